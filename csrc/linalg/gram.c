@@ -1,0 +1,183 @@
+/* Dense rows go to BLAS a block at a time; sparse rows add their few products directly. */
+#include "linalg/gram.h"
+
+#include "base/memory.h"
+#include "base/threads.h"
+#include "linalg/blas.h"
+
+/* Enough rows for BLAS to reach its speed, and few enough to stay in cache. */
+enum { BLOCK_ROWS = 256 };
+
+INLINE void extract(ValueType type, const Matrix *a, Lines rows, Subspace columns, Index row_step,
+                    Index column_step, double *out) {
+    if (a->by_rows) {
+        for (Index i = 0; i < rows.count; i++) {
+            const Index start = line_at(rows, i) * a->stride;
+            for (Index j = 0; j < columns.dim; j++) {
+                out[i * row_step + j * column_step] =
+                    value_at(a->values, type, start + subspace_at(columns, j));
+            }
+        }
+        return;
+    }
+    for (Index j = 0; j < columns.dim; j++) {
+        const Index start = subspace_at(columns, j) * a->stride;
+        for (Index i = 0; i < rows.count; i++) {
+            out[i * row_step + j * column_step] =
+                value_at(a->values, type, start + line_at(rows, i));
+        }
+    }
+}
+
+void matrix_extract(const Matrix *a, Lines rows, Subspace columns, Index row_step,
+                    Index column_step, double *out) {
+    if (a->value_type == VALUES_FLOAT) {
+        extract(VALUES_FLOAT, a, rows, columns, row_step, column_step, out);
+    } else {
+        extract(VALUES_DOUBLE, a, rows, columns, row_step, column_step, out);
+    }
+}
+
+/* Shifts and weights a block of rows in place, and adds their weighted sum to `sum`. */
+INLINE void weigh(Index count, Index k, const double *weights, const double *shift, double *block,
+                  double *sum) {
+    for (Index i = 0; i < count; i++) {
+        const double root = sqrt(weights[i]);
+        double *row = block + i * k;
+#pragma omp simd
+        for (Index j = 0; j < k; j++) {
+            row[j] = root * (row[j] - shift[j]);
+            sum[j] += root * row[j];
+        }
+    }
+}
+SIMD_VARIANTS(void, weigh,
+              (Index count, Index k, const double *weights, const double *shift, double *block,
+               double *sum),
+              weigh(count, k, weights, shift, block, sum));
+
+/* Fills the upper triangle of `out`, and `sum`, for the rows less `shift`. */
+static Code dense_gram(Context *context, const Matrix *a, Lines rows, const double *weights,
+                       Subspace columns, const double *shift, double *sum, double *out) {
+    const Index k = columns.dim;
+    double *block = NULL;
+    RESERVE(context, block, index_min(BLOCK_ROWS, rows.count) * k);
+    for (Index i = 0; i < rows.count; i += BLOCK_ROWS) {
+        const Lines part = {rows.first + i, index_min(BLOCK_ROWS, rows.count - i),
+                            rows.list ? rows.list + i : NULL};
+        matrix_extract(a, part, columns, k, 1, block);
+        weigh_for[context->isa](part.count, k, weights + i, shift, block, sum);
+        TRY(blas_syrk(context, 'N', k, part.count, 1.0, block, k, 1.0, out, k));
+    }
+    memory_release(context, block);
+    return OK;
+}
+
+typedef struct {
+    const Matrix *a;
+    Lines rows;
+    const double *weights;
+    Index k;
+    int32_t *position; /* of each column among the chosen ones, or -1 */
+    int32_t *kept;     /* per chunk: the positions present in one row */
+    double *scratch;   /* per chunk: a k x k matrix, the weighted sum, and one row's values */
+} SparseGram;
+
+static Index scratch_size(Index k) { return k * k + 2 * k + 8; }
+
+INLINE void sparse_products(ValueType type, IndexType width, const SparseGram *g, Index chunk,
+                            Index first, Index last) {
+    const Matrix *a = g->a;
+    const Index k = g->k;
+    double *gram = g->scratch + chunk * scratch_size(k);
+    double *sum = gram + k * k;
+    double *values = sum + k;
+    int32_t *kept = g->kept + chunk * (k + 16);
+    for (Index i = first; i < last; i++) {
+        const Index row = line_at(g->rows, i);
+        const Index end = index_at(a->starts, width, row + 1);
+        Index count = 0;
+        for (Index p = index_at(a->starts, width, row); p < end && count < k; p++) {
+            kept[count] = g->position[index_at(a->indices, width, p)];
+            if (type != VALUES_UNIFORM) {
+                values[count] = value_at(a->values, type, p);
+            }
+            count += kept[count] >= 0;
+        }
+        for (Index s = 0; s < count; s++) {
+            const double factor = g->weights[i] * (type == VALUES_UNIFORM ? 1.0 : values[s]);
+            double *line = gram + kept[s] * k;
+            sum[kept[s]] += factor;
+            for (Index t = s; t < count; t++) {
+                line[kept[t]] += factor * (type == VALUES_UNIFORM ? 1.0 : values[t]);
+            }
+        }
+    }
+}
+
+static void sparse_task(void *data, Index chunk, Index first, Index last) {
+    const SparseGram *g = data;
+    FOR_SPARSE_TYPES(g->a, sparse_products, g, chunk, first, last);
+}
+
+/* Fills the upper triangle of `out`, and `sum`. Indices ascend within each row. */
+static Code sparse_gram(Context *context, const Matrix *a, Lines rows, const double *weights,
+                        Subspace columns, double *sum, double *out) {
+    const Index k = columns.dim;
+    const double length = smaller((double)matrix_entries(a) / (double)a->rows, (double)k);
+    const Index chunks = chunk_count((double)rows.count * length * length / 2, 4 * k * k);
+    SparseGram g = {.a = a, .rows = rows, .weights = weights, .k = k};
+    RESERVE(context, g.position, a->columns);
+    RESERVE(context, g.kept, chunks * (k + 16));
+    RESERVE(context, g.scratch, chunks * scratch_size(k));
+    memset(g.position, -1, (size_t)a->columns * sizeof *g.position);
+    for (Index j = 0; j < k; j++) {
+        g.position[subspace_at(columns, j)] = (int32_t)j;
+    }
+    TRY(parallel_for(context, rows.count, chunks, sparse_task, &g));
+    const double unit = a->value_type == VALUES_UNIFORM ? a->uniform : 1.0;
+    for (Index chunk = 0; chunk < chunks; chunk++) {
+        const double *part = g.scratch + chunk * scratch_size(k);
+        vector_add(k * k, unit * unit, part, out);
+        vector_add(k, unit, part + k * k, sum);
+    }
+    memory_release(context, g.position);
+    memory_release(context, g.kept);
+    memory_release(context, g.scratch);
+    return OK;
+}
+
+Code matrix_gram(Context *context, const Matrix *a, Lines rows, const double *weights,
+                 Subspace columns, double *mean, double *out) {
+    const Index k = columns.dim;
+    double *sum = NULL;
+    RESERVE(context, sum, 2 * k);
+    double *shift = sum + k;
+    vector_fill(k * k, 0.0, out);
+    if (matrix_sparse(a)) {
+        TRY(sparse_gram(context, a, rows, weights, columns, sum, out));
+    } else {
+        if (mean && rows.count > 0) {
+            /* Measuring from the heaviest row keeps columns with a large mean from cancelling. */
+            Index heaviest = 0;
+            for (Index i = 1; i < rows.count; i++) {
+                heaviest = weights[i] > weights[heaviest] ? i : heaviest;
+            }
+            matrix_extract(a, (Lines){line_at(rows, heaviest), 1, NULL}, columns, k, 1, shift);
+        }
+        TRY(dense_gram(context, a, rows, weights, columns, shift, sum, out));
+    }
+    const double total = mean ? vector_sum(rows.count, weights) : 0.0;
+    for (Index i = 0; i < k; i++) {
+        const double offset = total > 0.0 ? sum[i] / total : 0.0;
+        for (Index j = i; j < k; j++) {
+            out[i * k + j] -= offset * sum[j];
+            out[j * k + i] = out[i * k + j];
+        }
+        if (mean) {
+            mean[i] = shift[i] + offset;
+        }
+    }
+    memory_release(context, sum);
+    return OK;
+}

@@ -1,0 +1,18 @@
+/* Weighted Gram matrices, and dense copies, of some rows and columns of a Matrix. */
+#ifndef ARCS_LINALG_GRAM_H
+#define ARCS_LINALG_GRAM_H
+
+#include "linalg/matrix.h"
+#include "linalg/vector.h"
+
+/* out = the sum over `rows` of weights[i] (a_i - m)(a_i - m)' on `columns`: a full symmetric
+ * matrix. If `mean` is not NULL it receives m, the weighted mean row; otherwise m = 0. A sparse
+ * matrix must be by rows. */
+Code matrix_gram(Context *context, const Matrix *a, Lines rows, const double *weights,
+                 Subspace columns, double *mean, double *out);
+
+/* Copies entries of a dense matrix: row i and column j go to out[i row_step + j column_step]. */
+void matrix_extract(const Matrix *a, Lines rows, Subspace columns, Index row_step,
+                    Index column_step, double *out);
+
+#endif

@@ -1,0 +1,176 @@
+/* The two kernels under every product with a Matrix, for dense and for sparse lines. */
+#include "linalg/matrix.h"
+#include "linalg/vector.h"
+
+INLINE double entry(const void *values, ValueType type, Power power, Index position) {
+    const double value = value_at(values, type, position);
+    return power == SQUARES ? value * value : value;
+}
+
+INLINE double common_factor(const Matrix *a, ValueType type, Power power) {
+    if (type != VALUES_UNIFORM) {
+        return 1.0;
+    }
+    return power == SQUARES ? a->uniform * a->uniform : a->uniform;
+}
+
+/* Four lines at a time share each load of x and hide the latency of the sums. */
+INLINE void dense_dot(ValueType type, Power power, const Matrix *a, Lines lines, const double *x,
+                      double *out) {
+    const Index length = matrix_line_length(a);
+    const void *values = a->values;
+    for (Index i = 0; i < lines.count; i += 4) {
+        Index start[4];
+        for (Index l = 0; l < 4; l++) {
+            start[l] = line_at(lines, index_min(i + l, lines.count - 1)) * a->stride;
+        }
+        double s0 = 0.0;
+        double s1 = 0.0;
+        double s2 = 0.0;
+        double s3 = 0.0;
+#pragma omp simd reduction(+ : s0, s1, s2, s3)
+        for (Index j = 0; j < length; j++) {
+            s0 += entry(values, type, power, start[0] + j) * x[j];
+            s1 += entry(values, type, power, start[1] + j) * x[j];
+            s2 += entry(values, type, power, start[2] + j) * x[j];
+            s3 += entry(values, type, power, start[3] + j) * x[j];
+        }
+        const double sums[4] = {s0, s1, s2, s3};
+        for (Index l = 0; l < 4 && i + l < lines.count; l++) {
+            out[i + l] = sums[l];
+        }
+    }
+}
+
+/* Four lines at a time share each load and store of `out`. */
+INLINE void dense_add(ValueType type, Power power, const Matrix *a, Lines lines,
+                      const double *factors, double *out) {
+    const Index length = matrix_line_length(a);
+    const void *values = a->values;
+    for (Index i = 0; i < lines.count;) {
+        Index start[4] = {0};
+        double factor[4] = {0};
+        int found = 0;
+        for (; found < 4 && i < lines.count; i++) {
+            start[found] = line_at(lines, i) * a->stride;
+            factor[found] = factors[i];
+            found += factors[i] != 0.0;
+        }
+        if (found == 0) {
+            return;
+        }
+        for (int l = found; l < 4; l++) {
+            start[l] = start[0];
+        }
+#pragma omp simd
+        for (Index j = 0; j < length; j++) {
+            out[j] += (factor[0] * entry(values, type, power, start[0] + j) +
+                       factor[1] * entry(values, type, power, start[1] + j)) +
+                      (factor[2] * entry(values, type, power, start[2] + j) +
+                       factor[3] * entry(values, type, power, start[3] + j));
+        }
+    }
+}
+
+INLINE void sparse_dot(ValueType type, IndexType width, Power power, const Matrix *a, Lines lines,
+                       const double *x, double *out) {
+    const void *values = a->values;
+    const void *indices = a->indices;
+    const double factor = common_factor(a, type, power);
+    for (Index i = 0; i < lines.count; i++) {
+        const Index line = line_at(lines, i);
+        const Index end = index_at(a->starts, width, line + 1);
+        Index p = index_at(a->starts, width, line);
+        double s0 = 0.0;
+        double s1 = 0.0;
+        for (; p + 4 <= end; p += 4) {
+            s0 += entry(values, type, power, p) * x[index_at(indices, width, p)] +
+                  entry(values, type, power, p + 1) * x[index_at(indices, width, p + 1)];
+            s1 += entry(values, type, power, p + 2) * x[index_at(indices, width, p + 2)] +
+                  entry(values, type, power, p + 3) * x[index_at(indices, width, p + 3)];
+        }
+        for (; p < end; p++) {
+            s0 += entry(values, type, power, p) * x[index_at(indices, width, p)];
+        }
+        out[i] = factor * (s0 + s1);
+    }
+}
+
+INLINE void sparse_add(ValueType type, IndexType width, Power power, const Matrix *a, Lines lines,
+                       const double *factors, double *out) {
+    const void *values = a->values;
+    const void *indices = a->indices;
+    const double common = common_factor(a, type, power);
+    for (Index i = 0; i < lines.count; i++) {
+        if (factors[i] == 0.0) {
+            continue;
+        }
+        const double factor = common * factors[i];
+        const Index line = line_at(lines, i);
+        const Index end = index_at(a->starts, width, line + 1);
+        Index p = index_at(a->starts, width, line);
+        for (; p + 4 <= end; p += 4) {
+            for (Index q = 0; q < 4; q++) {
+                out[index_at(indices, width, p + q)] += factor * entry(values, type, power, p + q);
+            }
+        }
+        for (; p < end; p++) {
+            out[index_at(indices, width, p)] += factor * entry(values, type, power, p);
+        }
+    }
+}
+
+#define FOR_DENSE_TYPES(a, kernel, ...)                                                            \
+    ((a)->value_type == VALUES_DOUBLE ? kernel(VALUES_DOUBLE, __VA_ARGS__)                         \
+                                      : kernel(VALUES_FLOAT, __VA_ARGS__))
+#define FOR_POWER(for_types, kernel)                                                               \
+    (power == ENTRIES ? for_types(a, kernel, ENTRIES, a, lines, x, out)                            \
+                      : for_types(a, kernel, SQUARES, a, lines, x, out))
+#define KERNEL_PARAMETERS (const Matrix *a, Power power, Lines lines, const double *x, double *out)
+
+SIMD_VARIANTS(void, dense_dot, KERNEL_PARAMETERS, FOR_POWER(FOR_DENSE_TYPES, dense_dot));
+SIMD_VARIANTS(void, dense_add, KERNEL_PARAMETERS, FOR_POWER(FOR_DENSE_TYPES, dense_add));
+
+void lines_dot(Isa isa, const Matrix *a, Power power, Lines lines, const double *x, double *out) {
+    if (matrix_sparse(a)) {
+        FOR_POWER(FOR_SPARSE_TYPES, sparse_dot);
+    } else {
+        dense_dot_for[isa](a, power, lines, x, out);
+    }
+}
+
+void lines_add(Isa isa, const Matrix *a, Power power, Lines lines, const double *factors,
+               double *out) {
+    const double *x = factors;
+    if (matrix_sparse(a)) {
+        FOR_POWER(FOR_SPARSE_TYPES, sparse_add);
+    } else {
+        dense_add_for[isa](a, power, lines, x, out);
+    }
+}
+
+void rows_dot(Isa isa, const Matrix *a, Lines rows, const double *x, double *out) {
+    if (a->by_rows) {
+        lines_dot(isa, a, ENTRIES, rows, x, out);
+        return;
+    }
+    vector_fill(rows.count, 0.0, out);
+    for (Index j = 0; j < a->columns; j++) {
+        for (Index i = 0; x[j] != 0.0 && i < rows.count; i++) {
+            out[i] += x[j] * value_at(a->values, a->value_type, j * a->stride + line_at(rows, i));
+        }
+    }
+}
+
+void rows_add(Isa isa, const Matrix *a, Lines rows, const double *factors, double *out) {
+    if (a->by_rows) {
+        lines_add(isa, a, ENTRIES, rows, factors, out);
+        return;
+    }
+    for (Index j = 0; j < a->columns; j++) {
+        for (Index i = 0; i < rows.count; i++) {
+            out[j] +=
+                factors[i] * value_at(a->values, a->value_type, j * a->stride + line_at(rows, i));
+        }
+    }
+}

@@ -1,0 +1,103 @@
+/* A borrowed, read-only matrix: dense or sparse, by rows or by columns, in either precision and
+ * index width. A "line" is a row or a column, whichever is stored contiguously. */
+#ifndef ARCS_LINALG_MATRIX_H
+#define ARCS_LINALG_MATRIX_H
+
+#include "base/context.h"
+
+typedef enum {
+    VALUES_DOUBLE,
+    VALUES_FLOAT,
+    VALUES_UNIFORM /* sparse, and every stored value equals `uniform`, so none is read */
+} ValueType;
+
+typedef enum { INDICES_NONE, INDICES_32, INDICES_64 } IndexType; /* none: dense */
+
+typedef struct {
+    Index rows, columns;
+    bool by_rows;
+    ValueType value_type;
+    IndexType index_type;
+    const void *values;
+    double uniform;
+    Index stride;                 /* dense: values from one line to the next */
+    const void *starts, *indices; /* sparse: as SciPy's indptr and indices */
+    Index stored;                 /* sparse: the length of `indices` and `values` */
+} Matrix;
+
+/* `count` lines: those in `list`, or with no list those from `first` on. */
+typedef struct {
+    Index first, count;
+    const Index *list;
+} Lines;
+
+INLINE Index line_at(Lines lines, Index i) { return lines.list ? lines.list[i] : lines.first + i; }
+INLINE Index matrix_lines(const Matrix *a) { return a->by_rows ? a->rows : a->columns; }
+INLINE Index matrix_line_length(const Matrix *a) { return a->by_rows ? a->columns : a->rows; }
+INLINE bool matrix_sparse(const Matrix *a) { return a->index_type != INDICES_NONE; }
+
+INLINE Index index_at(const void *indices, IndexType type, Index position) {
+    return type == INDICES_32 ? ((const int32_t *)indices)[position]
+                              : ((const int64_t *)indices)[position];
+}
+
+/* Uniform values read as 1: kernels apply `uniform` once per line. */
+INLINE double value_at(const void *values, ValueType type, Index position) {
+    if (type == VALUES_UNIFORM) {
+        return 1.0;
+    }
+    return type == VALUES_FLOAT ? (double)((const float *)values)[position]
+                                : ((const double *)values)[position];
+}
+
+/* The number of entries stored in the lines before `line`. */
+INLINE Index matrix_entries_before(const Matrix *a, Index line) {
+    return matrix_sparse(a) ? index_at(a->starts, a->index_type, line)
+                            : line * matrix_line_length(a);
+}
+
+INLINE Index matrix_entries(const Matrix *a) { return matrix_entries_before(a, matrix_lines(a)); }
+
+/* A dense matrix of doubles, by rows. */
+INLINE Matrix matrix_dense(Index rows, Index columns, const double *values, Index stride) {
+    return (Matrix){
+        .rows = rows, .columns = columns, .by_rows = true, .values = values, .stride = stride};
+}
+
+/* Calls `kernel(value_type, index_type, ...)` with constant types, so that a sparse kernel is
+ * written once and compiled for each. */
+#define FOR_VALUE_TYPE(a, kernel, index_type, ...)                                                 \
+    ((a)->value_type == VALUES_DOUBLE  ? kernel(VALUES_DOUBLE, index_type, __VA_ARGS__)            \
+     : (a)->value_type == VALUES_FLOAT ? kernel(VALUES_FLOAT, index_type, __VA_ARGS__)             \
+                                       : kernel(VALUES_UNIFORM, index_type, __VA_ARGS__))
+#define FOR_SPARSE_TYPES(a, kernel, ...)                                                           \
+    ((a)->index_type == INDICES_32 ? FOR_VALUE_TYPE(a, kernel, INDICES_32, __VA_ARGS__)            \
+                                   : FOR_VALUE_TYPE(a, kernel, INDICES_64, __VA_ARGS__))
+
+/* Whether a product uses the entries or their squares. */
+typedef enum { ENTRIES, SQUARES } Power;
+
+/* out[i] = <line i, x>. On one thread; safe inside a task. */
+void lines_dot(Isa isa, const Matrix *a, Power power, Lines lines, const double *x, double *out);
+
+/* out += the sum of factors[i] times line i. Lines whose factor is zero may be skipped. */
+void lines_add(Isa isa, const Matrix *a, Power power, Lines lines, const double *factors,
+               double *out);
+
+/* The same for some rows, whichever way a dense matrix is stored. A sparse one must be by rows. */
+void rows_dot(Isa isa, const Matrix *a, Lines rows, const double *x, double *out);
+void rows_add(Isa isa, const Matrix *a, Lines rows, const double *factors, double *out);
+
+/* Threaded products with `vectors` vectors, each stored after the last: out = A x and out = A'x. */
+Code matrix_multiply(Context *context, const Matrix *a, Power power, Index vectors, const double *x,
+                     double *out);
+Code matrix_multiply_transposed(Context *context, const Matrix *a, Power power, Index vectors,
+                                const double *x, double *out);
+
+/* Threaded lines_dot, and threaded lines_add into an `out` that it clears first. */
+Code matrix_dot(Context *context, const Matrix *a, Power power, Lines lines, Index vectors,
+                const double *x, double *out);
+Code matrix_combine(Context *context, const Matrix *a, Power power, Lines lines, Index vectors,
+                    const double *factors, double *out);
+
+#endif

@@ -1,0 +1,21 @@
+/* Checks on a Matrix that came from outside. */
+#ifndef ARCS_LINALG_SURVEY_H
+#define ARCS_LINALG_SURVEY_H
+
+#include "linalg/matrix.h"
+
+/* Fails unless every start and index of a sparse matrix is in range. No kernel may see a matrix
+ * before this has passed. */
+Code matrix_check_structure(Context *context, const Matrix *a);
+
+/* Each column's mean square, under `weights` that sum to one or are NULL. NaN or infinity in any
+ * row, whatever its weight, shows in the result. */
+Code matrix_column_squares(Context *context, const Matrix *a, const double *weights, double *out);
+
+/* Whether each line's indices strictly ascend, so that none is repeated. */
+bool matrix_canonical(Isa isa, const Matrix *a);
+
+/* Switches a sparse matrix to VALUES_UNIFORM if all its stored values are equal. */
+void matrix_detect_uniform(Isa isa, Matrix *a);
+
+#endif
