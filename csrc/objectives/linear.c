@@ -1,0 +1,121 @@
+/* A linear model as an Objective. */
+#include "objectives/linear.h"
+
+#include "base/memory.h"
+#include "objectives/linear_curvature.h"
+
+static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
+    LinearModel *model = (LinearModel *)objective;
+    Context *context = objective->context;
+    const LinearData *data = &model->data;
+    if (gradient) {
+        TRY(context_spend(context, COUNT_GRADIENTS, objective->n));
+    }
+    if (value && context_spend(context, COUNT_VALUES, objective->n) != OK) {
+        context->counts[COUNT_GRADIENTS] -= gradient ? objective->n : 0;
+        return STOPPED;
+    }
+    if (data->matrix.by_rows && !data->has_intercept) {
+        TRY(linear_sweep(model, NULL, x, NULL, true, &model->sums, gradient));
+    } else {
+        if (data->has_intercept) {
+            TRY(linear_fit_intercept(model, x));
+        } else {
+            TRY(matrix_multiply(context, &data->matrix, ENTRIES, data->outputs, x, model->margins));
+            TRY(linear_apply_loss(model));
+        }
+        if (gradient) {
+            TRY(matrix_multiply_transposed(context, &data->matrix, ENTRIES, data->outputs,
+                                           model->slopes, gradient));
+        }
+    }
+    model->margin_size = 0.0;
+    for (Index c = 0; c < data->outputs; c++) {
+        double size = fabs(objective->intercept[c]);
+#pragma omp simd reduction(+ : size)
+        for (Index j = 0; j < data->matrix.columns; j++) {
+            size += model->column_sizes[j] * fabs(x[c * data->matrix.columns + j]);
+        }
+        model->margin_size = larger(size, model->margin_size);
+    }
+    if (data->l2 > 0.0) {
+        model->ridge = 0.5 * data->l2 * vector_dot(objective->dim, x, x);
+        if (gradient) {
+            vector_add(objective->dim, data->l2, x, gradient);
+        }
+    }
+    if (value) {
+        *value = model->sums.value + model->ridge;
+    }
+    return OK;
+}
+
+static Code batch_gradient(Objective *objective, const Batch *batch, const double *x,
+                           const double *reference, double *out) {
+    LinearModel *model = (LinearModel *)objective;
+    LossSums sums;
+    TRY(context_spend(objective->context, COUNT_GRADIENTS,
+                      (reference ? 2 : 1) * batch_size(objective, batch)));
+    TRY(linear_sweep(model, batch, x, reference, false, &sums, out));
+    for (Index j = 0; model->data.l2 > 0.0 && j < objective->dim; j++) {
+        out[j] += model->data.l2 * (reference ? x[j] - reference[j] : x[j]);
+    }
+    return OK;
+}
+
+/* A margin is off by the rounding of its terms; the loss's derivatives carry that onward. */
+static double value_error(const Objective *objective) {
+    const LinearModel *model = (const LinearModel *)objective;
+    return DBL_EPSILON * (16.0 * (model->sums.value + model->ridge) +
+                          model->sums.slope_size * model->margin_size);
+}
+
+static double gap_error(const Objective *objective, const double *x, const double *vertex) {
+    const LinearModel *model = (const LinearModel *)objective;
+    const Index columns = model->data.matrix.columns;
+    const double slope_error = model->sums.slope_size + model->sums.curvature * model->margin_size;
+    double error = 0.0;
+    for (Index first = 0; first < objective->dim; first += columns) {
+#pragma omp simd reduction(+ : error)
+        for (Index j = 0; j < columns; j++) {
+            const double size = fabs(x[first + j]);
+            error += (size + fabs(vertex[first + j])) *
+                     (slope_error * model->column_sizes[j] + model->data.l2 * size);
+        }
+    }
+    return 4.0 * DBL_EPSILON * error;
+}
+
+Code linear_model_create(Context *context, const LinearData *data, Objective **out) {
+    const Index n = data->matrix.rows;
+    LinearModel *model = NULL;
+    RESERVE(context, model, 1);
+    model->data = *data;
+    model->objective = (Objective){.context = context,
+                                   .n = n,
+                                   .dim = data->outputs * data->matrix.columns,
+                                   .has_values = true,
+                                   .has_gradients = true,
+                                   .fused = true,
+                                   .is_loss = true,
+                                   .intercepts = data->has_intercept ? data->outputs : 0,
+                                   .evaluate = evaluate,
+                                   .batch_gradient = batch_gradient,
+                                   .probe = linear_probe,
+                                   .constants = linear_constants,
+                                   .value_error = value_error,
+                                   .gap_error = gap_error,
+                                   .curvature = &linear_curvature};
+    RESERVE(context, model->objective.intercept, data->outputs);
+    RESERVE(context, model->margins, data->outputs * n);
+    RESERVE(context, model->slopes, data->outputs * n);
+    RESERVE(context, model->curvatures, data->outputs * n);
+    RESERVE(context, model->column_sizes, data->matrix.columns);
+    RESERVE(context, model->equal_weights, LINEAR_BLOCK);
+    vector_fill(LINEAR_BLOCK, 1.0 / (double)n, model->equal_weights);
+    for (Index j = 0; j < data->matrix.columns; j++) {
+        model->column_sizes[j] = sqrt(data->column_squares[j]);
+    }
+    *out = &model->objective;
+    return OK;
+}

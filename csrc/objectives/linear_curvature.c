@@ -1,0 +1,148 @@
+/* Samples rows by their curvature, and builds the Hessian from them. */
+#include "objectives/linear_curvature.h"
+
+#include "base/memory.h"
+#include "linalg/gram.h"
+
+/* BLAS does about this many multiply-adds in the time that a pass spends on one entry. */
+static const double BLAS_SPEED = 12.0;
+/* Sparse entries cost about this many dense ones. */
+static const double SPARSE_COST = 1.5;
+
+/* Where the loss is linear but sloped, the quadratic through its minimum bounds it. */
+static void relax(LinearModel *model, double relaxation) {
+    model->sums.curvature = 0.0;
+    for (Index i = 0; i < model->objective.n; i++) {
+        if (model->curvatures[i] == 0.0 && model->slopes[i] != 0.0) {
+            const double residual =
+                model->margins[i] + model->objective.intercept[0] - model->data.targets[i];
+            model->curvatures[i] = relaxation * fabs(model->slopes[i] / residual);
+        }
+        model->sums.curvature += model->curvatures[i];
+    }
+}
+
+static Code select_subspace(Objective *objective, Subspace subspace, double relaxation,
+                            CurvatureCosts *costs) {
+    LinearModel *model = (LinearModel *)objective;
+    const Matrix *matrix = &model->data.matrix;
+    RESERVE(objective->context, model->curvature, 1);
+    model->curvature->subspace = subspace;
+    if (model->data.loss->has_corners) {
+        relax(model, relaxation);
+    }
+    const bool sparse = matrix_sparse(matrix);
+    const double k = (double)subspace.dim;
+    const double entries = (double)matrix_entries(matrix);
+    costs->pass = (sparse ? SPARSE_COST : 1.0) * entries * (double)model->data.outputs;
+    costs->product = (sparse ? SPARSE_COST : 1.0) * linear_product_cost(model);
+    if (model->data.outputs > 1 || (sparse && !matrix->by_rows)) {
+        costs->matrix_row = INFINITY;
+    } else if (sparse) {
+        const double length = entries / (double)matrix->rows;
+        const double kept = length * smaller(1.0, 2.0 * k / (double)matrix->columns);
+        costs->matrix_row = SPARSE_COST * (length + 0.5 * kept * kept);
+    } else {
+        costs->matrix_row = 2.0 * k + 0.5 * k * k / BLAS_SPEED;
+    }
+    return OK;
+}
+
+/* A row that alone holds a rare feature must not be missed. Dense rows rarely differ enough to
+ * repay the extra pass. */
+static Code find_leverage(LinearModel *model) {
+    Context *context = model->objective.context;
+    const Matrix *matrix = &model->data.matrix;
+    if (model->curvature->leverage || !matrix_sparse(matrix)) {
+        return OK;
+    }
+    double *inverse = NULL;
+    RESERVE(context, inverse, matrix->columns);
+    RESERVE(context, model->curvature->leverage, matrix->rows);
+    for (Index j = 0; j < matrix->columns; j++) {
+        const double square = model->data.column_squares[j];
+        inverse[j] = square > DBL_MIN ? 1.0 / square : 0.0;
+    }
+    TRY(matrix_multiply(context, matrix, SQUARES, 1, inverse, model->curvature->leverage));
+    /* The mean leverage is the number of columns. Short rows still matter to the intercept. */
+    for (Index i = 0; i < matrix->rows; i++) {
+        model->curvature->leverage[i] += 0.25 * (double)matrix->columns;
+    }
+    memory_release(context, inverse);
+    return OK;
+}
+
+/* Keeps each row independently, with a chance in proportion to its curvature times its leverage,
+ * and weighs it by the inverse of that chance. */
+static Code sample(Objective *objective, Index rows, Batch *batch) {
+    LinearModel *model = (LinearModel *)objective;
+    LinearCurvature *c = model->curvature;
+    const Index n = objective->n;
+    const double *curvatures = model->curvatures;
+    TRY(find_leverage(model));
+    RESERVE(objective->context, c->rows, n + 1);
+    RESERVE(objective->context, c->weights, n + 1);
+    const double *leverage = c->leverage;
+    const double total = leverage ? vector_dot(n, curvatures, leverage) : model->sums.curvature;
+    const double rate = total > 0.0 ? (double)rows / total : 0.0;
+    uint64_t bits = random_bits(&objective->context->random);
+    Index count = 0;
+    for (Index i = 0; i < n; i++) {
+        bits = bits * 6364136223846793005ULL + 1442695040888963407ULL; /* Knuth's MMIX generator */
+        const double chance = rate * curvatures[i] * (leverage ? leverage[i] : 1.0);
+        c->rows[count] = i;
+        c->weights[count] = chance;
+        count += (double)(int64_t)(bits >> 11U) * 0x1p-53 < chance;
+    }
+    for (Index i = 0; i < count; i++) {
+        c->weights[i] = 1.0 / ((double)n * smaller(c->weights[i], 1.0));
+    }
+    *batch = (Batch){count, c->rows, c->weights};
+    return OK;
+}
+
+double linear_usable_curvature(const LinearModel *model, Index j, double measured,
+                               double uncentred) {
+    const Index column = j % model->data.matrix.columns;
+    const double typical = model->sums.curvature * model->data.column_squares[column];
+    return (measured > 1e-14 * uncentred ? measured : typical) + model->data.l2;
+}
+
+static Code build_matrix(Objective *objective, Index rows, double *out) {
+    LinearModel *model = (LinearModel *)objective;
+    Context *context = objective->context;
+    LinearCurvature *c = model->curvature;
+    const Index k = c->subspace.dim;
+    Lines lines = {.count = objective->n};
+    const double *weights = model->curvatures;
+    if (rows < objective->n) {
+        Batch batch;
+        TRY(sample(objective, rows, &batch));
+        for (Index i = 0; i < batch.count; i++) {
+            c->weights[i] *= (double)objective->n * model->curvatures[batch.rows[i]];
+        }
+        lines = (Lines){0, batch.count, batch.rows};
+        weights = c->weights;
+    }
+    TRY(context_spend(context, COUNT_CURVATURE, lines.count));
+    double *mean = NULL;
+    if (model->data.has_intercept) {
+        RESERVE(context, mean, k);
+        RESERVE(context, model->mean_row, objective->dim);
+    }
+    TRY(matrix_gram(context, &model->data.matrix, lines, weights, c->subspace, mean, out));
+    for (Index j = 0; j < k; j++) {
+        const bool cancels = mean && matrix_sparse(&model->data.matrix);
+        const double uncentred = cancels ? 100.0 * mean[j] * mean[j] * model->sums.curvature : 0.0;
+        out[j * k + j] =
+            linear_usable_curvature(model, subspace_at(c->subspace, j), out[j * k + j], uncentred);
+    }
+    if (mean) {
+        vector_scatter(c->subspace, mean, model->mean_row);
+        memory_release(context, mean);
+    }
+    return OK;
+}
+
+const Curvature linear_curvature = {select_subspace, build_matrix, linear_diagonal, linear_apply,
+                                    sample};

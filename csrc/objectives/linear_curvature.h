@@ -1,0 +1,36 @@
+/* The Hessian of a linear model, A'HA + l2 I less the intercepts' share: as a matrix from sampled
+ * rows (linear_curvature.c) or as products with all of them (linear_operator.c). */
+#ifndef ARCS_OBJECTIVES_LINEAR_CURVATURE_H
+#define ARCS_OBJECTIVES_LINEAR_CURVATURE_H
+
+#include "objectives/linear.h"
+
+typedef struct LinearCurvature {
+    Subspace subspace;
+
+    double *leverage; /* each row's squared length once the columns are scaled */
+    Index *rows;      /* the last sample */
+    double *weights;
+
+    /* Products read `columns`: the data or a copy of the columns in use. If it is stored by
+     * columns, lines[j] holds coordinate j, and output c has coordinates starts[c] onward. */
+    Matrix columns;
+    Index *lines, *starts;
+    double *copy;
+    double *row_values, *whole; /* scratch by rows and by coordinates */
+    double *intercept_step;
+    Cholesky intercept_factor;
+} LinearCurvature;
+
+extern const Curvature linear_curvature;
+
+/* A curvature for coordinate j when the measured one is zero, or too small to trust against the
+ * `uncentred` sum that it was computed from. */
+double linear_usable_curvature(const LinearModel *model, Index j, double measured,
+                               double uncentred);
+
+double linear_product_cost(const LinearModel *model);
+Code linear_diagonal(Objective *objective, double *out);
+Code linear_apply(Objective *objective, const double *p, double *out);
+
+#endif

@@ -1,0 +1,184 @@
+/* Passes over the rows of a linear model, a block at a time so that each row is read from memory
+ * once for both its margin and its part of the gradient. */
+#include "base/memory.h"
+#include "base/threads.h"
+#include "objectives/linear.h"
+
+/* A block holds about this many entries, so that it stays in the first-level cache. */
+static const double BLOCK_ENTRIES = 3000.0;
+/* The multiply-adds that one row of a loss is worth. */
+static const double LOSS_WORK = 4.0;
+
+typedef struct {
+    LinearModel *model;
+    const Batch *batch;
+    const double *x, *reference; /* x is NULL if it is zero */
+    const double *intercept;     /* at x */
+    bool keep, wants_gradient;
+    Index block, scratch_size;
+    LossSums sums[MAX_CHUNKS];
+} Sweep;
+
+static void add_sums(LossSums part, LossSums *total) {
+    total->value += part.value;
+    total->slope += part.slope;
+    total->slope_size += part.slope_size;
+    total->curvature += part.curvature;
+}
+
+/* Rows `first` onward, with their results in the model's own arrays. */
+static LossBlock stored_block(const LinearModel *model, Index first, Index count) {
+    const LinearData *data = &model->data;
+    return (LossBlock){.count = count,
+                       .outputs = data->outputs,
+                       .stride = model->objective.n,
+                       .parameter = data->parameter,
+                       .margins = model->margins + first,
+                       .intercept = model->objective.intercept,
+                       .targets = data->targets + first,
+                       .weights = data->weights ? data->weights + first : model->equal_weights,
+                       .slopes = model->slopes + first,
+                       .curvatures = model->curvatures + first};
+}
+
+static LossSums run_loss(const LinearModel *model, Lines rows, const double *x, double *margins,
+                         LossBlock *block) {
+    const Matrix *matrix = &model->data.matrix;
+    const Isa isa = model->objective.context->isa;
+    for (Index c = 0; c < block->outputs; c++) {
+        if (x) {
+            rows_dot(isa, matrix, rows, x + c * matrix->columns, margins + c * block->stride);
+        } else {
+            vector_fill(rows.count, 0.0, margins + c * block->stride);
+        }
+    }
+    block->margins = margins;
+    return model->data.loss->kernels[isa](block);
+}
+
+/* `scratch` holds four blocks of results. */
+static LossSums sweep_block(const Sweep *sweep, Index first, Index count, double *scratch,
+                            double *gradient) {
+    const LinearModel *model = sweep->model;
+    const Batch *batch = sweep->batch;
+    const Index size = model->data.outputs * LINEAR_BLOCK;
+    const Lines rows = {first, count, batch ? batch->rows + first : NULL};
+    LossBlock block = stored_block(model, batch ? 0 : first, count);
+    double targets[LINEAR_BLOCK];
+    double weights[LINEAR_BLOCK];
+    if (batch) {
+        for (Index i = 0; i < count; i++) {
+            targets[i] = model->data.targets[rows.list[i]];
+            weights[i] = batch_weight(&model->objective, batch, first + i) *
+                         (double)model->objective.n * linear_weight(model, rows.list[i]);
+        }
+        block.targets = targets;
+        block.weights = weights;
+    }
+    if (!sweep->keep) {
+        block.stride = LINEAR_BLOCK;
+        block.slopes = scratch + size;
+        block.curvatures = scratch + 2 * size;
+    }
+    block.intercept = sweep->intercept;
+    double *slopes = block.slopes;
+    LossSums sums =
+        run_loss(model, rows, sweep->x, sweep->keep ? model->margins + first : scratch, &block);
+    if (sweep->reference) {
+        block.intercept = model->objective.intercept;
+        block.slopes = scratch + 3 * size;
+        sums.slope -= run_loss(model, rows, sweep->reference, scratch, &block).slope;
+    }
+    for (Index c = 0; sweep->wants_gradient && c < block.outputs; c++) {
+        if (sweep->reference) {
+            vector_add(count, -1.0, block.slopes + c * block.stride, slopes + c * block.stride);
+        }
+        rows_add(model->objective.context->isa, &model->data.matrix, rows,
+                 slopes + c * block.stride, gradient + c * model->data.matrix.columns);
+    }
+    return sums;
+}
+
+static void sweep_task(void *data, Index chunk, Index first, Index last) {
+    Sweep *sweep = data;
+    const LinearModel *model = sweep->model;
+    double *scratch = model->scratch + chunk * sweep->scratch_size;
+    double *gradient = scratch + 4 * model->data.outputs * LINEAR_BLOCK;
+    if (sweep->wants_gradient) {
+        vector_fill(model->objective.dim, 0.0, gradient);
+    }
+    LossSums sums = {0};
+    for (Index i = first; i < last; i += sweep->block) {
+        add_sums(sweep_block(sweep, i, index_min(sweep->block, last - i), scratch, gradient),
+                 &sums);
+    }
+    sweep->sums[chunk] = sums;
+}
+
+Code linear_sweep(LinearModel *model, const Batch *batch, const double *x, const double *reference,
+                  bool keep, LossSums *sums, double *gradient) {
+    const Objective *objective = &model->objective;
+    const Matrix *matrix = &model->data.matrix;
+    if (matrix_sparse(matrix) && !matrix->by_rows) {
+        return FAIL(objective->context, ERROR_INPUT, "batches need a sparse matrix stored by rows");
+    }
+    const Index dim = objective->dim;
+    const Index count = batch_size(objective, batch);
+    const double row_length = (double)matrix_entries(matrix) / (double)matrix->rows;
+    const double work = (double)(count * model->data.outputs) * (row_length + LOSS_WORK);
+    const Index chunks = chunk_count(work, dim);
+    const bool follows_mean = reference && model->mean_row;
+    const double intercept = objective->intercept[0] -
+                             (follows_mean ? vector_slope(dim, model->mean_row, x, reference) : 0);
+    Sweep sweep;
+    sweep.model = model;
+    sweep.batch = batch;
+    sweep.x = keep && vector_largest(dim, x) == 0.0 ? NULL : x;
+    sweep.reference = reference;
+    sweep.intercept = follows_mean ? &intercept : objective->intercept;
+    sweep.keep = keep;
+    sweep.wants_gradient = gradient != NULL;
+    sweep.block = 8 * (Index)clamp(BLOCK_ENTRIES / (8.0 * row_length), 1.0, LINEAR_BLOCK / 8.0);
+    sweep.scratch_size = 4 * model->data.outputs * LINEAR_BLOCK + (dim + 15) / 8 * 8;
+    RESERVE(objective->context, model->scratch, chunks * sweep.scratch_size);
+    TRY(parallel_for(objective->context, count, chunks, sweep_task, &sweep));
+
+    *sums = (LossSums){0};
+    if (gradient) {
+        vector_fill(dim, 0.0, gradient);
+    }
+    for (Index chunk = 0; chunk < chunks; chunk++) {
+        add_sums(sweep.sums[chunk], sums);
+        const double *part = model->scratch + chunk * sweep.scratch_size;
+        if (gradient) {
+            vector_add(dim, 1.0, part + 4 * model->data.outputs * LINEAR_BLOCK, gradient);
+        }
+    }
+    if (follows_mean && gradient) {
+        vector_add(dim, -sums->slope, model->mean_row, gradient);
+    }
+    return OK;
+}
+
+static void loss_task(void *data, Index chunk, Index first, Index last) {
+    Sweep *sweep = data;
+    const LinearModel *model = sweep->model;
+    LossSums sums = {0};
+    for (Index i = first; i < last; i += LINEAR_BLOCK) {
+        const LossBlock block = stored_block(model, i, index_min(LINEAR_BLOCK, last - i));
+        add_sums(model->data.loss->kernels[model->objective.context->isa](&block), &sums);
+    }
+    sweep->sums[chunk] = sums;
+}
+
+Code linear_apply_loss(LinearModel *model) {
+    const Index n = model->objective.n;
+    const Index chunks = chunk_count(LOSS_WORK * (double)(n * model->data.outputs), 0);
+    Sweep sweep = {.model = model};
+    TRY(parallel_for(model->objective.context, n, chunks, loss_task, &sweep));
+    model->sums = (LossSums){0};
+    for (Index chunk = 0; chunk < chunks; chunk++) {
+        add_sums(sweep.sums[chunk], &model->sums);
+    }
+    return OK;
+}

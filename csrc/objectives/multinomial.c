@@ -1,0 +1,68 @@
+/* Cross-entropy of the softmax: log(sum_c exp(m_c)) - m_target. The loops run across rows. */
+#include "linalg/elementary.h"
+#include "objectives/loss.h"
+
+enum { TILE = 64 };
+
+INLINE void run_tile(const LossBlock *b, Index first, Index count, LossSums *sums) {
+    const double *targets = b->targets + first;
+    const double *weights = b->weights + first;
+    double top[TILE];
+    double own[TILE];    /* the target's margin */
+    double others[TILE]; /* the sum of exp(m_c - top) but for the target's term */
+    double total[TILE];
+    for (Index i = 0; i < count; i++) {
+        top[i] = -INFINITY;
+        own[i] = others[i] = total[i] = 0.0;
+    }
+    for (Index c = 0; c < b->outputs; c++) {
+        const double *margins = b->margins + c * b->stride + first;
+        const double intercept = b->intercept[c];
+#pragma omp simd
+        for (Index i = 0; i < count; i++) {
+            top[i] = larger(top[i], margins[i] + intercept);
+            own[i] += targets[i] == (double)c ? margins[i] + intercept : 0.0;
+        }
+    }
+    for (Index c = 0; c < b->outputs; c++) {
+        const double *margins = b->margins + c * b->stride + first;
+        const double intercept = b->intercept[c];
+        double *curvatures = b->curvatures + c * b->stride + first;
+#pragma omp simd
+        for (Index i = 0; i < count; i++) {
+            const double e = exp_negative((margins[i] + intercept) - top[i]);
+            curvatures[i] = e;
+            total[i] += e;
+            others[i] += targets[i] == (double)c ? 0.0 : e;
+        }
+    }
+    /* Summing the other classes apart keeps a confident row's loss and slope from cancelling. */
+    for (Index i = 0; i < count; i++) {
+        const double loss = own[i] == top[i] ? log1p(others[i]) : top[i] - own[i] + log(total[i]);
+        sums->value += weights[i] * loss;
+        total[i] = weights[i] / total[i];
+        others[i] *= total[i];
+        sums->slope_size += 2.0 * others[i];
+        sums->curvature += others[i];
+    }
+    for (Index c = 0; c < b->outputs; c++) {
+        double *slopes = b->slopes + c * b->stride + first;
+        double *curvatures = b->curvatures + c * b->stride + first;
+#pragma omp simd
+        for (Index i = 0; i < count; i++) {
+            curvatures[i] *= total[i];
+            slopes[i] = targets[i] == (double)c ? -others[i] : curvatures[i];
+        }
+    }
+}
+
+INLINE LossSums multinomial(const LossBlock *block) {
+    LossSums sums = {0};
+    for (Index first = 0; first < block->count; first += TILE) {
+        run_tile(block, first, index_min(TILE, block->count - first), &sums);
+    }
+    return sums;
+}
+SIMD_VARIANTS(LossSums, multinomial, (const LossBlock *block), return multinomial(block));
+
+const Loss multinomial_loss = {"multinomial", multinomial_for, .curvature_bound = 0.5};

@@ -1,0 +1,94 @@
+/* A finite sum f = (1/n) sum f_i. Each call counts its own work against the context's budgets.
+ * A constructor fills a struct that begins with an Objective, in memory that the context owns. */
+#ifndef ARCS_OBJECTIVES_OBJECTIVE_H
+#define ARCS_OBJECTIVES_OBJECTIVE_H
+
+#include "base/context.h"
+#include "linalg/vector.h"
+
+/* Stands for the sum of weights[i] f_rows[i], an unbiased estimate of f. A NULL Batch is f. */
+typedef struct {
+    Index count;
+    const Index *rows;
+    const double *weights; /* NULL: 1 / count each */
+} Batch;
+
+/* Points that each differ from a given x in one coordinate. */
+typedef struct {
+    Index count;
+    const Index *coordinates;
+    const double *positions; /* the value that the coordinate takes */
+} Probes;
+
+typedef struct {
+    double component_smoothness; /* the largest L_i */
+    double smoothness;           /* of f */
+    double strong_convexity;
+} Constants;
+
+/* Rough multiply-adds, by which a schedule chooses the form of its metric. */
+typedef struct {
+    double pass;       /* one gradient */
+    double matrix_row; /* one row of `matrix`; infinite if it is not on offer */
+    double product;    /* one `apply`; infinite if it is not on offer */
+} CurvatureCosts;
+
+typedef struct Objective Objective;
+
+/* The Hessian at the last point given to `evaluate`, on a subspace, with intercepts eliminated. */
+typedef struct {
+    /* Chooses the subspace, which must outlive the other calls. Where a loss is linear it is given
+     * the share `relaxation` of the curvature of a quadratic that bounds it. */
+    Code (*select)(Objective *objective, Subspace subspace, double relaxation,
+                   CurvatureCosts *costs);
+    /* A full symmetric matrix from about `rows` sampled rows; exact if rows >= n. */
+    Code (*matrix)(Objective *objective, Index rows, double *out);
+    /* The diagonal, or an estimate of it. It prepares for `apply`. */
+    Code (*diagonal)(Objective *objective, double *out);
+    Code (*apply)(Objective *objective, const double *p, double *out);
+    /* About `rows` rows drawn by their curvature, valid until the next draw. May be NULL. */
+    Code (*sample)(Objective *objective, Index rows, Batch *batch);
+} Curvature;
+
+struct Objective {
+    Context *context;
+    Index n, dim;
+    bool has_values, has_gradients;
+    bool fused;         /* the gradient comes almost free with the value */
+    bool is_loss;       /* f >= 0 */
+    double least_scale; /* a floor under the scale of the stopping rule */
+
+    Index intercepts;  /* free variables outside the set, which `evaluate` minimises over */
+    double *intercept; /* as the last `evaluate` left it; batches and probes hold it fixed */
+
+    /* One full pass. Either output may be NULL. */
+    Code (*evaluate)(Objective *objective, const double *x, double *value, double *gradient);
+    /* The batch's gradient at x, less that at `reference` unless that is NULL. */
+    Code (*batch_gradient)(Objective *objective, const Batch *batch, const double *x,
+                           const double *reference, double *out);
+    /* The batch's value at each probe. */
+    Code (*probe)(Objective *objective, const Batch *batch, const double *x, const Probes *probes,
+                  double *values);
+
+    /* The rest may be NULL. */
+    Code (*constants)(Objective *objective, Constants *constants);
+    /* The rounding error of the last `evaluate`: in its value, and in <gradient, direction> for a
+     * direction whose entries are at most |x_j| + |vertex_j|. */
+    double (*value_error)(const Objective *objective);
+    double (*gap_error)(const Objective *objective, const double *x, const double *vertex);
+    /* A cheaper objective from about `rows` of the terms; `*part` stays NULL if there is none. */
+    Code (*subsample)(Objective *objective, Index rows, Objective **part);
+    const Curvature *curvature;
+};
+
+static inline Index batch_size(const Objective *objective, const Batch *batch) {
+    return batch ? batch->count : objective->n;
+}
+
+static inline Index batch_row(const Batch *batch, Index i) { return batch ? batch->rows[i] : i; }
+
+static inline double batch_weight(const Objective *objective, const Batch *batch, Index i) {
+    return batch && batch->weights ? batch->weights[i] : 1.0 / (double)batch_size(objective, batch);
+}
+
+#endif

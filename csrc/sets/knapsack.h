@@ -1,0 +1,62 @@
+/* The sets { lower <= x <= upper, sum of w_j |x_j| <= total }, with the sum optional or an
+ * equality: the L1 ball, the simplex, the box and the k-sparse polytope. */
+#ifndef ARCS_SETS_KNAPSACK_H
+#define ARCS_SETS_KNAPSACK_H
+
+#include "sets/set.h"
+
+typedef enum { SUM_FREE, SUM_AT_MOST, SUM_EQUAL } SumRule;
+
+typedef struct Knapsack {
+    Set set;
+    SumRule rule; /* unless it is SUM_FREE, zero lies within the bounds, which are common */
+    double total;
+    const double *weights; /* NULL: all ones */
+    double *own;           /* the bounds or weights of a slice */
+    double *scratch;       /* `dim` entries, for the k-sparse oracle */
+} Knapsack;
+
+Code l1_ball_create(Context *context, Index dim, double radius, const double *weights,
+                    bool positive, Set **out);
+Code simplex_create(Context *context, Index dim, double total, Set **out);
+Code box_create(Context *context, Index dim, const double *lower, const double *upper, Set **out);
+Code k_sparse_create(Context *context, Index dim, Index k, double radius, Set **out);
+
+static inline double knapsack_weight(const Knapsack *knapsack, Index j) {
+    return knapsack->weights ? knapsack->weights[j] : 1.0;
+}
+
+/* The interval on which x_j keeps the given sign, so that the sum is linear in it. */
+static inline void knapsack_interval(const Knapsack *knapsack, Index j, double sign, double *low,
+                                     double *high) {
+    const bool coupled = knapsack->rule != SUM_FREE;
+    *low = coupled && sign > 0.0 ? 0.0 : set_lower(&knapsack->set, j);
+    *high = coupled && sign < 0.0 ? 0.0 : set_upper(&knapsack->set, j);
+}
+
+/* How fast the Lagrangian falls when x_j moves the better way that its bounds allow, which
+ * `*direction` receives as +1 or -1. */
+static inline double knapsack_descent(const Knapsack *knapsack, Index j, double x, double gradient,
+                                      double multiplier, double *direction) {
+    const double price = multiplier * knapsack_weight(knapsack, j);
+    const double up = -gradient - (x >= 0.0 ? price : -price);
+    const double down = gradient - (x <= 0.0 ? price : -price);
+    const double rise = x < set_upper(&knapsack->set, j) ? up : -INFINITY;
+    const double fall = x > set_lower(&knapsack->set, j) ? down : -INFINITY;
+    *direction = rise >= fall ? 1.0 : -1.0;
+    return larger(rise, fall);
+}
+
+/* The sum of w_j |x_j|. */
+double knapsack_sum(const Knapsack *knapsack, const double *x);
+
+/* Removes the rounding error by which x misses the constraint on the sum. */
+void knapsack_repair(const Knapsack *knapsack, double *x);
+
+/* The structure that the whole family shares; see Set. */
+Code knapsack_nearest(Set *set, const double *weights, double *x);
+void knapsack_face(const Set *set, const double *x, Face *face);
+void knapsack_rank(const Set *set, const double *x, const double *gradient, double *priority);
+Code knapsack_slice(const Set *set, Subspace subspace, Set **slice);
+
+#endif

@@ -1,0 +1,171 @@
+/* Faces, slices and diagonal subproblems of the knapsack family. */
+#include "base/memory.h"
+#include "sets/knapsack.h"
+
+/* A sum within this share of the total is on the boundary. */
+static const double TIGHT = 1e-10;
+
+double knapsack_sum(const Knapsack *knapsack, const double *x) {
+    double sum = 0.0;
+#pragma omp simd reduction(+ : sum)
+    for (Index j = 0; j < knapsack->set.dim; j++) {
+        sum += knapsack_weight(knapsack, j) * fabs(x[j]);
+    }
+    return sum;
+}
+
+void knapsack_repair(const Knapsack *knapsack, double *x) {
+    if (knapsack->rule == SUM_FREE) {
+        return;
+    }
+    const Set *set = &knapsack->set;
+    const double sum = knapsack_sum(knapsack, x);
+    if (knapsack->rule == SUM_EQUAL && sum == 0.0) {
+        vector_fill(set->dim, knapsack->total / (double)set->dim, x);
+    } else if (sum > knapsack->total || knapsack->rule == SUM_EQUAL) {
+        /* Entries at a bound stay exactly there, unless the others are too small to help. */
+        double movable = 0.0;
+        for (Index j = 0; j < set->dim; j++) {
+            movable +=
+                fabs(x[j]) < set->common_upper ? knapsack_weight(knapsack, j) * fabs(x[j]) : 0;
+        }
+        const double excess = sum - knapsack->total;
+        const bool all = isinf(set->common_upper) || movable < excess;
+        const double factor = all ? knapsack->total / sum : 1.0 - excess / movable;
+        for (Index j = 0; j < set->dim; j++) {
+            x[j] *= all || fabs(x[j]) < set->common_upper ? factor : 1.0;
+        }
+    }
+}
+
+/* |y_j| is `height` less the multiplier times `rate`, held between 0 and the upper bound. */
+static double height(const Set *set, double x) { return set->common_lower < 0.0 ? fabs(x) : x; }
+
+/* The multiplier at which the sum meets the total. The sum is piecewise linear and falling, so
+ * Newton's method lands on the root exactly once it is on the right piece; a bracket guards it. */
+static double find_multiplier(const Knapsack *knapsack, const double *weights, const double *x) {
+    enum { MAX_STEPS = 200 };
+    const Set *set = &knapsack->set;
+    double low = 0.0;
+    double high = 0.0;
+    for (Index j = 0; j < set->dim; j++) {
+        const double per_unit = weights[j] / knapsack_weight(knapsack, j);
+        high = larger(height(set, x[j]) * per_unit, high);
+        if (knapsack->rule == SUM_EQUAL) {
+            const double alone = (x[j] - knapsack->total) * per_unit; /* y_j takes the total */
+            low = j == 0 ? alone : larger(alone, low);
+        }
+    }
+    double multiplier = low;
+    for (int step = 0; step < MAX_STEPS; step++) {
+        double excess = -knapsack->total;
+        double slope = 0.0;
+#pragma omp simd reduction(+ : excess, slope)
+        for (Index j = 0; j < set->dim; j++) {
+            const double w = knapsack_weight(knapsack, j);
+            const double rate = w / weights[j];
+            const double y = height(set, x[j]) - multiplier * rate;
+            excess += w * clamp(y, 0.0, set->common_upper);
+            slope += y > 0.0 && y <= set->common_upper ? w * rate : 0.0;
+        }
+        if (fabs(excess) <= 4.0 * DBL_EPSILON * knapsack->total || (excess < 0.0 && step == 0)) {
+            break;
+        }
+        *(excess > 0.0 ? &low : &high) = multiplier;
+        double next = multiplier + excess / slope;
+        if (next == multiplier) {
+            break;
+        }
+        if (!(next > low && next < high)) {
+            next = 0.5 * (low + high);
+        }
+        if (next <= low || next >= high) {
+            break;
+        }
+        multiplier = next;
+    }
+    return multiplier;
+}
+
+Code knapsack_nearest(Set *set, const double *weights, double *x) {
+    const Knapsack *knapsack = set->knapsack;
+    if (knapsack->rule == SUM_FREE) {
+        for (Index j = 0; j < set->dim; j++) {
+            x[j] = clamp(x[j], set->lower[j], set->upper[j]);
+        }
+        return OK;
+    }
+    const double multiplier = find_multiplier(knapsack, weights, x);
+    for (Index j = 0; j < set->dim; j++) {
+        const double rate = knapsack_weight(knapsack, j) / weights[j];
+        const double size = clamp(height(set, x[j]) - multiplier * rate, 0.0, set->common_upper);
+        x[j] = size > 0.0 && x[j] < 0.0 && set->common_lower < 0.0 ? -size : size;
+    }
+    knapsack_repair(knapsack, x);
+    return OK;
+}
+
+static bool is_tight(const Knapsack *knapsack, const double *x) {
+    return knapsack->rule == SUM_EQUAL ||
+           (knapsack->rule == SUM_AT_MOST &&
+            knapsack_sum(knapsack, x) >= (1.0 - TIGHT) * knapsack->total);
+}
+
+void knapsack_face(const Set *set, const double *x, Face *face) {
+    const Knapsack *knapsack = set->knapsack;
+    face->constrained = is_tight(knapsack, x);
+    face->count = 0;
+    for (Index j = 0; j < set->dim; j++) {
+        const double sign = x[j] < 0.0 ? -1.0 : 1.0;
+        /* Inside the ball, zero is no edge. */
+        knapsack_interval(knapsack, j, face->constrained ? sign : 0.0, face->low + j,
+                          face->high + j);
+        if (x[j] > face->low[j] && x[j] < face->high[j]) {
+            face->free[face->count++] = j;
+            face->normal[j] = sign * knapsack_weight(knapsack, j);
+            face->curvature[j] = 0.0;
+        }
+    }
+}
+
+void knapsack_rank(const Set *set, const double *x, const double *gradient, double *priority) {
+    const Knapsack *knapsack = set->knapsack;
+    const bool coupled = knapsack->rule != SUM_FREE;
+    /* At the optimum gradient_j = -multiplier w_j sign(x_j) on the support; this is the mean. */
+    double multiplier = 0.0;
+    if (is_tight(knapsack, x) && knapsack->total > 0.0) {
+        multiplier = -vector_dot(set->dim, gradient, x) / knapsack->total;
+        multiplier = knapsack->rule == SUM_EQUAL ? multiplier : larger(multiplier, 0.0);
+    }
+    for (Index j = 0; j < set->dim; j++) {
+        double direction = 0.0;
+        const double descent =
+            knapsack_descent(knapsack, j, x[j], gradient[j], multiplier, &direction);
+        const bool held = coupled ? x[j] != 0.0 : x[j] > set->lower[j] && x[j] < set->upper[j];
+        priority[j] = knapsack->weights ? descent / knapsack->weights[j] : descent;
+        priority[j] = held ? INFINITY : priority[j];
+    }
+}
+
+Code knapsack_slice(const Set *set, Subspace subspace, Set **slice) {
+    const Knapsack *whole = set->knapsack;
+    Knapsack *part = (Knapsack *)*slice;
+    RESERVE(set->context, part, 1);
+    double *own = part->own;
+    RESERVE(set->context, own, 2 * subspace.dim);
+    *part = *whole;
+    part->own = own;
+    part->set.dim = subspace.dim;
+    part->set.knapsack = part;
+    if (whole->rule == SUM_FREE) {
+        vector_gather(subspace, set->lower, own);
+        vector_gather(subspace, set->upper, own + subspace.dim);
+        part->set.lower = own;
+        part->set.upper = own + subspace.dim;
+    } else if (whole->weights) {
+        vector_gather(subspace, whole->weights, own);
+        part->weights = own;
+    }
+    *slice = &part->set;
+    return OK;
+}
