@@ -1,0 +1,110 @@
+/* Algorithm 2 as printed, and the choice among its corrective forms. */
+#include "condg/condg.h"
+
+#include "base/memory.h"
+#include "condg/corrective.h"
+
+/* The proofs allow 6 D^2 / tolerance calls, which a shrinking tolerance makes endless. */
+enum { MAX_PLAIN_STEPS = 100000, POLL_WORK = 20000 };
+/* Up to this size the exact solver is also the fastest. */
+enum { ACTIVE_SET_SIZE = 128, MAX_PRODUCTS = 1000 };
+
+Code quadratic_gap(const Quadratic *q, double *gap) {
+    TRY(set_lmo(q->set, q->residual, q->vertex));
+    *gap = vector_slope(q->set->dim, q->residual, q->x, q->vertex);
+    return OK;
+}
+
+/* Frank-Wolfe steps with exact line search, on h / (1 + gamma tau), whose Hessian is I. */
+static Code solve_plain(const Quadratic *q, bool *solved) {
+    const Index dim = q->set->dim;
+    const Index poll_every = q->set->knapsack ? POLL_WORK / dim + 1 : 1;
+    for (Index t = 1; t <= MAX_PLAIN_STEPS; t++) {
+        double gap = 0.0;
+        TRY(quadratic_gap(q, &gap));
+        const double distance = vector_distance(dim, q->x, q->vertex);
+        const double beta = smaller(gap / (distance * distance), 1.0);
+        if (gap <= q->tolerance || beta < DBL_EPSILON) {
+            return OK;
+        }
+        for (Index j = 0; j < dim; j++) {
+            q->residual[j] += beta * (q->vertex[j] - q->x[j]);
+        }
+        vector_approach(dim, beta, q->vertex, q->x);
+        if (t % poll_every == 0) {
+            TRY(context_poll(q->set->context));
+        }
+    }
+    *solved = false;
+    return OK;
+}
+
+static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
+    const Set *set = q->set;
+    if (!set->nearest) {
+        return hull_solve(&condg->hull, q, solved);
+    }
+    if (!set->knapsack || !q->metric->matrix) {
+        return structured_solve(&condg->structured, q, MAX_PRODUCTS, solved);
+    }
+    /* Try products for about as long as the exact solver would take, and finish with it. */
+    if (set->dim > ACTIVE_SET_SIZE) {
+        TRY(structured_solve(&condg->structured, q, set->dim / 3, solved));
+        if (*solved) {
+            return OK;
+        }
+        *solved = true;
+    }
+    return active_set_solve(&condg->active_set, set->knapsack, q->metric->matrix, set->dim, false,
+                            q->x, q->residual);
+}
+
+Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
+    Set *set = subproblem->set;
+    const double gamma = subproblem->gamma;
+    const double tau = subproblem->tau;
+    RESERVE(set->context, condg->residual, set->dim);
+    RESERVE(set->context, condg->vertex, set->dim);
+    const double *query_point = subproblem->query_point;
+    for (Index j = 0; j < set->dim; j++) {
+        const double pull = query_point ? subproblem->centre[j] - query_point[j] : 0.0;
+        condg->residual[j] = gamma * (subproblem->gradient[j] + tau * pull) / (1.0 + gamma * tau);
+    }
+    if (!vector_finite(set->dim, condg->residual)) {
+        return context_stop(set->context, NON_FINITE);
+    }
+    vector_copy(set->dim, subproblem->centre, x);
+    Quadratic q = {set, subproblem->metric, subproblem->tolerance / (1.0 + gamma * tau),
+                   x,   condg->residual,    condg->vertex};
+    if (condg->corrective && !q.metric) {
+        TRY(diagonal_metric_reserve(set->context, set->dim, &condg->euclidean));
+        q.metric = &condg->euclidean;
+    }
+    bool solved = true;
+    TRY(condg->corrective ? solve_corrective(condg, &q, &solved) : solve_plain(&q, &solved));
+    condg->crawled = !solved;
+    return OK;
+}
+
+Code condg_enter(CondG *condg, Set *set, double *x) {
+    TRY(diagonal_metric_reserve(set->context, set->dim, &condg->euclidean));
+    if (set->nearest) {
+        return set->nearest(set, condg->euclidean.diagonal, x);
+    }
+    /* Minimise |y - x|^2 / 2, starting from the vertex that lies furthest along x. */
+    double *offset = NULL;
+    RESERVE(set->context, offset, 2 * set->dim);
+    double *start = offset + set->dim;
+    vector_add(set->dim, -1.0, x, offset);
+    TRY(set_lmo(set, offset, start));
+    vector_add(set->dim, 1.0, start, offset);
+    const Subproblem nearest = {.set = set,
+                                .gradient = offset,
+                                .centre = start,
+                                .gamma = 1.0,
+                                .tolerance = 1e-10 * vector_dot(set->dim, offset, offset)};
+    condg->corrective = true;
+    TRY(condg_solve(condg, &nearest, x));
+    memory_release(set->context, offset);
+    return OK;
+}

@@ -1,0 +1,39 @@
+/* The three corrective solvers of CondG's subproblem, in the form
+ *
+ *     minimise q(y) = <residual, y - x> + (y - x)' M (y - x) / 2 over the set.
+ *
+ * Each moves x in place and keeps `residual` the gradient of q at x. Its state begins as NULL. */
+#ifndef ARCS_CONDG_CORRECTIVE_H
+#define ARCS_CONDG_CORRECTIVE_H
+
+#include "condg/metric.h"
+#include "sets/knapsack.h"
+
+typedef struct {
+    Set *set;
+    Metric *metric;
+    double tolerance; /* on the gap of q */
+    double *x, *residual;
+    double *vertex; /* scratch */
+} Quadratic;
+
+struct ActiveSet;
+struct Structured;
+struct Hull;
+
+/* The Frank-Wolfe gap of q at x, by one call of the oracle, which leaves its answer in `vertex`. */
+Code quadratic_gap(const Quadratic *q, double *gap);
+
+/* For a knapsack and a dense matrix: exact, whatever the conditioning. With `resume`, x and the
+ * matrix are as the last call left them, but for new last coordinates at which x is zero. */
+Code active_set_solve(struct ActiveSet **state, const Knapsack *knapsack, const double *matrix,
+                      Index stride, bool resume, double *x, double *residual);
+
+/* For a set with `nearest`, and any metric. Sets `*solved` to false if `max_products` run out. */
+Code structured_solve(struct Structured **state, const Quadratic *q, Index max_products,
+                      bool *solved);
+
+/* For any set and any metric. */
+Code hull_solve(struct Hull **state, const Quadratic *q, bool *solved);
+
+#endif

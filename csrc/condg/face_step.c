@@ -1,0 +1,216 @@
+/* Newton's method on a face, by conjugate gradients kept orthogonal to its normal. On a curved face
+ * the Hessian is that of the Lagrangian. Vectors are whole, and zero off the face. */
+#include "base/memory.h"
+#include "condg/structured.h"
+
+/* Once the step has left the face, stop when an iteration gains less than this share of the best.
+ */
+static const double FADING = 0.25;
+enum { MAX_DIRECT_SIZE = 2000, CLIPPED_TRIALS = 3, CURVED_TRIALS = 20 };
+
+static Code reserve(Structured *s) {
+    Context *context = s->q->set->context;
+    const Index dim = s->q->set->dim;
+    double **const vectors[] = {&s->face.normal, &s->face.curvature, &s->face.low, &s->face.high,
+                                &s->step,        &s->step_product,   &s->search,   &s->reduced,
+                                &s->conormal,    &s->preconditioned};
+    for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++) {
+        RESERVE(context, *vectors[i], dim);
+        vector_fill(dim, 0.0, *vectors[i]);
+    }
+    RESERVE(context, s->face.free, dim);
+    return OK;
+}
+
+/* out += multiplier (the face's Hessian) p */
+static void bend(const Structured *s, double multiplier, const double *p, double *out) {
+    const Set *set = s->q->set;
+    if (multiplier > 0.0 && set->bend) {
+        set->bend(set, s->q->x, multiplier, p, out);
+    } else if (multiplier > 0.0 && !set->knapsack) {
+        for (Index j = 0; j < set->dim; j++) {
+            out[j] += multiplier * s->face.curvature[j] * p[j];
+        }
+    }
+}
+
+static Code factor_face(Structured *s, double multiplier) {
+    Context *context = s->q->set->context;
+    const Index dim = s->q->set->dim;
+    const Subspace free = {s->face.count, s->face.free};
+    double *matrix = NULL;
+    RESERVE(context, matrix, free.dim * free.dim);
+    for (Index i = 0; i < free.dim; i++) {
+        vector_copy(dim, s->q->metric->matrix + free.coordinates[i] * dim, s->product);
+        s->search[free.coordinates[i]] = 1.0;
+        bend(s, multiplier, s->search, s->product);
+        s->search[free.coordinates[i]] = 0.0;
+        vector_gather(free, s->product, matrix + i * free.dim);
+    }
+    TRY(cholesky_factor(context, &s->factor, matrix, free.dim, NULL, free.dim));
+    memory_release(context, matrix);
+    s->products_left -= 20;
+    return OK;
+}
+
+static void precondition(Structured *s, bool direct, double multiplier, const double *v,
+                         double *out) {
+    const Subspace free = {s->face.count, s->face.free};
+    if (direct) {
+        vector_gather(free, v, s->move);
+        cholesky_forward(s->q->set->context, &s->factor, s->move);
+        cholesky_backward(s->q->set->context, &s->factor, s->move);
+        vector_scatter(free, s->move, out);
+        return;
+    }
+    for (Index i = 0; i < free.dim; i++) {
+        const Index j = free.coordinates[i];
+        out[j] = v[j] / (s->q->metric->diagonal[j] + multiplier * s->face.curvature[j]);
+    }
+}
+
+/* Preconditions the reduced gradient, takes the normal out of both, and returns their product. */
+static double reduce(Structured *s, bool direct, double multiplier) {
+    const Index dim = s->q->set->dim;
+    if (s->face.constrained) {
+        const double along = vector_dot(dim, s->conormal, s->reduced) /
+                             larger(vector_dot(dim, s->conormal, s->face.normal), DBL_MIN);
+        vector_add(dim, -along, s->face.normal, s->reduced);
+    }
+    precondition(s, direct, multiplier, s->reduced, s->preconditioned);
+    return vector_dot(dim, s->reduced, s->preconditioned);
+}
+
+/* The share of the step that stays on the face. */
+static double reach(const Structured *s) {
+    double share = 1.0;
+    for (Index i = 0; i < s->face.count; i++) {
+        const Index j = s->face.free[i];
+        const double room =
+            s->step[j] < 0.0 ? s->q->x[j] - s->face.low[j] : s->face.high[j] - s->q->x[j];
+        if (room < share * fabs(s->step[j])) {
+            share = room / fabs(s->step[j]);
+        }
+    }
+    return share;
+}
+
+/* Returns the multiplier, or zero if it is negative, and starts the reduced gradient. */
+static double begin(Structured *s) {
+    const Quadratic *q = s->q;
+    double along = 0.0;
+    double length = DBL_MIN;
+    for (Index i = 0; i < s->face.count; i++) {
+        const Index j = s->face.free[i];
+        s->reduced[j] = q->residual[j];
+        along += s->face.normal[j] * q->residual[j] / s->weights[j];
+        length += s->face.normal[j] * s->face.normal[j] / s->weights[j];
+    }
+    if (!s->face.constrained) {
+        return 0.0;
+    }
+    vector_add(q->set->dim, -along / length, s->face.normal, s->reduced);
+    return larger(-along / length, 0.0);
+}
+
+static Code find_step(Structured *s, double forcing) {
+    const Quadratic *q = s->q;
+    const Index dim = q->set->dim;
+    const double multiplier = begin(s);
+    const bool can_factor =
+        q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE && !q->set->knapsack;
+    const bool direct = s->direct && can_factor;
+    if (direct) {
+        TRY(factor_face(s, multiplier));
+    }
+    if (s->face.constrained) {
+        precondition(s, direct, multiplier, s->face.normal, s->conormal);
+    }
+    double size = reduce(s, direct, multiplier);
+    const double target = forcing * forcing * size;
+    double best_gain = 0.0;
+    vector_add(dim, -1.0, s->preconditioned, s->search);
+    for (Index t = 1; size > target && s->products_left-- > 0; t++) {
+        TRY(q->metric->apply(q->metric, s->search, s->product));
+        TRY(context_poll(q->set->context));
+        vector_copy(dim, s->product, s->trial);
+        bend(s, multiplier, s->search, s->trial);
+        const double curvature = vector_dot(dim, s->search, s->trial);
+        if (!(curvature > 0.0)) {
+            break;
+        }
+        const double length = size / curvature;
+        vector_add(dim, length, s->search, s->step);
+        vector_add(dim, length, s->product, s->step_product);
+        for (Index i = 0; i < s->face.count; i++) {
+            s->reduced[s->face.free[i]] += length * s->trial[s->face.free[i]];
+        }
+        best_gain = larger(length * size, best_gain);
+        if (length * size < FADING * best_gain && reach(s) < 1.0) {
+            break;
+        }
+        if (can_factor && t > 10 + s->face.count / 8) {
+            s->direct = true;
+            break;
+        }
+        const double previous = size;
+        size = reduce(s, direct, multiplier);
+        for (Index j = 0; j < dim; j++) {
+            s->search[j] = size / previous * s->search[j] - s->preconditioned[j];
+        }
+    }
+    return OK;
+}
+
+/* trial = x + share step, brought back into the set */
+static Code place(Structured *s, double share) {
+    const Quadratic *q = s->q;
+    vector_copy(q->set->dim, q->x, s->trial);
+    for (Index i = 0; i < s->face.count; i++) {
+        const Index j = s->face.free[i];
+        s->trial[j] = clamp(q->x[j] + share * s->step[j], s->face.low[j], s->face.high[j]);
+    }
+    if (q->set->knapsack) {
+        knapsack_repair(q->set->knapsack, s->trial);
+        return OK;
+    }
+    return q->set->nearest(q->set, s->weights, s->trial);
+}
+
+Code structured_face_step(Structured *s, double forcing) {
+    const Quadratic *q = s->q;
+    const Index dim = q->set->dim;
+    TRY(reserve(s));
+    q->set->face(q->set, q->x, &s->face);
+    if (s->face.count <= (Index)s->face.constrained) {
+        return OK;
+    }
+    TRY(find_step(s, forcing));
+    if (!vector_finite(dim, s->step)) {
+        return OK;
+    }
+    double noise = 0.0;
+    for (Index j = 0; j < dim; j++) {
+        noise += 4.0 * DBL_EPSILON * fabs(q->residual[j] * q->x[j]);
+    }
+    const bool flat = q->set->knapsack != NULL;
+    const double inside = flat ? reach(s) : 0.0;
+    double share = 1.0;
+    for (int trial = 0; share > inside && trial < (flat ? CLIPPED_TRIALS : CURVED_TRIALS);
+         trial++) {
+        TRY(place(s, share));
+        TRY(structured_measure(s));
+        if (s->slope + 0.5 * s->curvature <= noise) {
+            structured_accept(s, 1.0);
+            return OK;
+        }
+        share *= 0.4;
+    }
+    if (flat) {
+        /* As far as the face goes, the product is known already. */
+        TRY(place(s, inside * (1.0 + 4.0 * DBL_EPSILON)));
+        vector_copy(dim, s->trial, q->x);
+        vector_add(dim, inside, s->step_product, q->residual);
+    }
+    return OK;
+}

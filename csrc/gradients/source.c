@@ -1,0 +1,31 @@
+/* What both orders share. */
+#include "gradients/source.h"
+
+#include "base/memory.h"
+
+Code snapshot_reserve(const Objective *objective, Snapshot *snapshot) {
+    snapshot->size = objective->dim;
+    RESERVE(objective->context, snapshot->x, objective->dim);
+    RESERVE(objective->context, snapshot->gradient, objective->dim);
+    RESERVE(objective->context, snapshot->vertex, objective->dim);
+    RESERVE(objective->context, snapshot->intercept, objective->intercepts);
+    return OK;
+}
+
+void source_finish_value(const Source *source, Snapshot *snapshot) {
+    const Objective *objective = source->objective;
+    snapshot->value_error = objective->value_error ? objective->value_error(objective)
+                                                   : 16.0 * DBL_EPSILON * fabs(snapshot->value);
+    if (objective->intercepts > 0) {
+        vector_copy(objective->intercepts, objective->intercept, snapshot->intercept);
+    }
+}
+
+Code source_value(Source *source, Snapshot *snapshot) {
+    snapshot->value = NAN;
+    if (source->objective->has_values) {
+        TRY(source->objective->evaluate(source->objective, snapshot->x, &snapshot->value, NULL));
+    }
+    source_finish_value(source, snapshot);
+    return OK;
+}
