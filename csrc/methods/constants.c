@@ -1,0 +1,89 @@
+/* Finds or estimates L and D. */
+#include "methods/constants.h"
+
+#include "base/memory.h"
+
+/* Secants bound L from below, so try several and leave a margin. */
+enum { SECANTS = 6, COMPONENTS = 48 };
+static const double MARGIN = 2.0;
+
+/* For a convex function |dg|^2 / <dg, dx> is at most L, and equals it if the Hessian has rank one.
+ */
+static Code secant_bound(Driver *driver, const Batch *batch, const double *x, const double *y,
+                         double *change, double *bound) {
+    const Index dim = driver->objective->dim;
+    TRY(driver->source->batch(driver->source, batch, (Subspace){dim, NULL}, y, x, change));
+    const double size = sqrt(vector_dot(dim, change, change));
+    const double step = vector_distance(dim, x, y);
+    const double along = larger(vector_slope(dim, change, y, x), size * step / sqrt((double)dim));
+    const double ratio = size * size / along;
+    *bound = isfinite(ratio) ? larger(ratio, *bound) : *bound;
+    return OK;
+}
+
+/* Secants from the start towards vertices, short and long, so that no point leaves the set. */
+static Code estimate(Driver *driver, const Snapshot *start, Constants *constants) {
+    Context *context = driver->context;
+    const Index dim = driver->objective->dim;
+    const Index n = driver->objective->n;
+    const Index components = n > 1 ? index_min(n, COMPONENTS) : 0;
+    double *point = NULL;
+    RESERVE(context, point, 3 * dim);
+    double *change = point + dim;
+    double *vertex = change + dim;
+    vector_copy(dim, start->gradient, change);
+    for (Index trial = 0; trial < SECANTS + components; trial++) {
+        if (trial < SECANTS) {
+            if (trial == SECANTS / 2 || !vector_finite(dim, change)) {
+                random_direction(&context->random, dim, change);
+            }
+            TRY(set_lmo(driver->set, change, vertex));
+        }
+        vector_copy(dim, start->x, point);
+        vector_approach(dim, trial % 2 == 1 && trial < SECANTS ? 0.9 : 0.05,
+                        trial < SECANTS ? vertex : start->vertex, point);
+        const Index row = n <= COMPONENTS ? trial % n : random_index(&context->random, n);
+        const Batch single = {1, &row, NULL};
+        TRY(secant_bound(driver, trial < SECANTS ? NULL : &single, start->x, point, change,
+                         trial < SECANTS ? &constants->smoothness
+                                         : &constants->component_smoothness));
+    }
+    constants->smoothness *= MARGIN;
+    constants->component_smoothness =
+        larger(MARGIN * constants->component_smoothness, constants->smoothness);
+    memory_release(context, point);
+    driver_note(driver, "The smoothness constant L was estimated from differences of gradients.");
+    return OK;
+}
+
+Code constants_find(Driver *driver, const Snapshot *start, Constants *constants) {
+    const double given = driver_option(driver, "lipschitz", NAN);
+    *constants = (Constants){0};
+    if (driver->objective->constants) {
+        TRY(driver->objective->constants(driver->objective, constants));
+    } else if (isnan(given)) {
+        TRY(estimate(driver, start, constants));
+    }
+    if (!isnan(given)) {
+        constants->smoothness = constants->component_smoothness = given;
+    }
+    /* A linear f has L = 0. Any positive L is valid then; take one that allows a full step. */
+    if (constants->smoothness == 0.0) {
+        const double distance = vector_distance(start->size, start->x, start->vertex);
+        constants->smoothness = start->gap > 0.0 ? 1e-3 * start->gap / (distance * distance) : 1.0;
+        constants->component_smoothness =
+            larger(constants->component_smoothness, constants->smoothness);
+    }
+    constants->strong_convexity =
+        driver_option(driver, "strong_convexity", constants->strong_convexity);
+    return OK;
+}
+
+Code constants_diameter(Driver *driver, double *diameter) {
+    *diameter = driver_option(driver, "diameter", driver->set->diameter);
+    if (isnan(*diameter)) {
+        driver_note(driver, "The diameter D was estimated from the linear oracle.");
+        return set_diameter(driver->set, diameter);
+    }
+    return OK;
+}

@@ -1,0 +1,157 @@
+/* The default schedule for objectives that offer their Hessian: Algorithm 1 on a working set, in a
+ * metric so close to the Hessian that p = 0 and alpha = gamma = 1. See docs/method.md. */
+#include "base/memory.h"
+#include "gradients/blend.h"
+#include "methods/arcs.h"
+#include "methods/safeguard.h"
+#include "methods/working_set.h"
+
+enum {
+    LEAST_WORKING = 24,       /* coordinates that an epoch may add, however small the support */
+    ROWS_PER_COORDINATE = 30, /* gives a Hessian that is good to about a fifth */
+    MAX_DENSE = 2500,         /* coordinates of a metric held as a matrix: 50 MB */
+    BATCH_STEPS = 3,
+    MAX_IDLE_EPOCHS = 8
+};
+static const double FIRST_DAMPING = 1e-3;
+static const double LEAST_DAMPING = 1e-12;
+/* The products that a subproblem takes when only they are on offer. */
+static const double TYPICAL_PRODUCTS = 25.0;
+/* The share of the snapshot's gap at which CondG stops. */
+static const double FORCING = 0.05;
+
+typedef struct {
+    Schedule schedule;
+    WorkingSet working;
+    Metric dense;
+    HessianMetric implicit;
+    Metric *metric;
+    double damping, relaxation;
+    double effort; /* a factor on the rows sampled for the metric */
+    bool exact;    /* the metric saw every row */
+    bool needs_matrix;
+    double batch_rows;
+    Batch batch;
+    Sampler sampler;
+    double *step, *change, *product;
+} Measured;
+
+/* Chooses the cheaper form of the metric, builds it, and sizes the batches to match. */
+static Code build_metric(Measured *m) {
+    Objective *objective = m->schedule.driver->objective;
+    const Curvature *curvature = objective->curvature;
+    const Index dim = m->working.subspace.dim;
+    const double k = (double)dim;
+    const double n = (double)objective->n;
+    CurvatureCosts costs;
+    TRY(curvature->select(objective, m->working.subspace, m->relaxation, &costs));
+    /* Rows up to the price of half a pass are well spent, since they save whole passes. */
+    double rows = m->effort * larger(ROWS_PER_COORDINATE * k, 0.5 * costs.pass / costs.matrix_row);
+    rows = rows > 0.5 * n ? n : rows;
+    const double matrix_cost = rows * costs.matrix_row + TYPICAL_PRODUCTS * k * k / 4.0;
+    const bool fits = dim <= MAX_DENSE || isinf(costs.product);
+    m->needs_matrix = m->needs_matrix || m->schedule.condg.crawled;
+    m->exact = true;
+    m->batch_rows = 0.0;
+    m->metric = &m->dense;
+    if (fits && isfinite(matrix_cost) &&
+        (m->needs_matrix || matrix_cost <= TYPICAL_PRODUCTS * costs.product)) {
+        TRY(dense_metric_reserve(objective->context, dim, &m->dense));
+        TRY(curvature->matrix(objective, (Index)rows, m->dense.matrix));
+        dense_metric_finish(&m->dense, m->damping);
+        m->exact = rows == n;
+        /* A batch helps only if it sees clearly more rows than the metric did. */
+        m->batch_rows = curvature->sample && 0.1 * n >= 2.0 * rows ? 0.1 * n : 0.0;
+        return OK;
+    }
+    TRY(hessian_metric_prepare(objective, dim, m->damping, &m->implicit));
+    if (fits && (m->needs_matrix || k <= TYPICAL_PRODUCTS)) {
+        return dense_metric_copy(&m->implicit.metric, &m->dense);
+    }
+    m->metric = &m->implicit.metric;
+    return OK;
+}
+
+static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *epoch) {
+    (void)s;
+    Measured *m = (Measured *)schedule;
+    Driver *driver = schedule->driver;
+    if (driver->idle_epochs >= MAX_IDLE_EPOCHS) {
+        return driver_stall(driver);
+    }
+    TRY(working_set_choose(&m->working, driver->set, snapshot, LEAST_WORKING, 1.0));
+    TRY(build_metric(m));
+    if (m->batch_rows > 0.0) {
+        m->batch_rows = driver_option(driver, "batch_size", m->batch_rows);
+    }
+    /* A loss cannot fall by more than itself, however large the gap. */
+    const double room =
+        driver->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
+    *epoch = (Epoch){.steps = m->batch_rows > 0.0 ? BATCH_STEPS : 1,
+                     .subspace = m->working.subspace,
+                     .set = m->working.set,
+                     .metric = m->metric,
+                     .restart = true,
+                     .alpha = 1.0,
+                     .gamma = 1.0,
+                     .inner_tolerance = FORCING * room,
+                     .share = 1.0};
+    return OK;
+}
+
+static Code step(Schedule *schedule, Index t, Epoch *epoch) {
+    Measured *m = (Measured *)schedule;
+    Objective *objective = schedule->driver->objective;
+    if (t > 1) {
+        epoch->batch = &m->batch;
+        TRY(objective->curvature->sample(objective, (Index)m->batch_rows, &m->batch));
+    }
+    return OK;
+}
+
+/* A sampled metric can miss a direction. A blend that shows it corrects the metric. */
+static Code observe(Schedule *schedule, const Snapshot *snapshot, const double *query_point,
+                    const double *blend) {
+    Measured *m = (Measured *)schedule;
+    const Subspace subspace = m->working.subspace;
+    RESERVE(schedule->driver->context, m->step, 3 * subspace.dim);
+    m->change = m->step + subspace.dim;
+    m->product = m->change + subspace.dim;
+    for (Index j = 0; j < subspace.dim; j++) {
+        m->step[j] = query_point[j] - snapshot->x[subspace_at(subspace, j)];
+        m->change[j] = blend[j] - snapshot->gradient[subspace_at(subspace, j)];
+    }
+    TRY(m->dense.apply(&m->dense, m->step, m->product));
+    const double predicted = vector_dot(subspace.dim, m->step, m->product);
+    if (predicted > 0.0 && vector_dot(subspace.dim, m->step, m->change) > 1.5 * predicted) {
+        dense_metric_update(&m->dense, m->step, m->change, m->product);
+    }
+    return OK;
+}
+
+static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next) {
+    Measured *m = (Measured *)schedule;
+    double share = 1.0;
+    TRY(safeguard_settle(schedule->driver, previous, next, &share));
+    if (share < 1.0) {
+        m->damping = clamp(10.0 * m->damping, m->exact ? 0.0 : 1e-4, 1e3);
+        m->relaxation = clamp(10.0 * m->relaxation, 1e-3, 1.0);
+        m->effort *= m->exact ? 1.0 : 4.0;
+        return OK;
+    }
+    m->damping = larger(0.1 * m->damping, LEAST_DAMPING);
+    m->relaxation = larger(0.25 * m->relaxation, 1e-8);
+    /* With the working set settled, slow progress is the sample's fault. */
+    if (!m->exact && next->gap > 0.25 * previous->gap) {
+        m->effort *= 2.0;
+    }
+    return OK;
+}
+
+Code arcs_measured(Driver *driver, const double *start) {
+    Measured m = {.schedule = {driver, {.corrective = true}, plan, step, observe, settle},
+                  .damping = FIRST_DAMPING,
+                  .relaxation = 1.0,
+                  .effort = 1.0};
+    return arcs_run(&m.schedule, start);
+}

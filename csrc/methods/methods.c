@@ -1,0 +1,62 @@
+/* The table of methods, and the set-up that they share. */
+#include "methods/methods.h"
+
+#include "base/memory.h"
+#include "methods/arcs.h"
+
+typedef struct {
+    const char *name;
+    Code (*run)(Driver *driver, const double *start);
+    Index default_epochs;
+} Method;
+
+static Code arcs_default(Driver *driver, const double *start) {
+    const bool measured = driver->objective->curvature && driver->order == 1;
+    return measured ? arcs_measured(driver, start) : arcs_learned(driver, start);
+}
+
+static const Method METHODS[] = {
+    {"arcs", arcs_default, 10000},
+    {"arcs-theory", arcs_theory, 100},
+};
+
+static Code choose_source(Driver *driver, const double *start) {
+    if (driver->order == 1) {
+        return exact_source_create(driver->objective, driver->set, &driver->source);
+    }
+    /* The cube root of the precision balances truncation against rounding. */
+    const double size =
+        larger(smaller(driver->set->diameter, 1.0), vector_largest(driver->objective->dim, start));
+    const double smoothing = driver_option(driver, "smoothing", 6e-6 * (size > 0.0 ? size : 1.0));
+    return coordinate_source_create(driver->objective, driver->set, smoothing, &driver->source);
+}
+
+/* Makes the start a point of the set, and the answer until there is a better one. */
+static Code enter(Driver *driver, const double *start, bool outside, double **point) {
+    const Index dim = driver->objective->dim;
+    RESERVE(driver->context, *point, dim);
+    if (start) {
+        vector_copy(dim, start, *point);
+    }
+    if (outside || !start) {
+        CondG condg = {0};
+        TRY(condg_enter(&condg, driver->set, *point));
+    }
+    const Snapshot unknown = {.size = dim, .x = *point, .value = NAN, .gap = INFINITY};
+    return driver_keep(driver, &unknown);
+}
+
+Code methods_solve(Driver *driver, const char *name, const double *start, bool outside) {
+    for (size_t i = 0; i < sizeof METHODS / sizeof *METHODS; i++) {
+        if (strcmp(METHODS[i].name, name) == 0) {
+            double *point = NULL;
+            if (driver->max_epochs < 0) {
+                driver->max_epochs = METHODS[i].default_epochs;
+            }
+            TRY(enter(driver, start, outside, &point));
+            TRY(choose_source(driver, point));
+            return METHODS[i].run(driver, point);
+        }
+    }
+    return FAIL(driver->context, ERROR_INPUT, "unknown method '%s'", name);
+}

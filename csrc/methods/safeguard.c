@@ -1,0 +1,53 @@
+/* Backtracking along an epoch's move. */
+#include "methods/safeguard.h"
+
+enum { MAX_TRIALS = 40 };
+/* f must fall by this share of what its slope promises. */
+static const double SUFFICIENT = 1e-4;
+/* A rise below this share of |f| may be rounding inside the user's function; slopes then decide. */
+static const double SUSPECT_RISE = 1e-10;
+
+/* Sets `*cut` to 1 if `next` will do, and otherwise to the factor by which to shorten the move. */
+static Code examine(Driver *driver, const Snapshot *previous, Snapshot *next, double *cut) {
+    Source *source = driver->source;
+    const Index dim = next->size;
+    const double slope = smaller(vector_slope(dim, previous->gradient, next->x, previous->x), 0.0);
+    TRY(source->value(source, next));
+    const double rise = next->value - previous->value;
+    const bool fell = rise <= SUFFICIENT * slope + previous->value_error;
+    if (driver->objective->has_values && !(isfinite(rise) && fell)) {
+        if (!isfinite(rise) || rise > SUSPECT_RISE * fabs(previous->value)) {
+            /* The minimiser of the parabola through both values and the first slope. */
+            *cut = isfinite(rise) ? clamp(-slope / (2.0 * (rise - slope)), 0.02, 0.6) : 0.25;
+            return OK;
+        }
+    }
+    TRY(source->gradient(source, next));
+    const double end_slope = vector_slope(dim, next->gradient, next->x, previous->x);
+    if (!vector_finite(dim, next->gradient)) {
+        *cut = 0.5;
+    } else if (fell || end_slope <= -0.9 * slope) {
+        *cut = 1.0;
+    } else {
+        *cut = clamp(slope / (slope - end_slope), 0.02, 0.6);
+    }
+    return OK;
+}
+
+Code safeguard_settle(Driver *driver, const Snapshot *previous, Snapshot *next, double *share) {
+    const Index dim = next->size;
+    *share = 1.0;
+    for (int trial = 0; trial < MAX_TRIALS && !vector_equal(dim, next->x, previous->x); trial++) {
+        double cut = 1.0;
+        TRY(examine(driver, previous, next, &cut));
+        if (cut == 1.0) {
+            return driver_measure_gap(driver, next);
+        }
+        vector_approach(dim, 1.0 - cut, previous->x, next->x);
+        *share *= cut;
+        TRY(context_poll(driver->context));
+    }
+    *share = 0.0;
+    vector_copy(dim, previous->x, next->x);
+    return driver_evaluate(driver, next);
+}
