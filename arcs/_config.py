@@ -1,0 +1,62 @@
+"""What the core is told about the machine, and a report of it."""
+
+from __future__ import annotations
+
+import functools
+import os
+import platform
+from pathlib import Path
+
+from . import _core
+from ._checks import Spec, check_count
+from ._version import __version__
+
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
+
+
+@functools.cache
+def memory_limit() -> int:
+    """The bytes of memory that this machine, or this container, has."""
+    limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    try:
+        return min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return limit
+
+
+def machine_settings(n_threads: int | None = None) -> Spec:
+    """The settings that every call of the core takes."""
+    widest = os.environ.get("ARCS_ISA") or INSTRUCTION_SETS[-1]
+    if widest not in INSTRUCTION_SETS:
+        raise ValueError(f"ARCS_ISA must be one of {INSTRUCTION_SETS}, not {widest!r}")
+    if n_threads == -1:
+        n_threads = os.cpu_count()
+    return {
+        "isa": INSTRUCTION_SETS.index(widest),
+        "threads": None if n_threads is None else check_count(n_threads, "n_threads", least=1),
+        "byte_limit": memory_limit(),
+    }
+
+
+def show_config() -> None:
+    """Print how arcs was built and how it runs here. Add this to a bug report."""
+    import numpy
+    import scipy
+    import threadpoolctl
+
+    core = _core.configuration(machine_settings())
+    rows = {
+        "arcs": __version__,
+        "Python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
+        "NumPy": numpy.__version__,
+        "SciPy": scipy.__version__,
+        "compiler": core["compiler"],
+        "vector instructions": INSTRUCTION_SETS[core["isa"]],
+        "threads": f"{core['threads']} (OpenMP)" if core["openmp"] else "1 (built without OpenMP)",
+        "BLAS": f"from {core['blas']}, {core['blas_integer_bits']}-bit integers",
+    }
+    for name, value in rows.items():
+        print(f"{name:>20}: {value}")
+    for pool in threadpoolctl.threadpool_info():
+        library = Path(pool["filepath"]).name
+        print(f"{'thread pool':>20}: {library}, {pool['num_threads']} threads")

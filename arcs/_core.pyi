@@ -1,0 +1,22 @@
+from typing import Any
+
+def solve(
+    objective: dict[str, Any],
+    constraint: dict[str, Any],
+    settings: dict[str, Any],
+    fields: dict[str, Any],
+    /,
+) -> None:
+    """Run a method. Once there is a point, ``fields`` describes the best one, even if it raises."""
+
+def evaluate(objective: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
+    """The "value" at ``settings["x"]``, or with ``settings["gradient"]`` the "gradient"."""
+
+def lmo(constraint: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
+    """The "vertex" for ``settings["direction"]``."""
+
+def survey(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
+    """Check a matrix's structure; give its "column_squares" and whether it is "canonical"."""
+
+def configuration(settings: dict[str, Any], /) -> dict[str, Any]:
+    """How the core was built, and how it would run with these settings."""

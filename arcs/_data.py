@@ -1,0 +1,121 @@
+"""A user's data matrix, checked and in a layout that the core can borrow."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from . import _core
+from ._checks import Array, Spec, real_array
+from ._config import machine_settings, memory_limit
+
+
+def _float_values(values: NDArray[Any]) -> NDArray[Any]:
+    """Native float32 or float64, copied only if it is neither."""
+    single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
+    dtype = np.dtype(np.float32 if single else np.float64)
+    if values.dtype != dtype or not values.flags.aligned:
+        check_fits(values.size * dtype.itemsize, f"converting X of shape {values.shape}")
+        return values.astype(dtype)
+    return values
+
+
+def check_fits(size: float, what: str) -> None:
+    """Refuse work that needs `size` bytes, if the machine has fewer."""
+    if size > memory_limit():
+        raise MemoryError(
+            f"{what} needs {size / 1e9:.3g} GB, but there are {memory_limit() / 1e9:.3g} GB"
+        )
+
+
+def _dense_spec(X: NDArray[Any]) -> Spec:
+    values = _float_values(X)
+    if values.itemsize not in values.strides:
+        check_fits(values.nbytes, f"copying X of shape {values.shape}")
+        values = np.ascontiguousarray(values)
+    return {"values": values}
+
+
+def _sparse_spec(X: Any) -> Spec:
+    narrow = X.indices.dtype == X.indptr.dtype == np.int32
+    index_type = np.int32 if narrow else np.int64
+    return {
+        "values": np.ascontiguousarray(_float_values(real_array(X.data, "X"))),
+        "indices": np.require(X.indices, index_type, ["C", "A"]),
+        "starts": np.require(X.indptr, index_type, ["C", "A"]),
+        "rows": X.shape[0],
+        "columns": X.shape[1],
+        "by_rows": X.format == "csr",
+    }
+
+
+def compressed(X: Any, name: str = "X") -> Any:
+    """CSR or CSC from any sparse format. SciPy's converters trust indices, so check them first."""
+    if X.format in ("csr", "csc"):
+        return X
+    try:
+        if X.format == "bsr":
+            X = type(X)((X.data, X.indices, X.indptr), shape=X.shape, copy=True)
+            X.check_format(full_check=True)
+        elif X.format == "lil" and list(map(len, X.rows)) != list(map(len, X.data)):
+            raise ValueError("its rows and data differ in length")
+        X = X.tocoo()
+        values = _float_values(real_array(X.data, name))  # so that duplicates add as floats
+        return sparse.coo_array((values, (X.row, X.col)), shape=X.shape).tocsr()
+    except ValueError as error:
+        raise ValueError(f"the sparse matrix {name} is not valid: {error}") from error
+
+
+def _rebuild(spec: Spec) -> Any:
+    """A SciPy matrix over the arrays of a spec that the core has checked."""
+    kind = sparse.csr_array if spec["by_rows"] else sparse.csc_array
+    arrays = (spec["values"], spec["indices"], spec["starts"])
+    return kind(arrays, shape=(spec["rows"], spec["columns"]))
+
+
+def as_matrix(X: Any) -> Any:
+    """A two-dimensional array or sparse matrix with rows and columns, not yet copied."""
+    if hasattr(X, "sparse") and hasattr(X.sparse, "to_coo"):  # a pandas frame of sparse columns
+        X = X.sparse.to_coo() if all(kind.fill_value == 0 for kind in X.dtypes) else X
+    if not sparse.issparse(X):
+        X = real_array(X, "X")
+    if X.ndim != 2:
+        raise ValueError(f"X must have two dimensions, but its shape is {X.shape}")
+    if 0 in X.shape:
+        raise ValueError(f"X has no {'columns' if X.shape[0] else 'rows'}: its shape is {X.shape}")
+    check_fits(8.0 * sum(X.shape), f"a vector for each side of X, of shape {X.shape},")
+    return X
+
+
+class Data:
+    """A matrix from `as_matrix`, borrowed where possible, with at most one copy in each layout."""
+
+    def __init__(self, X: Any, weights: Array | None):
+        self.shape: tuple[int, int] = X.shape
+        self.sparse = sparse.issparse(X)
+        self._spec = _sparse_spec(compressed(X)) if self.sparse else _dense_spec(X)
+        self._other: Spec | None = None
+        settings = {**machine_settings(), "weights": weights}
+        found = _core.survey(self._spec, settings)
+        if not found["canonical"]:
+            X = _rebuild(self._spec).copy()
+            X.sum_duplicates()
+            self._spec = _sparse_spec(X)
+            found = _core.survey(self._spec, settings)
+        self.column_squares: Array = found["column_squares"]
+        if not np.isfinite(self.column_squares).all():
+            if np.isfinite(self._spec["values"]).all():
+                raise ValueError("X has values so large that their squares overflow; rescale it")
+            raise ValueError("X contains NaN or infinity")
+
+    def spec(self, by_rows: bool | None = None) -> Spec:
+        """The matrix for the core; if it is sparse, stored by rows, by columns or either way."""
+        if not self.sparse or by_rows in (None, self._spec["by_rows"]):
+            return self._spec
+        if self._other is None:
+            _core.survey(self._spec, machine_settings())  # it may have changed since it was checked
+            self._other = _sparse_spec(_rebuild(self._spec).asformat("csr" if by_rows else "csc"))
+        return self._other

@@ -1,0 +1,228 @@
+"""Linear models: a loss of ``a_i . x + intercept`` for each row ``a_i`` of X."""
+
+from __future__ import annotations
+
+import abc
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._checks import Array, Spec, check_flag, check_number
+from ._config import machine_settings
+from ._data import Data, as_matrix
+from ._objective import Job, Objective
+from ._targets import check_labels, check_targets, check_weights
+
+# The stopping rule's scale is at least this share of the null model's loss.
+NULL_SHARE = 1e-3
+# Up to this many columns the metric is a matrix built from sampled rows; beyond, the working
+# set's columns are read many times an epoch.
+MOST_COLUMNS_BY_ROWS = 1024
+
+
+class LinearModel(Objective):
+    """What the linear models share; `Logistic` describes the arguments."""
+
+    _loss: str  # its name in the core
+    _parameter = 0.0
+    _outputs = 1
+
+    def __init__(
+        self,
+        X: Any,
+        y: ArrayLike,
+        *,
+        sample_weight: ArrayLike | None = None,
+        l2: float = 0.0,
+        intercept: bool = False,
+    ):
+        self._l2 = check_number(l2, "l2")
+        self._intercept = check_flag(intercept, "intercept")
+        X = as_matrix(X)
+        rows, columns = X.shape
+        self._weights = check_weights(sample_weight, rows)
+        self._targets = self._encode(y, rows)
+        self._data = Data(X, self._weights)
+        self._shape = (columns,) if self._outputs == 1 else (self._outputs, columns)
+        self._least_scale = NULL_SHARE * self._null_loss()
+
+    @abc.abstractmethod
+    def _encode(self, y: ArrayLike, rows: int) -> Array:
+        """The targets as the core's loss takes them."""
+
+    @abc.abstractmethod
+    def _null_loss(self) -> float:
+        """The objective at x = 0."""
+
+    def _loss_spec(self) -> Spec:
+        return {
+            "kind": "linear",
+            "loss": self._loss,
+            "parameter": self._parameter,
+            "outputs": self._outputs,
+            "intercept": self._intercept,
+            "targets": self._targets,
+            "weights": self._weights,
+        }
+
+    def _layout(self, job: Job) -> bool | None:
+        """Whether a sparse matrix should be stored by rows; None if either will do."""
+        if job.constraint is None:
+            return None
+        if job.settings["method"] != "arcs" or job.settings["order"] == 0:
+            return True  # batches and probes read rows
+        rows, columns = self._data.shape
+        return self._outputs == 1 and columns <= min(rows, MOST_COLUMNS_BY_ROWS)
+
+    def _bind(self, job: Job) -> AbstractContextManager[Spec]:
+        return nullcontext(
+            {
+                **self._loss_spec(),
+                **self._data.spec(self._layout(job)),
+                "column_squares": self._data.column_squares,
+                "l2": self._l2,
+                "least_scale": self._least_scale,
+            }
+        )
+
+    def _present(self, fields: Spec, job: Job) -> Spec:
+        fields = super()._present(fields, job)
+        if self._intercept and self._outputs == 1:
+            fields["intercept"] = float(fields["intercept"][0])
+        return fields
+
+    def __repr__(self) -> str:
+        rows, columns = self._data.shape
+        return f"<{type(self).__name__}: {rows} rows, {columns} columns>"
+
+
+class _Regression(LinearModel):
+    def _encode(self, y: ArrayLike, rows: int) -> Array:
+        return check_targets(y, rows)
+
+    def _null_loss(self) -> float:
+        zeros = {"values": np.zeros((len(self._targets), 1)), "column_squares": np.zeros(1)}
+        settings = {**machine_settings(), "x": np.zeros(1)}
+        loss = float(_core.evaluate({**self._loss_spec(), **zeros}, settings)["value"])
+        if not np.isfinite(loss):
+            raise ValueError("y has values so large that the loss overflows; rescale it")
+        return loss
+
+
+class _Classification(LinearModel):
+    def _encode(self, y: ArrayLike, rows: int) -> Array:
+        classes, positions = check_labels(y, rows)
+        if self._weights is None and len(classes) == 2:
+            larger = np.count_nonzero(positions) / rows
+            self._shares = np.array([1.0 - larger, larger])
+        else:
+            totals = np.bincount(positions, self._weights)
+            self._shares = totals / totals.sum()
+        if self._intercept and not self._shares.all():
+            raise ValueError(
+                f"class {classes[self._shares.argmin()]} of y has a sample_weight of zero in every "
+                "row, so no intercept is best"
+            )
+        return self._encode_classes(positions, len(classes))
+
+    def _encode_classes(self, positions: Any, count: int) -> Array:
+        if count != 2:
+            raise ValueError(
+                f"{type(self).__name__} needs two classes, but y has {count}; use Multinomial"
+            )
+        targets: Array = 2.0 * positions - 1.0
+        return targets
+
+    def _null_loss(self) -> float:
+        """The cross-entropy of the best constant prediction."""
+        if not self._intercept:
+            return float(np.log(len(self._shares)))
+        return float(-self._shares @ np.log(self._shares))
+
+
+class Logistic(_Classification):
+    """The mean of ``log(1 + exp(-s_i a_i.x))``, with ``s_i = +1`` for the larger of two labels.
+
+    Parameters
+    ----------
+    X : array, frame or sparse matrix of shape (n, d)
+        Borrowed, not copied, where its type and layout allow. Never written to.
+    y : array of shape (n,)
+        Labels of any type that can be sorted.
+    sample_weight : array of shape (n,), optional
+        Makes the mean a weighted one.
+    l2 : float
+        Adds ``l2 / 2 * |x|^2``.
+    intercept : bool
+        Adds an intercept, which is outside the set and the ridge term.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> loss = arcs.Logistic([[1.0, 0.0], [0.0, 1.0]], ["yes", "no"])
+    >>> loss.gradient([0.0, 0.0])
+    array([-0.25,  0.25])
+    """
+
+    _loss = "logistic"
+
+
+class SquaredHinge(_Classification):
+    """The mean of ``max(0, 1 - s_i a_i.x)^2``. The arguments are those of `Logistic`."""
+
+    _loss = "squared_hinge"
+
+    def _null_loss(self) -> float:
+        return float(4.0 * self._shares.prod()) if self._intercept else 1.0
+
+
+class Multinomial(_Classification):
+    """The mean cross-entropy of a softmax. The arguments are those of `Logistic`.
+
+    x has shape ``(n_classes, n_features)``, with the classes in sorted order. Intercepts sum to
+    zero.
+    """
+
+    _loss = "multinomial"
+
+    def _encode_classes(self, positions: Any, count: int) -> Array:
+        self._outputs = count
+        return np.array(positions, dtype=np.float64)
+
+
+class LeastSquares(_Regression):
+    """The mean of ``(a_i.x - y_i)^2 / 2``. The arguments are those of `Logistic`, with real `y`.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> arcs.LeastSquares([[1.0], [2.0]], [1.0, 4.0]).value([1.0])
+    1.0
+    """
+
+    _loss = "squared"
+
+
+class Huber(_Regression):
+    """The mean of ``r^2 / 2`` where ``|r| <= delta`` and ``delta (|r| - delta / 2)`` elsewhere.
+
+    Here ``r = a_i.x - y_i``. The other arguments are those of `LeastSquares`.
+    """
+
+    _loss = "huber"
+
+    def __init__(
+        self,
+        X: Any,
+        y: ArrayLike,
+        *,
+        delta: float = 1.0,
+        sample_weight: ArrayLike | None = None,
+        l2: float = 0.0,
+        intercept: bool = False,
+    ):
+        self._parameter = check_number(delta, "delta", positive=True)
+        super().__init__(X, y, sample_weight=sample_weight, l2=l2, intercept=intercept)

@@ -1,0 +1,212 @@
+"""The main entry point."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from . import _core
+from ._callables import Function
+from ._checks import Array, Shape, Spec, check_count, check_flag, check_number, check_seed
+from ._config import machine_settings
+from ._methods import check_method, check_options
+from ._monitor import monitor
+from ._objective import Job, Objective
+from ._result import Result, make_result
+from ._sets._base import ROUNDING, ConvexSet
+from ._sets._coordinate import Box
+
+
+def minimize(
+    fun: Objective | Callable[..., Any] | None,
+    x0: Any = None,
+    *,
+    constraint: ConvexSet | Bounds,
+    jac: Callable[..., Any] | bool | None = None,
+    args: Any = (),
+    method: str = "arcs",
+    order: int | None = None,
+    tol: float = 1e-6,
+    atol: float = 0.0,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    max_nfev: int | None = None,
+    max_njev: int | None = None,
+    max_nlo: int | None = None,
+    callback: Callable[..., Any] | None = None,
+    progress: bool = False,
+    vectorized: bool = False,
+    workers: Any = None,
+    n_threads: int | None = None,
+    rng: Any = 0,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Minimise a smooth function over a compact convex set.
+
+    Parameters
+    ----------
+    fun : objective, callable or None
+        An objective such as `Logistic` or `FiniteSum`, or ``fun(x, *args) -> float``. None if
+        only `jac` is known.
+    x0 : array, optional
+        The start, of any shape; callables see that shape. Optional if the objective or the set
+        knows the shape. A start outside the set is moved into it, with a warning.
+    constraint : set or scipy.optimize.Bounds
+        Such as `L1Ball`, `Simplex` or `LinearOracle`. Bounds must be finite.
+    jac : callable or True, optional
+        The gradient ``jac(x, *args)``, or True if `fun` returns ``(value, gradient)``.
+    args : tuple
+        Passed on to the callables.
+    method : str
+        ``"arcs"`` needs no constants. ``"arcs-theory"`` follows the paper's theorems. The rivals
+        are ``"cgs"``, ``"scgs"``, ``"storc"``, ``"spider-cgs"``, ``"fw"``, ``"away-fw"``,
+        ``"bpcg"``, ``"sfw"`` and ``"svrf"``.
+    order : {0, 1}, optional
+        1 uses gradients, and 0 only values. The default is 1 if there is a gradient.
+    tol, atol : float
+        Converged when ``gap <= max(atol, tol * scale)``. The scale is ``abs(f(x))``; for built-in
+        objectives at least a thousandth of the null model's loss; and 1 with no function oracle.
+    max_iter, max_time, max_nfev, max_njev, max_nlo : optional
+        Budgets of epochs, seconds, component values, component gradients and calls of the linear
+        oracle. The counts are never exceeded. `max_iter` has a finite default for each method.
+    callback : callable, optional
+        Called once an epoch as ``callback(xk)``, or as ``callback(intermediate_result)`` if its
+        parameter has that name. It may raise `StopIteration` to stop.
+    progress : bool
+        Show a progress bar.
+    vectorized : bool
+        `fun` takes k points stacked on a last axis, and returns k values.
+    workers : int or map-like callable, optional
+        Evaluates a black box in parallel. The result does not depend on it.
+    n_threads : int, optional
+        Threads of the C kernels; the default follows threadpoolctl. At a fixed number of BLAS
+        threads, the result does not depend on it.
+    rng : int, numpy.random.Generator or None
+        The same seed gives the same bits on one machine.
+    options : dict, optional
+        The method's own, such as ``batch_size`` or ``lipschitz``.
+
+    Returns
+    -------
+    Result
+
+    Notes
+    -----
+    An exception from a callable, and `KeyboardInterrupt`, propagate with the best result so far
+    as their attribute ``arcs_result``.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> res = arcs.minimize(lambda x: x @ x, [1.0, 0.0], constraint=arcs.Simplex())
+    >>> res.success, res.x.round(4)
+    (True, array([0.5, 0.5]))
+    """
+    objective = _check_objective(fun, jac)
+    constraint = _check_constraint(constraint)
+    method = check_method(method)
+    order = _check_order(order, objective)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a callable, not {callback!r}")
+    counts = {"max_iter": max_iter, "max_nfev": max_nfev, "max_njev": max_njev, "max_nlo": max_nlo}
+    settings = {
+        **machine_settings(n_threads),
+        **{name: check_count(count, name) for name, count in counts.items() if count is not None},
+        "max_time": None if max_time is None else check_number(max_time, "max_time", finite=False),
+        "method": method,
+        "order": order,
+        "tol": check_number(tol, "tol"),
+        "atol": check_number(atol, "atol"),
+        "options": check_options(method, options),
+        "seed": check_seed(rng),
+    }
+    start = None if x0 is None else objective._read_start(x0)
+    job = Job(
+        _find_shape(objective, constraint, start),
+        settings,
+        constraint,
+        x0,
+        args if isinstance(args, tuple) else (args,),
+        check_flag(vectorized, "vectorized"),
+        workers,
+    )
+    if not objective._is_black_box and (job.args or job.vectorized or workers not in (None, 1)):
+        raise ValueError("args, vectorized and workers apply only to callables and FiniteSum")
+    set_spec = constraint._describe(job.shape)
+    if start is not None:
+        settings.update(start=start, outside=_must_move(constraint, start, x0))
+
+    def present(fields: Spec) -> Spec:
+        return objective._present(fields, job)
+
+    fields: Spec = {}
+    try:
+        with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:
+            _core.solve(spec, set_spec, {**job.settings, "callback": report}, fields)
+        return make_result(present(fields), method, exact=order == 1)
+    except BaseException as error:
+        if "status" in fields:
+            with contextlib.suppress(AttributeError, MemoryError):
+                result = make_result(present(fields), method, exact=order == 1)
+                error.arcs_result = result  # type: ignore[attr-defined]
+        raise
+
+
+def _check_objective(fun: Any, jac: Any) -> Objective:
+    if not isinstance(fun, Objective):
+        return Function(fun, jac)
+    if jac is not None and jac is not False:
+        raise ValueError(f"jac is for plain callables; a {type(fun).__name__} carries its own")
+    return fun
+
+
+def _check_constraint(constraint: Any) -> ConvexSet:
+    if isinstance(constraint, Bounds):  # which stores a scalar as an array of one entry
+        lower, upper = (np.squeeze(b) if b.size == 1 else b for b in (constraint.lb, constraint.ub))
+        return Box(lower, upper)
+    if not isinstance(constraint, ConvexSet):
+        raise TypeError(
+            "constraint must be a set, such as arcs.L1Ball(1.0) or arcs.LinearOracle(lmo), or "
+            f"scipy.optimize.Bounds, not {constraint!r}"
+        )
+    return constraint
+
+
+def _check_order(order: Any, objective: Objective) -> int:
+    if order is None:
+        return int(objective._has_gradients)
+    if order not in (0, 1):
+        raise ValueError(f"order must be 0, 1 or None, not {order!r}")
+    if order == 1 and not objective._has_gradients:
+        raise ValueError("order=1 needs a gradient, but no jac was given")
+    if order == 0 and not objective._has_values:
+        raise ValueError("order=0 needs function values, but fun is None")
+    return int(order)
+
+
+def _find_shape(objective: Objective, constraint: ConvexSet, start: Array | None) -> Shape:
+    if start is None:
+        shape = constraint._shape if objective._shape is None else objective._shape
+        if shape is None:
+            raise ValueError("x0 is needed: neither the objective nor the set knows the shape of x")
+        return shape
+    if objective._shape not in (None, start.shape):
+        raise ValueError(f"x0 has shape {start.shape}, but the objective needs {objective._shape}")
+    if start.size == 0:
+        raise ValueError("x0 is empty")
+    return start.shape
+
+
+def _must_move(constraint: ConvexSet, start: Array, given: Any) -> bool:
+    """Whether the start is not known to be in the set; warns if it is clearly outside."""
+    excess = constraint._excess(start)
+    single = getattr(given, "dtype", None) == np.float32
+    if excess > (math.sqrt(ROUNDING) if single else ROUNDING):
+        warnings.warn("x0 is outside the set, so it was moved into it", stacklevel=3)
+    return not excess <= 0

@@ -1,0 +1,66 @@
+"""What every objective offers to users, and to `minimize`."""
+
+from __future__ import annotations
+
+import abc
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._checks import Array, Shape, Spec, check_array
+from ._config import machine_settings
+from ._sets._base import ConvexSet
+
+
+@dataclass
+class Job:
+    """The call for which an objective is bound. The objective may adjust `settings`."""
+
+    shape: Shape
+    settings: Spec
+    constraint: ConvexSet | None = None  # None outside a solve
+    x0: Any = None  # as the user gave it
+    args: tuple[Any, ...] = field(default=())
+    vectorized: bool = False
+    workers: Any = None
+
+
+class Objective(abc.ABC):
+    """A finite sum ``f(x) = (1/n) sum f_i(x)``."""
+
+    _shape: Shape | None = None  # of x, if the objective knows it
+    _has_values = True
+    _has_gradients = True
+    _is_black_box = False  # whether it takes args, vectorized and workers
+
+    @abc.abstractmethod
+    def _bind(self, job: Job) -> AbstractContextManager[Spec]:
+        """Describe the objective to the core, holding whatever it needs while the core runs."""
+
+    def _read_start(self, x0: Any) -> Array | None:
+        """The user's start as an array, or None if `_bind` passes it on in another form."""
+        return check_array(x0, "x0")
+
+    def _present(self, fields: Spec, job: Job) -> Spec:
+        """Give the core's flat x, and its intercept, the form that the user expects."""
+        return {**fields, "x": fields["x"].reshape(job.shape)}
+
+    def value(self, x: ArrayLike) -> float:
+        """The objective at `x`; with an intercept, at the best intercept for `x`."""
+        return float(self._evaluate(check_array(x, "x"), gradient=False)["value"])
+
+    def gradient(self, x: ArrayLike) -> Array:
+        """The gradient at `x`; with an intercept, at the best intercept for `x`."""
+        point = check_array(x, "x")
+        gradient: Array = self._evaluate(point, gradient=True)["gradient"]
+        return gradient.reshape(point.shape)
+
+    def _evaluate(self, x: Array, gradient: bool) -> Spec:
+        if self._shape not in (None, x.shape):
+            raise ValueError(f"x has shape {x.shape}, but the objective needs {self._shape}")
+        job = Job(x.shape, {**machine_settings(), "x": x, "gradient": gradient})
+        with self._bind(job) as spec:
+            return _core.evaluate(spec, job.settings)

@@ -1,0 +1,111 @@
+"""The answer of a solve."""
+
+from __future__ import annotations
+
+import enum
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from . import _stored
+from ._checks import Spec
+
+
+class Status(enum.IntEnum):
+    """Why a solve ended. Only `CONVERGED` and `PRECISION_LIMIT` are a success."""
+
+    CONVERGED = 0
+    PRECISION_LIMIT = 1
+    NOISE_LIMIT = 2
+    MAX_ITER = 3
+    MAX_TIME = 4
+    MAX_NFEV = 5
+    MAX_NJEV = 6
+    MAX_NLO = 7
+    STALLED = 8
+    NON_FINITE = 9
+    BAD_GRADIENT = 10
+    CALLBACK = 11
+    INTERRUPTED = 12
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _stored.reduce(self, {"value": int(self)})
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Status:
+        return cls(state["value"])
+
+
+_MESSAGES = {
+    Status.CONVERGED: "The gap is within the tolerance.",
+    Status.PRECISION_LIMIT: "The gap is as small as floating point can resolve.",
+    Status.NOISE_LIMIT: "The objective is too noisy or coarse to resolve a smaller gap.",
+    Status.MAX_ITER: "Stopped at max_iter before the gap reached the tolerance.",
+    Status.MAX_TIME: "Stopped at max_time before the gap reached the tolerance.",
+    Status.MAX_NFEV: "Stopped at max_nfev before the gap reached the tolerance.",
+    Status.MAX_NJEV: "Stopped at max_njev before the gap reached the tolerance.",
+    Status.MAX_NLO: "Stopped at max_nlo before the gap reached the tolerance.",
+    Status.STALLED: "Progress stalled before the gap reached the tolerance.",
+    Status.NON_FINITE: "The objective or its gradient was NaN or infinite.",
+    Status.BAD_GRADIENT: "The gradient (jac) does not agree with the function's values.",
+    Status.CALLBACK: "The callback raised StopIteration.",
+    Status.INTERRUPTED: "An exception interrupted the solve.",
+}
+
+
+class Result(OptimizeResult):
+    """The answer of `minimize`: a `scipy.optimize.OptimizeResult` with these fields.
+
+    Attributes
+    ----------
+    x : ndarray
+        The point that passed the stopping rule, or else the best one seen. Always feasible.
+    fun : float
+        The objective at `x`; NaN if there is no function oracle.
+    intercept : float or ndarray
+        Only for an objective that has one.
+    gap : float
+        The Frank-Wolfe gap at `x`. For a convex objective, ``fun - optimum <= gap``. Infinite if
+        the budget allowed no full gradient.
+    gap_error : float
+        An estimate of the gap's own error, from rounding, differencing and noise.
+    certified : bool
+        Whether `gap` comes from an exact gradient. It takes convexity and your oracles on trust.
+    success, status, message : bool, Status, str
+        How the solve ended.
+    method : str
+        The method's name.
+    nit, nfev, njev, nhev, nlo : int
+        Epochs, component values, component gradients, rows sampled for curvature, and calls of
+        the linear oracle. A full pass counts n.
+    history : dict of ndarray
+        ``time``, ``fun``, ``gap`` and the running counts: a row for the start and for each epoch.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _stored.reduce(self, dict(self))
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Result:
+        return cls(state)
+
+
+def make_result(point: Spec, method: str, exact: bool) -> Result:
+    """Complete the core's report, whose x and intercept already have the user's shape."""
+    result = Result(point)
+    table = result.pop("history")
+    del result["peak_bytes"]
+    status = Status(result["status"])
+    history = {name: table[:, i].copy() for i, name in enumerate(("time", "fun", "gap"))}
+    for i, name in enumerate(("nfev", "njev", "nhev", "nlo"), 3):
+        history[name] = table[:, i].astype(np.int64)
+    result.update(
+        status=status,
+        success=status in (Status.CONVERGED, Status.PRECISION_LIMIT),
+        message=_MESSAGES[status] + result.pop("note"),
+        certified=exact and result["gap"] < np.inf,
+        method=method,
+        history=history,
+    )
+    return result

@@ -1,0 +1,103 @@
+"""What every set offers to users, and to `minimize`."""
+
+from __future__ import annotations
+
+import abc
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core, _stored
+from .._checks import Array, Shape, Spec, check_array, check_number, real_array
+from .._config import machine_settings
+
+# A point that misses the set by this share of the set's size is taken to be in it.
+ROUNDING = 1e-9
+
+
+def relative_excess(size: float, limit: float) -> float:
+    """By what share of `limit` a size exceeds it."""
+    if size <= limit:
+        return 0.0
+    return float(size - limit) / limit if limit > 0 else math.inf
+
+
+class ConvexSet(abc.ABC):
+    """A compact convex set. It cannot be changed once made.
+
+    A subclass passes its checked arguments to ``__init__``. They can be read as attributes, and
+    they are all that a pickle holds.
+    """
+
+    _shape: Shape | None = None  # of its points, if the set knows it
+
+    def __init__(self, **parameters: Any):
+        for value in parameters.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self._parameters = parameters
+
+    @abc.abstractmethod
+    def _spec(self, shape: Shape) -> Spec:
+        """The set for the core, with points of this shape. Raises if the shape does not suit."""
+
+    @abc.abstractmethod
+    def _excess(self, x: Array) -> float:
+        """How far x is outside, as a share of the set's size: 0 if inside, NaN if undecidable."""
+
+    def _describe(self, shape: Shape) -> Spec:
+        return {"shape": shape, **self._spec(shape)}
+
+    def lmo(self, direction: ArrayLike) -> Array:
+        """A point of the set that minimises the inner product with `direction`."""
+        array = check_array(direction, "direction")
+        if array.size == 0:
+            raise ValueError("direction is empty")
+        settings = {**machine_settings(), "direction": array}
+        vertex: Array = _core.lmo(self._describe(array.shape), settings)["vertex"]
+        return vertex.reshape(array.shape)
+
+    def contains(self, x: ArrayLike, *, tol: float = ROUNDING) -> bool:
+        """Whether `x` is in the set, or misses it by at most the share `tol` of its size."""
+        point = real_array(x, "x").astype(np.float64)
+        if point.size == 0:
+            raise ValueError("x is empty")
+        self._spec(point.shape)
+        return bool(np.isfinite(point).all() and self._excess(point) <= check_number(tol, "tol"))
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["_parameters"][name]
+        except KeyError:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"a set cannot be changed; make a new {type(self).__name__}")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=6, edgeitems=2):
+            shown = [
+                f"{name}={value!r}"
+                for name, value in self._parameters.items()
+                if value is not None and value is not False
+            ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _stored.reduce(self, self._parameters)
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> ConvexSet:
+        return cls(**state)
+
+
+def broadcast(values: Array, shape: Shape, name: str) -> Array:
+    """A contiguous array of a parameter's value for each coordinate."""
+    try:
+        return np.ascontiguousarray(np.broadcast_to(values, shape))
+    except ValueError:
+        raise ValueError(f"{name} has shape {values.shape}, but x has shape {shape}") from None

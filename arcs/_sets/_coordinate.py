@@ -1,0 +1,96 @@
+"""Polytopes whose vertices are sparse or at bounds."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, Shape, Spec, check_array, check_flag, check_number
+from ._base import ConvexSet, broadcast, relative_excess
+
+
+class L1Ball(ConvexSet):
+    """``sum(weights * abs(x)) <= radius``, and with `positive` also ``x >= 0``.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> arcs.L1Ball(2.0).lmo([1.0, -3.0])
+    array([0., 2.])
+    """
+
+    def __init__(self, radius: float, *, weights: ArrayLike | None = None, positive: bool = False):
+        if weights is not None:
+            weights = check_array(weights, "weights")
+            if not (weights > 0).all():
+                raise ValueError("weights must be positive, or the ball would be unbounded")
+            self._shape = weights.shape or None
+        super().__init__(
+            radius=check_number(radius, "radius"),
+            weights=weights,
+            positive=check_flag(positive, "positive"),
+        )
+
+    def _spec(self, shape: Shape) -> Spec:
+        weights = None if self.weights is None else broadcast(self.weights, shape, "weights")
+        return {"kind": "l1_ball", **self._parameters, "weights": weights}
+
+    def _excess(self, x: Array) -> float:
+        terms = x if self.weights is None else self.weights * x
+        negative = -terms[terms < 0].sum() if self.positive else 0.0
+        return relative_excess(max(np.abs(terms).sum(), self.radius) + negative, self.radius)
+
+
+class Simplex(ConvexSet):
+    """``x >= 0`` with ``sum(x) == total``.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> arcs.Simplex().contains([0.25, 0.75])
+    True
+    """
+
+    def __init__(self, total: float = 1.0):
+        super().__init__(total=check_number(total, "total"))
+
+    def _spec(self, shape: Shape) -> Spec:
+        return {"kind": "simplex", "radius": self.total}
+
+    def _excess(self, x: Array) -> float:
+        miss = abs(x.sum() - self.total) - x[x < 0].sum()
+        return float(miss / self.total) if self.total > 0 else relative_excess(miss, 0.0)
+
+
+class Box(ConvexSet):
+    """``lower <= x <= upper``, for finite bounds that broadcast to the shape of x.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> arcs.Box(0.0, [1.0, 2.0]).lmo([1.0, -1.0])
+    array([0., 2.])
+    """
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike):
+        lower, upper = check_array(lower, "the lower bound"), check_array(upper, "the upper bound")
+        try:
+            self._shape = np.broadcast_shapes(lower.shape, upper.shape) or None
+        except ValueError:
+            raise ValueError(f"the bounds have shapes {lower.shape} and {upper.shape}") from None
+        if (lower > upper).any():
+            raise ValueError("the bounds are crossed: a lower bound exceeds its upper bound")
+        super().__init__(lower=lower, upper=upper)
+
+    def _spec(self, shape: Shape) -> Spec:
+        return {
+            "kind": "box",
+            "lower": broadcast(self.lower, shape, "the lower bound"),
+            "upper": broadcast(self.upper, shape, "the upper bound"),
+        }
+
+    def _excess(self, x: Array) -> float:
+        miss = np.abs(x - np.clip(x, self.lower, self.upper))
+        size = np.maximum(np.abs(self.lower), np.abs(self.upper))
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(np.divide(miss, size, out=np.zeros_like(x), where=miss > 0).max())

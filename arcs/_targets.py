@@ -1,0 +1,71 @@
+"""Checks on the targets, labels and weights of a linear model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._checks import Array, check_array
+
+
+def _one_per_row(values: NDArray[Any], rows: int, name: str) -> NDArray[Any]:
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.shape != (rows,):
+        raise ValueError(
+            f"{name} must have one entry for each of the {rows} rows of X, but its shape is "
+            f"{values.shape}"
+        )
+    return values
+
+
+def check_targets(y: Any, rows: int) -> Array:
+    """Real targets, copied."""
+    return _one_per_row(check_array(y, "y"), rows, "y")
+
+
+def check_weights(sample_weight: Any, rows: int) -> Array | None:
+    """Weights that sum to one, or None if they are all equal."""
+    if sample_weight is None:
+        return None
+    weights = check_array(sample_weight, "sample_weight")
+    weights = _one_per_row(
+        weights if weights.ndim else np.full(rows, weights), rows, "sample_weight"
+    )
+    least, most = weights.min(), weights.max()
+    if least < 0:
+        raise ValueError("sample_weight has negative entries")
+    if most == 0:
+        raise ValueError("sample_weight is zero for every row")
+    if least == most:
+        return None
+    weights /= most  # so that the sum cannot overflow
+    weights /= weights.sum()
+    return weights
+
+
+def check_labels(y: Any, rows: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The sorted classes, of which there are at least two, and each row's position among them."""
+    if isinstance(y, np.ma.MaskedArray) and np.ma.is_masked(y):
+        raise ValueError("y has masked entries")
+    labels = _one_per_row(np.asarray(y), rows, "y")
+    if labels.dtype.kind == "c":
+        raise ValueError("y has complex values")
+    if labels.dtype.kind in "biuf":
+        ends = np.array([labels.min(), labels.max()])
+        if not np.isfinite(ends).all():
+            raise ValueError("y contains NaN or infinity")
+        is_larger = labels == ends[1]
+        if np.count_nonzero(is_larger) + np.count_nonzero(labels == ends[0]) == rows:
+            return ends, is_larger  # two classes need no sort
+    try:
+        classes, positions = np.unique(labels, return_inverse=True)
+        if (classes != classes).any():
+            raise ValueError("y contains NaN")
+    except TypeError as error:
+        raise ValueError(f"y has missing labels or labels of mixed types: {error}") from error
+    if len(classes) == 1:
+        raise ValueError(f"y has only one class ({classes[0]}); at least two are needed")
+    return classes, positions

@@ -1,0 +1,22 @@
+/* Turns specs into the core's objects, which live until the host closes. All need the GIL. */
+#ifndef ARCS_BINDING_BIND_H
+#define ARCS_BINDING_BIND_H
+
+#include "binding/host.h"
+#include "linalg/matrix.h"
+#include "objectives/objective.h"
+#include "sets/set.h"
+
+/* These choose by spec["kind"]. A set's spec also holds the "shape" of its points. */
+Code bind_objective(Host *host, PyObject *spec, Objective **out);
+Code bind_set(Host *host, PyObject *spec, Set **out);
+
+Code bind_linear_model(Host *host, PyObject *spec, Objective **out);
+Code bind_callables(Host *host, PyObject *spec, Objective **out);
+Code bind_oracle_set(Host *host, PyObject *spec, Set **out);
+
+/* From "values", and for a sparse matrix also "starts", "indices", "rows", "columns" and
+ * "by_rows". The structure is checked. */
+Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix);
+
+#endif

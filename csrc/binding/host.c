@@ -1,0 +1,90 @@
+/* The life of one call into the core. */
+#include "binding/host.h"
+
+#include <pthread.h>
+
+#include "base/memory.h"
+#include "base/threads.h"
+#include "binding/spec.h"
+
+static Blas blas;   /* written once, on import */
+static bool forked; /* OpenMP's threads do not survive a fork, and waiting for them would hang */
+
+static void note_fork(void) { forked = true; }
+
+Code host_initialise(void) {
+    if (pthread_atfork(NULL, NULL, note_fork) != 0) {
+        PyErr_NoMemory();
+        return ERROR_HOST;
+    }
+    return blas_table_fill(&blas);
+}
+
+static Code check_signals(void *host) {
+    const bool entered = host_enter(host);
+    const int failed = PyErr_CheckSignals();
+    host_leave(host, entered);
+    return failed ? ERROR_HOST : OK;
+}
+
+Code host_open(Host *host, PyObject *settings) {
+    *host = (Host){.context = context_new(), .kept = PyList_New(0)};
+    if (!host->kept) {
+        return ERROR_HOST;
+    }
+    Context *context = &host->context;
+    Index isa = ISA_COUNT;
+    Index threads = threads_default();
+    Index seed = 0;
+    Index byte_limit = (Index)context->byte_limit;
+    TRY(spec_index(settings, "isa", &isa));
+    TRY(spec_index(settings, "threads", &threads));
+    TRY(spec_index(settings, "seed", &seed));
+    TRY(spec_index(settings, "byte_limit", &byte_limit));
+    TRY(spec_index(settings, "allocations", &context->allocations_left));
+    context->isa = (Isa)index_min(index_max(isa, 0), isa_detect());
+    context->threads = forked ? 1 : (int)index_min(index_max(threads, 1), MAX_CHUNKS);
+    context->random.state = (uint64_t)seed;
+    context->byte_limit = (size_t)byte_limit;
+    context->blas = &blas;
+    context->host = host;
+    context->poll_host = check_signals;
+    return OK;
+}
+
+PyObject *host_close(Host *host, Code code, PyObject *result) {
+    memory_release_all(&host->context);
+    Py_CLEAR(host->kept);
+    if (code == OK || code == STOPPED) {
+        return result;
+    }
+    Py_XDECREF(result);
+    if (code != ERROR_HOST) {
+        PyErr_SetString(code == ERROR_MEMORY ? PyExc_MemoryError : PyExc_ValueError,
+                        host->context.message);
+    }
+    return NULL;
+}
+
+Code host_keep(Host *host, PyObject *object) {
+    const bool kept = object && PyList_Append(host->kept, object) == 0;
+    Py_XDECREF(object);
+    return kept ? OK : ERROR_HOST;
+}
+
+void host_release(Host *host) { host->released = PyEval_SaveThread(); }
+
+bool host_enter(Host *host) {
+    if (!host->released) {
+        return false;
+    }
+    PyEval_RestoreThread(host->released);
+    host->released = NULL;
+    return true;
+}
+
+void host_leave(Host *host, bool entered) {
+    if (entered) {
+        host_release(host);
+    }
+}

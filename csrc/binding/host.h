@@ -1,0 +1,58 @@
+/* The interpreter as the core's host: one call's context, the GIL, and errors as exceptions. Every
+ * file of the binding includes this first, because Python.h must precede the system's headers. */
+#ifndef ARCS_BINDING_HOST_H
+#define ARCS_BINDING_HOST_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#define NPY_NO_DEPRECATED_API NPY_1_22_API_VERSION
+#define PY_ARRAY_UNIQUE_SYMBOL arcs_numpy_api
+#ifndef ARCS_IMPORTS_NUMPY
+#define NO_IMPORT_ARRAY
+#endif
+#include <numpy/arrayobject.h>
+
+#include "base/context.h"
+#include "linalg/blas.h"
+
+typedef struct Host {
+    Context context;
+    PyThreadState *released; /* NULL while this thread holds the GIL */
+    PyObject *kept;          /* a list of what the core borrows */
+    /* Checks borrowed data again after a user's callback, which may have changed it. May be NULL.
+     */
+    Code (*recheck)(struct Host *host, const void *data);
+    const void *recheck_data;
+} Host;
+
+/* Fills the BLAS table and arranges for one thread after a fork. Called once, on import. */
+Code host_initialise(void);
+Code blas_table_fill(Blas *table);
+
+/* Starts a call, with the "isa", "threads", "seed", "byte_limit" and "allocations" of the dict
+ * `settings`. Whatever it returns, host_close must follow. */
+Code host_open(Host *host, PyObject *settings);
+
+/* Frees everything. Returns `result` if the code is OK or STOPPED; otherwise drops it, raises and
+ * returns NULL. */
+PyObject *host_close(Host *host, Code code, PyObject *result);
+
+/* Takes over a new reference until host_close. NULL passes on the pending exception. */
+Code host_keep(Host *host, PyObject *object);
+
+void host_release(Host *host);
+
+/* Takes the GIL unless it is held already. Give the answer to host_leave. */
+bool host_enter(Host *host);
+void host_leave(Host *host, bool entered);
+
+/* Runs a call of the core without the GIL. */
+#define WITHOUT_GIL(host, code, call)                                                              \
+    do {                                                                                           \
+        host_release(host);                                                                        \
+        (code) = (call);                                                                           \
+        host_enter(host);                                                                          \
+    } while (0)
+
+#endif

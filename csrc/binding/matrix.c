@@ -1,0 +1,62 @@
+/* NumPy and SciPy matrices as the core's Matrix, without a copy. */
+#include "binding/bind.h"
+
+#include "binding/spec.h"
+#include "linalg/survey.h"
+
+static Code read_array(Host *host, PyObject *spec, const char *key, int axes, PyArrayObject **out) {
+    PyObject *object = NULL;
+    TRY(spec_object(host, spec, key, &object));
+    *out = (PyArrayObject *)object;
+    return spec_require(object && PyArray_Check(object) && PyArray_NDIM(*out) == axes &&
+                            PyArray_ISBEHAVED_RO(*out) &&
+                            (axes == 2 || PyArray_IS_C_CONTIGUOUS(*out)),
+                        key);
+}
+
+static Code read_dense(PyArrayObject *values, Matrix *a) {
+    const npy_intp item = PyArray_ITEMSIZE(values);
+    a->rows = PyArray_DIM(values, 0);
+    a->columns = PyArray_DIM(values, 1);
+    a->by_rows = a->columns == 1 || PyArray_STRIDE(values, 1) == item;
+    a->stride = PyArray_STRIDE(values, a->by_rows ? 0 : 1) / item;
+    return spec_require(a->by_rows || a->rows == 1 || PyArray_STRIDE(values, 0) == item,
+                        "the layout of X");
+}
+
+static Code read_sparse(Host *host, PyObject *spec, Matrix *a) {
+    PyArrayObject *starts = NULL;
+    PyArrayObject *indices = NULL;
+    TRY(read_array(host, spec, "starts", 1, &starts));
+    TRY(read_array(host, spec, "indices", 1, &indices));
+    TRY(spec_index(spec, "rows", &a->rows));
+    TRY(spec_index(spec, "columns", &a->columns));
+    TRY(spec_flag(spec, "by_rows", &a->by_rows));
+    const npy_intp width = PyArray_ITEMSIZE(indices);
+    TRY(spec_require(PyArray_ISSIGNED(indices) && PyArray_ISSIGNED(starts) &&
+                         (width == 4 || width == 8) && PyArray_ITEMSIZE(starts) == width,
+                     "the index type of X"));
+    if (PyArray_SIZE(starts) != matrix_lines(a) + 1) {
+        return FAIL(&host->context, ERROR_INPUT,
+                    "the sparse matrix X is corrupt: the length of indptr does not fit its shape");
+    }
+    a->index_type = width == 4 ? INDICES_32 : INDICES_64;
+    a->starts = PyArray_DATA(starts);
+    a->indices = PyArray_DATA(indices);
+    a->stored = index_min(a->stored, PyArray_SIZE(indices));
+    return OK;
+}
+
+Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix) {
+    const bool sparse = spec_get(spec, "starts") != NULL;
+    PyArrayObject *values = NULL;
+    TRY(read_array(host, spec, "values", sparse ? 1 : 2, &values));
+    const int type = PyArray_TYPE(values);
+    TRY(spec_require(type == NPY_DOUBLE || type == NPY_FLOAT, "the type of X"));
+    *matrix = (Matrix){.value_type = type == NPY_FLOAT ? VALUES_FLOAT : VALUES_DOUBLE,
+                       .values = PyArray_DATA(values),
+                       .stored = PyArray_SIZE(values)};
+    TRY(sparse ? read_sparse(host, spec, matrix) : read_dense(values, matrix));
+    TRY(spec_require(matrix->rows > 0 && matrix->columns > 0, "the shape of X"));
+    return matrix_check_structure(&host->context, matrix);
+}

@@ -1,0 +1,46 @@
+/* The module arcs._core. */
+#define ARCS_IMPORTS_NUMPY
+#include "binding/entries.h"
+
+#include "base/threads.h"
+
+#ifdef ARCS_SYSTEM_BLAS
+static const char BLAS_SOURCE[] = "system OpenBLAS";
+#else
+static const char BLAS_SOURCE[] = "SciPy";
+#endif
+
+static PyObject *entry_configuration(PyObject *module, PyObject *settings) {
+    (void)module;
+    Host host;
+    const Code code = host_open(&host, settings);
+    const Context *context = &host.context;
+    PyObject *answer =
+        code == OK
+            ? Py_BuildValue("{sisisOsssiss}", "isa", (int)context->isa, "threads", context->threads,
+                            "openmp", threads_available() ? Py_True : Py_False, "blas", BLAS_SOURCE,
+                            "blas_integer_bits", context->blas->wide_integers ? 64 : 32, "compiler",
+                            __VERSION__)
+            : NULL;
+    return host_close(&host, code, answer);
+}
+
+static PyMethodDef functions[] = {
+    {"solve", entry_solve, METH_VARARGS, NULL},
+    {"evaluate", entry_evaluate, METH_VARARGS, NULL},
+    {"lmo", entry_lmo, METH_VARARGS, NULL},
+    {"survey", entry_survey, METH_VARARGS, NULL},
+    {"configuration", entry_configuration, METH_O, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "arcs._core",
+                                 .m_doc = "The C core of arcs.", .m_size = -1,
+                                 .m_methods = functions};
+
+PyMODINIT_FUNC PyInit__core(void) {
+    if (_import_array() < 0 || host_initialise() != OK) {
+        return NULL;
+    }
+    return PyModule_Create(&definition);
+}

@@ -1,0 +1,92 @@
+/* Single questions to an objective, a set or a matrix, outside any solve. */
+#include "binding/entries.h"
+
+#include "base/memory.h"
+#include "binding/arrays.h"
+#include "binding/bind.h"
+#include "binding/spec.h"
+#include "linalg/survey.h"
+
+typedef Code (*Query)(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
+
+static PyObject *run(Query query, PyObject *args) {
+    PyObject *spec = NULL;
+    PyObject *settings = NULL;
+    if (!PyArg_ParseTuple(args, "O!O!", &PyDict_Type, &spec, &PyDict_Type, &settings)) {
+        return NULL;
+    }
+    Host host;
+    Code code = host_open(&host, settings);
+    PyObject *answer = code == OK ? PyDict_New() : NULL;
+    code = answer ? query(&host, spec, settings, answer) : ERROR_HOST;
+    if (code == STOPPED) {
+        code = FAIL(&host.context, ERROR_INPUT, "the computation met NaN or infinity");
+    }
+    return host_close(&host, code, answer);
+}
+
+static Code evaluate(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+    Objective *objective = NULL;
+    const double *x = NULL;
+    bool wants_gradient = false;
+    TRY(bind_objective(host, spec, &objective));
+    TRY(spec_doubles(host, settings, "x", objective->dim, &x));
+    TRY(spec_flag(settings, "gradient", &wants_gradient));
+    TRY(spec_require(x, "x"));
+    TRY(spec_require(wants_gradient ? objective->has_gradients : objective->has_values,
+                     wants_gradient ? "jac" : "fun"));
+    double value = NAN;
+    double *gradient = NULL;
+    if (wants_gradient) {
+        RESERVE(&host->context, gradient, objective->dim);
+    }
+    Code code = OK;
+    WITHOUT_GIL(host, code, objective->evaluate(objective, x, gradient ? NULL : &value, gradient));
+    TRY(code);
+    return gradient ? spec_put(answer, "gradient", array_from_vector(objective->dim, gradient))
+                    : spec_put(answer, "value", PyFloat_FromDouble(value));
+}
+
+static Code lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+    Set *set = NULL;
+    const double *direction = NULL;
+    double *vertex = NULL;
+    TRY(bind_set(host, spec, &set));
+    TRY(spec_doubles(host, settings, "direction", set->dim, &direction));
+    TRY(spec_require(direction, "direction"));
+    RESERVE(&host->context, vertex, set->dim);
+    Code code = OK;
+    WITHOUT_GIL(host, code, set_lmo(set, direction, vertex));
+    TRY(code);
+    return spec_put(answer, "vertex", array_from_vector(set->dim, vertex));
+}
+
+static Code survey(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+    Matrix matrix;
+    const double *weights = NULL;
+    double *squares = NULL;
+    TRY(bind_matrix(host, spec, &matrix));
+    TRY(spec_doubles(host, settings, "weights", matrix.rows, &weights));
+    RESERVE(&host->context, squares, matrix.columns);
+    Code code = OK;
+    WITHOUT_GIL(host, code, matrix_column_squares(&host->context, &matrix, weights, squares));
+    TRY(code);
+    TRY(spec_put(answer, "canonical",
+                 PyBool_FromLong(matrix_canonical(host->context.isa, &matrix))));
+    return spec_put(answer, "column_squares", array_from_vector(matrix.columns, squares));
+}
+
+PyObject *entry_evaluate(PyObject *module, PyObject *args) {
+    (void)module;
+    return run(evaluate, args);
+}
+
+PyObject *entry_lmo(PyObject *module, PyObject *args) {
+    (void)module;
+    return run(lmo, args);
+}
+
+PyObject *entry_survey(PyObject *module, PyObject *args) {
+    (void)module;
+    return run(survey, args);
+}

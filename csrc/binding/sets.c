@@ -1,0 +1,63 @@
+/* The kinds of set. */
+#include "binding/arrays.h"
+#include "binding/bind.h"
+#include "binding/spec.h"
+#include "sets/knapsack.h"
+#include "sets/l2_ball.h"
+
+/* What the specs of most sets hold. */
+typedef struct {
+    Host *host;
+    PyObject *spec;
+    Shape shape;
+    double radius;
+} Request;
+
+static Code l1_ball(const Request *r, Set **out) {
+    const double *weights = NULL;
+    bool positive = false;
+    TRY(spec_doubles(r->host, r->spec, "weights", r->shape.size, &weights));
+    TRY(spec_flag(r->spec, "positive", &positive));
+    return l1_ball_create(&r->host->context, r->shape.size, r->radius, weights, positive, out);
+}
+
+static Code l2_ball(const Request *r, Set **out) {
+    return l2_ball_create(&r->host->context, r->shape.size, r->radius, out);
+}
+
+static Code simplex(const Request *r, Set **out) {
+    return simplex_create(&r->host->context, r->shape.size, r->radius, out);
+}
+
+static Code box(const Request *r, Set **out) {
+    const double *lower = NULL;
+    const double *upper = NULL;
+    TRY(spec_doubles(r->host, r->spec, "lower", r->shape.size, &lower));
+    TRY(spec_doubles(r->host, r->spec, "upper", r->shape.size, &upper));
+    TRY(spec_require(lower && upper, "a bound"));
+    return box_create(&r->host->context, r->shape.size, lower, upper, out);
+}
+
+static Code oracle(const Request *r, Set **out) { return bind_oracle_set(r->host, r->spec, out); }
+
+static const struct {
+    const char *kind;
+    Code (*bind)(const Request *request, Set **out);
+} SETS[] = {
+    {"l1_ball", l1_ball}, {"l2_ball", l2_ball}, {"simplex", simplex},
+    {"box", box},         {"oracle", oracle},
+};
+
+Code bind_set(Host *host, PyObject *spec, Set **out) {
+    Request request = {.host = host, .spec = spec};
+    const char *kind = "";
+    TRY(spec_text(host, spec, "kind", &kind));
+    TRY(shape_read(spec, &request.shape));
+    TRY(spec_double(spec, "radius", &request.radius));
+    for (size_t i = 0; i < sizeof SETS / sizeof *SETS; i++) {
+        if (strcmp(SETS[i].kind, kind) == 0) {
+            return SETS[i].bind(&request, out);
+        }
+    }
+    return FAIL(&host->context, ERROR_INPUT, "unknown kind of set '%s'", kind);
+}

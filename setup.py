@@ -1,0 +1,92 @@
+"""Builds the C core. The metadata is in pyproject.toml.
+
+Environment: ARCS_BLAS=openblas links the system's OpenBLAS, ARCS_OPENMP=0 leaves OpenMP out, and
+ARCS_STRICT=1 turns warnings into errors.
+"""
+
+import os
+import shlex
+import subprocess
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+# None of these changes a result's meaning, as -ffast-math would. The two -fno flags let loops with
+# comparisons and square roots vectorise.
+FLAGS = [
+    "-std=c11",
+    "-O3",
+    "-fopenmp-simd",
+    "-fno-trapping-math",
+    "-fno-math-errno",
+    "-ffp-contract=fast",
+    "-fvisibility=hidden",
+]
+STRICT_FLAGS = ["-Wall", "-Wextra", "-Wshadow", "-Wstrict-prototypes", "-Wvla", "-Werror"]
+OPENMP_PROGRAM = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+def system_blas(kind: str) -> list[str]:
+    """The compiler's or the linker's arguments for OpenBLAS."""
+    found = subprocess.run(
+        ["pkg-config", kind, "openblas"], capture_output=True, text=True, check=False
+    )
+    if found.returncode != 0:
+        raise SystemExit(f"ARCS_BLAS=openblas, but pkg-config cannot find it: {found.stderr}")
+    return shlex.split(found.stdout)
+
+
+class Build(build_ext):
+    """Adds the flags that depend on the machine, and compiles the files in parallel."""
+
+    def has_openmp(self) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "openmp.c")
+            source.write_text(OPENMP_PROGRAM)
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
+                self.compiler.link_executable(
+                    objects, "openmp", folder, extra_postargs=["-fopenmp"]
+                )
+            except (CompileError, LinkError):
+                return False
+        return True
+
+    def build_extension(self, ext: Extension) -> None:
+        if os.environ.get("ARCS_OPENMP") != "0" and self.has_openmp():
+            ext.extra_compile_args.append("-fopenmp")
+            ext.extra_link_args.append("-fopenmp")
+        if os.environ.get("ARCS_STRICT") == "1":
+            ext.extra_compile_args += STRICT_FLAGS
+        blas = os.environ.get("ARCS_BLAS") or "scipy"
+        if blas == "openblas":
+            ext.define_macros.append(("ARCS_SYSTEM_BLAS", "1"))
+            ext.extra_link_args += system_blas("--libs")
+        elif blas != "scipy":
+            raise SystemExit(f"ARCS_BLAS must be 'scipy' or 'openblas', not {blas!r}")
+
+        compile_files = self.compiler.compile
+
+        def compile_in_parallel(sources: list[str], **options: object) -> list[str]:
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                return list(pool.map(lambda file: compile_files([file], **options)[0], sources))
+
+        self.compiler.compile = compile_in_parallel
+        super().build_extension(ext)
+
+
+core = Extension(
+    "arcs._core",
+    sources=sorted(path.as_posix() for path in Path("csrc").rglob("*.c")),
+    depends=sorted(path.as_posix() for path in Path("csrc").rglob("*.h")),
+    include_dirs=["csrc"],
+    define_macros=[("_POSIX_C_SOURCE", "200809L"), ("_DARWIN_C_SOURCE", "1")],
+    extra_compile_args=[*FLAGS, "-isystem", numpy.get_include()],
+    libraries=["m"],
+)
+setup(ext_modules=[core], cmdclass={"build_ext": Build})
