@@ -1,0 +1,105 @@
+"""What every benchmark shares: real data, timing, peak memory and tables."""
+
+from __future__ import annotations
+
+import csv
+import ctypes
+import functools
+import gc
+import lzma
+import os
+import platform
+import re
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def data_folder() -> Path:
+    """The folder of real data that ARCS_DATA names."""
+    if not os.environ.get("ARCS_DATA"):
+        raise SystemExit("this benchmark needs real data: set ARCS_DATA (see docs/performance.md)")
+    return Path(os.environ["ARCS_DATA"])
+
+
+@functools.cache
+def libsvm(name: str) -> tuple[Any, Any]:
+    """A CSR matrix with 32-bit indices, which every peer accepts, and its targets."""
+    from sklearn.datasets import load_svmlight_file
+
+    with lzma.open(data_folder() / "libsvm" / f"{name}.xz") as file:
+        X, y = load_svmlight_file(file)
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    return X, y
+
+
+def binary(name: str) -> tuple[Any, Any]:
+    """A LIBSVM set with its largest label as +1 and all others as -1."""
+    X, y = libsvm(name)
+    return X, np.where(y == y.max(), 1.0, -1.0)
+
+
+def optima(problem: str) -> list[tuple[str, float, float]]:
+    """(data, radius, optimum) for each certified optimum of "logistic" or "completion"."""
+    with open(data_folder() / "optima.csv") as file:
+        rows = [row for row in csv.DictReader(file) if row["problem"] == problem]
+    return [(row["data"], float(row["radius"]), float(row["optimum"])) for row in rows]
+
+
+def median_time(run: Callable[[], T], repeats: int = 7, budget: float = 1.0) -> tuple[float, T]:
+    """The median seconds of up to `repeats` runs within `budget` seconds, and the last answer."""
+    times: list[float] = []
+    while not times or (len(times) < repeats and sum(times) < budget):
+        start = time.perf_counter()
+        answer = run()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), answer
+
+
+def _status_bytes(field: str) -> int:
+    found = re.search(rf"{field}:\s+(\d+) kB", Path("/proc/self/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
+def peak_memory(run: Callable[[], T]) -> tuple[float, T]:
+    """The most bytes that a run adds to this process (NaN off Linux), and its answer."""
+    gc.collect()
+    try:
+        ctypes.CDLL(None).malloc_trim(0)  # or the run would reuse freed pages unseen
+        Path("/proc/self/clear_refs").write_text("5")  # resets the high-water mark
+    except (OSError, AttributeError):
+        return float("nan"), run()
+    before = _status_bytes("VmRSS")
+    answer = run()
+    return float(max(_status_bytes("VmHWM") - before, 0)), answer
+
+
+def hardware() -> str:
+    """The processor and its number of cores."""
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{found[1] if found else platform.machine()}, {os.cpu_count()} cores"
+
+
+def print_header(columns: Sequence[str]) -> None:
+    """Start a Markdown table."""
+    print()
+    print_row(columns)
+    print("|" + "---|" * len(columns))
+
+
+def print_row(cells: Iterable[Any]) -> None:
+    """One row of a Markdown table, with floats to three digits."""
+    texts = [
+        (f"{cell:,.0f}" if 100 <= abs(cell) < 1e9 else f"{cell:.3g}")
+        if isinstance(cell, float)
+        else str(cell)
+        for cell in cells
+    ]
+    print("| " + " | ".join(texts) + " |", flush=True)
