@@ -7,7 +7,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from .. import _core, _stored
 from .._checks import Array, Shape, Spec, check_array, check_number, real_array
@@ -25,7 +26,7 @@ def relative_excess(size: float, limit: float) -> float:
 
 
 class ConvexSet(abc.ABC):
-    """A compact convex set. It cannot be changed once made.
+    """A compact convex set. It cannot be changed once made, and equals any set made alike.
 
     A subclass passes its checked arguments to ``__init__``. They can be read as attributes, and
     they are all that a pickle holds.
@@ -78,6 +79,15 @@ class ConvexSet(abc.ABC):
             raise AttributeError(f"a set cannot be changed; make a new {type(self).__name__}")
         super().__setattr__(name, value)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ConvexSet) or type(other) is not type(self):
+            return NotImplemented
+        return all(_same(own, other._parameters[name]) for name, own in self._parameters.items())
+
+    def __hash__(self) -> int:
+        numbers = (value for value in self._parameters.values() if isinstance(value, int | float))
+        return hash((type(self), self._shape, *numbers))
+
     def __repr__(self) -> str:
         with np.printoptions(threshold=6, edgeitems=2):
             shown = [
@@ -95,7 +105,23 @@ class ConvexSet(abc.ABC):
         return cls(**state)
 
 
-def broadcast(values: Array, shape: Shape, name: str) -> Array:
+def _same(first: Any, second: Any) -> bool:
+    if sparse.issparse(first) and sparse.issparse(second):
+        return bool(first.shape == second.shape and (first != second).nnz == 0)
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return type(first) is type(second) and bool(first == second)
+
+
+def check_weights(weights: ArrayLike) -> Array:
+    """The factors on the terms of a norm."""
+    array = check_array(weights, "weights")
+    if not (array > 0).all():
+        raise ValueError("weights must be positive, or the ball would be unbounded")
+    return array
+
+
+def broadcast(values: NDArray[Any], shape: Shape, name: str) -> NDArray[Any]:
     """A contiguous array of a parameter's value for each coordinate."""
     try:
         return np.ascontiguousarray(np.broadcast_to(values, shape))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Shape, Spec, check_array, check_flag, check_number
-from ._base import ConvexSet, broadcast, relative_excess
+from .._checks import Array, Shape, Spec, check_array, check_count, check_flag, check_number
+from ._base import ConvexSet, broadcast, check_weights, relative_excess
 
 
 class L1Ball(ConvexSet):
@@ -21,9 +21,7 @@ class L1Ball(ConvexSet):
 
     def __init__(self, radius: float, *, weights: ArrayLike | None = None, positive: bool = False):
         if weights is not None:
-            weights = check_array(weights, "weights")
-            if not (weights > 0).all():
-                raise ValueError("weights must be positive, or the ball would be unbounded")
+            weights = check_weights(weights)
             self._shape = weights.shape or None
         super().__init__(
             radius=check_number(radius, "radius"),
@@ -60,6 +58,28 @@ class Simplex(ConvexSet):
     def _excess(self, x: Array) -> float:
         miss = abs(x.sum() - self.total) - x[x < 0].sum()
         return float(miss / self.total) if self.total > 0 else relative_excess(miss, 0.0)
+
+
+class KSparsePolytope(ConvexSet):
+    """The convex hull of the points with `k` entries of ``+-radius`` and zeros elsewhere.
+
+    That is, ``max(abs(x)) <= radius`` and ``sum(abs(x)) <= k * radius``.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> arcs.KSparsePolytope(2, 1.0).lmo([1.0, -3.0, 2.0])
+    array([ 0.,  1., -1.])
+    """
+
+    def __init__(self, k: int, radius: float):
+        super().__init__(k=check_count(k, "k", least=1), radius=check_number(radius, "radius"))
+
+    def _spec(self, shape: Shape) -> Spec:
+        return {"kind": "k_sparse", **self._parameters}
+
+    def _excess(self, x: Array) -> float:
+        return relative_excess(max(np.abs(x).max(), np.abs(x).sum() / self.k), self.radius)
 
 
 class Box(ConvexSet):

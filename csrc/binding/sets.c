@@ -2,6 +2,7 @@
 #include "binding/arrays.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
+#include "sets/group_ball.h"
 #include "sets/knapsack.h"
 #include "sets/l2_ball.h"
 
@@ -38,14 +39,32 @@ static Code box(const Request *r, Set **out) {
     return box_create(&r->host->context, r->shape.size, lower, upper, out);
 }
 
+static Code k_sparse(const Request *r, Set **out) {
+    Index k = 1;
+    TRY(spec_index(r->spec, "k", &k));
+    return k_sparse_create(&r->host->context, r->shape.size, k, r->radius, out);
+}
+
+static Code group_ball(const Request *r, Set **out) {
+    Index groups = 0;
+    const Index *labels = NULL;
+    const double *prices = NULL;
+    TRY(spec_index(r->spec, "groups", &groups));
+    TRY(spec_indices(r->host, r->spec, "labels", r->shape.size, &labels));
+    TRY(spec_doubles(r->host, r->spec, "prices", groups, &prices));
+    TRY(spec_require(labels && prices, "labels or prices"));
+    return group_ball_create(&r->host->context, r->shape.size, labels, groups, prices, r->radius,
+                             out);
+}
+
 static Code oracle(const Request *r, Set **out) { return bind_oracle_set(r->host, r->spec, out); }
 
 static const struct {
     const char *kind;
     Code (*bind)(const Request *request, Set **out);
 } SETS[] = {
-    {"l1_ball", l1_ball}, {"l2_ball", l2_ball}, {"simplex", simplex},
-    {"box", box},         {"oracle", oracle},
+    {"l1_ball", l1_ball},   {"l2_ball", l2_ball},       {"simplex", simplex}, {"box", box},
+    {"k_sparse", k_sparse}, {"group_ball", group_ball}, {"oracle", oracle},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {

@@ -52,7 +52,7 @@ static Code nearest(Set *set, const double *weights, double *x) {
 
 static void describe_face(const Set *set, const double *x, Face *face) {
     const double radius = ((const Ball *)set)->radius;
-    face->constrained = sqrt(vector_dot(set->dim, x, x)) >= (1.0 - 1e-10) * radius;
+    face->constrained = set_on_boundary(sqrt(vector_dot(set->dim, x, x)), radius);
     face->count = radius > 0.0 ? set->dim : 0;
     for (Index j = 0; j < set->dim; j++) {
         face->free[j] = j;
@@ -68,6 +68,8 @@ Code l2_ball_create(Context *context, Index dim, double radius, Set **out) {
     RESERVE(context, ball, 1);
     *ball = (Ball){set_new(context, dim, lmo), radius};
     ball->set.diameter = 2.0 * radius;
+    ball->set.common_lower = -radius;
+    ball->set.common_upper = radius;
     ball->set.nearest = nearest;
     ball->set.face = describe_face;
     *out = &ball->set;

@@ -70,6 +70,11 @@ static inline double set_upper(const Set *set, Index j) {
     return set->upper ? set->upper[j] : set->common_upper;
 }
 
+/* Whether a point at which phi is `size` lies on the boundary phi = `radius`, to rounding. */
+static inline bool set_on_boundary(double size, double radius) {
+    return size >= (1.0 - 1e-10) * radius;
+}
+
 /* A `conform` for sets whose `nearest` needs all weights equal. */
 void set_conform_uniformly(const Set *set, double *weights);
 

@@ -1,0 +1,249 @@
+/* The group ball. Its boundary phi(x) = sum of price_g |x_g| is smooth in the groups that are not
+ * zero, and those make up a face. */
+#include "sets/group_ball.h"
+
+#include "base/memory.h"
+
+typedef struct {
+    Set set;
+    double radius;
+    Index groups;
+    Index *labels;           /* by coordinate */
+    Index *starts, *members; /* group g is members[starts[g]] up to members[starts[g + 1]] */
+    double *prices;          /* by group, as are the rest */
+    double *norms, *rates;   /* scratch */
+} GroupBall;
+
+/* norms[g] = |x_g|. Returns phi(x). */
+static double measure(const GroupBall *ball, const double *x) {
+    const double unit = larger(vector_largest(ball->set.dim, x), DBL_MIN); /* against overflow */
+    const double inverse = 1.0 / unit;
+    for (Index g = 0; g < ball->groups; g++) {
+        double square = 0.0;
+        for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+            const double entry = inverse * x[ball->members[i]];
+            square += entry * entry;
+        }
+        ball->norms[g] = unit * sqrt(square);
+    }
+    return vector_dot(ball->groups, ball->prices, ball->norms);
+}
+
+/* The whole radius goes to the group that gains most from it. */
+static Code lmo(Set *set, const double *direction, double *vertex) {
+    const GroupBall *ball = (GroupBall *)set;
+    measure(ball, direction);
+    Index best = 0;
+    for (Index g = 1; g < ball->groups; g++) {
+        best = ball->norms[g] * ball->prices[best] > ball->norms[best] * ball->prices[g] ? g : best;
+    }
+    vector_fill(set->dim, 0.0, vertex);
+    for (Index i = ball->starts[best]; ball->norms[best] > 0.0 && i < ball->starts[best + 1]; i++) {
+        const Index j = ball->members[i];
+        vertex[j] -= ball->radius / ball->prices[best] * (direction[j] / ball->norms[best]);
+    }
+    return OK;
+}
+
+/* At a given multiplier the nearest point has y_j = t u_j, where t = |y_g| makes
+ * u_j = w_j x_j / (w_j t + multiplier price_g) a unit vector. 1 / |u| is concave in t, and linear
+ * if the weights are equal, so Newton's method raises norms[g] to t from any lower bound. rates[g]
+ * becomes how fast t falls as the multiplier rises. */
+static void shrink_group(const GroupBall *ball, Index g, const double *weights, const double *x,
+                         double multiplier) {
+    enum { MAX_STEPS = 60 };
+    for (int step = 0; step < MAX_STEPS; step++) {
+        double square = 0.0;
+        double by_norm = 0.0;
+        double by_price = 0.0;
+        for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+            const Index j = ball->members[i];
+            const double inverse =
+                1.0 / (weights[j] * ball->norms[g] + multiplier * ball->prices[g]);
+            const double u = weights[j] * inverse * x[j];
+            square += u * u;
+            by_norm += u * u * inverse * weights[j];
+            by_price += u * u * inverse;
+        }
+        const double excess = sqrt(square) - 1.0;
+        if (ball->norms[g] == 0.0 && !(excess > 0.0)) {
+            ball->rates[g] = 0.0;
+            return;
+        }
+        ball->rates[g] = ball->prices[g] * by_price / by_norm;
+        const double rise = larger(excess * square / by_norm, 0.0);
+        ball->norms[g] += rise;
+        if (excess < 4.0 * DBL_EPSILON || rise <= 1e-8 * ball->norms[g]) {
+            return; /* the next step would be the square of this one */
+        }
+    }
+}
+
+/* Each norm is convex and falling in the multiplier, so Newton's method rises to the root without
+ * overshooting, its tangents are lower bounds, and a group that has vanished stays so. */
+static Code nearest(Set *set, const double *weights, double *x) {
+    enum { MAX_STEPS = 200 };
+    const GroupBall *ball = (GroupBall *)set;
+    if (measure(ball, x) <= ball->radius) {
+        return OK;
+    }
+    vector_copy(ball->groups, ball->norms, ball->rates); /* positive for the groups still alive */
+    double multiplier = 0.0;
+    double rise = 0.0;
+    for (int step = 0; step < MAX_STEPS; step++) {
+        multiplier += rise;
+        for (Index g = 0; g < ball->groups; g++) {
+            if (ball->rates[g] > 0.0) {
+                ball->norms[g] = larger(ball->norms[g] - rise * ball->rates[g], 0.0);
+                shrink_group(ball, g, weights, x, multiplier);
+            }
+        }
+        const double excess = vector_dot(ball->groups, ball->prices, ball->norms) - ball->radius;
+        rise = excess / vector_dot(ball->groups, ball->prices, ball->rates);
+        if (!(excess > 4.0 * DBL_EPSILON * ball->radius && rise > DBL_EPSILON * multiplier)) {
+            break;
+        }
+    }
+    for (Index j = 0; j < set->dim; j++) {
+        const Index g = ball->labels[j];
+        const double held = weights[j] * ball->norms[g];
+        x[j] = held > 0.0 ? x[j] * (held / (held + multiplier * ball->prices[g])) : 0.0;
+    }
+    const double size = measure(ball, x);
+    if (size > ball->radius) {
+        vector_scale(set->dim, ball->radius / size, x);
+    }
+    return OK;
+}
+
+static void describe_face(const Set *set, const double *x, Face *face) {
+    const GroupBall *ball = (const GroupBall *)set;
+    face->constrained = set_on_boundary(measure(ball, x), ball->radius);
+    face->count = 0;
+    for (Index j = 0; j < set->dim; j++) {
+        const Index g = ball->labels[j];
+        const double norm = ball->norms[g];
+        if (norm > 0.0 || !face->constrained) {
+            const double unit = face->constrained ? x[j] / norm : 0.0;
+            face->free[face->count++] = j;
+            face->normal[j] = ball->prices[g] * unit;
+            face->curvature[j] =
+                face->constrained ? ball->prices[g] * larger(1.0 - unit * unit, 0.0) / norm : 0.0;
+            face->low[j] = -INFINITY;
+            face->high[j] = INFINITY;
+        }
+    }
+}
+
+/* The Hessian of |x_g| is (I - x_g x_g' / |x_g|^2) / |x_g|. */
+static void bend(const Set *set, const double *x, double factor, const double *p, double *out) {
+    const GroupBall *ball = (const GroupBall *)set;
+    for (Index g = 0; g < ball->groups; g++) {
+        double square = 0.0;
+        double along = 0.0;
+        for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+            square += x[ball->members[i]] * x[ball->members[i]];
+            along += x[ball->members[i]] * p[ball->members[i]];
+        }
+        if (square > 0.0) {
+            const double scale = factor * ball->prices[g] / sqrt(square);
+            along /= square;
+            for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+                const Index j = ball->members[i];
+                out[j] += scale * (p[j] - along * x[j]);
+            }
+        }
+    }
+}
+
+/* All coordinates of a group have one rank, so a working set holds whole groups. */
+static void rank(const Set *set, const double *x, const double *gradient, double *priority) {
+    const GroupBall *ball = (const GroupBall *)set;
+    /* At the optimum <gradient, x> = -multiplier radius. */
+    const bool tight = set_on_boundary(measure(ball, x), ball->radius) && ball->radius > 0.0;
+    const double multiplier =
+        tight ? larger(-vector_dot(set->dim, gradient, x) / ball->radius, 0.0) : 0.0;
+    measure(ball, gradient);
+    for (Index g = 0; g < ball->groups; g++) {
+        ball->norms[g] = ball->norms[g] / ball->prices[g] - multiplier;
+    }
+    for (Index j = 0; j < set->dim; j++) {
+        if (x[j] != 0.0) {
+            ball->norms[ball->labels[j]] = INFINITY;
+        }
+    }
+    for (Index j = 0; j < set->dim; j++) {
+        priority[j] = ball->norms[ball->labels[j]];
+    }
+}
+
+/* Gives the ball the subspace's coordinates, and those of the groups that they meet. */
+static Code arrange(GroupBall *ball, Subspace subspace, const Index *labels, Index groups,
+                    const double *prices) {
+    Context *context = ball->set.context;
+    const Index most = index_min(groups, subspace.dim);
+    Index *cursors = NULL;
+    RESERVE(context, cursors, groups);
+    RESERVE(context, ball->labels, subspace.dim);
+    RESERVE(context, ball->members, subspace.dim);
+    RESERVE(context, ball->starts, most + 1);
+    RESERVE(context, ball->prices, 3 * most);
+    ball->norms = ball->prices + most;
+    ball->rates = ball->norms + most;
+    for (Index j = 0; j < subspace.dim; j++) {
+        cursors[labels[subspace_at(subspace, j)]]++;
+    }
+    ball->groups = 0;
+    for (Index g = 0; g < groups; g++) {
+        if (cursors[g] > 0) {
+            ball->prices[ball->groups] = prices[g];
+            ball->starts[ball->groups + 1] = ball->starts[ball->groups] + cursors[g];
+            cursors[g] = ball->starts[ball->groups++];
+        }
+    }
+    for (Index j = 0; j < subspace.dim; j++) {
+        ball->members[cursors[labels[subspace_at(subspace, j)]]++] = j;
+    }
+    double cheapest = INFINITY;
+    for (Index g = 0; g < ball->groups; g++) {
+        cheapest = smaller(ball->prices[g], cheapest);
+        for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+            ball->labels[ball->members[i]] = g;
+        }
+    }
+    ball->set.dim = subspace.dim;
+    ball->set.diameter = 2.0 * ball->radius / cheapest;
+    ball->set.common_upper = ball->radius / cheapest;
+    ball->set.common_lower = -ball->set.common_upper;
+    memory_release(context, cursors);
+    return OK;
+}
+
+static Code slice(const Set *set, Subspace subspace, Set **out) {
+    const GroupBall *whole = (const GroupBall *)set;
+    GroupBall *part = (GroupBall *)*out;
+    RESERVE(set->context, part, 1);
+    part->set = *set;
+    part->radius = whole->radius;
+    *out = &part->set;
+    return arrange(part, subspace, whole->labels, whole->groups, whole->prices);
+}
+
+Code group_ball_create(Context *context, Index dim, const Index *labels, Index groups,
+                       const double *prices, double radius, Set **out) {
+    for (Index j = 0; j < dim; j++) {
+        if (labels[j] < 0 || labels[j] >= groups) {
+            return FAIL(context, ERROR_INPUT, "a group's label is out of range");
+        }
+    }
+    GroupBall *ball = NULL;
+    RESERVE(context, ball, 1);
+    *ball = (GroupBall){.set = set_new(context, dim, lmo), .radius = radius};
+    ball->set.nearest = nearest;
+    ball->set.face = describe_face;
+    ball->set.bend = bend;
+    ball->set.rank = rank;
+    ball->set.slice = slice;
+    *out = &ball->set;
+    return arrange(ball, (Subspace){dim, NULL}, labels, groups, prices);
+}
