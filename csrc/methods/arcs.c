@@ -56,6 +56,9 @@ static Code run_epoch(Schedule *schedule, Epoch *e, const Snapshot *snapshot, Se
         const Subproblem subproblem = {e->set,   v->blend, v->iterate,         v->query_point,
                                        e->gamma, e->tau,   e->inner_tolerance, e->metric};
         TRY(condg_solve(&schedule->condg, &subproblem, v->iterate));
+        if (e->search) {
+            TRY(e->search(schedule, t, v->iterate));
+        }
         combine(dim, v, rest, e->p, e->alpha, v->average);
         vector_approach(dim, t == 1 ? 1.0 : e->share, v->average, v->mean);
         TRY(context_poll(e->set->context));

@@ -12,19 +12,22 @@
 #include "condg/condg.h"
 #include "methods/driver.h"
 
+typedef struct Schedule Schedule;
+
 typedef struct {
     Index steps;
     Subspace subspace; /* the working set; the vectors of the inner loop hold only this */
     Set *set;          /* the slice of the set on it */
     Metric *metric;
     bool restart; /* the iterate starts from the snapshot; needed if the subspace changes */
+    /* A line search: sees each answer of CondG, and may move it within the set. May be NULL. */
+    Code (*search)(Schedule *schedule, Index t, double *iterate);
 
     /* `step` may change these, and `steps`, as the epoch goes. */
     const Batch *batch;
     double alpha, p, gamma, tau, inner_tolerance, share;
 } Epoch;
 
-typedef struct Schedule Schedule;
 struct Schedule {
     Driver *driver;
     CondG condg;

@@ -71,6 +71,9 @@ struct Objective {
                   double *values);
 
     /* The rest may be NULL. */
+    /* `evaluate` for a batch. Black boxes offer it, and only they. */
+    Code (*batch_evaluate)(Objective *objective, const Batch *batch, const double *x, double *value,
+                           double *gradient);
     Code (*constants)(Objective *objective, Constants *constants);
     /* The rounding error of the last `evaluate`: in its value, and in <gradient, direction> for a
      * direction whose entries are at most |x_j| + |vertex_j|. */
