@@ -1,15 +1,35 @@
 """Minimise a finite sum over a convex set without projecting onto it. Start with `minimize`."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import _sets
 from ._callables import FiniteSum
 from ._config import show_config
 from ._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
 from ._minimize import minimize
+from ._path import radius_path
 from ._result import Result, Status
 from ._sets import *  # noqa: F403
 from ._version import __version__
 
+if _typing.TYPE_CHECKING:
+    from ._estimators._classifier import ARCSClassifier, ARCSClassifierCV
+    from ._estimators._regressor import ARCSRegressor, ARCSRegressorCV
+
+# Names whose modules import scikit-learn, which is slow, and so wait until they are used.
+_LAZY = {
+    "ARCSClassifier": "._estimators._classifier",
+    "ARCSClassifierCV": "._estimators._classifier",
+    "ARCSRegressor": "._estimators._regressor",
+    "ARCSRegressorCV": "._estimators._regressor",
+}
+
 __all__ = [
+    "ARCSClassifier",
+    "ARCSClassifierCV",
+    "ARCSRegressor",
+    "ARCSRegressorCV",
     "FiniteSum",
     "Huber",
     "LeastSquares",
@@ -20,6 +40,17 @@ __all__ = [
     "Status",
     "__version__",
     "minimize",
+    "radius_path",
     "show_config",
 ]
 __all__ += _sets.__all__
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'arcs' has no attribute {name!r}")
+    return getattr(_importlib.import_module(_LAZY[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})
