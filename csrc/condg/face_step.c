@@ -92,6 +92,16 @@ static double reach(const Structured *s) {
             share = room / fabs(s->step[j]);
         }
     }
+    /* From inside a ball the step may also leave it. The sum is convex, so its chord is safe. */
+    const Knapsack *ball = s->q->set->knapsack;
+    if (ball && ball->rule == SUM_AT_MOST && !s->face.constrained) {
+        const double before = knapsack_sum(ball, s->q->x);
+        double after = 0.0;
+        for (Index j = 0; j < ball->set.dim; j++) {
+            after += knapsack_weight(ball, j) * fabs(s->q->x[j] + share * s->step[j]);
+        }
+        share *= after > ball->total ? (ball->total - before) / (after - before) : 1.0;
+    }
     return share;
 }
 
