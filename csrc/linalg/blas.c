@@ -2,6 +2,7 @@
 #include "linalg/blas.h"
 
 #include "base/memory.h"
+#include "linalg/vector.h"
 
 /* Fortran takes integers by address, so one object can serve either width. */
 typedef union {
@@ -39,6 +40,20 @@ typedef void (*Potrf)(const char *, const Integer *, double *, const Integer *, 
 typedef void (*Syevd)(const char *, const char *, const Integer *, double *, const Integer *,
                       double *, double *, const Integer *, Integer *, const Integer *, Integer *,
                       size_t, size_t);
+typedef void (*Gemv)(const char *, const Integer *, const Integer *, const double *, const double *,
+                     const Integer *, const double *, const Integer *, const double *, double *,
+                     const Integer *, size_t);
+typedef void (*Trsm)(const char *, const char *, const char *, const char *, const Integer *,
+                     const Integer *, const double *, const double *, const Integer *, double *,
+                     const Integer *, size_t, size_t, size_t, size_t);
+typedef void (*Syevr)(const char *, const char *, const char *, const Integer *, double *,
+                      const Integer *, const double *, const double *, const Integer *,
+                      const Integer *, const double *, Integer *, double *, double *,
+                      const Integer *, Integer *, double *, const Integer *, Integer *,
+                      const Integer *, Integer *, size_t, size_t, size_t);
+typedef void (*Gesdd)(const char *, const Integer *, const Integer *, double *, const Integer *,
+                      double *, double *, const Integer *, double *, const Integer *, double *,
+                      const Integer *, Integer *, Integer *, size_t);
 
 Code blas_gemm(Context *context, char op_a, char op_b, Index m, Index n, Index k, double alpha,
                const double *a, Index lda, const double *b, Index ldb, double beta, double *c,
@@ -48,6 +63,37 @@ Code blas_gemm(Context *context, char op_a, char op_b, Index m, Index n, Index k
              (Index[]){m, n, k, index_max(lda, 1), index_max(ldb, 1), index_max(ldc, 1)}, size));
     ((Gemm)context->blas->dgemm)(&op_a, &op_b, size, size + 1, size + 2, &alpha, a, size + 3, b,
                                  size + 4, &beta, c, size + 5, 1, 1);
+    return context_poll(context);
+}
+
+/* y = alpha op(A) x + beta y, where A is m x n and not empty. */
+static Code gemv(Context *context, char op, Index m, Index n, double alpha, const double *a,
+                 const double *x, double beta, double *y) {
+    Integer size[3];
+    TRY(pack(context, 3, (Index[]){m, n, 1}, size));
+    ((Gemv)context->blas->dgemv)(&op, size, size + 1, &alpha, a, size, x, size + 2, &beta, y,
+                                 size + 2, 1);
+    return context_poll(context);
+}
+
+/* A matrix stored by rows is its transpose stored by columns, and C' = op(B)' op(A)'. */
+Code blas_product(Context *context, char op_a, char op_b, Index m, Index n, Index k, double alpha,
+                  const double *a, const double *b, double beta, double *c) {
+    const Index a_width = op_a == 'N' ? k : m;
+    const Index b_width = op_b == 'N' ? n : k;
+    if (n == 1 && m > 0 && k > 0) {
+        return gemv(context, op_a == 'N' ? 'T' : 'N', a_width, m + k - a_width, alpha, a, b, beta,
+                    c);
+    }
+    return blas_gemm(context, op_b, op_a, n, m, k, alpha, b, b_width, a, a_width, beta, c, n);
+}
+
+Code blas_solve_lower(Context *context, Index m, Index n, const double *lower, double *b) {
+    const double one = 1.0;
+    Integer size[3];
+    TRY(pack(context, 3, (Index[]){m, n, index_max(m, 1)}, size));
+    ((Trsm)context->blas->dtrsm)("L", "L", "N", "N", size, size + 1, &one, lower, size + 2, b,
+                                 size + 2, 1, 1, 1, 1);
     return context_poll(context);
 }
 
@@ -82,6 +128,62 @@ Code lapack_eigen(Context *context, Index n, double *a, double *values) {
     RESERVE(context, integer_work, integers);
     ((Syevd)context->blas->dsyevd)("V", "L", size, a, size + 1, values, work, size + 2,
                                    integer_work, size + 3, &info, 1, 1);
+    memory_release(context, work);
+    memory_release(context, integer_work);
+    return unpack(context, info) == 0 ? context_poll(context) : context_stop(context, NON_FINITE);
+}
+
+Code lapack_top_eigen(Context *context, Index n, double *a, double *value, double *vector) {
+    /* The workspaces that dsyevr documents, plus room for its blocked code. */
+    const Index doubles = (26 + 64) * n;
+    const Index integers = 10 * n;
+    const double zero = 0.0;
+    Integer size[3];
+    Integer found = {0};
+    Integer info = {0};
+    TRY(pack(context, 3, (Index[]){n, doubles, integers}, size));
+    double *work = NULL;
+    Integer *integer_work = NULL;
+    /* Among ties, bisection lists more eigenvalues than were asked for before it drops them. */
+    RESERVE(context, work, doubles + n);
+    RESERVE(context, integer_work, integers + 2 * n);
+    /* Bisection can also fail to separate ties, so keep the matrix for the full solver. */
+    double *copy = NULL;
+    RESERVE(context, copy, n * n);
+    vector_copy(n * n, a, copy);
+    double *values = work + doubles;
+    ((Syevr)context->blas->dsyevr)("V", "I", "L", size, copy, size, &zero, &zero, size, size, &zero,
+                                   &found, values, vector, size, integer_work + integers, work,
+                                   size + 1, integer_work, size + 2, &info, 1, 1, 1);
+    *value = values[0];
+    memory_release(context, copy);
+    if (unpack(context, info) != 0 || unpack(context, found) != 1) {
+        TRY(lapack_eigen(context, n, a, values));
+        *value = values[n - 1];
+        vector_copy(n, a + (n - 1) * n, vector);
+    }
+    memory_release(context, work);
+    memory_release(context, integer_work);
+    return context_poll(context);
+}
+
+Code lapack_svd(Context *context, Index m, Index n, double *a, double *u, double *values,
+                double *vt) {
+    /* The workspaces that dgesdd documents for thin factors, plus room for its blocked code. */
+    const Index least = index_min(m, n);
+    const Index doubles = 4 * least * least + (7 + 2 * 64) * least + 2 * index_max(m, n);
+    Integer size[4];
+    Integer info = {0};
+    TRY(pack(context, 4, (Index[]){m, n, least, doubles}, size));
+    if (!vector_finite(m * n, a)) {
+        return context_stop(context, NON_FINITE);
+    }
+    double *work = NULL;
+    Integer *integer_work = NULL;
+    RESERVE(context, work, doubles);
+    RESERVE(context, integer_work, 8 * least);
+    ((Gesdd)context->blas->dgesdd)("S", size, size + 1, a, size, values, u, size, vt, size + 2,
+                                   work, size + 3, integer_work, &info, 1);
     memory_release(context, work);
     memory_release(context, integer_work);
     return unpack(context, info) == 0 ? context_poll(context) : context_stop(context, NON_FINITE);

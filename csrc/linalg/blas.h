@@ -8,6 +8,10 @@
 /* Each routine, with the library (blas or lapack) that holds it. */
 #define BLAS_ROUTINES(X)                                                                           \
     X(blas, dgemm)                                                                                 \
+    X(blas, dgemv)                                                                                 \
+    X(blas, dtrsm)                                                                                 \
+    X(lapack, dgesdd)                                                                              \
+    X(lapack, dsyevr)                                                                              \
     X(blas, dsyrk)                                                                                 \
     X(lapack, dpotrf)                                                                              \
     X(lapack, dsyevd)
@@ -26,6 +30,13 @@ Code blas_gemm(Context *context, char op_a, char op_b, Index m, Index n, Index k
                const double *a, Index lda, const double *b, Index ldb, double beta, double *c,
                Index ldc);
 
+/* blas_gemm for matrices that are stored by rows, with no padding. */
+Code blas_product(Context *context, char op_a, char op_b, Index m, Index n, Index k, double alpha,
+                  const double *a, const double *b, double beta, double *c);
+
+/* B = L^-1 B, where L is m x m and lower triangular, and B is m x n. */
+Code blas_solve_lower(Context *context, Index m, Index n, const double *lower, double *b);
+
 /* The lower triangle of the n x n matrix C = alpha op(A) op(A)' + beta C; op(A) is n x k. */
 Code blas_syrk(Context *context, char op, Index n, Index k, double alpha, const double *a,
                Index lda, double beta, double *c, Index ldc);
@@ -36,5 +47,13 @@ Code lapack_cholesky(Context *context, Index n, double *a, Index lda, bool *defi
 /* Eigenvalues, ascending, from the lower triangle of the n x n matrix `a`, whose columns become
  * the eigenvectors. Stops the solve as NON_FINITE if LAPACK fails. */
 Code lapack_eigen(Context *context, Index n, double *a, double *values);
+
+/* The largest eigenvalue alone, and its vector. Destroys `a`, and stops likewise. */
+Code lapack_top_eigen(Context *context, Index n, double *a, double *value, double *vector);
+
+/* A = U diag(values) Vt with the values descending, where A is m x n, U is m x min(m, n) and Vt is
+ * min(m, n) x n. Destroys `a`, and stops likewise. */
+Code lapack_svd(Context *context, Index m, Index n, double *a, double *u, double *values,
+                double *vt);
 
 #endif

@@ -1,0 +1,129 @@
+"""Matrix completion."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._checks import Array, Spec, check_array, check_number
+from ._data import check_fits
+from ._linear import NULL_SHARE
+from ._low_rank import LowRank, factorise
+from ._objective import Job, Objective
+from ._observed import Observed, read_observed
+from ._sets._base import ROUNDING
+
+
+class MatrixCompletion(Objective):
+    """The mean of ``(X[j, k] - Y[j, k])**2`` over the observed entries of `Y`.
+
+    Parameters
+    ----------
+    Y : array, masked array or sparse matrix
+        NaN and masked entries are missing. In a sparse matrix the stored entries, zeros too, are
+        the observed ones; a cell that is stored twice is an error. The entries are copied.
+    l2 : float
+        Adds ``l2 / 2 * sum(X**2)``.
+
+    Notes
+    -----
+    With a sparse `Y`, the answer ``res.x`` is a `LowRank`, and the default method on a
+    `NuclearBall` never forms the matrix. Other methods and sets work on a dense one. ``x0`` may be
+    an array or a `LowRank`. On a `NuclearBall`, a row or column with no observation is zero at
+    the optimum.
+
+    Examples
+    --------
+    >>> import numpy as np, arcs
+    >>> Y = [[1.0, 1.0], [1.0, np.nan]]
+    >>> arcs.minimize(arcs.MatrixCompletion(Y), constraint=arcs.NuclearBall(2.0)).x.round(1)
+    array([[1., 1.],
+           [1., 1.]])
+    """
+
+    def __init__(self, Y: Any, l2: float = 0.0):
+        self._l2 = check_number(l2, "l2")
+        self._observed = Y if isinstance(Y, Observed) else read_observed(Y, "Y")
+        self._shape: tuple[int, int] = self._observed.shape
+        self._gives_factors = self._observed.sparse
+        values = self._observed.values
+        if values.size == 0:
+            raise ValueError("Y has no observed entries")
+        with np.errstate(over="ignore"):
+            self._null_loss = float(np.mean(values**2))
+        if not np.isfinite(self._null_loss):
+            raise ValueError("Y has values so large that their squares overflow; rescale it")
+
+    def _read_start(self, x0: Any) -> Array | None:
+        if not isinstance(x0, LowRank):
+            return check_array(x0, "x0")
+        self._check_shape(x0, "x0")
+        return None
+
+    def _check_shape(self, x: LowRank, name: str) -> None:
+        if x.shape != self._shape:
+            raise ValueError(f"{name} has shape {x.shape}, but the objective needs {self._shape}")
+
+    def _bind(self, job: Job) -> AbstractContextManager[Spec]:
+        spec = {
+            "kind": "completion",
+            "shape": self._shape,
+            "count": len(self._observed.cells),
+            "cells": self._observed.cells,
+            "targets": self._observed.values,
+            "l2": self._l2,
+            "least_scale": NULL_SHARE * self._null_loss,
+            "never_dense": self._observed.sparse,
+        }
+        if job.constraint is not None:
+            self._prepare_dense(job)
+        return nullcontext(spec)
+
+    def _prepare_dense(self, job: Job) -> None:
+        assert job.constraint is not None
+        check_fits(
+            8 * 8.0 * self._shape[0] * self._shape[1],
+            f"working on dense matrices of shape {self._shape}, as all but the default method "
+            "on a NuclearBall do,",
+        )
+        if isinstance(job.x0, LowRank):
+            start = job.x0.toarray()
+            excess = job.constraint._excess(start)
+            _warn_if_outside(excess)
+            job.settings.update(start=start, outside=not excess <= 0)
+
+    def _present(self, fields: Spec, job: Job) -> Spec:
+        x = fields["x"].reshape(self._shape)
+        return {**fields, "x": factorise(x) if self._gives_factors else x}
+
+    def _residuals(self, x: LowRank) -> Array:
+        self._check_shape(x, "x")
+        return x._entries(*self._observed.coordinates()) - self._observed.values
+
+    def value(self, x: Any) -> float:
+        """The objective at `x`, an array or a `LowRank`."""
+        if not isinstance(x, LowRank):
+            return super().value(x)
+        ridge = self._l2 / 2 * np.sum(x._orthogonal().s ** 2) if self._l2 else 0.0
+        return float(np.mean(self._residuals(x) ** 2) + ridge)
+
+    def gradient(self, x: Any) -> Any:
+        """The gradient at `x`: a sparse array if `x` is a `LowRank` and ``l2`` is 0, else dense."""
+        if not isinstance(x, LowRank) or self._l2:
+            return super().gradient(x)
+        entries = self._residuals(x) * (2 / len(self._observed.cells))
+        return sparse.csr_array((entries, self._observed.coordinates()), shape=self._shape)
+
+    def __repr__(self) -> str:
+        rows, columns = self._shape
+        count = len(self._observed.cells)
+        return f"<MatrixCompletion: {rows} rows, {columns} columns, {count} observed>"
+
+
+def _warn_if_outside(excess: float) -> None:
+    if excess > ROUNDING:
+        warnings.warn("x0 is outside the set, so it was moved into it", stacklevel=5)

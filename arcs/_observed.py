@@ -1,0 +1,107 @@
+"""The observed entries of a matrix, from any of the forms that mark the missing ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ._checks import Array, real_array
+from ._data import check_fits
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Entries in the order of their cells, ``row * columns + column``. It owns its arrays."""
+
+    shape: tuple[int, int]
+    cells: Indices
+    values: Array
+    sparse: bool  # whether they came from a sparse matrix
+
+    def coordinates(self) -> tuple[Indices, Indices]:
+        """The row and the column of each entry."""
+        return np.divmod(self.cells, self.shape[1])
+
+    def select(self, chosen: NDArray[np.bool_]) -> Observed:
+        """Only the chosen entries."""
+        return Observed(self.shape, self.cells[chosen], self.values[chosen], self.sparse)
+
+
+def read_observed(Y: Any, name: str) -> Observed:
+    """From an array or frame with NaN, a masked array, or the stored entries of a sparse matrix."""
+    if not sparse.issparse(Y):
+        Y = _with_nan(Y, name)
+    if Y.ndim != 2:
+        raise ValueError(f"{name} must have two dimensions, but its shape is {Y.shape}")
+    shape = (int(Y.shape[0]), int(Y.shape[1]))
+    if 0 in shape:
+        raise ValueError(f"{name} has no {'columns' if shape[0] else 'rows'}: its shape is {shape}")
+    if max(shape) >= 2**31:
+        raise ValueError(f"{name} has shape {shape}, but each side must be below 2**31")
+    check_fits(8.0 * sum(shape), f"a vector for each side of {name}, of shape {shape},")
+    if sparse.issparse(Y):
+        cells, values = _stored_entries(Y, name)
+    else:
+        cells = np.flatnonzero(~np.isnan(Y))
+        values = Y.ravel()[cells]
+    observed = Observed(shape, cells, values.astype(np.float64, copy=False), sparse.issparse(Y))
+    if np.isinf(observed.values).any():
+        raise ValueError(f"{name} contains infinity; mark a missing entry with NaN")
+    missing = np.isnan(observed.values)
+    return observed.select(~missing) if missing.any() else observed
+
+
+def _with_nan(Y: Any, name: str) -> NDArray[Any]:
+    if isinstance(Y, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(Y), np.nan, real_array(Y.filled(0), name))
+    if hasattr(Y, "isna") and hasattr(Y, "to_numpy") and np.asarray(Y).dtype.kind == "O":
+        Y = Y.to_numpy(dtype=object, na_value=np.nan)  # pandas' nullable columns
+    return real_array(Y, name)
+
+
+def _triplets(Y: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Every stored entry, with no zero dropped and no repeat summed."""
+    if Y.format == "dia":  # its converters drop stored zeros
+        columns = np.broadcast_to(np.arange(Y.data.shape[1]), Y.data.shape)
+        rows = columns - Y.offsets[:, None]
+        inside = (rows >= 0) & (rows < Y.shape[0]) & (columns < Y.shape[1])
+        return rows[inside], columns[inside], Y.data[inside]
+    if Y.format in ("csr", "csc", "bsr"):  # SciPy's converters trust the structure
+        Y = type(Y)((Y.data, Y.indices, Y.indptr), shape=Y.shape, copy=True)
+        Y.check_format(full_check=True)
+    elif Y.format == "lil" and list(map(len, Y.rows)) != list(map(len, Y.data)):
+        raise ValueError("its rows and data differ in length")
+    Y = Y.tocoo(copy=False)
+    if not Y.row.shape == Y.col.shape == Y.data.shape:
+        raise ValueError("its indices and data differ in length")
+    for index, side in zip((Y.row, Y.col), Y.shape, strict=True):
+        if index.size and not 0 <= index.min() <= index.max() < side:
+            raise ValueError("an index is out of range")
+    return Y.row, Y.col, Y.data
+
+
+def _stored_entries(Y: Any, name: str) -> tuple[Indices, NDArray[Any]]:
+    try:
+        rows, columns, values = _triplets(Y)
+    except ValueError as error:
+        raise ValueError(f"the sparse matrix {name} is not valid: {error}") from error
+    values = real_array(values, name)
+    cells = rows.astype(np.int64) * int(Y.shape[1]) + columns
+    if (cells[1:] > cells[:-1]).all():
+        return cells, values.astype(np.float64)
+    order = np.argsort(cells)
+    cells = cells[order]
+    repeats = np.flatnonzero(cells[1:] == cells[:-1])
+    if repeats.size:
+        cell = divmod(int(cells[repeats[0]]), int(Y.shape[1]))
+        raise ValueError(
+            f"{name} gives the cell {cell} more than once ({repeats.size} repeated in all); "
+            "keep one value for each cell"
+        )
+    return cells, values[order]

@@ -1,0 +1,180 @@
+/* The nuclear ball and the spectraplex. Their oracles need one extreme singular or eigenvector. */
+#include "sets/spectral.h"
+
+#include "base/memory.h"
+#include "linalg/blas.h"
+#include "linalg/block.h"
+#include "linalg/linear_map.h"
+
+/* A vertex that is not quite the best understates the gap, so the oracle works to near rounding. */
+static const double RESIDUAL = 1e-12;
+/* The Gram matrix gives singular values down to this share of the largest to about 1e-13. */
+static const double GRAM_RANGE = 0.02;
+
+typedef struct {
+    Set set;
+    Index rows, columns;
+    double size;    /* the radius or the trace */
+    double *vector; /* of the last answer, from which the next search starts */
+    Factors factors;
+    bool wide_range; /* the last nearest point kept values too small for the Gram matrix */
+} Spectral;
+
+Index spectrum_shrink(Index count, double *values, double total, bool capped) {
+    Index kept = 0;
+    if (capped && vector_sum(count, values) <= total) {
+        while (kept < count && values[kept] > 0.0) {
+            kept++;
+        }
+        return kept;
+    }
+    /* Work with depths below the top value, which do not cancel when the total is tiny. */
+    const double top = count > 0 ? values[0] : 0.0;
+    double sum = total;
+    while (kept < count && (double)kept * (top - values[kept]) < sum) {
+        sum += top - values[kept++];
+    }
+    for (Index i = 0; i < count; i++) {
+        values[i] = i < kept ? larger(sum / (double)kept - (top - values[i]), 0.0) : 0.0;
+    }
+    return kept;
+}
+
+/* out = x over its largest entry, so that no square overflows. Returns that entry's size. */
+static double rescale(Index dim, const double *x, double *out) {
+    const double largest = vector_largest(dim, x);
+    for (Index j = 0; j < dim; j++) {
+        out[j] = largest > 0.0 ? x[j] / largest : 0.0;
+    }
+    return largest;
+}
+
+static void write_outer(const Spectral *s, double factor, const double *left, const double *right,
+                        double *out) {
+    for (Index i = 0; i < s->rows; i++) {
+        for (Index j = 0; j < s->columns; j++) {
+            out[i * s->columns + j] = factor * (left[i] * right[j]) + 0.0; /* never -0 */
+        }
+    }
+}
+
+static Code nuclear_lmo(Set *set, const double *direction, double *vertex) {
+    Spectral *s = (Spectral *)set;
+    if (rescale(set->dim, direction, vertex) == 0.0) {
+        return OK;
+    }
+    const LinearMap map = map_dense(set->context, s->rows, s->columns, vertex);
+    RESERVE(set->context, s->vector, s->rows + s->columns);
+    double *image = s->vector + map_shorter(&map);
+    Eigenpair pair = {.vector = s->vector};
+    TRY(map_top_pair(&map, (Accuracy){.relative = RESIDUAL}, 0, NULL, &pair));
+    TRY(map_lengthen(&map, 1, s->vector, image));
+    vector_scale(map_longer(&map), 1.0 / sqrt(vector_dot(map_longer(&map), image, image)), image);
+    const bool tall = map_is_tall(&map);
+    write_outer(s, -s->size, tall ? image : s->vector, tall ? s->vector : image, vertex);
+    return OK;
+}
+
+static Code nuclear_nearest(Set *set, const double *weights, double *x) {
+    (void)weights;
+    Spectral *s = (Spectral *)set;
+    Context *context = set->context;
+    Factors *factors = &s->factors;
+    double *scaled = NULL;
+    RESERVE(context, scaled, set->dim);
+    const double scale = rescale(set->dim, x, scaled);
+    const double frobenius = scale * sqrt(vector_dot(set->dim, scaled, scaled));
+    bool inside = frobenius * sqrt((double)index_min(s->rows, s->columns)) <= s->size;
+    for (bool accurate = inside; !accurate;) {
+        accurate = s->wide_range;
+        TRY(accurate ? block_svd(context, scaled, factors)
+                     : block_svd_by_gram(context, scaled, factors));
+        vector_scale(factors->rank, scale, factors->values);
+        const double top = factors->values[0];
+        inside = vector_sum(factors->rank, factors->values) <= s->size;
+        factors_truncate(factors, spectrum_shrink(factors->rank, factors->values, s->size, true));
+        s->wide_range = !inside && top - factors->values[0] < GRAM_RANGE * top;
+        accurate = accurate || !s->wide_range;
+    }
+    memory_release(context, scaled);
+    return inside ? OK : factors_expand(context, factors, x);
+}
+
+/* x = factor (x + x') / 2, symmetric to the last bit. */
+static void symmetrise(Index side, double factor, double *x) {
+    for (Index i = 0; i < side; i++) {
+        for (Index j = 0; j <= i; j++) {
+            x[i * side + j] = factor * (0.5 * x[i * side + j] + 0.5 * x[j * side + i]);
+            x[j * side + i] = x[i * side + j];
+        }
+    }
+}
+
+static Code apply_symmetric(void *map, Index width, const double *in, double *out) {
+    return map_lengthen(map, width, in, out);
+}
+
+static Code spectraplex_lmo(Set *set, const double *direction, double *vertex) {
+    Spectral *s = (Spectral *)set;
+    rescale(set->dim, direction, vertex);
+    symmetrise(s->rows, -1.0, vertex);
+    RESERVE(set->context, s->vector, s->rows);
+    Eigenpair pair = {.vector = s->vector};
+    const Accuracy accuracy = {.relative = RESIDUAL,
+                               .max_products = 2 * products_before_direct(s->rows)};
+    if (accuracy.max_products > 0) {
+        LinearMap map = map_dense(set->context, s->rows, s->rows, vertex);
+        TRY(lanczos_top(&(Symmetric){set->context, s->rows, apply_symmetric, &map}, accuracy,
+                        &pair));
+    }
+    if (!pair.converged) {
+        TRY(lapack_top_eigen(set->context, s->rows, vertex, &pair.value, pair.vector));
+    }
+    write_outer(s, s->size, s->vector, s->vector, vertex);
+    return OK;
+}
+
+static Code spectraplex_nearest(Set *set, const double *weights, double *x) {
+    (void)weights;
+    Spectral *s = (Spectral *)set;
+    Factors *factors = &s->factors;
+    const Index side = s->rows;
+    TRY(factors_reserve(set->context, factors, side));
+    symmetrise(side, -1.0, x); /* so that ascending eigenvalues are the descending ones of x */
+    TRY(lapack_eigen(set->context, side, x, factors->values));
+    vector_scale(side, -1.0, factors->values);
+    factors->rank = spectrum_shrink(side, factors->values, s->size, false);
+    block_transpose(factors->rank, side, x, factors->left);
+    vector_copy(side * factors->rank, factors->left, factors->right);
+    TRY(factors_expand(set->context, factors, x));
+    symmetrise(side, 1.0, x);
+    return OK;
+}
+
+static Code create(Set set, Index rows, double size, Set **out) {
+    Spectral *s = NULL;
+    RESERVE(set.context, s, 1);
+    const Index columns = set.dim / rows;
+    *s = (Spectral){set, rows, columns, size, .factors = {.rows = rows, .columns = columns}};
+    s->set.conform = set_conform_uniformly;
+    *out = &s->set;
+    return OK;
+}
+
+Code nuclear_ball_create(Context *context, Index rows, Index columns, double radius, Set **out) {
+    Set set = set_new(context, rows * columns, nuclear_lmo);
+    set.diameter = 2.0 * radius;
+    set.nearest = nuclear_nearest;
+    return create(set, rows, radius, out);
+}
+
+double nuclear_ball_radius(const Set *set) {
+    return set->lmo == nuclear_lmo ? ((const Spectral *)set)->size : NAN;
+}
+
+Code spectraplex_create(Context *context, Index side, double trace, Set **out) {
+    Set set = set_new(context, side * side, spectraplex_lmo);
+    set.diameter = side > 1 ? sqrt(2.0) * trace : 0.0;
+    set.nearest = spectraplex_nearest;
+    return create(set, side, trace, out);
+}
