@@ -25,6 +25,14 @@ def relative_excess(size: float, limit: float) -> float:
     return float(size - limit) / limit if limit > 0 else math.inf
 
 
+def beyond_rounding(excess: float) -> float:
+    """Zero for an excess that only rounding explains.
+
+    A set with only an oracle cannot move a start by so little, so it takes the start as it is.
+    """
+    return float(excess) if excess > 1e-13 else 0.0
+
+
 class ConvexSet(abc.ABC):
     """A compact convex set. It cannot be changed once made, and equals any set made alike.
 
@@ -111,6 +119,12 @@ def _same(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return np.array_equal(first, second)
     return type(first) is type(second) and bool(first == second)
+
+
+def check_fit(own: Shape, shape: Shape) -> None:
+    """Raise unless points of shape `own` can stand for x, as they are or with one side flat."""
+    if own != shape and not (1 in (len(own), len(shape)) and math.prod(own) == math.prod(shape)):
+        raise ValueError(f"the set has points of shape {own}, but x has shape {shape}")
 
 
 def check_weights(weights: ArrayLike) -> Array:

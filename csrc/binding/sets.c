@@ -2,9 +2,12 @@
 #include "binding/arrays.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
+#include "sets/birkhoff.h"
+#include "sets/convex_hull.h"
 #include "sets/group_ball.h"
 #include "sets/knapsack.h"
 #include "sets/l2_ball.h"
+#include "sets/lp_ball.h"
 
 /* What the specs of most sets hold. */
 typedef struct {
@@ -57,14 +60,46 @@ static Code group_ball(const Request *r, Set **out) {
                              out);
 }
 
-static Code oracle(const Request *r, Set **out) { return bind_oracle_set(r->host, r->spec, out); }
+static Code lp_ball(const Request *r, Set **out) {
+    double p = NAN;
+    TRY(spec_double(r->spec, "p", &p));
+    return lp_ball_create(&r->host->context, r->shape.size, p, r->radius, out);
+}
+
+static Code birkhoff(const Request *r, Set **out) {
+    return birkhoff_create(&r->host->context, r->shape.size, out);
+}
+
+/* Gives a set the bounds on its coordinates that Python knows, if any. */
+static Code add_bounds(const Request *r, Set *set) {
+    TRY(spec_doubles(r->host, r->spec, "lower", r->shape.size, &set->lower));
+    return spec_doubles(r->host, r->spec, "upper", r->shape.size, &set->upper);
+}
+
+static Code convex_hull(const Request *r, Set **out) {
+    Index count = 0;
+    const double *points = NULL;
+    TRY(spec_index(r->spec, "count", &count));
+    TRY(spec_require(count > 0 && count <= INT64_MAX / index_max(r->shape.size, 1), "count"));
+    TRY(spec_doubles(r->host, r->spec, "points", count * r->shape.size, &points));
+    TRY(spec_require(points, "points"));
+    TRY(convex_hull_create(&r->host->context, r->shape.size, count, points, out));
+    return add_bounds(r, *out);
+}
+
+static Code oracle(const Request *r, Set **out) {
+    TRY(bind_oracle_set(r->host, r->spec, out));
+    return add_bounds(r, *out);
+}
 
 static const struct {
     const char *kind;
     Code (*bind)(const Request *request, Set **out);
 } SETS[] = {
-    {"l1_ball", l1_ball},   {"l2_ball", l2_ball},       {"simplex", simplex}, {"box", box},
-    {"k_sparse", k_sparse}, {"group_ball", group_ball}, {"oracle", oracle},
+    {"l1_ball", l1_ball}, {"l2_ball", l2_ball},   {"simplex", simplex},
+    {"box", box},         {"k_sparse", k_sparse}, {"group_ball", group_ball},
+    {"lp_ball", lp_ball}, {"birkhoff", birkhoff}, {"convex_hull", convex_hull},
+    {"oracle", oracle},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {

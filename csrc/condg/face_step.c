@@ -8,6 +8,8 @@
 static const double FADING = 0.25;
 enum { MAX_DIRECT_SIZE = 2000, CLIPPED_TRIALS = 3, CURVED_TRIALS = 20 };
 
+static bool is_flat(const Set *set) { return set->knapsack || set->tangent; }
+
 static Code reserve(Structured *s) {
     Context *context = s->q->set->context;
     const Index dim = s->q->set->dim;
@@ -63,22 +65,28 @@ static void precondition(Structured *s, bool direct, double multiplier, const do
         vector_scatter(free, s->move, out);
         return;
     }
+    const double *diagonal = s->q->set->tangent ? s->weights : s->q->metric->diagonal;
     for (Index i = 0; i < free.dim; i++) {
         const Index j = free.coordinates[i];
-        out[j] = v[j] / (s->q->metric->diagonal[j] + multiplier * s->face.curvature[j]);
+        out[j] = v[j] / (diagonal[j] + multiplier * s->face.curvature[j]);
     }
 }
 
-/* Preconditions the reduced gradient, takes the normal out of both, and returns their product. */
-static double reduce(Structured *s, bool direct, double multiplier) {
-    const Index dim = s->q->set->dim;
+/* Preconditions the reduced gradient, takes the normals out of both, and finds their product. */
+static Code reduce(Structured *s, bool direct, double multiplier, double *size) {
+    Set *set = s->q->set;
+    const Index dim = set->dim;
+    if (set->tangent) {
+        TRY(set->tangent(set, s->weights, s->q->x, true, s->reduced));
+    }
     if (s->face.constrained) {
         const double along = vector_dot(dim, s->conormal, s->reduced) /
                              larger(vector_dot(dim, s->conormal, s->face.normal), DBL_MIN);
         vector_add(dim, -along, s->face.normal, s->reduced);
     }
     precondition(s, direct, multiplier, s->reduced, s->preconditioned);
-    return vector_dot(dim, s->reduced, s->preconditioned);
+    *size = vector_dot(dim, s->reduced, s->preconditioned);
+    return OK;
 }
 
 /* The share of the step that stays on the face. */
@@ -128,7 +136,7 @@ static Code find_step(Structured *s, double forcing) {
     const Index dim = q->set->dim;
     const double multiplier = begin(s);
     const bool can_factor =
-        q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE && !q->set->knapsack;
+        q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE && !is_flat(q->set);
     const bool direct = s->direct && can_factor;
     if (direct) {
         TRY(factor_face(s, multiplier));
@@ -136,7 +144,11 @@ static Code find_step(Structured *s, double forcing) {
     if (s->face.constrained) {
         precondition(s, direct, multiplier, s->face.normal, s->conormal);
     }
-    double size = reduce(s, direct, multiplier);
+    if (q->set->tangent) {
+        TRY(q->set->tangent(q->set, s->weights, q->x, false, s->reduced));
+    }
+    double size = 0.0;
+    TRY(reduce(s, direct, multiplier, &size));
     const double target = forcing * forcing * size;
     double best_gain = 0.0;
     vector_add(dim, -1.0, s->preconditioned, s->search);
@@ -164,7 +176,7 @@ static Code find_step(Structured *s, double forcing) {
             break;
         }
         const double previous = size;
-        size = reduce(s, direct, multiplier);
+        TRY(reduce(s, direct, multiplier, &size));
         for (Index j = 0; j < dim; j++) {
             s->search[j] = size / previous * s->search[j] - s->preconditioned[j];
         }
@@ -184,7 +196,8 @@ static Code place(Structured *s, double share) {
         knapsack_repair(q->set->knapsack, s->trial);
         return OK;
     }
-    return q->set->nearest(q->set, s->weights, s->trial);
+    return q->set->retract ? q->set->retract(q->set, s->weights, q->x, s->trial)
+                           : q->set->nearest(q->set, s->weights, s->trial);
 }
 
 Code structured_face_step(Structured *s, double forcing) {
@@ -203,7 +216,7 @@ Code structured_face_step(Structured *s, double forcing) {
     for (Index j = 0; j < dim; j++) {
         noise += 4.0 * DBL_EPSILON * fabs(q->residual[j] * q->x[j]);
     }
-    const bool flat = q->set->knapsack != NULL;
+    const bool flat = is_flat(q->set);
     const double inside = flat ? reach(s) : 0.0;
     double share = 1.0;
     for (int trial = 0; share > inside && trial < (flat ? CLIPPED_TRIALS : CURVED_TRIALS);

@@ -9,10 +9,7 @@ typedef struct {
 } Ball;
 
 static Code lmo(Set *set, const double *direction, double *vertex) {
-    const double largest = vector_largest(set->dim, direction);
-    for (Index j = 0; j < set->dim; j++) {
-        vertex[j] = largest > 0.0 ? direction[j] / largest : 0.0; /* so that no square overflows */
-    }
+    set_normalise(set, direction, vertex);
     const double norm = larger(sqrt(vector_dot(set->dim, vertex, vertex)), 1.0);
     vector_scale(set->dim, -((Ball *)set)->radius / norm, vertex);
     return OK;

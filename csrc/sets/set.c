@@ -20,6 +20,13 @@ Code set_lmo(Set *set, const double *direction, double *vertex) {
     return set->lmo(set, direction, vertex);
 }
 
+void set_normalise(const Set *set, const double *direction, double *out) {
+    const double largest = vector_largest(set->dim, direction);
+    for (Index j = 0; j < set->dim; j++) {
+        out[j] = largest > 0.0 ? direction[j] / largest : 0.0;
+    }
+}
+
 /* Finds the two extremes along a direction, then takes the chord between them as the next
  * direction. The chord never shrinks, and it is a lower bound. */
 Code set_diameter(Set *set, double *diameter) {

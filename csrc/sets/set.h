@@ -42,6 +42,14 @@ struct Set {
      * Hessian is exactly the face's diagonal. */
     void (*bend)(const Set *set, const double *x, double factor, const double *p, double *out);
 
+    /* For a flat face with many normals, which it does not call `constrained`: takes them all out
+     * of a gradient g that is zero off the face, so that g / weights lies along it. `again` says
+     * that the last use of the set was this call with the same weights and x. */
+    Code (*tangent)(Set *set, const double *weights, const double *x, bool again, double *g);
+    /* Brings `trial`, a step from x along its face, back onto that face or its edges. NULL if
+     * `nearest` will do. */
+    Code (*retract)(Set *set, const double *weights, const double *x, double *trial);
+
     /* Ranks coordinates for a working set: infinity for those that it must hold, and for the rest
      * how fast f falls when they are released (negative if it rises). */
     void (*rank)(const Set *set, const double *x, const double *gradient, double *priority);
@@ -58,6 +66,9 @@ Set set_new(Context *context, Index dim, Code (*lmo)(Set *, const double *, doub
 
 /* One counted call of the linear oracle. */
 Code set_lmo(Set *set, const double *direction, double *vertex);
+
+/* The direction scaled to a largest entry of 1, or zero, so that an oracle cannot overflow. */
+void set_normalise(const Set *set, const double *direction, double *out);
 
 /* The diameter, or where it is unknown an estimate from the oracle's answers. */
 Code set_diameter(Set *set, double *diameter);

@@ -1,0 +1,11 @@
+/* The linear assignment problem. */
+#ifndef ARCS_SETS_ASSIGNMENT_H
+#define ARCS_SETS_ASSIGNMENT_H
+
+#include "base/context.h"
+
+/* Gives each column of the n x n matrix of finite `costs` its own row, `owners[column]`, at the
+ * least total cost. At most O(n^3). */
+Code assignment_solve(Context *context, Index n, const double *costs, Index *owners);
+
+#endif
