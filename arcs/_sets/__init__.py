@@ -5,6 +5,7 @@ from ._coordinate import Box, KSparsePolytope, L1Ball, Simplex
 from ._groups import GroupBall
 from ._oracle import LinearOracle
 from ._polytope import Polytope
+from ._spectral import NuclearBall, Spectraplex
 from ._vertices import Birkhoff, ConvexHull
 
 __all__ = [
@@ -17,6 +18,8 @@ __all__ = [
     "L2Ball",
     "LinearOracle",
     "LpBall",
+    "NuclearBall",
     "Polytope",
     "Simplex",
+    "Spectraplex",
 ]

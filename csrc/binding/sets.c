@@ -1,6 +1,7 @@
 /* The kinds of set. */
 #include "binding/arrays.h"
 #include "binding/bind.h"
+#include "binding/low_rank.h"
 #include "binding/spec.h"
 #include "sets/birkhoff.h"
 #include "sets/convex_hull.h"
@@ -92,14 +93,18 @@ static Code oracle(const Request *r, Set **out) {
     return add_bounds(r, *out);
 }
 
+static Code spectral(const Request *r, Set **out) {
+    return bind_spectral_set(r->host, r->spec, out);
+}
+
 static const struct {
     const char *kind;
     Code (*bind)(const Request *request, Set **out);
 } SETS[] = {
-    {"l1_ball", l1_ball}, {"l2_ball", l2_ball},   {"simplex", simplex},
-    {"box", box},         {"k_sparse", k_sparse}, {"group_ball", group_ball},
-    {"lp_ball", lp_ball}, {"birkhoff", birkhoff}, {"convex_hull", convex_hull},
-    {"oracle", oracle},
+    {"l1_ball", l1_ball},   {"l2_ball", l2_ball},   {"simplex", simplex},
+    {"box", box},           {"k_sparse", k_sparse}, {"group_ball", group_ball},
+    {"lp_ball", lp_ball},   {"birkhoff", birkhoff}, {"convex_hull", convex_hull},
+    {"spectral", spectral}, {"oracle", oracle},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {
