@@ -5,8 +5,10 @@ import typing as _typing
 
 from . import _sets
 from ._callables import FiniteSum
+from ._completion import MatrixCompletion
 from ._config import show_config
 from ._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
+from ._low_rank import LowRank
 from ._minimize import minimize
 from ._path import radius_path
 from ._result import Result, Status
@@ -34,6 +36,8 @@ __all__ = [
     "Huber",
     "LeastSquares",
     "Logistic",
+    "LowRank",
+    "MatrixCompletion",
     "Multinomial",
     "Result",
     "SquaredHinge",

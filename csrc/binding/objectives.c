@@ -1,11 +1,13 @@
 /* The kinds of objective. */
 #include "binding/bind.h"
+#include "binding/low_rank.h"
 #include "binding/spec.h"
 
 static const struct {
     const char *kind;
     Code (*bind)(Host *host, PyObject *spec, Objective **out);
 } OBJECTIVES[] = {
+    {"completion", bind_completion},
     {"linear", bind_linear_model},
     {"callables", bind_callables},
 };
