@@ -172,6 +172,7 @@ static Code release(ActiveSet *s, bool *any) {
 
 static Code begin(ActiveSet *s) {
     Index count = 0;
+    memset(s->states, PINNED, (size_t)s->stride); /* for the coordinates that `resume` will add */
     for (Index j = 0; j < s->knapsack->set.dim; j++) {
         double low = 0.0;
         double high = 0.0;
