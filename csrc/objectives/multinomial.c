@@ -3,6 +3,9 @@
 #include "objectives/loss.h"
 
 enum { TILE = 64 };
+/* A class this far behind counts as impossible, so that no product of two probabilities and a
+ * weight is one of the slow subnormal numbers. */
+static const double HOPELESS = -200.0;
 
 INLINE void run_tile(const LossBlock *b, Index first, Index count, LossSums *sums) {
     const double *targets = b->targets + first;
@@ -30,7 +33,8 @@ INLINE void run_tile(const LossBlock *b, Index first, Index count, LossSums *sum
         double *curvatures = b->curvatures + c * b->stride + first;
 #pragma omp simd
         for (Index i = 0; i < count; i++) {
-            const double e = exp_negative((margins[i] + intercept) - top[i]);
+            const double behind = (margins[i] + intercept) - top[i];
+            const double e = behind < HOPELESS ? 0.0 : exp_negative(behind);
             curvatures[i] = e;
             total[i] += e;
             others[i] += targets[i] == (double)c ? 0.0 : e;
