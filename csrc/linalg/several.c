@@ -106,11 +106,11 @@ INLINE void panel_add(ValueType type, IndexType width, const Panel *panel, Index
     const double common = type == VALUES_UNIFORM ? a->uniform : 1.0;
     for (Index i = first; i < last; i++) {
         const double *factors = panel->factors + i;
-        bool any = false;
+        Index nonzero = 0;
         for (Index v = 0; v < panel->width; v++) {
-            any |= factors[v * panel->lines.count] != 0.0;
+            nonzero += factors[v * panel->lines.count] != 0.0;
         }
-        if (!any) {
+        if (nonzero == 0) {
             continue;
         }
         double gathered[LANES] = {0};

@@ -1,7 +1,7 @@
 /* Products with the Hessian of a linear model, for subspaces too large for a matrix. */
 #include "base/memory.h"
 #include "linalg/gram.h"
-#include "objectives/linear_curvature.h"
+#include "objectives/multinomial_curvature.h"
 
 /* Dense rows are copied into columns if at most this share of them is in use. */
 static const double COPY_SHARE = 0.25;
@@ -30,6 +30,23 @@ double linear_product_cost(const LinearModel *model) {
     return (double)(entries + matrix->rows * model->data.outputs);
 }
 
+Code linear_copy_columns(LinearModel *model, Subspace columns, Matrix *out) {
+    Context *context = model->objective.context;
+    LinearCurvature *c = model->curvature;
+    const Matrix *matrix = &model->data.matrix;
+    memory_release(context, c->copy);
+    c->copy = NULL;
+    RESERVE(context, c->copy, columns.dim * matrix->rows);
+    for (Index first = 0; first < matrix->rows; first += LINEAR_BLOCK) {
+        const Lines rows = {first, index_min(LINEAR_BLOCK, matrix->rows - first), NULL};
+        matrix_extract(matrix, rows, columns, 1, matrix->rows, c->copy + first);
+        TRY(context_poll(context));
+    }
+    *out = (Matrix){
+        .rows = matrix->rows, .columns = columns.dim, .values = c->copy, .stride = matrix->rows};
+    return OK;
+}
+
 /* Copies each column in use once, however many outputs use it, and renumbers the lines. */
 static Code copy_columns(LinearModel *model) {
     Context *context = model->objective.context;
@@ -51,16 +68,7 @@ static Code copy_columns(LinearModel *model) {
     for (Index j = 0; j < c->subspace.dim; j++) {
         c->lines[j] = position[c->lines[j]];
     }
-    memory_release(context, c->copy);
-    c->copy = NULL;
-    RESERVE(context, c->copy, count * matrix->rows);
-    for (Index first = 0; first < matrix->rows; first += LINEAR_BLOCK) {
-        const Lines rows = {first, index_min(LINEAR_BLOCK, matrix->rows - first), NULL};
-        matrix_extract(matrix, rows, (Subspace){count, used}, 1, matrix->rows, c->copy + first);
-        TRY(context_poll(context));
-    }
-    c->columns =
-        (Matrix){.rows = matrix->rows, .columns = count, .values = c->copy, .stride = matrix->rows};
+    TRY(linear_copy_columns(model, (Subspace){count, used}, &c->columns));
     memory_release(context, position);
     return OK;
 }
