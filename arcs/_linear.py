@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._checks import Array, Spec, check_flag, check_number
 from ._config import machine_settings
+from ._dask import is_dask, is_spread
 from ._data import Data, as_matrix
 from ._objective import Job, Objective
 from ._targets import check_labels, check_targets, check_weights
@@ -21,6 +22,7 @@ NULL_SHARE = 1e-3
 # Up to this many columns the metric is a matrix built from sampled rows; beyond, the working
 # set's columns are read many times an epoch.
 MOST_COLUMNS_BY_ROWS = 1024
+TINY = np.finfo(np.float64).tiny  # a class may have no weight where there is no intercept
 
 
 class LinearModel(Objective):
@@ -29,6 +31,8 @@ class LinearModel(Objective):
     _loss: str  # its name in the core
     _parameter = 0.0
     _outputs = 1
+    _least_scale = 0.0
+    _data: Any  # a Data, or a SpreadData
 
     def __init__(
         self,
@@ -41,13 +45,39 @@ class LinearModel(Objective):
     ):
         self._l2 = check_number(l2, "l2")
         self._intercept = check_flag(intercept, "intercept")
+        if is_dask(X) or is_spread(X):
+            self._read_spread(X, y, sample_weight)
+            return
         X = as_matrix(X)
-        rows, columns = X.shape
+        self._read_targets(y, sample_weight, *X.shape)
+        self._data = Data(X, self._weights)
+        self._least_scale = NULL_SHARE * self._null_loss()
+
+    def _read_targets(self, y: Any, sample_weight: Any, rows: int, columns: int) -> None:
         self._weights = check_weights(sample_weight, rows)
         self._targets = self._encode(y, rows)
-        self._data = Data(X, self._weights)
         self._shape = (columns,) if self._outputs == 1 else (self._outputs, columns)
-        self._least_scale = NULL_SHARE * self._null_loss()
+
+    def _read_spread(self, X: Any, y: Any, sample_weight: Any) -> None:
+        """The rows stay on Dask's workers, and `_targets` and `_weights` are their stand-ins.
+
+        If X has been surveyed already, y and the weights are given for its stand-ins.
+        """
+        from ._dask._spread import SpreadData
+
+        labelled = isinstance(self, _Classification)
+        data = X if is_spread(X) else SpreadData.read(X, y, sample_weight, labelled)
+        with data.graph.releasing_on_error():
+            if data is not X:
+                y, sample_weight = data.stand_ins()
+            self._read_targets(y, sample_weight, len(y), data.shape[1])
+            self._data = data.reweighted(sample_weight)
+            self._null_intercept = self._guess_intercept()
+            self._least_scale = NULL_SHARE * self._null_loss()
+
+    def _guess_intercept(self) -> Array:
+        """The best intercept for x = 0, as far as the stand-ins tell."""
+        return np.array([np.average(self._targets, weights=self._weights)])
 
     @abc.abstractmethod
     def _encode(self, y: ArrayLike, rows: int) -> Array:
@@ -78,15 +108,13 @@ class LinearModel(Objective):
         return self._outputs == 1 and columns <= min(rows, MOST_COLUMNS_BY_ROWS)
 
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:
-        return nullcontext(
-            {
-                **self._loss_spec(),
-                **self._data.spec(self._layout(job)),
-                "column_squares": self._data.column_squares,
-                "l2": self._l2,
-                "least_scale": self._least_scale,
-            }
-        )
+        spec = {**self._loss_spec(), "l2": self._l2, "least_scale": self._least_scale}
+        if is_spread(self._data):
+            spec["null_intercept"] = self._null_intercept
+            bound: AbstractContextManager[Spec] = self._data.bind(job, spec)
+            return bound
+        matrix = self._data.spec(self._layout(job))
+        return nullcontext({**spec, **matrix, "column_squares": self._data.column_squares})
 
     def _present(self, fields: Spec, job: Job) -> Spec:
         fields = super()._present(fields, job)
@@ -104,6 +132,8 @@ class _Regression(LinearModel):
         return check_targets(y, rows)
 
     def _null_loss(self) -> float:
+        if is_spread(self._data) and self._loss != "squared":  # a mean and a variance do not tell
+            return self.value(np.zeros(self._data.shape[1]))
         zeros = {"values": np.zeros((len(self._targets), 1)), "column_squares": np.zeros(1)}
         settings = {**machine_settings(), "x": np.zeros(1)}
         loss = float(_core.evaluate({**self._loss_spec(), **zeros}, settings)["value"])
@@ -149,7 +179,8 @@ class Logistic(_Classification):
     Parameters
     ----------
     X : array, frame or sparse matrix of shape (n, d)
-        Borrowed, not copied, where its type and layout allow. Never written to.
+        Borrowed, not copied, where its type and layout allow. Never written to. The rows of a Dask
+        array or frame stay on its workers, and then y and the weights may be Dask's too.
     y : array of shape (n,)
         Labels of any type that can be sorted.
     sample_weight : array of shape (n,), optional
@@ -168,6 +199,9 @@ class Logistic(_Classification):
     """
 
     _loss = "logistic"
+
+    def _guess_intercept(self) -> Array:
+        return np.diff(np.log(self._shares + TINY))
 
 
 class SquaredHinge(_Classification):
@@ -191,6 +225,10 @@ class Multinomial(_Classification):
     def _encode_classes(self, positions: Any, count: int) -> Array:
         self._outputs = count
         return np.array(positions, dtype=np.float64)
+
+    def _guess_intercept(self) -> Array:
+        logarithms: Array = np.log(self._shares + TINY)
+        return logarithms
 
 
 class LeastSquares(_Regression):

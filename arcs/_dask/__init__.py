@@ -1,0 +1,47 @@
+"""Linear models on Dask arrays and frames. Only the modules below this one import Dask."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def is_dask(value: Any) -> bool:
+    """Whether this is a Dask collection that can be taken apart into blocks."""
+    return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "to_delayed")
+
+
+def is_spread(value: Any) -> bool:
+    """Whether this is a `SpreadData`: a Dask collection that has been surveyed."""
+    return hasattr(type(value), "stand_ins")
+
+
+def lazy_on_dask(method: Method) -> Method:
+    """Make an estimator's prediction a lazy Dask array if X is a Dask collection."""
+
+    @functools.wraps(method)
+    def predict(self: Any, X: Any) -> Any:
+        if not is_dask(X):
+            return method(self, X)
+        from ._estimators import predict_lazily
+
+        return predict_lazily(self, method.__name__, X)
+
+    return cast(Method, predict)
+
+
+def summed_on_dask(method: Method) -> Method:
+    """Make an estimator's ``score`` add up its blocks on the workers if X is a Dask collection."""
+
+    @functools.wraps(method)
+    def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
+        if not is_dask(X):
+            return method(self, X, y, sample_weight=sample_weight)
+        from ._estimators import score_blocks
+
+        return score_blocks(self, X, y, sample_weight)
+
+    return cast(Method, score)

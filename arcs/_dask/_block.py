@@ -1,0 +1,223 @@
+"""What runs on the workers. Every task depends only on its arguments, so it can be run again."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._checks import Array, Spec, check_array
+from .._config import machine_settings
+from .._data import Data, as_matrix
+from ._table import join_columns, shape_of
+
+# More labels than this are real values given to a classifier by mistake.
+MOST_CLASSES = 2**16
+# Entries that are widened to float64 at a time.
+_BAND_ENTRIES = 2**18
+
+
+def prepare_matrix(pieces: list[Any]) -> Spec:
+    """A checked block of X, as the core takes it."""
+    block = join_columns(pieces)
+    if block.shape[0] == 0:
+        return {"values": np.empty(block.shape)}
+    return Data(as_matrix(block), None).spec(by_rows=True)
+
+
+def distinct(labels: NDArray[Any]) -> NDArray[Any]:
+    """The sorted labels, each once."""
+    try:
+        classes = np.unique(labels)
+        if (classes != classes).any():
+            raise ValueError("y contains NaN")
+    except TypeError as error:
+        raise ValueError(f"y has missing labels or labels of mixed types: {error}") from error
+    if len(classes) > MOST_CLASSES:
+        raise ValueError(f"y has over {MOST_CLASSES} distinct labels; its values are continuous")
+    return classes
+
+
+def prepare_targets(labelled: bool, first_row: int, y: Any, weights: Any = None) -> Spec:
+    """All else about a block's rows. Labels become positions among the block's own classes."""
+    side: Spec = {"first_row": first_row, "weights": None}
+    if weights is not None:
+        side["weights"] = check_array(weights, "sample_weight")
+        if side["weights"].min() < 0:
+            raise ValueError("sample_weight has negative entries")
+    if not labelled:
+        return {**side, "y": check_array(y, "y")}
+    classes = distinct(y)
+    positions = np.searchsorted(classes, y).astype(np.min_scalar_type(len(classes)))
+    return {**side, "y": positions, "classes": classes}
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """What a block needs to know of all the blocks, to weigh its rows."""
+
+    columns: int
+    classes: NDArray[Any] | None = None
+    factors: Array | None = None  # on the weights of each class
+
+    def of_each_row(self, values: Array, side: Spec) -> Array:
+        """Spread one value for each class over a block's rows."""
+        assert self.classes is not None
+        each: Array = values[np.searchsorted(self.classes, side["classes"])][side["y"]]
+        return each
+
+    def weights(self, side: Spec) -> tuple[Array | None, float]:
+        """The block's weights, scaled to sum to one or None if equal, and their sum before."""
+        weights = side["weights"]
+        if self.factors is not None:
+            factors = self.of_each_row(self.factors, side)
+            weights = factors if weights is None else factors * weights
+        if weights is None:
+            return None, float(len(side["y"]))
+        with np.errstate(over="ignore"):
+            total = float(weights.sum())
+        return weights / (total or 1.0), total
+
+    def matrix(self, block: Any, side: Spec) -> Spec:
+        """The core's description of a block. One that was spilled may come back unaligned."""
+        if not isinstance(block, dict):
+            usable = type(block) is np.ndarray and block.dtype in (np.float32, np.float64)
+            usable = usable and block.itemsize in block.strides
+            block = {"values": block} if usable else prepare_matrix([block])
+        if shape_of(block) != (len(side["y"]), self.columns):
+            raise ValueError(
+                f"a block of X has the shape {shape_of(block)}, but its chunks or y need "
+                f"{(len(side['y']), self.columns)}"
+            )
+        return {name: _aligned(part) for name, part in block.items()}
+
+
+def _aligned(value: Any) -> Any:
+    return np.require(value, requirements="A") if isinstance(value, np.ndarray) else value
+
+
+def add(answers: list[Any]) -> Any:
+    """The sum, in order."""
+    return functools.reduce(operator.add, answers)
+
+
+@dataclass
+class Survey:
+    """Weighted sums over some blocks."""
+
+    sums: Array  # of each column, and of its squares
+    entries: int
+    sparse: bool
+    # Classes and their weights; or for real targets, each block's mean with its weight.
+    labels: NDArray[Any]
+    totals: Array
+    scatter: float  # the real targets' squared distances from their blocks' means
+
+
+def survey(weighting: Weighting, block: Any, side: Spec) -> Survey:
+    """Check one block, and sum what the solve must know before it starts."""
+    matrix = weighting.matrix(block, side)
+    weights, total = weighting.weights(side)
+    if not np.isfinite(total):
+        raise ValueError("sample_weight is so large that its sum overflows; rescale it")
+    settings = {**machine_settings(1), "weights": weights}
+    squares = _core.survey(matrix, settings)["column_squares"]
+    if not np.isfinite(squares).all():
+        prepare_matrix([block])  # which names the cause
+    y = side["y"]
+    # The mean row is the gradient of this model at zero.
+    unit = {"kind": "linear", "loss": "squared", "targets": np.full(len(y), -1.0)}
+    means = _core.evaluate(
+        {**matrix, **unit, "weights": weights, "column_squares": squares},
+        {**settings, "x": np.zeros(len(squares)), "gradient": True},
+    )["gradient"]
+    found = (total * np.array([means, squares]), matrix["values"].size, "starts" in matrix)
+    if "classes" in side:
+        totals: Any = np.bincount(y, weights) * (1.0 if weights is None else total)
+        return Survey(*found, side["classes"], totals, 0.0)
+    mean, variance = mean_and_variance(y, weights) if total else (0.0, 0.0)
+    return Survey(*found, np.array([mean]), np.array([total]), total * variance)
+
+
+def mean_and_variance(values: Array, weights: Array | None) -> tuple[float, float]:
+    """Exact for a constant, and infinite if they overflow."""
+    origin = values[0 if weights is None else weights.argmax()]
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = origin + np.average(values - origin, weights=weights)
+        return float(mean), float(np.average((values - mean) ** 2, weights=weights))
+
+
+def merge(labelled: bool, parts: list[Survey]) -> Survey:
+    """The survey of several blocks."""
+    labels = np.concatenate([part.labels for part in parts])
+    totals = np.concatenate([part.totals for part in parts])
+    if labelled:
+        classes = distinct(labels)
+        labels, totals = classes, np.bincount(np.searchsorted(classes, labels), totals)
+    return Survey(
+        add([part.sums for part in parts]),
+        sum(part.entries for part in parts),
+        any(part.sparse for part in parts),
+        labels,
+        totals,
+        sum(part.scatter for part in parts),
+    )
+
+
+def centred_sums(message: tuple[Weighting, Any, Array], block: Any, side: Spec) -> Array:
+    """For some columns less their means: the weighted sums, and those of the squares."""
+    weighting, columns, means = message
+    matrix = weighting.matrix(block, side)
+    rows = len(side["y"])
+    weights, total = weighting.weights(side)
+    weights = np.full(rows, 1.0 / rows) if weights is None else weights
+    X = matrix["values"]
+    if "starts" in matrix:
+        from scipy.sparse import csr_array
+
+        X = csr_array((X, matrix["indices"], matrix["starts"]), shape=shape_of(matrix))
+    sums = np.zeros((2, len(columns)))
+    step = _BAND_ENTRIES // len(columns) + 1
+    for first in range(0, rows, step):
+        band = X[first : first + step][:, columns]
+        band = (band.toarray() if "starts" in matrix else band) - means
+        sums += weights[first : first + step] @ np.array([band, band**2])
+    return total * sums
+
+
+@dataclass(frozen=True)
+class Model:
+    """A linear model, less its rows."""
+
+    weighting: Weighting
+    total: float  # of all weights
+    spec: Spec
+    class_targets: Array | None
+    threads: int
+
+
+def answer(message: tuple[Model, Spec], block: Any, side: Spec) -> Any:
+    """One block's share of the answer to a request of the core."""
+    model, request = message
+    weights, total = model.weighting.weights(side)
+    if total == 0:
+        return 0.0
+    targets = side["y"]
+    if model.class_targets is not None:
+        targets = model.weighting.of_each_row(model.class_targets, side)
+    spec = {
+        **model.spec,
+        **model.weighting.matrix(block, side),
+        "targets": _aligned(targets),
+        "weights": weights,
+        "column_squares": np.zeros(model.weighting.columns),  # only the client uses them
+        "first_row": side["first_row"],
+        "share": min(total / model.total, 1.0),
+    }
+    request = {name: _aligned(value) for name, value in request.items()}
+    return _core.answer_block(spec, {**machine_settings(model.threads), **request})

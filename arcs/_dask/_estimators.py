@@ -1,0 +1,92 @@
+"""The Dask side of the linear estimators: their input, lazy predictions, and scores."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from typing import Any
+
+import dask.array
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.metrics import accuracy_score
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._checks import Array, check_array
+from .._data import as_matrix
+from . import _block
+from ._graph import Constant, Graph, new_name
+from ._spread import SpreadData
+from ._table import join_columns, matrix_parts, read_table
+
+
+def _check_features(estimator: Any, X: Any, columns: Any, reset: bool) -> None:
+    """Record or check the number and the names of the features, with no rows to read."""
+    header = X._meta if hasattr(X, "columns") else np.empty((0, int(columns)))
+    validate_data(estimator, header, reset=reset, skip_check_array=True)
+
+
+def read_spread(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array]:
+    """The surveyed rows, and the stand-ins for their y and weights."""
+    if y is None:
+        raise ValueError(f"{type(estimator).__name__} requires y to be passed, but y is None")
+    data = SpreadData.read(X, y, sample_weight, labelled=is_classifier(estimator))
+    with data.graph.releasing_on_error():
+        _check_features(estimator, X, data.shape[1], reset=True)
+        return data, *data.stand_ins()
+
+
+def _predict(name: str, empty: Any, model: Any, block: Any) -> Any:
+    return getattr(model, name)(as_matrix(block)) if block.shape[0] else empty
+
+
+def predict_lazily(estimator: Any, name: str, X: Any) -> Any:
+    """The method `name` of the estimator as it is now, on each block of rows."""
+    check_is_fitted(estimator, "coef_")
+    graph = Graph()
+    parts = matrix_parts(graph, X, join_columns)
+    if np.isfinite(parts.columns):
+        _check_features(estimator, X, parts.columns, reset=False)
+    model = copy.copy(estimator)
+    vars(model).pop("feature_names_in_", None)  # they have been checked, and blocks become arrays
+    model.coef_, model.intercept_ = copy.deepcopy((model.coef_, model.intercept_))
+    empty = getattr(model, name)(np.zeros((1, model.n_features_in_)))[:0]
+    (model_key,) = graph.add("model", [(Constant(model),)])
+    output = new_name(name.replace("_", "-"))
+    task = functools.partial(_predict, name, empty)
+    for i, key in enumerate(parts.keys):
+        graph.tasks[(output, i, 0)[: 1 + empty.ndim]] = (task, model_key, key)
+    chunks = (tuple(parts.rows), *((length,) for length in empty.shape[1:]))
+    return dask.array.Array(graph.tasks, output, chunks, meta=empty)
+
+
+def _score_block(labelled: bool, predicted: Any, y: Any, weights: Any = None) -> Array:
+    """One row: the weight, and under it the score or squared error, y's mean and its variance."""
+    weights = None if weights is None else check_array(weights, "sample_weight")
+    total = len(y) if weights is None else weights.sum()
+    if total == 0:
+        return np.zeros((1, 4))
+    if labelled:
+        return np.array([[total, accuracy_score(y, predicted[:, 0], sample_weight=weights), 0, 0]])
+    y = check_array(y, "y")
+    error = np.average((y - predicted[:, 0]) ** 2, weights=weights)
+    return np.array([[total, error, *_block.mean_and_variance(y, weights)]])
+
+
+def score_blocks(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
+    """A classifier's accuracy or a regressor's R^2, with only sums sent to the client."""
+    labelled = is_classifier(estimator)
+    table = read_table(estimator.predict(X)[:, None], y, sample_weight, join_columns)
+    keys = [table.X, table.y] if table.weights is None else [table.X, table.y, table.weights]
+    table.graph.keep([key for column in keys for key in column])
+    blocks = list(zip(*keys, strict=True))
+    rows = table.graph.reduce("score", _score_block, labelled, blocks, np.vstack)
+    table.graph.release()
+    totals, scores, means, variances = rows.T
+    if not totals.any():
+        raise ValueError("sample_weight is zero for every row")
+    mean_score = float(np.average(scores, weights=totals))
+    if labelled:
+        return mean_score
+    variance = _block.mean_and_variance(means, totals)[1] + np.average(variances, weights=totals)
+    return float(1.0 - mean_score / variance if variance else mean_score == 0)

@@ -1,0 +1,142 @@
+"""The data of a linear model, left on Dask's workers."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, Spec
+from .._objective import Job
+from . import _block
+from ._table import Table, read_table
+
+# These need only passes over all rows. Each batch of another method is a round too.
+FULL_PASS_METHODS = ("arcs", "cgs", "fw", "away-fw", "bpcg")
+# A variance below this share of a mean square has lost too many digits to cancellation.
+_CANCELLED = 1e-6
+
+
+class SpreadData:
+    """Blocks of X with their targets and weights, and what one round has found out about them.
+
+    Code that is written for local y and weights works on `stand_ins` instead.
+    """
+
+    def __init__(
+        self, table: Table, sides: list[Any], labelled: bool, weighting: _block.Weighting
+    ) -> None:
+        self.graph = table.graph
+        self.shape = (table.starts[-1], table.columns)
+        self._table, self._sides = table, sides
+        self._labelled, self._weighting = labelled, weighting
+        self._reweighted: tuple[Array, SpreadData] | None = None
+        found = self._round("survey", _block.survey, weighting, _block.merge, labelled)
+        self._survey: _block.Survey = found
+        with self.graph.releasing_on_error(), np.errstate(over="ignore"):
+            self._total = float(found.totals.sum())
+            if self._total == 0:
+                raise ValueError("sample_weight is zero for every row")
+            if not (np.isfinite(self._total) and np.isfinite(found.sums).all()):
+                raise ValueError("X or sample_weight is so large that sums overflow; rescale it")
+        self.column_means, self.column_squares = found.sums / self._total
+        if labelled:
+            self._weighting = _block.Weighting(table.columns, found.labels, weighting.factors)
+
+    @classmethod
+    def read(cls, X: Any, y: Any, sample_weight: Any, labelled: bool) -> SpreadData:
+        """Check a Dask X, and start to hold its blocks on the workers if there is a client."""
+        table = read_table(X, y, sample_weight, _block.prepare_matrix)
+        vectors = [table.y] if table.weights is None else [table.y, table.weights]
+        tasks = [
+            (functools.partial(_block.prepare_targets, labelled, first_row), *keys)
+            for first_row, *keys in zip(table.starts, *vectors, strict=False)
+        ]
+        sides = table.graph.add("targets", tasks)
+        table.graph.keep(table.X + sides)
+        return cls(table, sides, labelled, _block.Weighting(table.columns))
+
+    def _round(self, what: str, function: Any, message: Any, combine: Any, *first: Any) -> Any:
+        blocks = list(zip(self._table.X, self._sides, strict=True))
+        combine = functools.partial(combine, *first)
+        return self.graph.reduce(what, function, message, blocks, combine)
+
+    def stand_ins(self) -> tuple[Any, Array]:
+        """A short y and weights, with the classes' weights or the mean and variance of the real.
+
+        Each class has two rows, since scikit-learn warns of labels that are all distinct.
+        """
+        found = self._survey
+        if self._labelled:
+            return np.repeat(found.labels, 2), np.repeat(found.totals / self._total, 2)
+        mean, variance = _block.mean_and_variance(found.labels, found.totals)
+        spread = np.sqrt(variance + found.scatter / self._total)
+        if not np.isfinite(spread):
+            raise ValueError("y has values so large that the loss overflows; rescale it")
+        return np.array([mean - spread, mean + spread]), np.ones(2)
+
+    def reweighted(self, weights: Array) -> SpreadData:
+        """The same rows, with each class scaled to the weight of its stand-ins in `weights`."""
+        own = self.stand_ins()[1]
+        if np.array_equal(weights, own):
+            return self
+        if self._reweighted is None or not np.array_equal(weights, self._reweighted[0]):
+            factors = np.divide(weights, own, out=np.zeros(len(own)), where=own > 0)[::2]
+            weighting = _block.Weighting(self.shape[1], self._survey.labels, factors)
+            self._reweighted = weights, SpreadData(self._table, self._sides, True, weighting)
+        return self._reweighted[1]
+
+    def column_spreads(self) -> Array:
+        """The weighted standard deviation of each column: exactly zero for a constant."""
+        variances = self.column_squares - self.column_means**2
+        doubtful = np.flatnonzero(variances < _CANCELLED * self.column_squares)
+        if doubtful.size:
+            message = (self._weighting, doubtful, self.column_means[doubtful])
+            sums = self._round("spread", _block.centred_sums, message, _block.add)
+            offsets, squares = sums / self._total
+            exact = squares - offsets**2
+            variances[doubtful] = np.where(exact > _CANCELLED * squares, exact, 0.0)
+        spreads: Array = np.sqrt(variances)
+        return spreads
+
+    @contextlib.contextmanager
+    def bind(self, job: Job, loss: Spec) -> Iterator[Spec]:
+        """Describe a model on these rows to the core. `loss` describes it on the stand-ins."""
+        solving = job.constraint is not None
+        method = job.settings.get("method")
+        if (
+            solving
+            and method not in FULL_PASS_METHODS
+            and "batch_size" not in job.settings["options"]
+        ):
+            raise ValueError(
+                f"on Dask each batch of method {method!r} is a round of communication, so its "
+                "small batches would take days; use method='arcs', or give a large batch with "
+                "options={'batch_size': ...}"
+            )
+        shared = {name: loss[name] for name in ("loss", "parameter", "outputs")}
+        model = _block.Model(
+            self._weighting,
+            self._total,
+            {**shared, "all_rows": self.shape[0]},
+            loss["targets"][::2] if self._labelled else None,
+            job.settings["threads"] or 1,  # Dask runs a block on each core
+        )
+        with self.graph.releasing_on_error():
+            yield {
+                **loss,
+                "kind": "spread",
+                "rows": self.shape[0],
+                "columns": self.shape[1],
+                "blocks": len(self._sides),
+                "entries": self._survey.entries,
+                "sparse": self._survey.sparse,
+                "column_means": self.column_means,
+                "column_squares": self.column_squares,
+                "solving": solving,
+                "measuring": method == "arcs" and job.settings["order"] == 1,
+                "round": lambda ask: self._round("answer", _block.answer, (model, ask), _block.add),
+            }

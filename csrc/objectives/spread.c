@@ -1,0 +1,149 @@
+/* A spread linear model as an Objective. */
+#include "objectives/spread.h"
+
+#include "base/memory.h"
+
+Code spread_round(SpreadModel *model, const BlockRequest *request) {
+    Context *context = model->objective.context;
+    const Index outputs = model->data.linear.outputs;
+    const Index size = block_answer_size(request, outputs);
+    TRY(context_poll(context));
+    RESERVE(context, model->flat, size);
+    TRY(model->data.round(&model->objective, model->data.transport, request, size, model->flat));
+    model->answer = block_answer_parts(request, outputs, model->flat);
+    return context_spend(context, COUNT_CURVATURE, (Index)model->answer.totals[TOTAL_SAMPLED]);
+}
+
+static double ridge(const SpreadModel *model, const double *x) {
+    const double l2 = model->data.linear.l2;
+    return l2 > 0.0 ? 0.5 * l2 * vector_dot(model->objective.dim, x, x) : 0.0;
+}
+
+/* Moves the intercepts to where they will probably be best for x. */
+static void predict_intercept(SpreadModel *model, const double *x) {
+    const Index columns = model->data.linear.matrix.columns;
+    const Response *response = model->exact.subspace.dim > 0 ? &model->exact : &model->measured;
+    const Subspace subspace = response->subspace;
+    double *intercept = model->objective.intercept;
+    for (Index c = 0; c < model->objective.intercepts; c++) {
+        for (Index j = 0; j < subspace.dim; j++) {
+            const Index at = subspace_at(subspace, j);
+            intercept[c] -= response->rows[c * subspace.dim + j] * (x[at] - model->x[at]);
+        }
+        if (subspace.dim == 0) {
+            intercept[c] -= vector_slope(columns, model->data.column_means, x + c * columns,
+                                         model->x + c * columns);
+        }
+        if (!model->evaluated || !isfinite(intercept[c])) {
+            intercept[c] = model->data.null_intercept[c] -
+                           vector_dot(columns, model->data.column_means, x + c * columns);
+        }
+    }
+}
+
+static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
+    SpreadModel *model = (SpreadModel *)objective;
+    LinearModel *summary = model->summary;
+    const Index columns = model->data.linear.matrix.columns;
+    predict_intercept(model, x);
+    vector_copy(objective->dim, x, model->x);
+    summary->margin_size = 0.0;
+    for (Index c = 0; c < model->data.linear.outputs; c++) {
+        double size = fabs(objective->intercept[c]);
+        for (Index j = 0; j < columns; j++) {
+            size += summary->column_sizes[j] * fabs(x[c * columns + j]);
+        }
+        summary->margin_size = larger(size, summary->margin_size);
+    }
+    TRY(spread_evaluate(model, value != NULL, gradient));
+    model->evaluated = isfinite(summary->sums.value);
+    summary->ridge = ridge(model, x);
+    if (gradient) {
+        vector_add(objective->dim, model->data.linear.l2, x, gradient);
+    }
+    if (value) {
+        *value = summary->sums.value + summary->ridge;
+    }
+    return OK;
+}
+
+static Code batch_gradient(Objective *objective, const Batch *batch, const double *x,
+                           const double *reference, double *out) {
+    SpreadModel *model = (SpreadModel *)objective;
+    const double l2 = model->data.linear.l2;
+    TRY(context_spend(objective->context, COUNT_GRADIENTS,
+                      (reference ? 2 : 1) * batch_size(objective, batch)));
+    TRY(spread_round(model, &(BlockRequest){.question = ASK_BATCH,
+                                            .x = x,
+                                            .intercept = objective->intercept,
+                                            .subspace = {objective->dim, NULL},
+                                            .batch = batch,
+                                            .reference = reference}));
+    for (Index j = 0; j < objective->dim; j++) {
+        out[j] = model->answer.vector[j] + l2 * (x[j] - (reference ? reference[j] : 0.0));
+    }
+    return OK;
+}
+
+static Code probe(Objective *objective, const Batch *batch, const double *x, const Probes *probes,
+                  double *values) {
+    SpreadModel *model = (SpreadModel *)objective;
+    TRY(context_spend(objective->context, COUNT_VALUES,
+                      probes->count * batch_size(objective, batch)));
+    TRY(spread_round(model, &(BlockRequest){.question = ASK_PROBES,
+                                            .x = x,
+                                            .intercept = objective->intercept,
+                                            .subspace = {objective->dim, NULL},
+                                            .batch = batch,
+                                            .probes = *probes}));
+    const double at_x = ridge(model, x);
+    for (Index p = 0; p < probes->count; p++) {
+        const double from = x[probes->coordinates[p]];
+        const double to = probes->positions[p];
+        values[p] = model->answer.vector[p] +
+                    (at_x + 0.5 * model->data.linear.l2 * (to - from) * (to + from));
+    }
+    return OK;
+}
+
+static double value_error(const Objective *objective) {
+    const Objective *summary = &((const SpreadModel *)objective)->summary->objective;
+    return summary->value_error(summary);
+}
+
+static double gap_error(const Objective *objective, const double *x, const double *vertex) {
+    const Objective *summary = &((const SpreadModel *)objective)->summary->objective;
+    return summary->gap_error(summary, x, vertex);
+}
+
+Code spread_model_create(Context *context, const SpreadData *data, Objective **out) {
+    const Index outputs = data->linear.outputs;
+    SpreadModel *model = NULL;
+    RESERVE(context, model, 1);
+    model->data = *data;
+    LinearData one_row = data->linear;
+    one_row.matrix.rows = 1;
+    Objective *summary = NULL;
+    TRY(linear_model_create(context, &one_row, &summary));
+    model->summary = (LinearModel *)summary;
+    model->objective = (Objective){.context = context,
+                                   .n = data->linear.matrix.rows,
+                                   .dim = summary->dim,
+                                   .has_values = true,
+                                   .has_gradients = true,
+                                   .fused = true,
+                                   .is_loss = true,
+                                   .intercepts = summary->intercepts,
+                                   .intercept = summary->intercept,
+                                   .evaluate = evaluate,
+                                   .batch_gradient = batch_gradient,
+                                   .probe = probe,
+                                   .value_error = value_error,
+                                   .gap_error = gap_error,
+                                   .curvature = &spread_curvature};
+    RESERVE(context, model->x, summary->dim);
+    RESERVE(context, model->step, outputs);
+    RESERVE(context, model->last_intercept, outputs);
+    *out = &model->objective;
+    return spread_plan_early_matrix(model);
+}
