@@ -7,18 +7,26 @@ from typing import Any
 
 from ._checks import check_count, check_number
 
+_CONSTANTS = ("diameter", "lipschitz", "smoothing")
+_SLIDING = ("condg", *_CONSTANTS)
+_STEPPING = ("lipschitz", "smoothing", "step")
+
 _OPTIONS: dict[str, tuple[str, ...]] = {
     "arcs": ("batch_size", "smoothing"),
-    "arcs-theory": (
-        "batch_size",
-        "condg",
-        "d0",
-        "diameter",
-        "lipschitz",
-        "smoothing",
-        "strong_convexity",
-    ),
+    "arcs-theory": (*_SLIDING, "batch_size", "d0", "strong_convexity"),
+    "cgs": (*_SLIDING, "initial_error", "strong_convexity"),
+    "scgs": (*_SLIDING, "batch_size", "initial_error", "strong_convexity", "variance"),
+    "storc": (*_SLIDING, "batch_size", "strong_convexity"),
+    "spider-cgs": (*_SLIDING, "batch_size"),
+    "fw": _STEPPING,
+    "away-fw": _STEPPING,
+    "bpcg": _STEPPING,
+    "sfw": (*_CONSTANTS, "batch_size", "variance"),
+    "svrf": (*_CONSTANTS, "batch_size"),
 }
+METHODS = tuple(_OPTIONS)
+
+_STEP_RULES = ("open-loop", "short", "line-search")  # in the order of the core's StepRule
 
 
 def check_method(method: Any) -> str:
@@ -30,14 +38,22 @@ def check_method(method: Any) -> str:
     return method.lower()
 
 
-def _check_option(name: str, value: Any) -> tuple[str, float]:
+def _check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def _check_option(method: str, name: str, value: Any) -> tuple[str, float]:
     if name == "condg":
-        if value not in ("plain", "corrective"):
-            raise ValueError(f"condg must be 'plain' or 'corrective', not {value!r}")
-        return "corrective", float(value == "corrective")
+        choice = _check_choice(value, name, ("plain", "corrective"))
+        return "corrective", float(choice == "corrective")
+    if name == "step":
+        choice = _check_choice(value, name, _STEP_RULES if method == "fw" else _STEP_RULES[1:])
+        return name, float(_STEP_RULES.index(choice))
     if name == "batch_size":
         return name, float(check_count(value, name, least=1))
-    return name, check_number(value, name, positive=name != "strong_convexity")
+    return name, check_number(value, name, positive=name not in ("strong_convexity", "variance"))
 
 
 def check_options(method: str, options: Any) -> dict[str, float]:
@@ -50,6 +66,7 @@ def check_options(method: str, options: Any) -> dict[str, float]:
         if name not in _OPTIONS[method]:
             raise ValueError(
                 f"unknown option {name!r} for method {method!r}; its options are "
-                + ", ".join(_OPTIONS[method])
+                + ", ".join(sorted(_OPTIONS[method]))
             )
-    return dict(_check_option(*option) for option in options.items() if option[1] is not None)
+    given = {name: value for name, value in options.items() if value is not None}
+    return dict(_check_option(method, name, value) for name, value in given.items())

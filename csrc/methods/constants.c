@@ -1,4 +1,4 @@
-/* Finds or estimates L and D. */
+/* Finds or estimates L, D and sigma. */
 #include "methods/constants.h"
 
 #include "base/memory.h"
@@ -6,6 +6,8 @@
 /* Secants bound L from below, so try several and leave a margin. */
 enum { SECANTS = 6, COMPONENTS = 48 };
 static const double MARGIN = 2.0;
+/* A strongly convex schedule loses to the convex one until it has run for about one phase. */
+static const double LONGEST_PHASE = 100.0;
 
 /* For a convex function |dg|^2 / <dg, dx> is at most L, and equals it if the Hessian has rank one.
  */
@@ -74,8 +76,59 @@ Code constants_find(Driver *driver, const Snapshot *start, Constants *constants)
         constants->component_smoothness =
             larger(constants->component_smoothness, constants->smoothness);
     }
-    constants->strong_convexity =
-        driver_option(driver, "strong_convexity", constants->strong_convexity);
+    constants->strong_convexity = driver_option(
+        driver, "strong_convexity", smaller(constants->strong_convexity, constants->smoothness));
+    if (constants->strong_convexity > constants->smoothness) {
+        return FAIL(driver->context, ERROR_INPUT,
+                    "strong_convexity (%g) cannot exceed the smoothness constant, lipschitz (%g)",
+                    constants->strong_convexity, constants->smoothness);
+    }
+    return OK;
+}
+
+double constants_modulus(const Driver *driver, const Constants *constants, double cost) {
+    const double tau = constants->strong_convexity;
+    const bool pays = cost <= LONGEST_PHASE * LONGEST_PHASE * tau;
+    return driver_option(driver, "strong_convexity", pays ? tau : 0.0);
+}
+
+/* The variance among some terms' gradients at x, by Welford's recurrence. `work` holds two vectors.
+ */
+static Code spread(Driver *driver, const double *x, double *work, double *variance) {
+    const Index dim = driver->objective->dim;
+    const Index n = driver->objective->n;
+    const Index count = index_min(n, COMPONENTS);
+    double *mean = work + dim;
+    double sum = 0.0;
+    for (Index i = 0; i < count; i++) {
+        const Index row = n <= COMPONENTS ? i : random_index(&driver->context->random, n);
+        const Batch single = {1, &row, NULL};
+        TRY(driver->source->batch(driver->source, &single, (Subspace){dim, NULL}, x, NULL, work));
+        const double share = 1.0 / (double)(i + 1);
+        sum += i > 0 ? (1.0 - share) * pow(vector_distance(dim, work, mean), 2.0) : 0.0;
+        vector_approach(dim, share, work, mean);
+        TRY(context_poll(driver->context));
+    }
+    *variance = isfinite(sum) ? larger(sum / (double)(count - 1), *variance) : *variance;
+    return OK;
+}
+
+Code constants_variance(Driver *driver, const Snapshot *start, double *variance) {
+    const bool needed = driver->objective->n > 1 && isnan(driver_option(driver, "batch_size", NAN));
+    *variance = driver_option(driver, "variance", needed ? NAN : 0.0);
+    if (!isnan(*variance)) {
+        return OK;
+    }
+    /* The larger of the variances at the start and most of the way to its vertex. */
+    double *point = NULL;
+    RESERVE(driver->context, point, 3 * start->size);
+    *variance = 0.0;
+    vector_copy(start->size, start->x, point);
+    TRY(spread(driver, point, point + start->size, variance));
+    vector_approach(start->size, 0.9, start->vertex, point);
+    TRY(spread(driver, point, point + start->size, variance));
+    memory_release(driver->context, point);
+    driver_note(driver, "The variance sigma^2 was estimated from a sample of gradients.");
     return OK;
 }
 

@@ -3,6 +3,8 @@
 
 #include "base/memory.h"
 #include "methods/arcs.h"
+#include "methods/published.h"
+#include "methods/recheck.h"
 
 typedef struct {
     const char *name;
@@ -15,20 +17,28 @@ static Code arcs_default(Driver *driver, const double *start) {
     return measured ? arcs_measured(driver, start) : arcs_learned(driver, start);
 }
 
+/* The epochs of STORC and SVRF grow geometrically, so they get few. */
 static const Method METHODS[] = {
-    {"arcs", arcs_default, 10000},
-    {"arcs-theory", arcs_theory, 100},
+    {"arcs", arcs_default, 10000}, {"arcs-theory", arcs_theory, 100},
+    {"cgs", cgs_run, 1000},        {"scgs", scgs_run, 1000},
+    {"storc", storc_run, 20},      {"spider-cgs", spider_cgs_run, 1000},
+    {"fw", fw_run, 10000},         {"away-fw", away_fw_run, 10000},
+    {"bpcg", bpcg_run, 10000},     {"sfw", sfw_run, 10000},
+    {"svrf", svrf_run, 10},
 };
 
-static Code choose_source(Driver *driver, const double *start) {
+static Code run(const Method *method, Driver *driver, const double *start) {
     if (driver->order == 1) {
-        return exact_source_create(driver->objective, driver->set, &driver->source);
+        TRY(exact_source_create(driver->objective, driver->set, &driver->source));
+        return method->run(driver, start);
     }
     /* The cube root of the precision balances truncation against rounding. */
     const double size =
         larger(smaller(driver->set->diameter, 1.0), vector_largest(driver->objective->dim, start));
     const double smoothing = driver_option(driver, "smoothing", 6e-6 * (size > 0.0 ? size : 1.0));
-    return coordinate_source_create(driver->objective, driver->set, smoothing, &driver->source);
+    TRY(coordinate_source_create(driver->objective, driver->set, smoothing, &driver->source));
+    const Code code = method->run(driver, start);
+    return code == STOPPED ? recheck_success(driver, smoothing) : code;
 }
 
 /* Makes the start a point of the set, and the answer until there is a better one. */
@@ -54,8 +64,7 @@ Code methods_solve(Driver *driver, const char *name, const double *start, bool o
                 driver->max_epochs = METHODS[i].default_epochs;
             }
             TRY(enter(driver, start, outside, &point));
-            TRY(choose_source(driver, point));
-            return METHODS[i].run(driver, point);
+            return run(METHODS + i, driver, point);
         }
     }
     return FAIL(driver->context, ERROR_INPUT, "unknown method '%s'", name);

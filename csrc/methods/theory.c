@@ -26,15 +26,14 @@ static Code find_constants(Theory *theory, const Snapshot *start) {
     theory->n = n / b;
     theory->s0 = (Index)floor(log2(theory->n)) + 1;
     theory->c = driver->order == 1 ? 3.0 : 5.0;
-    theory->tau = constants.strong_convexity;
     theory->lipschitz = constants.component_smoothness;
     if (b > 1.0 && isnan(driver_option(driver, "lipschitz", NAN))) {
-        const double variance = b < n ? 2.0 * constants.component_smoothness / b : 0.0;
-        theory->lipschitz = (constants.smoothness + variance) / 3.0;
-        if (driver->order == 0) { /* the zeroth-order proof is only given for L >= L_f */
-            theory->lipschitz = larger(theory->lipschitz, constants.smoothness);
-        }
+        /* Of c L, the proofs spend one L on the smoothness of f and the rest on the variance. */
+        const double variance = b < n ? constants.component_smoothness / b : 0.0;
+        theory->lipschitz = (constants.smoothness + (theory->c - 1.0) * variance) / theory->c;
     }
+    theory->tau =
+        constants_modulus(driver, &constants, 4.0 * theory->c * theory->lipschitz / theory->n);
     /* D0 = 4 (f(x0) - f*) + c L |x0 - x*|^2 is unknown, but any larger number serves. */
     theory->d0 = driver_option(driver, "d0", NAN);
     if (isnan(theory->d0)) {
