@@ -71,4 +71,8 @@ class LinearOracle(ConvexSet):
         contains = self._parameters["contains"]
         if contains is None:
             return math.nan
-        return 0.0 if contains(x.copy()) else math.inf
+        # A strict test can refuse a point of the boundary that is only a rounding error out.
+        for change in (0.0, -1e-12, 1e-12):
+            if contains(np.asarray(x * (1.0 + change))):
+                return abs(change)
+        return math.inf

@@ -13,6 +13,7 @@
 static const double LEAST_DAMPING = 1e-13;
 /* Sums that miss 1 by no more than this are left as they are. */
 static const double SUM_ERROR = 1e-14;
+enum { MAX_NEWTON_STEPS = 25 };
 
 typedef struct {
     Set set;
@@ -23,6 +24,7 @@ typedef struct {
     Cholesky factor;     /* of what remains for v once u is eliminated */
     double *multipliers; /* u, then v */
     double *misses;      /* of the rows' sums, then of the columns' */
+    double *point;       /* max(x, 0); between calls, the last nearest point */
     double *scratch;     /* n x n */
 } Birkhoff;
 
@@ -37,20 +39,33 @@ static Code lmo(Set *set, const double *direction, double *vertex) {
     return OK;
 }
 
-/* Factors the system for the positive entries of x. The others count with the share `leak` of their
- * links on the diagonal alone, which keeps the step finite for a block that cannot meet its sums.
- */
-static Code factor_support(Birkhoff *b, const double *weights, const double *x, double leak) {
+/* max(x, 0), as it becomes when `softness` times a logarithmic barrier replaces the bound, and in
+ * `*slope` its derivative. */
+INLINE double positive(double x, double softness, double *slope) {
+    if (softness == 0.0) {
+        *slope = x > 0.0 ? 1.0 : 0.0;
+        return larger(x, 0.0);
+    }
+    const double root = sqrt(x * x + 4.0 * softness);
+    const double y = x > 0.0 ? 0.5 * (x + root) : 2.0 * softness / (root - x);
+    *slope = y / root;
+    return y;
+}
+
+/* Factors the system at x. Each entry also adds the share `leak` of its link to the diagonal, which
+ * keeps the step finite for a block of the support that cannot meet its sums. */
+static Code factor_system(Birkhoff *b, const double *weights, const double *x, double barrier,
+                          double leak) {
     const Index n = b->n;
     double *diagonal = b->multipliers;
     vector_fill(n, DBL_MIN, diagonal);
     for (Index i = 0; i < n; i++) {
         double *links = b->links + i * n;
         double total = DBL_MIN;
-#pragma omp simd reduction(+ : total)
         for (Index j = 0; j < n; j++) {
             const double link = 1.0 / weights[i * n + j];
-            links[j] = x[i * n + j] > 0.0 ? link : 0.0;
+            positive(x[i * n + j], barrier * link, links + j);
+            links[j] *= link;
             const double own = (1.0 + LEAST_DAMPING) * links[j] + leak * link;
             total += own;
             diagonal[j] += own;
@@ -83,48 +98,51 @@ static void find_multipliers(const Birkhoff *b) {
     }
 }
 
-/* By how much the sums of max(x, 0) fall short of `total`. Returns the largest miss. */
-static double find_misses(const Birkhoff *b, const double *x, double total) {
+/* By how much the sums of y fall short of 1. Returns the largest miss. */
+static double find_misses(const Birkhoff *b, const double *y) {
     const Index n = b->n;
-    vector_fill(2 * n, total, b->misses);
+    vector_fill(2 * n, 1.0, b->misses);
     for (Index i = 0; i < n; i++) {
-        double sum = 0.0;
-#pragma omp simd reduction(+ : sum)
-        for (Index j = 0; j < n; j++) {
-            sum += larger(x[i * n + j], 0.0);
-            b->misses[n + j] -= larger(x[i * n + j], 0.0);
-        }
-        b->misses[i] -= sum;
+        b->misses[i] -= vector_sum(n, y + i * n);
+        vector_add(n, -1.0, y + i * n, b->misses + n);
     }
     return vector_largest(2 * n, b->misses);
 }
 
-/* Moves x along the multipliers to near the dual's optimum on that line, whose slope is piecewise
- * linear and falling. Returns the length of the step. */
-static double advance(const Birkhoff *b, const double *weights, double *x) {
-    enum { MAX_TRIALS = 60 };
+/* How x changes with the multipliers. It is left in the scratch. */
+static const double *find_move(const Birkhoff *b, const double *weights) {
     const Index n = b->n;
-    double *move = b->scratch;
+    find_multipliers(b);
     for (Index i = 0; i < n; i++) {
         for (Index j = 0; j < n; j++) {
-            move[i * n + j] = (b->multipliers[i] + b->multipliers[n + j]) / weights[i * n + j];
+            b->scratch[i * n + j] =
+                (b->multipliers[i] + b->multipliers[n + j]) / weights[i * n + j];
         }
     }
-    const double first = vector_dot(2 * n, b->multipliers, b->misses);
+    return b->scratch;
+}
+
+/* Moves x along Newton's step to near the dual's optimum on that line, on which the slope only
+ * falls. Returns the length of the step. */
+static double advance(const Birkhoff *b, const double *weights, double barrier, double *x) {
+    enum { MAX_TRIALS = 60 };
+    const double *move = find_move(b, weights);
+    const double first = vector_dot(2 * b->n, b->multipliers, b->misses);
     double low = 0.0;
     double high = INFINITY;
     double length = 1.0;
     for (int trial = 0; first > 0.0 && trial < MAX_TRIALS; trial++) {
         double slope = first;
         double curvature = 0.0;
-#pragma omp simd reduction(+ : slope, curvature)
-        for (Index j = 0; j < n * n; j++) {
-            const double next = x[j] + length * move[j];
-            slope -= weights[j] * move[j] * (larger(next, 0.0) - larger(x[j], 0.0));
-            curvature += next > 0.0 ? weights[j] * move[j] * move[j] : 0.0;
+        for (Index j = 0; j < b->set.dim; j++) {
+            double rate = 0.0;
+            const double softness = barrier > 0.0 ? barrier / weights[j] : 0.0;
+            const double y = positive(x[j] + length * move[j], softness, &rate);
+            slope -= weights[j] * move[j] * (y - b->point[j]);
+            curvature += weights[j] * move[j] * move[j] * rate;
         }
         if (fabs(slope) <= 0.1 * first) {
-            vector_add(n * n, length, move, x);
+            vector_add(b->set.dim, length, move, x);
             return length;
         }
         *(slope > 0.0 ? &low : &high) = length;
@@ -134,25 +152,45 @@ static double advance(const Birkhoff *b, const double *weights, double *x) {
     return 0.0;
 }
 
-/* Newton's method on the dual, until the sums of max(x, 0) are within `error` of `total`. */
-static Code balance(Birkhoff *b, const double *weights, double total, double error, double *x) {
-    enum { MAX_STEPS = 200 };
-    double damping = 0.1;
-    for (int step = 0; step < MAX_STEPS; step++) {
-        const double miss = find_misses(b, x, total) / total;
-        if (miss <= error) {
-            break;
+/* Newton's method on the dual. `*miss` is the error allowed in the sums, and becomes theirs. */
+static Code balance(Birkhoff *b, const double *weights, double barrier, double *x, double *miss) {
+    const double allowed = *miss;
+    double damping = barrier > 0.0 ? 0.0 : 0.01;
+    double length = 1.0;
+    for (int step = 0;; step++) {
+        for (Index j = 0; j < b->set.dim; j++) {
+            double rate = 0.0;
+            b->point[j] = positive(x[j], barrier > 0.0 ? barrier / weights[j] : 0.0, &rate);
         }
-        TRY(factor_support(b, weights, x, damping * smaller(miss, 1.0) / (double)b->n));
-        find_multipliers(b);
-        const double length = advance(b, weights, x);
-        if (length == 0.0) {
-            break;
+        *miss = find_misses(b, b->point);
+        if (*miss <= allowed || step == MAX_NEWTON_STEPS || length == 0.0) {
+            return OK;
         }
-        damping = clamp(damping / (length == 1.0 ? 4.0 : length), 1e-12, 1.0);
+        TRY(factor_system(b, weights, x, barrier, damping * smaller(*miss, 1.0) / (double)b->n));
+        length = advance(b, weights, barrier, x);
+        damping = smaller(damping / (length == 1.0 ? 4.0 : larger(length, 1e-6)), 1.0);
         TRY(context_poll(b->set.context));
     }
-    return OK;
+}
+
+/* Far from the set, or with very uneven weights, the support changes at every step and Newton's
+ * method crawls. A barrier that is lowered in stages smooths the way. */
+static Code follow_path(Birkhoff *b, const double *weights, double *x) {
+    double barrier = 0.0;
+    double least = INFINITY;
+    for (Index j = 0; j < b->set.dim; j++) {
+        barrier = larger(x[j] > -INFINITY ? weights[j] * (fabs(x[j]) + 1.0) : 0.0, barrier);
+        least = smaller(weights[j], least);
+    }
+    barrier /= (double)b->n;
+    least = larger(1e-8 * least / (double)b->set.dim, 1e-60 * barrier);
+    while (barrier > least && isfinite(barrier)) {
+        double miss = 0.03;
+        TRY(balance(b, weights, barrier, x, &miss));
+        barrier *= 0.1;
+    }
+    double miss = 1e-8;
+    return balance(b, weights, least, x, &miss);
 }
 
 /* Makes any x doubly stochastic, moving it no further than its sums miss: scales down the rows and
@@ -165,7 +203,7 @@ static void repair(const Birkhoff *b, double *x) {
     for (Index j = 0; j < n * n; j++) {
         x[j] = clamp(x[j], 0.0, 1.0);
     }
-    if (find_misses(b, x, 1.0) <= 10.0 * SUM_ERROR) {
+    if (find_misses(b, x) <= 10.0 * SUM_ERROR) {
         return;
     }
     for (Index i = 0; i < n; i++) {
@@ -173,7 +211,7 @@ static void repair(const Birkhoff *b, double *x) {
             x[i * n + j] /= 1.0 - smaller(smaller(rows[i], columns[j]), 0.0);
         }
     }
-    find_misses(b, x, 1.0);
+    find_misses(b, x);
     const double lack = vector_sum(n, rows);
     for (Index i = 0; lack > SUM_ERROR && i < n; i++) {
         for (Index j = 0; j < n; j++) {
@@ -182,28 +220,40 @@ static void repair(const Birkhoff *b, double *x) {
     }
 }
 
-/* Far from the set the problem is nearly an assignment, on which Newton's method crawls. So the
- * sums start at the size of x, and come down to 1 in stages. */
+/* Starts from the multipliers that would be right if the support were that of `guess`. */
+static Code nearest_from(Birkhoff *b, const double *weights, const double *guess, double *x) {
+    const Index dim = b->set.dim;
+    TRY(factor_system(b, weights, guess, 0.0, 0.0));
+    for (Index j = 0; j < dim; j++) {
+        b->point[j] = guess[j] > 0.0 ? x[j] : 0.0;
+    }
+    find_misses(b, b->point);
+    vector_add(dim, 1.0, find_move(b, weights), x);
+    double miss = SUM_ERROR;
+    TRY(balance(b, weights, 0.0, x, &miss));
+    if (!(miss <= 10.0 * SUM_ERROR)) {
+        TRY(follow_path(b, weights, x));
+        miss = SUM_ERROR;
+        TRY(balance(b, weights, 0.0, x, &miss));
+    }
+    repair(b, x);
+    vector_copy(dim, x, b->point);
+    return OK;
+}
+
 static Code nearest(Set *set, const double *weights, double *x) {
     Birkhoff *b = (Birkhoff *)set;
-    double size = 0.0;
     for (Index j = 0; j < set->dim; j++) {
-        x[j] = x[j] == -INFINITY ? x[j] : clamp(x[j], -1e100, 1e100);
-        size = larger(x[j] == -INFINITY ? 0.0 : fabs(x[j]), size);
+        x[j] = clamp(x[j], -1e100, 1e100); /* so that no square overflows */
     }
-    for (int stage = (int)log10(larger(size, 1.0)); stage > 0; stage--) {
-        TRY(balance(b, weights, pow(10.0, stage), 0.1, x));
-    }
-    TRY(balance(b, weights, 1.0, SUM_ERROR, x));
-    repair(b, x);
-    return OK;
+    return nearest_from(b, weights, b->point, x);
 }
 
 static Code retract(Set *set, const double *weights, const double *x, double *trial) {
     for (Index j = 0; j < set->dim; j++) {
         trial[j] = x[j] > 0.0 ? trial[j] : -INFINITY;
     }
-    return nearest(set, weights, trial);
+    return nearest_from((Birkhoff *)set, weights, x, trial);
 }
 
 static void describe_face(const Set *set, const double *x, Face *face) {
@@ -222,7 +272,7 @@ static Code tangent(Set *set, const double *weights, const double *x, bool again
     Birkhoff *b = (Birkhoff *)set;
     const Index n = b->n;
     if (!again) {
-        TRY(factor_support(b, weights, x, 0.0));
+        TRY(factor_system(b, weights, x, 0.0, 0.0));
     }
     vector_fill(2 * n, 0.0, b->misses);
     for (Index i = 0; i < n; i++) {
@@ -260,6 +310,8 @@ Code birkhoff_create(Context *context, Index dim, Set **out) {
     RESERVE(context, b->owners, n);
     RESERVE(context, b->links, dim);
     RESERVE(context, b->scratch, dim);
+    RESERVE(context, b->point, dim);
+    vector_fill(dim, 1.0 / (double)n, b->point);
     RESERVE(context, b->roots, 5 * n);
     b->multipliers = b->roots + n;
     b->misses = b->multipliers + 2 * n;

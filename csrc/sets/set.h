@@ -59,6 +59,7 @@ struct Set {
     Code (*slice)(const Set *set, Subspace subspace, Set **slice);
 
     const struct Knapsack *knapsack; /* the set itself, if it is one */
+    struct Hull *hull;               /* the oracle's answers that CondG keeps; NULL at first */
 };
 
 /* A Set with no structure, no bounds and no known diameter. */
