@@ -158,7 +158,7 @@ class SingleFit(LinearEstimator):
         Parameters
         ----------
         X : array, frame or sparse matrix of shape (n_samples, n_features)
-            float32 and float64 data are not copied.
+            float32 and float64 data are not copied. Dask's rows stay on its workers.
         y : array of shape (n_samples,)
         sample_weight : array of shape (n_samples,), optional
             Only their ratios matter.

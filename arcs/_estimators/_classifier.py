@@ -14,6 +14,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.metaestimators import available_if
 
 from .._checks import Array
+from .._dask import lazy_on_dask, summed_on_dask
 from .._linear import Logistic, Multinomial, SquaredHinge
 from .._result import Result
 from ._base import LinearEstimator, Problem, SingleFit
@@ -34,6 +35,8 @@ def _has_probabilities(classifier: Any) -> bool:
 
 class Classifier(ClassifierMixin, LinearEstimator):
     """Labels, class weights and predictions."""
+
+    score = summed_on_dask(ClassifierMixin.score)
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
         self.classes_, positions = encode_labels(y)
@@ -86,11 +89,13 @@ class Classifier(ClassifierMixin, LinearEstimator):
         self.intercept_ = np.full(len(problem.filled), -np.inf)  # a class with no weight never wins
         self.intercept_[problem.filled] = np.hstack([res.get("intercept", 0.0) for res in results])
 
+    @lazy_on_dask
     def decision_function(self, X: Any) -> Array:
         """A score for each row and class; with two classes, one that is positive for the second."""
         scores = linear_scores(self, X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
+    @lazy_on_dask
     def predict(self, X: Any) -> NDArray[Any]:
         """The class with the highest score, for each row."""
         scores = self.decision_function(X)
@@ -99,6 +104,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return labels
 
     @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    @lazy_on_dask
     def predict_proba(self, X: Any) -> Any:
         """The probability of each class, in the order of ``classes_``."""
         scores = self.decision_function(X)
@@ -107,6 +113,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return special.softmax(scores, axis=1)
 
     @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    @lazy_on_dask
     def predict_log_proba(self, X: Any) -> Any:
         """The logarithm of `predict_proba`, which stays finite where that underflows."""
         scores = self.decision_function(X)

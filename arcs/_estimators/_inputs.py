@@ -13,6 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array
+from .._dask import is_dask
 from .._data import Data, compressed
 from .._targets import check_weights
 
@@ -27,6 +28,10 @@ def _safe_to_convert(X: Any) -> Any:
 
 def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
     """X, y and the weights (or None). Records the number and the names of the features."""
+    if is_dask(X):  # y and the weights come back as short stand-ins, which the objectives take
+        from .._dask._estimators import read_spread
+
+        return read_spread(estimator, X, y, sample_weight)
     numeric = not is_classifier(estimator)
     X, y = validate_data(estimator, _safe_to_convert(X), y, y_numeric=numeric, **_FORMATS)
     if sample_weight is None:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .. import _sets
 from .._checks import Array, Shape
+from .._dask import is_spread
 from .._linear import LeastSquares
 
 NAMES = ("l1", "l2", "linf", "group", "nuclear")
@@ -53,6 +54,13 @@ def spread(values: Any, weights: Array | None) -> Any:
 
 def column_spreads(X: Any, weights: Array | None) -> Array:
     """The weighted standard deviations of the columns that are not constant; [1] if all are."""
+    spreads: Array = (
+        X.reweighted(weights).column_spreads() if is_spread(X) else _spreads(X, weights)
+    )
+    return spreads[spreads > 0] if spreads.any() else np.ones(1)
+
+
+def _spreads(X: Any, weights: Array | None) -> Array:
     rows, columns = X.shape
     # This gradient is the mean row, summed in double precision and with no copy of X.
     moments = LeastSquares(X, np.full(rows, -1.0), sample_weight=weights)
@@ -65,7 +73,7 @@ def column_spreads(X: Any, weights: Array | None) -> Array:
         chosen = doubtful[first : first + step]
         part = X[:, chosen]
         spreads[chosen] = spread(part.toarray() if sparse.issparse(part) else part, weights)
-    return spreads[spreads > 0] if spreads.any() else np.ones(1)
+    return spreads
 
 
 def auto_radius(target_spread: float, spreads: Array) -> float:

@@ -11,6 +11,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils._param_validation import Interval, StrOptions
 
 from .._checks import Array
+from .._dask import lazy_on_dask, summed_on_dask
 from .._linear import Huber, LeastSquares
 from .._result import Result
 from ._base import LinearEstimator, Problem, SingleFit
@@ -26,6 +27,8 @@ _RULES = {
 
 class Regressor(RegressorMixin, LinearEstimator):
     """Real targets and predictions."""
+
+    score = summed_on_dask(RegressorMixin.score)
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
         return y, sample_weight
@@ -44,6 +47,7 @@ class Regressor(RegressorMixin, LinearEstimator):
         self.coef_ = results[0].x
         self.intercept_ = results[0].get("intercept", 0.0)
 
+    @lazy_on_dask
     def predict(self, X: Any) -> Array:
         """``X @ coef_ + intercept_``."""
         return linear_scores(self, X)

@@ -21,6 +21,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import Array, check_seed
+from .._dask import is_dask
 from .._path import check_radii, follow_path
 from .._result import Result
 from ._base import SHARED_RULES, LinearEstimator, Problem
@@ -129,6 +130,11 @@ class RadiusSearch(LinearEstimator):
         self
         """
         self._check_parameters()
+        if is_dask(X):
+            raise TypeError(
+                f"{type(self).__name__} splits rows in memory, so it takes no Dask X; choose the "
+                "radius on a sample, or use radius_path and score on rows that you held out"
+            )
         X, y, sample_weight = read_training(self, X, y, sample_weight)
         split_arguments, score_arguments = self._route(sample_weight, params)
         data = Rows(X, y, *self._encode(y, sample_weight), score_arguments)
