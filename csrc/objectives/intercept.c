@@ -4,7 +4,9 @@
 #include "linalg/blas.h"
 #include "objectives/linear.h"
 
-enum { MAX_STEPS = 200, MAX_NEWTON_STEPS = 60 };
+enum { MAX_STEPS = 200, MAX_NEWTON_STEPS = 60, MAX_MATCHING_STEPS = 8 };
+/* Newton's method is slow while some class's predicted share is off by more than this logarithm. */
+static const double FAR_SHARES = 0.4;
 /* With several outputs, a line search may stop when the slope has fallen to this share. */
 static const double LOOSE_SEARCH = 0.5;
 
@@ -123,6 +125,25 @@ static Code search(LinearModel *model, InterceptSolver *solver, double reach) {
     return OK;
 }
 
+/* Moves each intercept by the log of its class's true share over its predicted share, which never
+ * raises the loss and is exact if all rows agree. Does nothing if every share is already close. */
+static Code match_shares(LinearModel *model, InterceptSolver *solver, bool *moved) {
+    const Index n = model->objective.n;
+    const Index k = model->data.outputs;
+    for (Index c = 0; c < k; c++) {
+        const double predicted = vector_sum(n, model->curvatures + c * n);
+        const double actual = predicted - solver->gradient[c];
+        solver->direction[c] = actual > 0.0 ? clamp(log(actual / predicted), -200.0, 200.0) : 0.0;
+    }
+    *moved = vector_largest(k, solver->direction) > FAR_SHARES;
+    if (*moved) {
+        vector_add(k, 1.0, solver->direction, model->objective.intercept);
+        TRY(linear_apply_loss(model));
+        sum_slopes(model, solver->gradient);
+    }
+    return OK;
+}
+
 static Code fit_many(LinearModel *model) {
     Context *context = model->objective.context;
     const Index k = model->data.outputs;
@@ -132,6 +153,10 @@ static Code fit_many(LinearModel *model) {
     solver->start = solver->direction + k;
     solver->gradient = solver->start + k;
     sum_slopes(model, solver->gradient);
+    bool far = true;
+    for (int step = 0; far && step < MAX_MATCHING_STEPS; step++) {
+        TRY(match_shares(model, solver, &far));
+    }
     double previous = INFINITY;
     for (int step = 0; step < MAX_NEWTON_STEPS; step++) {
         const double size = vector_largest(k, solver->gradient);

@@ -2,10 +2,24 @@
 #include "linalg/elementary.h"
 #include "objectives/loss.h"
 
-enum { TILE = 64 };
+enum { TILE = 256 };
 /* A class this far behind counts as impossible, so that no product of two probabilities and a
  * weight is one of the slow subnormal numbers. */
 static const double HOPELESS = -200.0;
+
+/* log(1 + z) for z >= 0, by taking the power of two out of 1 + z. */
+INLINE double log1p_positive(double z) {
+    union {
+        double real;
+        uint64_t bits;
+    } fraction = {.real = 1.0 + z}, exponent = {.real = 0x1p52};
+    exponent.bits |= fraction.bits >> 52U;
+    fraction.bits = (fraction.bits & 0xfffffffffffffULL) | 0x3ff0000000000000ULL;
+    const double power = exponent.real - (0x1p52 + 1023.0);
+    double unused = 0.0;
+    return power * 0x1.62e42fefa39efp-1 +
+           log1p_unit(power > 0.0 ? fraction.real - 1.0 : z, &unused);
+}
 
 INLINE void run_tile(const LossBlock *b, Index first, Index count, LossSums *sums) {
     const double *targets = b->targets + first;
@@ -41,14 +55,19 @@ INLINE void run_tile(const LossBlock *b, Index first, Index count, LossSums *sum
         }
     }
     /* Summing the other classes apart keeps a confident row's loss and slope from cancelling. */
+    double value = 0.0;
+    double mistaken = 0.0;
+#pragma omp simd reduction(+ : value, mistaken)
     for (Index i = 0; i < count; i++) {
-        const double loss = own[i] == top[i] ? log1p(others[i]) : top[i] - own[i] + log(total[i]);
-        sums->value += weights[i] * loss;
+        const double beyond_top = own[i] == top[i] ? others[i] : total[i] - 1.0;
+        value += weights[i] * (top[i] - own[i] + log1p_positive(beyond_top));
         total[i] = weights[i] / total[i];
         others[i] *= total[i];
-        sums->slope_size += 2.0 * others[i];
-        sums->curvature += others[i];
+        mistaken += others[i];
     }
+    sums->value += value;
+    sums->slope_size += 2.0 * mistaken;
+    sums->curvature += mistaken;
     for (Index c = 0; c < b->outputs; c++) {
         double *slopes = b->slopes + c * b->stride + first;
         double *curvatures = b->curvatures + c * b->stride + first;

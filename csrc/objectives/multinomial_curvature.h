@@ -9,6 +9,8 @@
 typedef struct {
     LinearCurvature shared; /* the model's `curvature` points here */
 
+    double earlier_loss; /* at the last choice of a subspace */
+
     Index *starts; /* class c has the subspace's coordinates from starts[c] to starts[c + 1] */
     Subspace used; /* the columns that any class uses */
     Index *used_columns;
@@ -31,13 +33,14 @@ static inline MultinomialCurvature *multinomial_state(const LinearModel *model) 
     return (MultinomialCurvature *)model->curvature;
 }
 
-/* 1 - p for a row and a class. For the row's own class the slope has it without cancellation. */
-static inline double multinomial_rest(const LinearModel *model, Index row, Index c) {
+/* 1 - p for a row and a class. Where the row's own class leads, the slope has it without
+ * cancellation. */
+INLINE double multinomial_rest(const LinearModel *model, Index row, Index c) {
     const Index at = c * model->objective.n + row;
     const double weight = linear_weight(model, row);
-    const double rest = model->slopes[at] < 0.0 ? -model->slopes[at] : weight - model->slopes[at];
-    const bool certain = model->slopes[at] == 0.0 && model->curvatures[at] > 0.0;
-    return certain ? 0.0 : larger(rest, 0.0) / larger(weight, DBL_MIN);
+    const bool leads = model->slopes[at] <= 0.0 && model->curvatures[at] > 0.5 * weight;
+    const double rest = leads ? -model->slopes[at] : weight - model->curvatures[at];
+    return larger(rest, 0.0) / larger(weight, DBL_MIN);
 }
 
 /* Some columns of dense data, stored by columns. The copy lasts until the next one. */

@@ -7,6 +7,9 @@ enum { TILE = 128, SMALL_COPY = 4000000 /* entries that may be copied whatever t
 /* Sparse entries cost about this many dense ones, and so does weighing one class of one row. */
 static const double SPARSE_COST = 1.5;
 static const double WEIGH_COST = 2.0;
+/* The least probability that the metric gives a row's own class, at first. It fades as the loss
+ * settles, which leaves Newton's method. */
+static const double RAISED = 0.2;
 
 static Code find_columns(LinearModel *model) {
     Context *context = model->objective.context;
@@ -69,9 +72,26 @@ static double plan_products(const LinearModel *model) {
     return reads_rows ? by_rows : by_columns;
 }
 
+/* A row whose own class has a small probability p looks almost linear, so Newton's method would
+ * move its margin by 1 / p where log(1 / p) is enough. The metric therefore sees at least `least`.
+ */
+static void raise_own_classes(LinearModel *model, double least) {
+    const Index n = model->objective.n;
+    for (Index i = 0; i < n; i++) {
+        const double weight = linear_weight(model, i);
+        double *own = model->curvatures + (Index)model->data.targets[i] * n + i;
+        if (*own < least * weight) {
+            const double kept = (1.0 - least) * weight / (weight - *own);
+            for (Index c = 0; c < model->data.outputs; c++) {
+                model->curvatures[c * n + i] *= kept;
+            }
+            *own = least * weight;
+        }
+    }
+}
+
 static Code select_subspace(Objective *objective, Subspace subspace, double relaxation,
                             CurvatureCosts *costs) {
-    (void)relaxation;
     LinearModel *model = (LinearModel *)objective;
     const Matrix *matrix = &model->data.matrix;
     MultinomialCurvature *m = multinomial_state(model);
@@ -79,6 +99,11 @@ static Code select_subspace(Objective *objective, Subspace subspace, double rela
     model->curvature = &m->shared;
     m->shared.subspace = subspace;
     TRY(find_columns(model));
+    const double loss = model->sums.value;
+    const double progress =
+        m->earlier_loss > 0.0 ? fabs(m->earlier_loss - loss) / m->earlier_loss : 0.0;
+    m->earlier_loss = loss;
+    raise_own_classes(model, RAISED * clamp(2.0 * sqrt(progress), relaxation, 1.0));
     const double unit = matrix_sparse(matrix) ? SPARSE_COST : 1.0;
     const double weighing = WEIGH_COST * (double)(objective->n * model->data.outputs);
     costs->pass =
