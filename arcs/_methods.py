@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ._checks import check_count, check_number
@@ -38,7 +38,8 @@ def check_method(method: Any) -> str:
     return method.lower()
 
 
-def _check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """One of some strings."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
     return value
@@ -46,10 +47,10 @@ def _check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
 
 def _check_option(method: str, name: str, value: Any) -> tuple[str, float]:
     if name == "condg":
-        choice = _check_choice(value, name, ("plain", "corrective"))
+        choice = check_choice(value, name, ("plain", "corrective"))
         return "corrective", float(choice == "corrective")
     if name == "step":
-        choice = _check_choice(value, name, _STEP_RULES if method == "fw" else _STEP_RULES[1:])
+        choice = check_choice(value, name, _STEP_RULES if method == "fw" else _STEP_RULES[1:])
         return name, float(_STEP_RULES.index(choice))
     if name == "batch_size":
         return name, float(check_count(value, name, least=1))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from ._checks import Spec
+from ._checks import Spec, check_flag
 
 
 def _wants_result(callback: Callable[..., Any]) -> bool:
@@ -20,6 +22,14 @@ def _wants_result(callback: Callable[..., Any]) -> bool:
         return False
 
 
+def _open_bar(label: str) -> Any:
+    """A widget in a notebook that has them, and otherwise a line of text."""
+    # Without ipywidgets, tqdm.auto would warn in a notebook.
+    module = "tqdm.auto" if importlib.util.find_spec("ipywidgets") else "tqdm"
+    layout = "{desc}: epoch {n} [{elapsed}{postfix}]"  # the number of epochs is not known ahead
+    return importlib.import_module(module).tqdm(desc=label, bar_format=layout)
+
+
 @contextlib.contextmanager
 def monitor(
     callback: Callable[..., Any] | None,
@@ -28,19 +38,16 @@ def monitor(
     present: Callable[[Spec], Spec],
 ) -> Iterator[Callable[[Spec], bool] | None]:
     """Yield the function that the core calls each epoch, which returns True to stop."""
-    if callback is None and not progress:
+    if not check_flag(progress, "progress") and callback is None:
         yield None
         return
     wants_result = callback is not None and _wants_result(callback)
-    bar = None
-    if progress:
-        from tqdm.auto import tqdm
-
-        bar = tqdm(desc=label, unit=" epochs")
+    bar = _open_bar(label) if progress else None
 
     def each_epoch(fields: Spec) -> bool:
         if bar is not None:
-            bar.set_postfix_str(f"f={fields['fun']:.8g}, gap={fields['gap']:.2e}", refresh=False)
+            value = "" if math.isnan(fields["fun"]) else f"f={fields['fun']:.8g}, "
+            bar.set_postfix_str(f"{value}gap={fields['gap']:.2e}", refresh=False)
             bar.update()
         try:
             if callback is not None and wants_result:

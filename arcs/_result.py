@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import enum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from . import _stored
+from . import _display, _stored
 from ._checks import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Status(enum.IntEnum):
@@ -82,6 +85,28 @@ class Result(OptimizeResult):
     history : dict of ndarray
         ``time``, ``fun``, ``gap`` and the running counts: a row for the start and for each epoch.
     """
+
+    def plot(
+        self,
+        x: str = "njev",
+        *,
+        y: str | None = None,
+        optimum: float | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Plot the history, and return the axes. The arguments are those of `plot_convergence`."""
+        from ._plots import plot_convergence
+
+        return plot_convergence(self, x, y=y, optimum=optimum, ax=ax)
+
+    def __repr__(self) -> str:
+        return _display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return _display.as_html(self)
+
+    def __dir__(self) -> list[str]:
+        return [*self, "plot"]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _stored.reduce(self, dict(self))

@@ -1,0 +1,225 @@
+"""Plots of convergence and of radius paths."""
+
+from __future__ import annotations
+
+import collections
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._checks import Array, check_array
+from ._low_rank import LowRank
+from ._methods import check_choice
+from ._optional import require
+from ._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The sliding methods, which share plots most, take Okabe and Ito's colour-blind palette.
+_COLOURS = {
+    "arcs": "#000000",
+    "arcs-theory": "#d55e00",
+    "cgs": "#0072b2",
+    "scgs": "#e69f00",
+    "storc": "#009e73",
+    "spider-cgs": "#cc79a7",
+    "fw": "#8c8c8c",
+    "away-fw": "#56b4e9",
+    "bpcg": "#6a3d9a",
+    "sfw": "#8c564b",
+    "svrf": "#a6b521",
+}
+_DASHES = ("-", "--", ":", "-.")  # tell apart several runs of one method
+_X_LABELS = {
+    "njev": "gradient queries",
+    "nfev": "function queries",
+    "nhev": "rows sampled for curvature",
+    "nlo": "linear-oracle calls",
+    "time": "time (s)",
+    "nit": "epochs",
+}
+_PATH_LABELS = {
+    "coefficients": "coefficient",
+    "singular_values": "singular value",
+    "fun": "objective",
+}
+_MARKED_POINTS = 20  # a curve of at most this many shows each
+_LOG_SPREAD = 10  # runs whose lengths differ by more than this get a logarithmic axis
+_MOST_PATHS = 200
+_NAMED_PATHS = 10  # as many as Matplotlib has colours
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        _, ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")
+    assert ax is not None
+    ax.grid(visible=True, alpha=0.25)
+    return ax
+
+
+def _check_results(results: Any) -> list[Result]:
+    found = list(results) if isinstance(results, Iterable) else [results]
+    for result in found:
+        if not isinstance(result, Result):
+            raise TypeError(f"results must be those of arcs.minimize, not {type(result).__name__}")
+    if not found:
+        raise ValueError("results is empty")
+    return found
+
+
+def plot_convergence(
+    results: Result | Iterable[Result] | Mapping[Any, Result],
+    x: str = "njev",
+    *,
+    y: str | None = None,
+    optimum: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the histories of some results. Each method has the same colour in every plot.
+
+    Parameters
+    ----------
+    results : Result, list of Result, or dict from label to Result
+        Without labels, each is labelled by its method.
+    x : {"njev", "nfev", "nlo", "nhev", "time", "nit"}
+        Gradient queries, function queries, oracle calls, rows sampled for curvature, seconds or
+        epochs. If no run asked for a gradient, ``"njev"`` shows function queries. The axis is
+        logarithmic if one run is over ten times as long as another.
+    y : {"gap", "fun"}, optional
+        The default is the gap, or with `optimum` the objective.
+    optimum : float, optional
+        The least value of the objective, to plot ``fun - optimum``. On this logarithmic axis, as
+        on that of the gap, a curve that reaches zero drops out of the plot.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import arcs
+    >>> X, y, _ = arcs.datasets.make_sparse_classification(200, 10, 3)
+    >>> loss, ball = arcs.Logistic(X, y), arcs.L1Ball(2.0)
+    >>> runs = [arcs.minimize(loss, constraint=ball, method=m, max_iter=9) for m in ("cgs", "fw")]
+    >>> arcs.plot_convergence(runs, x="nlo").get_xlabel()
+    'linear-oracle calls'
+    """
+    results = [results] if isinstance(results, Result) else results
+    runs = _check_results(results.values() if isinstance(results, Mapping) else results)
+    labels = list(results) if isinstance(results, Mapping) else [run.method for run in runs]
+    y = ("gap" if optimum is None else "fun") if y is None else y
+    check_choice(x, "x", _X_LABELS)
+    check_choice(y, "y", ("gap", "fun"))
+    if optimum is not None and y != "fun":
+        raise ValueError("optimum applies only to y='fun'")
+    offset = 0.0 if optimum is None else check_array(optimum, "optimum").item()
+    if x == "njev" and not any(run.njev for run in runs):
+        x = "nfev"
+
+    ax = _axes(ax)
+    dashes: dict[str, Any] = collections.defaultdict(lambda: itertools.cycle(_DASHES))
+    ends: list[float] = []
+    positive = False
+    for label, run in zip(labels, runs, strict=True):
+        heights = run.history[y] - offset
+        spent = np.arange(len(heights)) if x == "nit" else run.history[x]
+        ends.extend(spent[-1:][spent[-1:] > 0])
+        positive |= bool(np.any((heights > 0) & (heights < np.inf)))
+        ax.plot(
+            spent,
+            heights,
+            label=str(label),
+            color=_COLOURS.get(run.method),
+            linestyle=next(dashes[run.method]),
+            marker="." if len(heights) <= _MARKED_POINTS else "",
+        )
+    if ends and max(ends) > _LOG_SPREAD * min(ends):
+        ax.set_xscale("log", nonpositive="mask")
+    if positive and (y == "gap" or optimum is not None):
+        ax.set_yscale("log")
+    name = "Frank-Wolfe gap" if y == "gap" else "objective" if optimum is None else "f(x) - f*"
+    ax.set(xlabel=_X_LABELS[x], ylabel=name)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _path_entries(result: Result, y: str) -> Array:
+    x = result.x
+    if y == "fun":
+        return np.array([result.fun])
+    if y == "coefficients":
+        return np.ravel(x.toarray() if isinstance(x, LowRank) else x)
+    if isinstance(x, LowRank):
+        return x.s
+    if x.ndim != 2:
+        raise ValueError(f"y='singular_values' needs matrices, but x has shape {x.shape}")
+    return np.asarray(np.linalg.svd(x, compute_uv=False), dtype=np.float64)
+
+
+def plot_path(
+    results: Iterable[Result],
+    *,
+    y: str | None = None,
+    names: Sequence[Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the solutions of `radius_path` against the radius.
+
+    Parameters
+    ----------
+    results : list of Result
+        Each with its ``radius``.
+    y : {"coefficients", "singular_values", "fun"}, optional
+        The default is the singular values of a `LowRank`, and otherwise the entries of x. Of
+        those that are ever other than zero, the 200 largest are drawn, and ten get a colour.
+    names : list, optional
+        One for each entry of x. The coloured curves then get a legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import arcs
+    >>> path = arcs.radius_path(arcs.LeastSquares([[1, 0], [0, 1]], [3, 1]), [1, 2, 3])
+    >>> [line.get_label() for line in arcs.plot_path(path, names=["age", "dose"]).lines]
+    ['age', 'dose']
+    """
+    runs = _check_results([results] if isinstance(results, Result) else results)
+    if not all("radius" in run for run in runs):
+        raise ValueError("each result needs a radius, as those of radius_path have")
+    runs.sort(key=lambda run: run.radius)
+    if y is None:
+        y = "singular_values" if isinstance(runs[0].x, LowRank) else "coefficients"
+    check_choice(y, "y", _PATH_LABELS)
+    rows = [_path_entries(run, y) for run in runs]
+    width = max(map(len, rows))  # ranks differ along a path
+    table = np.array([np.pad(row, (0, width - len(row))) for row in rows])
+    labels = None if names is None else [str(name) for name in names]
+    if labels is not None and len(labels) != width:
+        raise ValueError(f"names has {len(labels)} entries, but there are {width} curves")
+
+    ax = _axes(ax)
+    radii = [run.radius for run in runs]
+    sizes = np.abs(table).max(axis=0)
+    shown = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _MOST_PATHS)]
+    for rank, j in enumerate(shown):
+        if rank < _NAMED_PATHS:
+            label = None if labels is None else labels[j]
+            ax.plot(radii, table[:, j], label=label, marker="." if len(runs) == 1 else "")
+        else:
+            ax.plot(radii, table[:, j], color="0.7", linewidth=0.7, zorder=1)
+    if 0 < _LOG_SPREAD * radii[0] < radii[-1] and radii[len(radii) // 2] < radii[-1] / 3:
+        ax.set_xscale("log")  # the radii are spaced geometrically
+    ax.set(xlabel="radius", ylabel=_PATH_LABELS[y])
+    if labels is not None and len(shown):
+        ax.legend(fontsize="small")
+    return ax
