@@ -18,5 +18,8 @@ def lmo(constraint: dict[str, Any], settings: dict[str, Any], /) -> dict[str, An
 def survey(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """Check a matrix's structure; give its "column_squares" and whether it is "canonical"."""
 
+def answer_block(block: dict[str, Any], request: dict[str, Any], /) -> Any:
+    """One block of rows' share of the sums that a spread linear model has asked for."""
+
 def configuration(settings: dict[str, Any], /) -> dict[str, Any]:
     """How the core was built, and how it would run with these settings."""

@@ -3,6 +3,7 @@
 #include "binding/entries.h"
 
 #include "base/threads.h"
+#include "binding/spread.h"
 
 #ifdef ARCS_SYSTEM_BLAS
 static const char BLAS_SOURCE[] = "system OpenBLAS";
@@ -30,6 +31,7 @@ static PyMethodDef functions[] = {
     {"evaluate", entry_evaluate, METH_VARARGS, NULL},
     {"lmo", entry_lmo, METH_VARARGS, NULL},
     {"survey", entry_survey, METH_VARARGS, NULL},
+    {"answer_block", entry_answer_block, METH_VARARGS, NULL},
     {"configuration", entry_configuration, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };
