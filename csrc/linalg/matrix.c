@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "base/threads.h"
+#include "linalg/several.h"
 #include "linalg/vector.h"
 
 /* With several vectors, this many lines stay in cache while each vector visits them. */
@@ -70,6 +71,9 @@ static void combine_task(void *data, Index chunk, Index first, Index last) {
 
 Code matrix_dot(Context *context, const Matrix *a, Power power, Lines lines, Index vectors,
                 const double *x, double *out) {
+    if (vectors > 1 && power == ENTRIES) {
+        return several_dot(context, a, lines, vectors, x, out);
+    }
     Product product = {context->isa, a, power, lines, vectors, x, NULL, NULL};
     product.out = out;
     const Index chunks = chunk_count(work_of(a, lines, NULL) * (double)vectors, 0);
@@ -78,6 +82,9 @@ Code matrix_dot(Context *context, const Matrix *a, Power power, Lines lines, Ind
 
 Code matrix_combine(Context *context, const Matrix *a, Power power, Lines lines, Index vectors,
                     const double *factors, double *out) {
+    if (vectors > 1 && power == ENTRIES) {
+        return several_combine(context, a, lines, vectors, factors, out);
+    }
     Product product = {context->isa, a, power, lines, vectors, factors, out, NULL};
     const Index size = matrix_line_length(a) * vectors;
     /* Combinations of columns are mostly sparse; combinations of rows are not. */

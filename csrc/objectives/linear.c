@@ -2,7 +2,7 @@
 #include "objectives/linear.h"
 
 #include "base/memory.h"
-#include "objectives/linear_curvature.h"
+#include "objectives/multinomial_curvature.h"
 
 static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
     LinearModel *model = (LinearModel *)objective;
@@ -15,7 +15,7 @@ static Code evaluate(Objective *objective, const double *x, double *value, doubl
         context->counts[COUNT_GRADIENTS] -= gradient ? objective->n : 0;
         return STOPPED;
     }
-    if (data->matrix.by_rows && !data->has_intercept) {
+    if (data->matrix.by_rows && !data->has_intercept && data->outputs == 1) {
         TRY(linear_sweep(model, NULL, x, NULL, true, &model->sums, gradient));
     } else {
         if (data->has_intercept) {
@@ -91,21 +91,22 @@ Code linear_model_create(Context *context, const LinearData *data, Objective **o
     LinearModel *model = NULL;
     RESERVE(context, model, 1);
     model->data = *data;
-    model->objective = (Objective){.context = context,
-                                   .n = n,
-                                   .dim = data->outputs * data->matrix.columns,
-                                   .has_values = true,
-                                   .has_gradients = true,
-                                   .fused = true,
-                                   .is_loss = true,
-                                   .intercepts = data->has_intercept ? data->outputs : 0,
-                                   .evaluate = evaluate,
-                                   .batch_gradient = batch_gradient,
-                                   .probe = linear_probe,
-                                   .constants = linear_constants,
-                                   .value_error = value_error,
-                                   .gap_error = gap_error,
-                                   .curvature = &linear_curvature};
+    model->objective =
+        (Objective){.context = context,
+                    .n = n,
+                    .dim = data->outputs * data->matrix.columns,
+                    .has_values = true,
+                    .has_gradients = true,
+                    .fused = true,
+                    .is_loss = true,
+                    .intercepts = data->has_intercept ? data->outputs : 0,
+                    .evaluate = evaluate,
+                    .batch_gradient = batch_gradient,
+                    .probe = linear_probe,
+                    .constants = linear_constants,
+                    .value_error = value_error,
+                    .gap_error = gap_error,
+                    .curvature = data->outputs > 1 ? &multinomial_curvature : &linear_curvature};
     RESERVE(context, model->objective.intercept, data->outputs);
     RESERVE(context, model->margins, data->outputs * n);
     RESERVE(context, model->slopes, data->outputs * n);
