@@ -140,7 +140,9 @@ Code rival_frank_wolfe(Rival *rival, double alpha) {
 }
 
 Code rival_bound_start(Rival *rival, double lipschitz) {
-    if (rival->snapshot.gap <= 0.5 * lipschitz * rival->diameter * rival->diameter) {
+    /* A user who understates D to tighten CondG should not lose the start by it. */
+    const double diameter = larger(rival->driver->set->diameter, rival->diameter);
+    if (rival->snapshot.gap <= 0.5 * lipschitz * diameter * diameter) {
         return OK;
     }
     vector_copy(rival->snapshot.size, rival->snapshot.vertex, rival->output);
