@@ -1,0 +1,41 @@
+/* CondG on the nuclear ball, for answers whose rank is too high for one vertex at a time: minimise
+ * |X - target| over the ball. The block oracle keeps a subspace a little wider than the answer's
+ * rank, refreshes it by one warm-started power step, and solves exactly over all the vertices in
+ * it. The last answer's span lies in that subspace, so no call does worse than staying put. */
+#ifndef ARCS_CONDG_LOW_RANK_H
+#define ARCS_CONDG_LOW_RANK_H
+
+#include "linalg/block.h"
+#include "linalg/linear_map.h"
+
+/* The context owns the memory. */
+typedef struct {
+    Context *context;
+    double radius;
+    double accuracy; /* the relative error that the singular values may have */
+    /* The subspace, as the leading singular triplets of the last target. Its rank is the width. */
+    Factors frame;
+    Index rank;      /* of the last answer */
+    bool wide_range; /* that kept values too small for the Gram matrix */
+    double *basis, *image;
+} LowRankCondG;
+
+/* Starts from the spans of `start`. */
+Code low_rank_begin(Context *context, double radius, const Factors *start, LowRankCondG *condg);
+
+/* One counted call of the block oracle. The answer is the first columns of the frame, shrunk. If
+ * `least` is positive, its rank rises above `rank` only by the leading singular values that exceed
+ * that. */
+Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Index rank, double least,
+                    Factors *answer);
+
+/* Whether the last answer left no room in the subspace, so that the true one may need more. */
+bool low_rank_crowded(const LowRankCondG *condg);
+
+/* Fits the width to the last answer's rank, for the next call. It grows only if `may_grow`. */
+Code low_rank_resize(LowRankCondG *condg, bool may_grow);
+
+/* Puts a vector of the longer side in the subspace, in place of its least important one. */
+Code low_rank_admit(LowRankCondG *condg, const double *vector);
+
+#endif
