@@ -6,7 +6,9 @@
 /* Once the step has left the face, stop when an iteration gains less than this share of the best.
  */
 static const double FADING = 0.25;
-enum { MAX_DIRECT_SIZE = 2000, CLIPPED_TRIALS = 3, CURVED_TRIALS = 20 };
+/* On a curved face, a step must keep this share of the gain that the tangent model promises. */
+static const double LEAST_GAIN = 0.25;
+enum { MAX_DIRECT_SIZE = 2000, CLIPPED_TRIALS = 3, CURVED_TRIALS = 20, FIRST_CHECK = 8 };
 
 static bool is_flat(const Set *set) { return set->knapsack || set->tangent; }
 
@@ -65,7 +67,12 @@ static void precondition(Structured *s, bool direct, double multiplier, const do
         vector_scatter(free, s->move, out);
         return;
     }
-    const double *diagonal = s->q->set->tangent ? s->weights : s->q->metric->diagonal;
+    const Set *set = s->q->set;
+    if (multiplier > 0.0 && set->unbend) {
+        set->unbend(set, s->q->x, multiplier, s->q->metric->diagonal, v, out);
+        return;
+    }
+    const double *diagonal = set->tangent ? s->weights : s->q->metric->diagonal;
     for (Index i = 0; i < free.dim; i++) {
         const Index j = free.coordinates[i];
         out[j] = v[j] / (diagonal[j] + multiplier * s->face.curvature[j]);
@@ -131,6 +138,44 @@ static double begin(Structured *s) {
     return larger(-along / length, 0.0);
 }
 
+/* How much q can change when x is rounded. */
+static double rounding(const Quadratic *q) {
+    double sum = 0.0;
+#pragma omp simd reduction(+ : sum)
+    for (Index j = 0; j < q->set->dim; j++) {
+        sum += fabs(q->residual[j] * q->x[j]);
+    }
+    return 4.0 * DBL_EPSILON * sum;
+}
+
+/* trial = x + share step, brought back into the set */
+static Code place(Structured *s, double share) {
+    const Quadratic *q = s->q;
+    vector_copy(q->set->dim, q->x, s->trial);
+    for (Index i = 0; i < s->face.count; i++) {
+        const Index j = s->face.free[i];
+        s->trial[j] = clamp(q->x[j] + share * s->step[j], s->face.low[j], s->face.high[j]);
+    }
+    if (q->set->knapsack) {
+        knapsack_repair(q->set->knapsack, s->trial);
+        return OK;
+    }
+    return q->set->retract ? q->set->retract(q->set, s->weights, q->x, s->trial)
+                           : q->set->nearest(q->set, s->weights, s->trial);
+}
+
+/* Whether the step, brought back into a curved set, has lost most of the gain that it promises.
+ * Further iterations would then only lengthen a step that must be cut. */
+static Code outruns_face(Structured *s, double promised, bool *outruns) {
+    *outruns = !vector_finite(s->q->set->dim, s->step);
+    if (!*outruns) {
+        TRY(place(s, 1.0));
+        TRY(structured_measure(s));
+        *outruns = s->slope + 0.5 * s->curvature > rounding(s->q) - LEAST_GAIN * promised;
+    }
+    return OK;
+}
+
 static Code find_step(Structured *s, double forcing) {
     const Quadratic *q = s->q;
     const Index dim = q->set->dim;
@@ -151,6 +196,8 @@ static Code find_step(Structured *s, double forcing) {
     TRY(reduce(s, direct, multiplier, &size));
     const double target = forcing * forcing * size;
     double best_gain = 0.0;
+    double promised = 0.0;
+    Index next_check = FIRST_CHECK;
     vector_add(dim, -1.0, s->preconditioned, s->search);
     for (Index t = 1; size > target && s->products_left-- > 0; t++) {
         TRY(q->metric->apply(q->metric, s->search, s->product));
@@ -171,6 +218,15 @@ static Code find_step(Structured *s, double forcing) {
         if (length * size < FADING * best_gain && reach(s) < 1.0) {
             break;
         }
+        promised += 0.5 * length * size;
+        if (t == next_check && !is_flat(q->set)) {
+            bool outruns = false;
+            TRY(outruns_face(s, promised, &outruns));
+            if (outruns) {
+                break;
+            }
+            next_check += next_check / 2;
+        }
         if (can_factor && t > 10 + s->face.count / 8) {
             s->direct = true;
             break;
@@ -182,22 +238,6 @@ static Code find_step(Structured *s, double forcing) {
         }
     }
     return OK;
-}
-
-/* trial = x + share step, brought back into the set */
-static Code place(Structured *s, double share) {
-    const Quadratic *q = s->q;
-    vector_copy(q->set->dim, q->x, s->trial);
-    for (Index i = 0; i < s->face.count; i++) {
-        const Index j = s->face.free[i];
-        s->trial[j] = clamp(q->x[j] + share * s->step[j], s->face.low[j], s->face.high[j]);
-    }
-    if (q->set->knapsack) {
-        knapsack_repair(q->set->knapsack, s->trial);
-        return OK;
-    }
-    return q->set->retract ? q->set->retract(q->set, s->weights, q->x, s->trial)
-                           : q->set->nearest(q->set, s->weights, s->trial);
 }
 
 Code structured_face_step(Structured *s, double forcing) {
@@ -212,10 +252,7 @@ Code structured_face_step(Structured *s, double forcing) {
     if (!vector_finite(dim, s->step)) {
         return OK;
     }
-    double noise = 0.0;
-    for (Index j = 0; j < dim; j++) {
-        noise += 4.0 * DBL_EPSILON * fabs(q->residual[j] * q->x[j]);
-    }
+    const double noise = rounding(q);
     const bool flat = is_flat(q->set);
     const double inside = flat ? reach(s) : 0.0;
     double share = 1.0;

@@ -76,7 +76,8 @@ Code structured_solve(Structured **state, const Quadratic *q, Index max_products
     for (Index t = 0;; t++) {
         double gap = 0.0;
         TRY(quadratic_gap(q, &gap));
-        *solved = gap <= q->tolerance;
+        /* One step is always taken: a working set may hold only a small part of the whole gap. */
+        *solved = gap <= (t > 0 ? q->tolerance : 0.0);
         if (*solved || s->products_left <= 0) {
             return OK;
         }

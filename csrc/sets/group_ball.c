@@ -29,6 +29,14 @@ static double measure(const GroupBall *ball, const double *x) {
     return vector_dot(ball->groups, ball->prices, ball->norms);
 }
 
+static double group_dot(const GroupBall *ball, Index g, const double *x, const double *y) {
+    double sum = 0.0;
+    for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+        sum += x[ball->members[i]] * y[ball->members[i]];
+    }
+    return sum;
+}
+
 /* The whole radius goes to the group that gains most from it. */
 static Code lmo(Set *set, const double *direction, double *vertex) {
     const GroupBall *ball = (GroupBall *)set;
@@ -139,21 +147,57 @@ static void describe_face(const Set *set, const double *x, Face *face) {
 static void bend(const Set *set, const double *x, double factor, const double *p, double *out) {
     const GroupBall *ball = (const GroupBall *)set;
     for (Index g = 0; g < ball->groups; g++) {
-        double square = 0.0;
-        double along = 0.0;
-        for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
-            square += x[ball->members[i]] * x[ball->members[i]];
-            along += x[ball->members[i]] * p[ball->members[i]];
-        }
+        const double square = group_dot(ball, g, x, x);
         if (square > 0.0) {
             const double scale = factor * ball->prices[g] / sqrt(square);
-            along /= square;
+            const double along = group_dot(ball, g, x, p) / square;
             for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
                 const Index j = ball->members[i];
                 out[j] += scale * (p[j] - along * x[j]);
             }
         }
     }
+}
+
+/* Each block is a diagonal less a term of rank one (Sherman and Morrison). A small group is stiff
+ * in every direction but its own, which no diagonal could show. */
+static void unbend(const Set *set, const double *x, double factor, const double *diagonal,
+                   const double *v, double *out) {
+    const GroupBall *ball = (const GroupBall *)set;
+    for (Index g = 0; g < ball->groups; g++) {
+        const double square = group_dot(ball, g, x, x);
+        if (square > 0.0) {
+            const double scale = factor * ball->prices[g] / sqrt(square);
+            double along = 0.0;
+            double softness = DBL_MIN;
+            for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+                const Index j = ball->members[i];
+                out[j] = 1.0 / (diagonal[j] + scale);
+                along += x[j] * v[j] * out[j];
+                softness += x[j] * x[j] * diagonal[j] * out[j];
+            }
+            for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+                const Index j = ball->members[i];
+                out[j] *= v[j] + scale * along / softness * x[j];
+            }
+        }
+    }
+}
+
+/* On the boundary, each group turns to its new direction but takes the norm that the tangent
+ * predicts, so a group that the step takes through zero stays there. */
+static Code retract(Set *set, const double *weights, const double *x, double *trial) {
+    const GroupBall *ball = (GroupBall *)set;
+    const bool tight = set_on_boundary(measure(ball, x), ball->radius);
+    for (Index g = 0; tight && g < ball->groups; g++) {
+        const double along = group_dot(ball, g, x, trial);
+        const double cosine =
+            along > 0.0 ? along / ball->norms[g] / sqrt(group_dot(ball, g, trial, trial)) : 0.0;
+        for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+            trial[ball->members[i]] *= smaller(cosine, 1.0);
+        }
+    }
+    return nearest(set, weights, trial);
 }
 
 /* All coordinates of a group have one rank, so a working set holds whole groups. */
@@ -242,6 +286,8 @@ Code group_ball_create(Context *context, Index dim, const Index *labels, Index g
     ball->set.nearest = nearest;
     ball->set.face = describe_face;
     ball->set.bend = bend;
+    ball->set.unbend = unbend;
+    ball->set.retract = retract;
     ball->set.rank = rank;
     ball->set.slice = slice;
     *out = &ball->set;

@@ -41,6 +41,10 @@ struct Set {
     /* out += factor (the Hessian of phi at x) p, where p is zero off the face. NULL if that
      * Hessian is exactly the face's diagonal. */
     void (*bend)(const Set *set, const double *x, double factor, const double *p, double *out);
+    /* Solves (diagonal + factor times that Hessian) out = v on the face. NULL if the face's own
+     * diagonal comes close enough. */
+    void (*unbend)(const Set *set, const double *x, double factor, const double *diagonal,
+                   const double *v, double *out);
 
     /* For a flat face with many normals, which it does not call `constrained`: takes them all out
      * of a gradient g that is zero off the face, so that g / weights lies along it. `again` says
