@@ -43,8 +43,11 @@ def distinct(labels: NDArray[Any]) -> NDArray[Any]:
     return classes
 
 
-def prepare_targets(labelled: bool, first_row: int, y: Any, weights: Any = None) -> Spec:
-    """All else about a block's rows. Labels become positions among the block's own classes."""
+def prepare_targets(labelled: bool, first_row: int, _: Any, y: Any, weights: Any = None) -> Spec:
+    """All else about a block's rows. Labels become positions among the block's own classes.
+
+    It takes the block of X only so that Dask runs it, and keeps its result, on the same worker.
+    """
     side: Spec = {"first_row": first_row, "weights": None}
     if weights is not None:
         side["weights"] = check_array(weights, "sample_weight")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import pickle
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -17,6 +19,9 @@ Tasks = dict[Key, Any]
 
 # Answers that one task of the tree combines. They are all in one worker's memory at once.
 FAN_IN = 8
+# A message of more bytes goes to each worker once. A smaller one goes with each task, which then
+# depends on nothing but its block, so that Dask has no reason to run it elsewhere.
+_LARGE_MESSAGE = 2**16
 # Dask takes a graph this large for data sent by mistake, but a very wide x is no mistake.
 _LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 
@@ -113,9 +118,12 @@ class Graph:
         The tree has a fixed shape, so the answer does not depend on which worker does what.
         """
         get, client = _scheduler()
-        root = new_name("message")
-        tasks: Tasks = {root: (Constant(message),)}
-        level = [(function, root, *block) for block in blocks]
+        tasks: Tasks = {}
+        head: tuple[Any, ...] = (functools.partial(function, message),)
+        if client is not None and len(pickle.dumps(message)) > _LARGE_MESSAGE:
+            head = (function, new_name("message"))
+            tasks[head[1]] = (Constant(message),)
+        level = [(*head, *block) for block in blocks]
         while True:
             name = new_name(what)
             keys = [(name, i) for i in range(len(level))]

@@ -53,7 +53,7 @@ class SpreadData:
         vectors = [table.y] if table.weights is None else [table.y, table.weights]
         tasks = [
             (functools.partial(_block.prepare_targets, labelled, first_row), *keys)
-            for first_row, *keys in zip(table.starts, *vectors, strict=False)
+            for first_row, *keys in zip(table.starts, table.X, *vectors, strict=False)
         ]
         sides = table.graph.add("targets", tasks)
         table.graph.keep(table.X + sides)

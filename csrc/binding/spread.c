@@ -31,7 +31,9 @@ static Code write_request(const Objective *objective, const BlockRequest *r, PyO
     const Index outputs = ((const SpreadModel *)objective)->data.linear.outputs;
     const Index k = r->subspace.dim;
     TRY(put_count(dict, "question", r->question));
-    TRY(put_count(dict, "seed", (Index)(random_bits(&objective->context->random) >> 1U)));
+    if (r->matrix_rows > 0) {
+        TRY(put_count(dict, "seed", (Index)(random_bits(&objective->context->random) >> 1U)));
+    }
     TRY(put_doubles(dict, "x", objective->dim, r->x));
     TRY(put_doubles(dict, "intercept", outputs, r->intercept));
     TRY(put_count(dict, "size", k));
@@ -89,7 +91,9 @@ static Code read_request(Host *host, PyObject *dict, const LinearModel *model, B
     TRY(spec_index(dict, "question", &question));
     TRY(spec_doubles(host, dict, "x", dim, &r->x));
     TRY(spec_doubles(host, dict, "intercept", model->data.outputs, &r->intercept));
-    TRY(spec_require(question >= 0 && question < ASK_KINDS && r->x && r->intercept, "the request"));
+    if (question < 0 || question >= ASK_KINDS || !r->x || !r->intercept) {
+        return FAIL(&host->context, ERROR_INPUT, "the request to a block is not valid");
+    }
     r->question = (Question)question;
     TRY(read_hessian_request(host, dict, model, r));
     TRY(spec_doubles(host, dict, "reference", dim, &r->reference));

@@ -67,8 +67,11 @@ static Code answer_derivatives(LinearModel *model, BlockPlace place, const Block
     if (question == ASK_VALUE || question == ASK_GRADIENT) {
         TRY(answer_sums(model, request, answer));
     }
-    CurvatureCosts costs;
-    TRY(objective->curvature->select(objective, request->subspace, request->relaxation, &costs));
+    if (model->data.loss->has_corners) { /* this relaxes the curvatures */
+        CurvatureCosts costs;
+        TRY(objective->curvature->select(objective, request->subspace, request->relaxation,
+                                         &costs));
+    }
     if (question == ASK_DIAGONAL) {
         return block_cross(model, request->subspace, answer->intercepts, answer->cross,
                            answer->vector);

@@ -8,6 +8,7 @@
 #include "linalg/gram.h"
 #include "linalg/survey.h"
 #include "objectives/block.h"
+#include "objectives/multinomial_curvature.h"
 
 typedef struct {
     Index outputs[2];
@@ -133,13 +134,13 @@ static Code draw(const LinearModel *model, Index rows, Batch *batch) {
     LinearModel single = *model;
     if (model->data.outputs > 1) {
         single.data.outputs = 1;
+        single.objective.dim = model->data.matrix.columns;
         single.curvatures = NULL;
         RESERVE(context, single.curvatures, n);
-        for (Index entry = 0; entry < model->data.outputs * n; entry += n) {
+        for (Index c = 0; c < model->data.outputs; c++) {
             for (Index i = 0; i < n; i++) {
-                const double own = model->curvatures[entry + i];
-                const double rest = 1.0 - own / larger(linear_weight(model, i), DBL_MIN);
-                single.curvatures[i] += own * larger(rest, 0.0);
+                single.curvatures[i] +=
+                    model->curvatures[c * n + i] * multinomial_rest(model, i, c);
             }
         }
         single.sums.curvature = vector_sum(n, single.curvatures);
@@ -150,7 +151,10 @@ static Code draw(const LinearModel *model, Index rows, Batch *batch) {
         TRY(matrix_column_squares(context, &model->data.matrix, NULL, squares));
         single.data.column_squares = squares;
     }
-    return single.objective.curvature->sample(&single.objective, rows, batch);
+    CurvatureCosts costs;
+    TRY(linear_curvature.select(&single.objective, (Subspace){single.objective.dim, NULL}, 0.0,
+                                &costs));
+    return linear_curvature.sample(&single.objective, rows, batch);
 }
 
 /* A coordinate or an intercept on which a pair depends. */
