@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "methods/arcs.h"
+#include "methods/low_rank.h"
 #include "methods/published.h"
 #include "methods/recheck.h"
 
@@ -57,6 +58,9 @@ static Code enter(Driver *driver, const double *start, bool outside, double **po
 }
 
 Code methods_solve(Driver *driver, const char *name, const double *start, bool outside) {
+    if (strcmp(name, "arcs-low-rank") == 0) { /* it must not meet the dense vectors below */
+        return arcs_low_rank(driver);
+    }
     for (size_t i = 0; i < sizeof METHODS / sizeof *METHODS; i++) {
         if (strcmp(METHODS[i].name, name) == 0) {
             double *point = NULL;
