@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import _sets
+from . import _sets, datasets
 from ._callables import FiniteSum
 from ._completion import MatrixCompletion
 from ._config import show_config
@@ -11,6 +11,7 @@ from ._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
 from ._low_rank import LowRank
 from ._minimize import minimize
 from ._path import radius_path
+from ._plots import plot_convergence, plot_path
 from ._result import Result, Status
 from ._sets import *  # noqa: F403
 from ._version import __version__
@@ -43,7 +44,10 @@ __all__ = [
     "SquaredHinge",
     "Status",
     "__version__",
+    "datasets",
     "minimize",
+    "plot_convergence",
+    "plot_path",
     "radius_path",
     "show_config",
 ]
