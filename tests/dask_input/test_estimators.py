@@ -1,0 +1,141 @@
+"""The estimators on Dask, against the same estimators on one machine."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.base import clone
+from spread_problems import problem
+
+import arcs
+
+dask = pytest.importorskip("dask")
+da = pytest.importorskip("dask.array")
+dd = pytest.importorskip("dask.dataframe")
+pd = pytest.importorskip("pandas")
+
+NAMES = np.array(["ash", "elm", "oak"])
+
+
+@pytest.fixture(autouse=True)
+def _no_cluster():
+    with dask.config.set(scheduler="threads"):
+        yield
+
+
+def check_same_model(spread, local):
+    assert spread.radius_ == pytest.approx(local.radius_, rel=1e-9)
+    np.testing.assert_allclose(spread.coef_, local.coef_, atol=1e-5)
+    np.testing.assert_allclose(spread.intercept_, local.intercept_, rtol=1e-5, atol=1e-5)
+    assert spread.gap_ <= 1e-9
+
+
+@pytest.mark.parametrize(
+    ("loss", "model"),
+    [
+        ("Logistic", arcs.ARCSClassifier()),
+        ("Logistic", arcs.ARCSClassifier(class_weight="balanced", fit_intercept=False)),
+        ("Multinomial", arcs.ARCSClassifier(3.0, constraint="group", class_weight={"elm": 3.0})),
+        ("Multinomial", arcs.ARCSClassifier(constraint="l2", l2=0.1, class_weight={"ash": 0.0})),
+        ("Multinomial", arcs.ARCSClassifier(loss="squared_hinge", class_weight="balanced")),
+        ("LeastSquares", arcs.ARCSRegressor()),
+        ("Huber", arcs.ARCSRegressor(0.2, loss="huber", delta=0.5, constraint="linf")),
+    ],
+)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_fit_and_score_equal_those_of_one_machine(loss, model, weighted):
+    X, y = problem(loss)
+    y = NAMES[y] if y.dtype.kind == "i" else y
+    order = np.argsort(y)
+    X, y = X[order], y[order]
+    weights = np.random.default_rng(0).random(len(y)) if weighted else None
+    blocks = da.from_array(X, (170, 5)), da.from_array(y, 250)
+    model = clone(model).set_params(tol=1e-10)
+    spread, local = clone(model).fit(*blocks, weights), model.fit(X, y, weights)
+    check_same_model(spread, local)
+    assert spread.score(*blocks, weights) == pytest.approx(spread.score(X, y, weights), rel=1e-12)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csr_matrix])
+def test_the_automatic_radius_ignores_constant_columns_but_not_those_with_huge_means(kind):
+    X, y = problem("LeastSquares")
+    X[:, :3] = [0.1, 0.0, 1e9 / 3]
+    X[:, 3:7] += 1e7
+    model = arcs.ARCSRegressor(tol=1e3).fit(da.from_array(X, (170, -1)).map_blocks(kind), y)
+    assert model.radius_ == pytest.approx(10 * y.std() / np.median(X[:, 3:].std(axis=0)), rel=1e-7)
+
+
+def test_a_frame_gives_its_names_and_its_labels():
+    X, y = problem("Multinomial")
+    table = pd.DataFrame(X).add_prefix("x").assign(tree=NAMES[y])
+    spread = dd.from_pandas(table, npartitions=4)
+    spread, table = (t[t.x0 > -1] for t in (spread, table))
+    features = spread.drop(columns="tree")
+    model = arcs.ARCSClassifier(2.0, tol=1e-10).fit(features, spread.tree)
+    local = arcs.ARCSClassifier(2.0, tol=1e-10).fit(table.drop(columns="tree"), table.tree)
+    check_same_model(pickle.loads(pickle.dumps(model)), local)
+    assert list(model.classes_) == list(NAMES)
+    assert list(model.feature_names_in_) == list(features.columns)
+    expected = local.predict(table.drop(columns="tree"))
+    assert list(model.predict(features).compute()) == list(expected)
+    assert model.score(features, spread.tree) == pytest.approx(np.mean(expected == table.tree))
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.predict(features[list(features.columns)[::-1]])
+
+
+@pytest.mark.parametrize(
+    ("loss", "name"),
+    [
+        ("Logistic", "decision_function"),
+        ("Logistic", "predict_proba"),
+        ("Multinomial", "predict"),
+        ("Multinomial", "predict_log_proba"),
+        ("LeastSquares", "predict"),
+    ],
+)
+def test_prediction_is_lazy_and_keeps_the_model_as_it_was(loss, name):
+    X, y = problem(loss)
+    model = (arcs.ARCSRegressor if loss == "LeastSquares" else arcs.ARCSClassifier)().fit(X, y)
+    read = []
+
+    def note(block):
+        read.append(len(block))
+        return block
+
+    blocks = da.from_array(X, ((250, 0, 350), 5)).map_blocks(note, meta=X[:0])
+    lazy, expected = getattr(model, name)(blocks), getattr(model, name)(X)
+    assert isinstance(lazy, da.Array)
+    assert (lazy.shape, lazy.dtype, read) == (expected.shape, expected.dtype, [])
+    model.coef_ *= 2
+    np.testing.assert_allclose(lazy.compute(), expected, atol=1e-12)
+    assert read
+    with pytest.raises(ValueError, match="expecting 8 features"):
+        getattr(model, name)(blocks[:, 1:])
+
+
+def test_a_warm_start_at_the_answer_takes_no_step():
+    X, y = problem()
+    blocks = da.from_array(X, (200, -1))
+    model = arcs.ARCSClassifier(2.0, warm_start=True).fit(blocks, y)
+    assert len(model.history_["gap"]) > 1
+    assert len(model.fit(blocks, y).history_["gap"]) == 1
+
+
+def test_many_classes_raise_no_warning():
+    X, _ = problem()
+    model = arcs.ARCSClassifier(0.5).fit(da.from_array(X, (300, -1)), np.arange(600) % 25)
+    assert model.coef_.shape == (25, 8)
+
+
+def test_bad_input_names_its_cause():
+    X, y = problem("LeastSquares")
+    blocks = da.from_array(X, (200, -1))
+    with pytest.raises(ValueError, match="continuous"):
+        arcs.ARCSClassifier().fit(blocks, y)
+    with pytest.raises(ValueError, match="only 1 class"):
+        arcs.ARCSClassifier().fit(blocks, np.ones(600))
+    with pytest.raises(ValueError, match="requires y"):
+        arcs.ARCSRegressor().fit(blocks, None)
+    with pytest.raises(TypeError, match="takes no Dask X"):
+        arcs.ARCSRegressorCV().fit(blocks, y)
