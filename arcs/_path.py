@@ -121,4 +121,6 @@ def _guess(recent: list[Result], radius: float, region: Any) -> Any:
     start = shrink_into(region, x)
     if start is None and last.radius > 0:  # a set that is no ball may still scale with its radius
         start = shrink_into(region, last.x * (radius / last.radius))
+    if start is None and isinstance(region, ConvexSet) and region._excess(last.x) > 0:
+        start = region.lmo(-last.x)
     return last.x if start is None else start

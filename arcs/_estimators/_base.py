@@ -100,6 +100,10 @@ class LinearEstimator(StoredEstimator, abc.ABC):
         if self.groups is not None and self.penalty != "group":
             raise ValueError(f"groups needs constraint='group', not {self.constraint!r}")
 
+    def _forget(self) -> Any:
+        """Drop and return the coefficients, so that a fit that fails cannot mix two models."""
+        return self.__dict__.pop("coef_", None)
+
     def _model_arguments(self, weights: Array | None) -> dict[str, Any]:
         return {"sample_weight": weights, "l2": self.l2, "intercept": self.fit_intercept}
 
@@ -174,6 +178,7 @@ class SingleFit(LinearEstimator):
                 f"radius={self.radius!r} cannot be given beside a set, which has its own size: "
                 f"{self.constraint!r}"
             )
+        earlier = self._forget()
         X, y, sample_weight = read_training(self, X, y, sample_weight)
         targets, weights = self._encode(y, sample_weight)
         problem = self._problem(X, targets, weights)
@@ -186,6 +191,5 @@ class SingleFit(LinearEstimator):
             else:
                 radius = float(self.radius)
             region = self._ball_maker(problem)(radius)
-        earlier = getattr(self, "coef_", None) if self.warm_start else None
-        self._solve(problem, region, radius, earlier)
+        self._solve(problem, region, radius, earlier if self.warm_start else None)
         return self

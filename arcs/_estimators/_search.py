@@ -135,6 +135,7 @@ class RadiusSearch(LinearEstimator):
                 f"{type(self).__name__} splits rows in memory, so it takes no Dask X; choose the "
                 "radius on a sample, or use radius_path and score on rows that you held out"
             )
+        self._forget()
         X, y, sample_weight = read_training(self, X, y, sample_weight)
         split_arguments, score_arguments = self._route(sample_weight, params)
         data = Rows(X, y, *self._encode(y, sample_weight), score_arguments)
