@@ -15,7 +15,10 @@ from ._linear import NULL_SHARE
 from ._low_rank import LowRank, factorise
 from ._objective import Job, Objective
 from ._observed import Observed, read_observed
-from ._sets._base import ROUNDING
+from ._sets._base import ROUNDING, relative_excess
+from ._sets._spectral import NuclearBall
+
+_LOW_RANK = "arcs-low-rank"  # the core's name for the default method on factors
 
 
 class MatrixCompletion(Objective):
@@ -79,7 +82,10 @@ class MatrixCompletion(Objective):
             "least_scale": NULL_SHARE * self._null_loss,
             "never_dense": self._observed.sparse,
         }
-        if job.constraint is not None:
+        if isinstance(job.constraint, NuclearBall) and _is_default(job.settings):
+            job.settings["method"] = _LOW_RANK
+            spec.update(_factored_start(job, job.constraint.radius))
+        elif job.constraint is not None:
             self._prepare_dense(job)
         return nullcontext(spec)
 
@@ -97,6 +103,9 @@ class MatrixCompletion(Objective):
             job.settings.update(start=start, outside=not excess <= 0)
 
     def _present(self, fields: Spec, job: Job) -> Spec:
+        if job.settings["method"] == _LOW_RANK:
+            factors = _unpack(fields["x"], *self._shape)
+            return {**fields, "x": factors if self._gives_factors else factors.toarray()}
         x = fields["x"].reshape(self._shape)
         return {**fields, "x": factorise(x) if self._gives_factors else x}
 
@@ -122,6 +131,29 @@ class MatrixCompletion(Objective):
         rows, columns = self._shape
         count = len(self._observed.cells)
         return f"<MatrixCompletion: {rows} rows, {columns} columns, {count} observed>"
+
+
+def _is_default(settings: Spec) -> bool:
+    return bool(settings["method"] == "arcs" and settings["order"] == 1)
+
+
+def _factored_start(job: Job, radius: float) -> Spec:
+    """The start as the core packs its iterates. The core moves it into the ball."""
+    dense = job.settings.pop("start", None)
+    if isinstance(job.x0, LowRank):
+        x = job.x0._orthogonal()
+        _warn_if_outside(relative_excess(float(x.s.sum()), radius))
+    elif dense is not None:
+        x = factorise(dense)
+    else:
+        return {}
+    return {"start_rank": x.rank, "start": np.concatenate([x.s, x.U.ravel(), x.Vt.T.ravel()])}
+
+
+def _unpack(packed: Array, rows: int, columns: int) -> LowRank:
+    rank = len(packed) // (1 + rows + columns)
+    s, U, V = np.split(packed, [rank, rank + rows * rank])
+    return LowRank(U.reshape(rows, rank), s, V.reshape(columns, rank).T)
 
 
 def _warn_if_outside(excess: float) -> None:

@@ -51,6 +51,13 @@ class LowRank:
                 f"{self.U.shape}, {self.s.shape} and {self.Vt.shape}"
             )
 
+    @classmethod
+    def _borrow(cls, U: Array, s: Array, Vt: Array) -> LowRank:
+        """From factors that need neither a check nor a copy."""
+        matrix = cls.__new__(cls)
+        matrix.U, matrix.s, matrix.Vt = U, s, Vt
+        return matrix
+
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""

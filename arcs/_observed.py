@@ -36,7 +36,7 @@ class Observed:
 def read_observed(Y: Any, name: str) -> Observed:
     """From an array or frame with NaN, a masked array, or the stored entries of a sparse matrix."""
     if not sparse.issparse(Y):
-        Y = _with_nan(Y, name)
+        Y = with_nan(Y, name)
     if Y.ndim != 2:
         raise ValueError(f"{name} must have two dimensions, but its shape is {Y.shape}")
     shape = (int(Y.shape[0]), int(Y.shape[1]))
@@ -57,7 +57,8 @@ def read_observed(Y: Any, name: str) -> Observed:
     return observed.select(~missing) if missing.any() else observed
 
 
-def _with_nan(Y: Any, name: str) -> NDArray[Any]:
+def with_nan(Y: Any, name: str) -> NDArray[Any]:
+    """A plain array in which NaN marks what is missing."""
     if isinstance(Y, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(Y), np.nan, real_array(Y.filled(0), name))
     if hasattr(Y, "isna") and hasattr(Y, "to_numpy") and np.asarray(Y).dtype.kind == "O":

@@ -119,7 +119,7 @@ static void multiply_task(void *data, Index chunk, Index first, Index last) {
 
 /* An entry costs about as much for one column as for a whole vector register. */
 static double work(const Pattern *pattern, Index width) {
-    return (double)pattern->starts[pattern->rows] * (double)(1 + width / LANES);
+    return (double)pattern->starts[pattern->rows] * (1.0 + (double)width / LANES);
 }
 
 Code pattern_multiply(Pattern *pattern, const double *values, bool transposed, Index width,
