@@ -1,0 +1,295 @@
+"""Matrix completion as a scikit-learn transformer."""
+
+from __future__ import annotations
+
+import dataclasses
+import sys
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+from sklearn.utils._param_validation import StrOptions
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._checks import Array, check_seed
+from .._data import check_fits
+from .._low_rank import LowRank
+from .._observed import Observed, read_observed, with_nan
+from ._base import NOT_NEGATIVE, SHARED_RULES
+from ._fold_in import fold_in
+from ._pickling import StoredEstimator
+from ._shrinkage import Path, carry_over, choose
+
+_HELD_SHARE = 0.1
+# Below this share of observed cells, columns are taken to be alike, as the items of ratings are.
+_RATINGS_SHARE = 0.1
+_PRIOR_COUNTS = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
+
+
+class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
+    """Fill in missing entries from a matrix of small nuclear norm.
+
+    NaN and masked entries are missing. In a sparse matrix the stored entries, zeros too, are the
+    observed ones. Observed cells come back unchanged, and a frame comes back as a frame.
+
+    Parameters
+    ----------
+    radius : float or "auto"
+        The bound on the nuclear norm of the matrix, once centred and scaled. ``"auto"`` holds out
+        a tenth of the observed entries and follows the radius up while their error falls.
+    center : bool
+        Take out each column's mean first.
+    scale : bool
+        Divide each column by its spread first. Use it when columns have different units, or the
+        largest of them decide the fit. The output is in the original units.
+    tol, max_iter, n_threads
+        As for `minimize`.
+    random_state : int, generator or None
+        Chooses the held-out entries and seeds the solver.
+
+    Attributes
+    ----------
+    radius_ : float
+        The radius that was used.
+    mean_, scale_ : ndarray of shape (n_features,)
+        What was taken from each column, and what it was then divided by. If under a tenth of the
+        cells are observed, the means are drawn towards the overall one.
+    components_ : ndarray of shape (rank, n_features)
+    singular_values_ : ndarray of shape (rank,)
+        The right singular vectors and the singular values of the fitted matrix.
+    shrinkage_ : float
+        The amount by which the radius lowered each singular value.
+    gap_, history_, n_iter_
+        The ``gap``, ``history`` and ``nit`` (at least 1) of the last solve.
+
+    Notes
+    -----
+    A row with no observation is filled with `mean_`, and a column with none with the mean of all
+    entries (zero if not `center`). Both give a warning.
+
+    Examples
+    --------
+    >>> import numpy as np, arcs
+    >>> X = np.outer(np.arange(1.0, 21.0), np.arange(1.0, 11.0))
+    >>> X[4, 2] = np.nan
+    >>> print(arcs.LowRankImputer(center=False).fit_transform(X)[4, :4].round())
+    [ 5. 10. 15. 20.]
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "radius": [NOT_NEGATIVE, StrOptions({"auto"})],
+        "center": ["boolean"],
+        "scale": ["boolean"],
+        **{name: SHARED_RULES[name] for name in ("tol", "max_iter", "n_threads", "random_state")},
+    }
+
+    def __init__(
+        self,
+        radius: float | str = "auto",
+        *,
+        center: bool = True,
+        scale: bool = False,
+        tol: float = 1e-4,
+        max_iter: int | None = None,
+        n_threads: int | None = None,
+        random_state: Any = 0,
+    ):
+        self.radius = radius
+        self.center = center
+        self.scale = scale
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "components_")
+
+    def fit(self, X: Any, y: Any = None) -> LowRankImputer:
+        """Fit the low-rank matrix. A sparse `X` is never made dense; `y` is ignored."""
+        self._validate_params()
+        self._fit(self._read(X, reset=True)[0])
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and give `X` as a dense matrix with its missing entries filled in."""
+        self._validate_params()
+        observed, dtype = self._read(X, reset=True)
+        _check_dense_fits(observed)
+        self._fit(observed)
+        return _labelled_like(X, self._fill(observed, self._scores, dtype))
+
+    def transform(self, X: Any) -> Any:
+        """Fill in any rows, new or not, each from its own entries. The output is dense."""
+        check_is_fitted(self)
+        observed, dtype = self._read(X, reset=False)
+        _check_dense_fits(observed)
+        _warn_of_empty(observed.coordinates()[0], observed.shape[0], "row", stacklevel=4)
+        scores = self._fold_in(_standardised(observed, self.mean_, self.scale_))
+        return _labelled_like(X, self._fill(observed, scores, dtype))
+
+    def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """The model's value at cells of the training matrix, observed or not.
+
+        Parameters
+        ----------
+        rows, cols : integer arrays
+            Positions, which broadcast together.
+
+        Returns
+        -------
+        ndarray
+            Of their common shape. At a missing cell it is what `transform` fills in.
+        """
+        check_is_fitted(self)
+        i, j = np.broadcast_arrays(_positions(rows, "rows"), _positions(cols, "cols"))
+        fitted = LowRank._borrow(self._scores, np.ones(len(self.components_)), self.components_)
+        values: Array = fitted[i, j] * self.scale_[j] + self.mean_[j]
+        return values
+
+    def _read(self, X: Any, reset: bool) -> tuple[Observed, Any]:
+        """The entries, and the type of the output."""
+        if sparse.issparse(X):  # scikit-learn's conversions would sum repeats and drop zeros
+            observed = read_observed(X, "X")
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            return observed, np.float32 if X.dtype == np.float32 else np.float64
+        X = validate_data(
+            self,
+            with_nan(X, "X") if isinstance(X, np.ma.MaskedArray) else X,
+            reset=reset,
+            dtype=(np.float64, np.float32),
+            ensure_all_finite="allow-nan",
+        )
+        return read_observed(X, "X"), X.dtype
+
+    def _fit(self, observed: Observed) -> None:
+        if len(observed.values) == 0:
+            raise ValueError("X has no observed entries")
+        for name, index, side in zip(
+            ("row", "column"), observed.coordinates(), observed.shape, strict=True
+        ):
+            _warn_of_empty(index, side, name, stacklevel=4)
+        given = self.random_state
+        seed = check_seed(check_random_state(None) if given is None else given)
+        arguments = {"max_iter": self.max_iter, "n_threads": self.n_threads, "rng": seed}
+        mean, scale = self._moments(observed)
+        standard = _standardised(observed, mean, scale)
+        path = Path(standard, **arguments)
+        radius, start = (0.0 if self.radius == "auto" else float(self.radius)), None
+        if self.radius == "auto" and len(observed.values) > 1:
+            training, held = self._split(observed, seed)
+            point = carry_over(path, choose(Path(training, **arguments), held))
+            radius, start = point.radius, point.x
+        result = path.solve(radius, start, tol=self.tol)
+        self.mean_, self.scale_, self.radius_ = mean, scale, radius
+        self.components_, self.singular_values_ = result.x.Vt, result.x.s
+        self.shrinkage_ = result.shrinkage
+        self.gap_, self.history_, self.n_iter_ = result.gap, result.history, max(result.nit, 1)
+        self._scores = self._fold_in(standard)
+        if not result.success:
+            warnings.warn(
+                f"LowRankImputer stopped at a gap of {result.gap:.3g} and a mean squared error of "
+                f"{result.fun:.3g}, short of tol={self.tol:g}. {result.message}",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def _split(self, observed: Observed, seed: int) -> tuple[Observed, Observed]:
+        """Entries to train on and entries to hold out, both standardised by the former."""
+        count = len(observed.values)
+        hidden = np.zeros(count, dtype=bool)
+        size = max(round(_HELD_SHARE * count), 1)
+        hidden[np.random.default_rng([seed, count]).choice(count, size, replace=False)] = True
+        training, held = observed.select(~hidden), observed.select(hidden)
+        moments = self._moments(training)
+        return _standardised(training, *moments), _standardised(held, *moments)
+
+    def _moments(self, observed: Observed) -> tuple[Array, Array]:
+        width = observed.shape[1]
+        columns = observed.coordinates()[1]
+        mean = _column_means(observed) if self.center else np.zeros(width)
+        if not self.scale:
+            return mean, np.ones(width)
+        counts = np.maximum(np.bincount(columns, minlength=width), 1)
+        squares = np.bincount(columns, (observed.values - mean[columns]) ** 2, width)
+        spread = np.sqrt(squares / counts)
+        constant = spread <= counts * np.finfo(np.float64).eps * np.abs(mean)
+        return mean, np.where(constant, 1.0, spread)
+
+    def _fold_in(self, standard: Observed) -> Array:
+        return fold_in(standard, self.components_, self.singular_values_, self.shrinkage_)
+
+    def _fill(self, observed: Observed, scores: Array, dtype: Any) -> NDArray[Any]:
+        filled: Array = scores @ (self.components_ * self.scale_)
+        filled += self.mean_
+        filled.put(observed.cells, observed.values)
+        return filled.astype(dtype, copy=False)
+
+
+def _column_means(observed: Observed) -> Array:
+    """The means; for ratings, with as many average entries added as leave-one-out favours."""
+    rows, width = observed.shape
+    columns = observed.coordinates()[1]
+    overall = observed.values.mean()
+    counts = np.bincount(columns, minlength=width)
+    sums = np.bincount(columns, observed.values, width)
+    prior = 0.0
+    if len(columns) < _RATINGS_SHARE * rows * width:
+        offsets = observed.values - overall
+        others, other_counts = (sums - counts * overall)[columns] - offsets, counts[columns] - 1
+        prior = min(
+            _PRIOR_COUNTS,
+            key=lambda k: float(np.sum((offsets - others / np.maximum(other_counts + k, 1)) ** 2)),
+        )
+    means: Array = (sums + prior * overall) / np.maximum(counts + prior, 1)
+    means[counts == 0] = overall
+    return means
+
+
+def _standardised(observed: Observed, mean: Array, scale: Array) -> Observed:
+    columns = observed.coordinates()[1]
+    return dataclasses.replace(observed, values=(observed.values - mean[columns]) / scale[columns])
+
+
+def _check_dense_fits(observed: Observed) -> None:
+    check_fits(
+        8.0 * observed.shape[0] * observed.shape[1],
+        f"a dense output of shape {observed.shape} (fit and predict_entries need none)",
+    )
+
+
+def _warn_of_empty(index: NDArray[Any], side: int, name: str, stacklevel: int) -> None:
+    empty = np.flatnonzero(np.bincount(index, minlength=side) == 0)
+    if empty.size:
+        warnings.warn(
+            f"X has {empty.size} {name}(s) with no observed entry, starting with {name} "
+            f"{empty[0]}; they are filled with mean_",
+            stacklevel=stacklevel,
+        )
+
+
+def _positions(values: ArrayLike, name: str) -> NDArray[np.intp]:
+    array = np.asarray(values)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integer positions, not values of type {array.dtype}")
+    return array.astype(np.intp, copy=False)
+
+
+def _labelled_like(X: Any, filled: NDArray[Any]) -> Any:
+    pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
+    if pandas and isinstance(X, pandas.DataFrame):
+        return pandas.DataFrame(filled, index=X.index, columns=X.columns, copy=False)
+    if polars and isinstance(X, polars.DataFrame):
+        return polars.DataFrame(filled, schema=X.columns, orient="row")
+    return filled
