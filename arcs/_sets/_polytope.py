@@ -69,7 +69,7 @@ class Polytope(ConvexSet):
         lower, upper = (np.resize(bound, shape) for bound in self._program.bounds.T)
         if self.A_ub is None and self.A_eq is None:
             return {"kind": "box", "lower": lower, "upper": upper}
-        return {"kind": "oracle", "lmo": self._program.lmo, "lower": lower, "upper": upper}
+        return {"kind": "polytope", **self._program.describe(), "lower": lower, "upper": upper}
 
     def _excess(self, x: Array) -> float:
         return self._program.excess(x.ravel())
@@ -121,6 +121,20 @@ class _Program:
                 "default no variable may be negative)"
             )
         raise ValueError(f"the polytope's linear program could not be solved: {answer.message}")
+
+    def describe(self) -> Spec:
+        """The oracle and the constraints on x, for the core."""
+        kinds = [kind for kind in ("ub", "eq") if f"A_{kind}" in self.rows]
+        stacked = sparse.vstack([self.rows[f"A_{kind}"] for kind in kinds])
+        A = sparse.csr_array(stacked.multiply(1.0 / self.units))
+        entries = {"values": A.data, "starts": A.indptr, "indices": A.indices, "by_rows": True}
+        return {
+            "lmo": self.lmo,
+            "rows": {**entries, "rows": A.shape[0], "columns": A.shape[1]},
+            "inequalities": len(self.rows.get("b_ub", ())),
+            "sides": np.concatenate([self.rows[f"b_{kind}"] for kind in kinds]),
+            "units": self.units,
+        }
 
     def lmo(self, direction: Array) -> Array:
         cost = direction.ravel() / (np.abs(direction).max() or 1.0)

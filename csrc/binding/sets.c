@@ -1,5 +1,7 @@
 /* The kinds of set. */
 #include "binding/arrays.h"
+
+#include "base/memory.h"
 #include "binding/bind.h"
 #include "binding/low_rank.h"
 #include "binding/spec.h"
@@ -93,6 +95,23 @@ static Code oracle(const Request *r, Set **out) {
     return add_bounds(r, *out);
 }
 
+/* An oracle in Python, with the constraints that it solves over. */
+static Code polytope(const Request *r, Set **out) {
+    Constraints *c = NULL;
+    PyObject *rows = spec_get(r->spec, "rows");
+    RESERVE(&r->host->context, c, 1);
+    TRY(spec_require(rows && PyDict_Check(rows), "rows"));
+    TRY(bind_matrix(r->host, rows, &c->rows));
+    TRY(spec_index(r->spec, "inequalities", &c->inequalities));
+    TRY(spec_doubles(r->host, r->spec, "sides", c->rows.rows, &c->sides));
+    TRY(spec_doubles(r->host, r->spec, "units", r->shape.size, &c->units));
+    TRY(spec_require(c->sides && c->units && c->rows.by_rows && c->rows.columns == r->shape.size,
+                     "a constraint"));
+    TRY(oracle(r, out));
+    (*out)->constraints = c;
+    return OK;
+}
+
 static Code spectral(const Request *r, Set **out) {
     return bind_spectral_set(r->host, r->spec, out);
 }
@@ -104,7 +123,7 @@ static const struct {
     {"l1_ball", l1_ball},   {"l2_ball", l2_ball},   {"simplex", simplex},
     {"box", box},           {"k_sparse", k_sparse}, {"group_ball", group_ball},
     {"lp_ball", lp_ball},   {"birkhoff", birkhoff}, {"convex_hull", convex_hull},
-    {"spectral", spectral}, {"oracle", oracle},
+    {"spectral", spectral}, {"polytope", polytope}, {"oracle", oracle},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {

@@ -5,6 +5,7 @@
 #define ARCS_SETS_SET_H
 
 #include "base/context.h"
+#include "linalg/matrix.h"
 #include "linalg/vector.h"
 
 /* The smooth piece of the boundary phi(x) = constant on which a point lies. The caller owns the
@@ -17,6 +18,15 @@ typedef struct {
     double *curvature;  /* a bound on the diagonal of phi's Hessian, likewise */
     double *low, *high; /* the range within which each free coordinate stays on the piece */
 } Face;
+
+/* With the bounds on its coordinates, all of a polytope's constraints: rows x <= sides for the
+ * first `inequalities`, and rows x = sides for the rest. */
+typedef struct {
+    Matrix rows; /* stored by rows */
+    Index inequalities;
+    const double *sides;
+    const double *units; /* of x, in which each row's largest entry is about 1 */
+} Constraints;
 
 typedef struct Set Set;
 struct Set {
@@ -63,6 +73,7 @@ struct Set {
     Code (*slice)(const Set *set, Subspace subspace, Set **slice);
 
     const struct Knapsack *knapsack; /* the set itself, if it is one */
+    const Constraints *constraints;  /* NULL if they are not known */
     struct Hull *hull;               /* the oracle's answers that CondG keeps; NULL at first */
 };
 

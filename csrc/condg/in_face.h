@@ -1,0 +1,12 @@
+/* The corrective solver for a set with `constraints`, in any metric. */
+#ifndef ARCS_CONDG_IN_FACE_H
+#define ARCS_CONDG_IN_FACE_H
+
+#include "condg/corrective.h"
+
+struct InFace;
+
+/* Sets `*solved` to false if it meets a very large face, or if its rounds run out. */
+Code in_face_solve(struct InFace **state, const Quadratic *q, bool *solved);
+
+#endif
