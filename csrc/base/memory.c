@@ -64,6 +64,15 @@ void *memory_reserve(Context *context, void *old, Index count, size_t item_size)
     return data;
 }
 
+void *memory_reserve_fresh(Context *context, void *old, Index count, size_t item_size) {
+    if (old && (double)count * (double)item_size > (double)header(old)->bytes) {
+        memory_release(context, old);
+        old = NULL;
+        count += count / 4; /* what has grown once tends to grow again */
+    }
+    return memory_reserve(context, old, count, item_size);
+}
+
 void memory_release(Context *context, void *block) {
     if (!block) {
         return;

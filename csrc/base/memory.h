@@ -9,6 +9,9 @@
  * returns NULL and leaves a message in the context. */
 void *memory_reserve(Context *context, void *old, Index count, size_t item_size);
 
+/* The same for contents that are not needed: `old` is freed first, so that both are never held. */
+void *memory_reserve_fresh(Context *context, void *old, Index count, size_t item_size);
+
 /* Frees one block early. Accepts NULL. */
 void memory_release(Context *context, void *block);
 
@@ -16,9 +19,12 @@ void memory_release_all(Context *context);
 
 /* Makes `pointer`, which is NULL or was reserved before, hold at least `count` items, or returns
  * ERROR_MEMORY from the calling function. */
-#define RESERVE(context, pointer, count)                                                           \
+#define RESERVE(context, pointer, count) RESERVE_BY(memory_reserve, context, pointer, count)
+#define RESERVE_FRESH(context, pointer, count)                                                     \
+    RESERVE_BY(memory_reserve_fresh, context, pointer, count)
+#define RESERVE_BY(reserve, context, pointer, count)                                               \
     do {                                                                                           \
-        (pointer) = memory_reserve((context), (pointer), (count), sizeof *(pointer));              \
+        (pointer) = reserve((context), (pointer), (count), sizeof *(pointer));                     \
         if (!(pointer)) {                                                                          \
             return ERROR_MEMORY;                                                                   \
         }                                                                                          \

@@ -92,6 +92,7 @@ static Code run(Host *host, PyObject *objective, PyObject *set, PyObject *settin
     TRY(spec_text(host, settings, "method", &method));
     TRY(spec_doubles(host, settings, "start", driver->set->dim, &start));
     TRY(spec_flag(settings, "outside", &outside));
+    driver->free_start = !start;
     Code code = OK;
     WITHOUT_GIL(host, code, methods_solve(driver, method, start, outside));
     return code;

@@ -44,8 +44,15 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
     if (!set->nearest) {
         return hull_solve(&condg->hull, q, solved);
     }
+    if (set->knapsack && knapsack_is_one_hot(set->knapsack) && q->metric->root) {
+        TRY(descent_solve(&condg->descent, q, solved));
+        if (*solved) {
+            return OK;
+        }
+    }
     if (!set->knapsack || !q->metric->matrix) {
-        return structured_solve(&condg->structured, q, MAX_PRODUCTS, solved);
+        const Index most = condg->max_products > 0 ? condg->max_products : MAX_PRODUCTS;
+        return structured_solve(&condg->structured, q, index_min(most, MAX_PRODUCTS), solved);
     }
     /* Try products for about as long as the exact solver would take, and finish with it. */
     if (set->dim > ACTIVE_SET_SIZE) {

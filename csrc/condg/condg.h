@@ -21,10 +21,12 @@ typedef struct {
 /* What CondG keeps between calls. Start from a zeroed struct; the context owns the memory. */
 typedef struct {
     bool corrective;
-    bool crawled; /* the last call gave up short of its tolerance */
+    Index max_products; /* for a call in a metric known only by products; zero for the default */
+    bool crawled;       /* the last call gave up short of its tolerance */
     double *residual, *vertex;
     Metric euclidean;
     struct ActiveSet *active_set;
+    struct Descent *descent;
     struct Structured *structured;
     struct Hull *hull;
 } CondG;

@@ -1,4 +1,4 @@
-/* The three corrective solvers of CondG's subproblem, in the form
+/* The corrective solvers of CondG's subproblem, in the form
  *
  *     minimise q(y) = <residual, y - x> + (y - x)' M (y - x) / 2 over the set.
  *
@@ -18,6 +18,7 @@ typedef struct {
 } Quadratic;
 
 struct ActiveSet;
+struct Descent;
 struct Structured;
 struct Hull;
 
@@ -28,6 +29,9 @@ Code quadratic_gap(const Quadratic *q, double *gap);
  * matrix are as the last call left them, but for new last coordinates at which x is zero. */
 Code active_set_solve(struct ActiveSet **state, const Knapsack *knapsack, const double *matrix,
                       Index stride, bool resume, double *x, double *residual);
+
+/* For one-hot vertices and a metric with a root. If it gives up, x is no worse than it was. */
+Code descent_solve(struct Descent **state, const Quadratic *q, bool *solved);
 
 /* For a set with `nearest`, and any metric. Sets `*solved` to false if `max_products` run out. */
 Code structured_solve(struct Structured **state, const Quadratic *q, Index max_products,

@@ -98,12 +98,36 @@ static Code apply_hessian(Metric *metric, const double *p, double *out) {
     return OK;
 }
 
-Code hessian_metric_prepare(Objective *objective, Index dim, double damping,
+static Code apply_root(Metric *metric, const double *p, double *out) {
+    const HessianRoot *root = metric->root;
+    double *rows = ((HessianMetric *)metric)->rows;
+    TRY(matrix_multiply(metric->context, root->columns, ENTRIES, 1, p, rows));
+    TRY(matrix_multiply_transposed(metric->context, root->columns, ENTRIES, 1, rows, out));
+    const double offset = vector_dot(metric->dim, root->offsets, p);
+    for (Index j = 0; j < metric->dim; j++) {
+        out[j] += root->shifts[j] * p[j] - offset * root->offsets[j];
+    }
+    return OK;
+}
+
+Code hessian_metric_prepare(Objective *objective, Index dim, double damping, bool by_root,
                             HessianMetric *metric) {
     metric->objective = objective;
     metric->damping = damping;
-    TRY(reserve(objective->context, dim, apply_hessian, &metric->metric));
-    TRY(objective->curvature->diagonal(objective, metric->metric.diagonal));
-    mend(dim, metric->metric.diagonal);
+    metric->metric.root = by_root ? &metric->root : NULL;
+    TRY(reserve(objective->context, dim, by_root ? apply_root : apply_hessian, &metric->metric));
+    double *diagonal = metric->metric.diagonal;
+    if (!by_root) {
+        TRY(objective->curvature->diagonal(objective, diagonal));
+        mend(dim, diagonal);
+        return OK;
+    }
+    TRY(objective->curvature->root(objective, &metric->root, diagonal));
+    RESERVE(objective->context, metric->rows, metric->root.columns->rows);
+    mend(dim, diagonal);
+    for (Index j = 0; j < dim; j++) {
+        metric->root.shifts[j] += damping * diagonal[j];
+        diagonal[j] *= 1.0 + damping;
+    }
     return OK;
 }

@@ -11,6 +11,7 @@ struct Metric {
     double *diagonal; /* positive: M's own, or a scaling that suits it */
     double *matrix;   /* all of M, or NULL if only products are on offer */
     Code (*apply)(Metric *metric, const double *p, double *out);
+    const HessianRoot *root; /* of M, or NULL */
 };
 
 /* Each of these turns a zeroed metric, or an earlier one of the same kind, into one of `dim`
@@ -38,9 +39,12 @@ typedef struct {
     Metric metric;
     Objective *objective;
     double damping;
+    HessianRoot root;
+    double *rows; /* scratch for products with the root */
 } HessianMetric;
 
 /* The objective's curvature must have a subspace of `dim` coordinates selected. */
-Code hessian_metric_prepare(Objective *objective, Index dim, double damping, HessianMetric *metric);
+Code hessian_metric_prepare(Objective *objective, Index dim, double damping, bool by_root,
+                            HessianMetric *metric);
 
 #endif

@@ -63,8 +63,7 @@ static Code dense_gram(Context *context, const Matrix *a, Lines rows, const doub
     double *block = NULL;
     RESERVE(context, block, index_min(BLOCK_ROWS, rows.count) * k);
     for (Index i = 0; i < rows.count; i += BLOCK_ROWS) {
-        const Lines part = {rows.first + i, index_min(BLOCK_ROWS, rows.count - i),
-                            rows.list ? rows.list + i : NULL};
+        const Lines part = lines_slice(rows, i, BLOCK_ROWS);
         matrix_extract(a, part, columns, k, 1, block);
         weigh_for[context->isa](part.count, k, weights + i, shift, block, sum);
         TRY(blas_syrk(context, 'N', k, part.count, 1.0, block, k, 1.0, out, k));

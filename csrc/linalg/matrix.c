@@ -19,10 +19,6 @@ typedef struct {
     double *out, *scratch;
 } Product;
 
-static Lines slice(Lines lines, Index first, Index count) {
-    return (Lines){lines.first + first, count, lines.list ? lines.list + first : NULL};
-}
-
 /* The entries in the lines, counting only those with a nonzero factor if factors are given. */
 static double work_of(const Matrix *a, Lines lines, const double *factors) {
     if (!lines.list && !factors) {
@@ -45,7 +41,7 @@ static void dot_task(void *data, Index chunk, Index first, Index last) {
     const Index length = matrix_line_length(p->a);
     const Index block = p->vectors > 1 && !matrix_sparse(p->a) ? BLOCK_LINES : last - first;
     for (Index i = first; i < last; i += block) {
-        const Lines lines = slice(p->lines, i, index_min(block, last - i));
+        const Lines lines = lines_slice(p->lines, i, index_min(block, last - i));
         for (Index v = 0; v < p->vectors; v++) {
             lines_dot(p->isa, p->a, p->power, lines, p->x + v * length,
                       p->out + v * p->lines.count + i);
@@ -61,7 +57,7 @@ static void combine_task(void *data, Index chunk, Index first, Index last) {
     vector_fill(size, 0.0, out);
     const Index block = p->vectors > 1 && p->a->by_rows ? BLOCK_LINES : last - first;
     for (Index i = first; i < last; i += block) {
-        const Lines lines = slice(p->lines, i, index_min(block, last - i));
+        const Lines lines = lines_slice(p->lines, i, index_min(block, last - i));
         for (Index v = 0; v < p->vectors; v++) {
             lines_add(p->isa, p->a, p->power, lines, p->x + v * p->lines.count + i,
                       out + v * length);

@@ -32,6 +32,13 @@ typedef struct {
 } Lines;
 
 INLINE Index line_at(Lines lines, Index i) { return lines.list ? lines.list[i] : lines.first + i; }
+
+/* At most `count` of the lines, from position `first` on. */
+INLINE Lines lines_slice(Lines lines, Index first, Index count) {
+    return (Lines){lines.first + first, index_min(count, lines.count - first),
+                   lines.list ? lines.list + first : NULL};
+}
+
 INLINE Index matrix_lines(const Matrix *a) { return a->by_rows ? a->rows : a->columns; }
 INLINE Index matrix_line_length(const Matrix *a) { return a->by_rows ? a->columns : a->rows; }
 INLINE bool matrix_sparse(const Matrix *a) { return a->index_type != INDICES_NONE; }

@@ -76,7 +76,8 @@ Code arcs_run(Schedule *schedule, const double *start) {
     TRY(snapshot_reserve(driver->objective, snapshots));
     TRY(snapshot_reserve(driver->objective, snapshots + 1));
     vector_copy(dim, start, snapshots[0].x);
-    TRY(driver_evaluate(driver, snapshots));
+    TRY(schedule->begin ? schedule->begin(schedule, snapshots)
+                        : driver_evaluate(driver, snapshots));
 
     for (Index s = 1;; s++) {
         const Snapshot *snapshot = snapshots + (s - 1) % 2;

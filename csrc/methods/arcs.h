@@ -40,6 +40,8 @@ struct Schedule {
                     const double *blend);
     /* Evaluates the next snapshot, and may move it first. NULL for driver_evaluate. */
     Code (*settle)(Schedule *schedule, const Snapshot *previous, Snapshot *next);
+    /* The same for the first snapshot. */
+    Code (*begin)(Schedule *schedule, Snapshot *first);
 };
 
 /* Runs from `start` until the driver stops it. */

@@ -23,6 +23,7 @@ struct Driver {
     int order;
     double tol, atol;
     Index max_epochs; /* negative: the method's default */
+    bool free_start;  /* the user gave no start, so the method may choose one */
     const Option *options;
     Index option_count;
     /* Sees each epoch's snapshot, and may stop the solve. May be NULL. */

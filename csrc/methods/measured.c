@@ -3,11 +3,14 @@
 #include "base/memory.h"
 #include "gradients/blend.h"
 #include "methods/arcs.h"
+#include "methods/rehearsal.h"
 #include "methods/safeguard.h"
 #include "methods/working_set.h"
 
 enum {
     LEAST_WORKING = 24,       /* coordinates that an epoch may add, however small the support */
+    WIDE_SHARE = 100,         /* and one in this many, whose columns cost little beside a pass, */
+    MOST_FIRST = 256,         /* up to this number */
     ROWS_PER_COORDINATE = 30, /* gives a Hessian that is good to about a fifth */
     MAX_DENSE = 2500,         /* coordinates of a metric held as a matrix: 50 MB */
     BATCH_STEPS = 3,
@@ -20,6 +23,11 @@ static const double TYPICAL_PRODUCTS = 25.0;
 /* The share of the snapshot's gap at which CondG stops. */
 static const double FORCING = 0.05;
 
+/* An epoch that cuts the gap to this share while f falls by no more than that share has an accurate
+ * metric at a point that hardly moves, so the metric is worth keeping. */
+static const double GOOD_RATE = 0.15;
+static const double SETTLED_FALL = 0.003;
+
 typedef struct {
     Schedule schedule;
     WorkingSet working;
@@ -30,10 +38,13 @@ typedef struct {
     double effort; /* a factor on the rows sampled for the metric */
     bool exact;    /* the metric saw every row */
     bool needs_matrix;
+    bool costly;   /* the metric is a matrix, whose cost is a fair part of a pass */
+    bool reusable; /* for the next epoch */
+    double growth; /* of the working set */
     double batch_rows;
     Batch batch;
     Sampler sampler;
-    double *step, *change, *product;
+    double *step, *gathered;
 } Measured;
 
 /* Chooses the cheaper form of the metric, builds it, and sizes the batches to match. */
@@ -43,7 +54,7 @@ static Code build_metric(Measured *m) {
     const Index dim = m->working.subspace.dim;
     const double k = (double)dim;
     const double n = (double)objective->n;
-    CurvatureCosts costs;
+    CurvatureCosts costs = {0};
     TRY(curvature->select(objective, m->working.subspace, m->relaxation, &costs));
     /* Rows up to the price of half a pass are well spent, since they save whole passes. */
     double rows = m->effort * larger(ROWS_PER_COORDINATE * k, 0.5 * costs.pass / costs.matrix_row);
@@ -51,7 +62,9 @@ static Code build_metric(Measured *m) {
     const double matrix_cost = rows * costs.matrix_row + TYPICAL_PRODUCTS * k * k / 4.0;
     const bool fits = dim <= MAX_DENSE || isinf(costs.product);
     m->needs_matrix = m->needs_matrix || m->schedule.condg.crawled;
+    m->schedule.condg.max_products = 0;
     m->exact = true;
+    m->costly = false;
     m->batch_rows = 0.0;
     m->metric = &m->dense;
     if (fits && isfinite(matrix_cost) &&
@@ -60,15 +73,20 @@ static Code build_metric(Measured *m) {
         TRY(curvature->matrix(objective, (Index)rows, m->dense.matrix));
         dense_metric_finish(&m->dense, m->damping);
         m->exact = rows == n;
+        m->costly = rows * costs.matrix_row > 0.2 * costs.pass;
         /* A batch helps only if it sees clearly more rows than the metric did. */
         m->batch_rows = curvature->sample && 0.1 * n >= 2.0 * rows ? 0.1 * n : 0.0;
         return OK;
     }
-    TRY(hessian_metric_prepare(objective, dim, m->damping, &m->implicit));
-    if (fits && (m->needs_matrix || k <= TYPICAL_PRODUCTS)) {
+    TRY(hessian_metric_prepare(objective, dim, m->damping, costs.has_root, &m->implicit));
+    if (fits && (m->needs_matrix || (k <= TYPICAL_PRODUCTS && !costs.has_root))) {
         return dense_metric_copy(&m->implicit.metric, &m->dense);
     }
     m->metric = &m->implicit.metric;
+    if (fits) { /* products may go on until the matrix would have been the cheaper */
+        const double price = smaller(matrix_cost / costs.product, k);
+        m->schedule.condg.max_products = (Index)larger(2.0 * price, 2.0 * TYPICAL_PRODUCTS);
+    }
     return OK;
 }
 
@@ -79,8 +97,12 @@ static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *e
     if (driver->idle_epochs >= MAX_IDLE_EPOCHS) {
         return driver_stall(driver);
     }
-    TRY(working_set_choose(&m->working, driver->set, snapshot, LEAST_WORKING, 1.0));
-    TRY(build_metric(m));
+    if (!m->reusable || !working_set_suffices(&m->working, driver->set, snapshot)) {
+        const Index least = LEAST_WORKING + driver->set->dim / WIDE_SHARE;
+        TRY(working_set_choose(&m->working, driver->set, snapshot, index_min(least, MOST_FIRST),
+                               m->growth));
+        TRY(build_metric(m));
+    }
     if (m->batch_rows > 0.0) {
         m->batch_rows = driver_option(driver, "batch_size", m->batch_rows);
     }
@@ -109,31 +131,63 @@ static Code step(Schedule *schedule, Index t, Epoch *epoch) {
     return OK;
 }
 
+/* Corrects the matrix by the secant from the snapshot to a point on the working set, if that shows
+ * more than `threshold` times the curvature that the matrix predicts. */
+static Code correct(Measured *m, const Snapshot *snapshot, const double *point,
+                    const double *gradient, double threshold) {
+    const Subspace subspace = m->working.subspace;
+    RESERVE(m->schedule.driver->context, m->step, 3 * subspace.dim);
+    double *change = m->step + subspace.dim;
+    double *product = change + subspace.dim;
+    for (Index j = 0; j < subspace.dim; j++) {
+        m->step[j] = point[j] - snapshot->x[subspace_at(subspace, j)];
+        change[j] = gradient[j] - snapshot->gradient[subspace_at(subspace, j)];
+    }
+    TRY(m->dense.apply(&m->dense, m->step, product));
+    const double predicted = vector_dot(subspace.dim, m->step, product);
+    if (predicted > 0.0 && vector_dot(subspace.dim, m->step, change) > threshold * predicted) {
+        dense_metric_update(&m->dense, m->step, change, product);
+    }
+    return OK;
+}
+
 /* A sampled metric can miss a direction. A blend that shows it corrects the metric. */
 static Code observe(Schedule *schedule, const Snapshot *snapshot, const double *query_point,
                     const double *blend) {
-    Measured *m = (Measured *)schedule;
+    return correct((Measured *)schedule, snapshot, query_point, blend, 1.5);
+}
+
+/* Decides whether the next epoch may keep the metric, and if so teaches it this epoch's step. */
+static Code consider_reuse(Measured *m, const Snapshot *previous, const Snapshot *next) {
+    const double rate = next->gap / previous->gap;
+    const bool settled = previous->value - next->value <= SETTLED_FALL * fabs(next->value);
+    m->reusable = m->costly && rate <= (settled ? GOOD_RATE : GOOD_RATE * GOOD_RATE);
+    if (!m->reusable) {
+        return OK;
+    }
     const Subspace subspace = m->working.subspace;
-    RESERVE(schedule->driver->context, m->step, 3 * subspace.dim);
-    m->change = m->step + subspace.dim;
-    m->product = m->change + subspace.dim;
-    for (Index j = 0; j < subspace.dim; j++) {
-        m->step[j] = query_point[j] - snapshot->x[subspace_at(subspace, j)];
-        m->change[j] = blend[j] - snapshot->gradient[subspace_at(subspace, j)];
+    RESERVE(m->schedule.driver->context, m->gathered, 2 * subspace.dim);
+    vector_gather(subspace, next->x, m->gathered);
+    vector_gather(subspace, next->gradient, m->gathered + subspace.dim);
+    return correct(m, previous, m->gathered, m->gathered + subspace.dim, 0.5);
+}
+
+/* A working set that was nearly all used held the epoch back. */
+static double choose_growth(const Measured *m, const Snapshot *next) {
+    Index used = 0;
+    for (Index j = 0; j < m->working.subspace.dim; j++) {
+        used += next->x[subspace_at(m->working.subspace, j)] != 0.0;
     }
-    TRY(m->dense.apply(&m->dense, m->step, m->product));
-    const double predicted = vector_dot(subspace.dim, m->step, m->product);
-    if (predicted > 0.0 && vector_dot(subspace.dim, m->step, m->change) > 1.5 * predicted) {
-        dense_metric_update(&m->dense, m->step, m->change, m->product);
-    }
-    return OK;
+    return 10 * used >= 8 * m->working.subspace.dim && m->metric != &m->dense ? 3.0 : 1.0;
 }
 
 static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next) {
     Measured *m = (Measured *)schedule;
     double share = 1.0;
     TRY(safeguard_settle(schedule->driver, previous, next, &share));
+    m->growth = choose_growth(m, next);
     if (share < 1.0) {
+        m->reusable = false;
         m->damping = clamp(10.0 * m->damping, m->exact ? 0.0 : 1e-4, 1e3);
         m->relaxation = clamp(10.0 * m->relaxation, 1e-3, 1.0);
         m->effort *= m->exact ? 1.0 : 4.0;
@@ -145,13 +199,18 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     if (!m->exact && next->gap > 0.25 * previous->gap) {
         m->effort *= 2.0;
     }
-    return OK;
+    return consider_reuse(m, previous, next);
+}
+
+static Code begin(Schedule *schedule, Snapshot *first) {
+    return rehearsal_begin(schedule->driver, arcs_measured, first);
 }
 
 Code arcs_measured(Driver *driver, const double *start) {
-    Measured m = {.schedule = {driver, {.corrective = true}, plan, step, observe, settle},
+    Measured m = {.schedule = {driver, {.corrective = true}, plan, step, observe, settle, begin},
                   .damping = FIRST_DAMPING,
                   .relaxation = 1.0,
-                  .effort = 1.0};
+                  .effort = 1.0,
+                  .growth = 1.0};
     return arcs_run(&m.schedule, start);
 }

@@ -8,16 +8,20 @@
 static const double RESERVE_SHARE = 0.1;
 enum { LEAST_RESERVE = 4 };
 
+static Index count_above(Index dim, const double *priority, double level) {
+    double count = 0.0; /* as a double, it vectorises on every processor */
+#pragma omp simd reduction(+ : count)
+    for (Index j = 0; j < dim; j++) {
+        count += priority[j] > level ? 1.0 : 0.0;
+    }
+    return (Index)count;
+}
+
 /* The priority from which coordinates are taken. */
 static double find_cut(WorkingSet *working, Index dim, Index least, double growth) {
     const double *priority = working->priority;
-    Index held = 0;
-    Index wanted = 0;
-    for (Index j = 0; j < dim; j++) {
-        held += priority[j] == INFINITY;
-        wanted += priority[j] > 0.0;
-    }
-    wanted -= held;
+    const Index held = count_above(dim, priority, DBL_MAX);
+    const Index wanted = count_above(dim, priority, 0.0) - held;
     const Index spare = LEAST_RESERVE + (Index)(RESERVE_SHARE * (double)held);
     const Index extra = index_min(index_max((Index)(growth * (double)held), least), wanted + spare);
     if (held + extra >= dim) {
@@ -36,8 +40,9 @@ static double find_cut(WorkingSet *working, Index dim, Index least, double growt
     for (;;) {
         Index count = 0;
         for (Index j = 0; j < dim; j++) {
-            working->candidates[count] = priority[j];
-            count += priority[j] >= floor;
+            if (priority[j] >= floor) {
+                working->candidates[count++] = priority[j];
+            }
         }
         if (count >= held + extra) {
             return select_largest(count, working->candidates, held + extra);
@@ -68,7 +73,7 @@ Code working_set_choose(WorkingSet *working, Set *set, const Snapshot *snapshot,
     Index count = 0;
     bool differs = false;
     for (Index j = 0; j < dim; j++) {
-        if (working->priority[j] > cut || (working->priority[j] == cut && cut > 0.0)) {
+        if (working->priority[j] >= cut && (cut > 0.0 || working->priority[j] > cut)) {
             differs = differs || working->coordinates[count] != j;
             working->coordinates[count++] = j;
         }
@@ -81,4 +86,15 @@ Code working_set_choose(WorkingSet *working, Set *set, const Snapshot *snapshot,
     TRY(set->slice(set, working->subspace, &working->slice));
     working->set = working->slice;
     return OK;
+}
+
+bool working_set_suffices(const WorkingSet *working, const Set *set, const Snapshot *snapshot) {
+    if (!working->subspace.coordinates) {
+        return true;
+    }
+    set->rank(set, snapshot->x, snapshot->gradient, working->priority);
+    for (Index j = 0; j < working->subspace.dim; j++) {
+        working->priority[working->coordinates[j]] = 0.0;
+    }
+    return count_above(set->dim, working->priority, 0.0) == 0;
 }

@@ -21,4 +21,7 @@ typedef struct {
 Code working_set_choose(WorkingSet *working, Set *set, const Snapshot *snapshot, Index least,
                         double growth);
 
+/* Whether the last choice still holds every coordinate that x uses or f wants released. */
+bool working_set_suffices(const WorkingSet *working, const Set *set, const Snapshot *snapshot);
+
 #endif

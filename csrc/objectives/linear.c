@@ -106,6 +106,7 @@ Code linear_model_create(Context *context, const LinearData *data, Objective **o
                     .constants = linear_constants,
                     .value_error = value_error,
                     .gap_error = gap_error,
+                    .subsample = linear_subsample,
                     .curvature = data->outputs > 1 ? &multinomial_curvature : &linear_curvature};
     RESERVE(context, model->objective.intercept, data->outputs);
     RESERVE(context, model->margins, data->outputs * n);

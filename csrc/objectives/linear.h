@@ -67,6 +67,7 @@ Code linear_fit_intercept(LinearModel *model, const double *x);
 /* Factors the Hessian in the intercepts of a model with several outputs. */
 Code linear_factor_intercepts(LinearModel *model, Cholesky *factor);
 
+Code linear_subsample(Objective *objective, Index rows, Objective **part);
 Code linear_constants(Objective *objective, Constants *constants);
 Code linear_probe(Objective *objective, const Batch *batch, const double *x, const Probes *probes,
                   double *values);

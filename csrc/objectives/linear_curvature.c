@@ -36,6 +36,7 @@ static Code select_subspace(Objective *objective, Subspace subspace, double rela
     const double entries = (double)matrix_entries(matrix);
     costs->pass = (sparse ? SPARSE_COST : 1.0) * entries * (double)model->data.outputs;
     costs->product = (sparse ? SPARSE_COST : 1.0) * linear_product_cost(model);
+    costs->has_root = linear_has_root(model);
     if (model->data.outputs > 1 || (sparse && !matrix->by_rows)) {
         costs->matrix_row = INFINITY;
     } else if (sparse) {
@@ -43,7 +44,9 @@ static Code select_subspace(Objective *objective, Subspace subspace, double rela
         const double kept = length * smaller(1.0, 2.0 * k / (double)matrix->columns);
         costs->matrix_row = SPARSE_COST * (length + 0.5 * kept * kept);
     } else {
-        costs->matrix_row = 2.0 * k + 0.5 * k * k / BLAS_SPEED;
+        /* Picking entries from a row reads the cache lines around them too. */
+        const double reading = smaller((double)matrix->columns, matrix->by_rows ? 8.0 * k : k);
+        costs->matrix_row = reading + k + 0.5 * k * k / BLAS_SPEED;
     }
     return OK;
 }
@@ -144,5 +147,5 @@ static Code build_matrix(Objective *objective, Index rows, double *out) {
     return OK;
 }
 
-const Curvature linear_curvature = {select_subspace, build_matrix, linear_diagonal, linear_apply,
-                                    sample};
+const Curvature linear_curvature = {select_subspace, build_matrix, linear_diagonal,
+                                    linear_apply,    sample,       linear_root};

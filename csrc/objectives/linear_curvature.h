@@ -1,8 +1,9 @@
 /* The Hessian of a linear model, A'HA + l2 I less the intercepts' share: as a matrix from sampled
- * rows (linear_curvature.c) or as products with all of them (linear_operator.c). */
+ * rows (linear_curvature.c), by its root (linear_root.c) or as products (linear_operator.c). */
 #ifndef ARCS_OBJECTIVES_LINEAR_CURVATURE_H
 #define ARCS_OBJECTIVES_LINEAR_CURVATURE_H
 
+#include "linalg/excerpt.h"
 #include "objectives/linear.h"
 
 typedef struct LinearCurvature {
@@ -11,6 +12,9 @@ typedef struct LinearCurvature {
     double *leverage; /* each row's squared length once the columns are scaled */
     Index *rows;      /* the last sample */
     double *weights;
+
+    Excerpt excerpt; /* the root */
+    double *roots, *offsets, *shifts;
 
     /* Products read `columns`: the data or a copy of the columns in use. If it is stored by
      * columns, lines[j] holds coordinate j, and output c has coordinates starts[c] onward. */
@@ -28,6 +32,9 @@ extern const Curvature linear_curvature;
  * `uncentred` sum that it was computed from. */
 double linear_usable_curvature(const LinearModel *model, Index j, double measured,
                                double uncentred);
+
+bool linear_has_root(const LinearModel *model);
+Code linear_root(Objective *objective, HessianRoot *root, double *diagonal);
 
 double linear_product_cost(const LinearModel *model);
 Code linear_diagonal(Objective *objective, double *out);

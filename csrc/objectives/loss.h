@@ -28,6 +28,7 @@ typedef struct {
     const char *name;
     const LossKernel *kernels; /* by instruction set */
     double curvature_bound;
+    bool classifies;  /* one output, whose targets are -1 and +1 */
     bool quadratic;   /* the curvature never changes */
     bool has_corners; /* the curvature is zero on whole intervals */
 } Loss;

@@ -4,6 +4,7 @@
 #define ARCS_OBJECTIVES_OBJECTIVE_H
 
 #include "base/context.h"
+#include "linalg/matrix.h"
 #include "linalg/vector.h"
 
 /* Stands for the sum of weights[i] f_rows[i], an unbiased estimate of f. A NULL Batch is f. */
@@ -31,7 +32,15 @@ typedef struct {
     double pass;       /* one gradient */
     double matrix_row; /* one row of `matrix`; infinite if it is not on offer */
     double product;    /* one `apply`; infinite if it is not on offer */
+    bool has_root;     /* whether `root` is on offer, with products of the same cost */
 } CurvatureCosts;
+
+/* A Hessian as B'B - offsets offsets' + diag(shifts), with B stored by columns. */
+typedef struct {
+    const Matrix *columns;
+    const double *offsets;
+    double *shifts; /* the caller may add to them */
+} HessianRoot;
 
 typedef struct Objective Objective;
 
@@ -48,6 +57,8 @@ typedef struct {
     Code (*apply)(Objective *objective, const double *p, double *out);
     /* About `rows` rows drawn by their curvature, valid until the next draw. May be NULL. */
     Code (*sample)(Objective *objective, Index rows, Batch *batch);
+    /* The Hessian by its root, valid until the next call, and its diagonal. May be NULL. */
+    Code (*root)(Objective *objective, HessianRoot *root, double *diagonal);
 } Curvature;
 
 struct Objective {

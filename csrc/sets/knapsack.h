@@ -26,6 +26,11 @@ static inline double knapsack_weight(const Knapsack *knapsack, Index j) {
     return knapsack->weights ? knapsack->weights[j] : 1.0;
 }
 
+/* Whether it is an L1 ball or a simplex that is more than a point. */
+static inline bool knapsack_is_one_hot(const Knapsack *knapsack) {
+    return knapsack->rule != SUM_FREE && isinf(knapsack->set.common_upper) && knapsack->total > 0.0;
+}
+
 /* The interval on which x_j keeps the given sign, so that the sum is linear in it. */
 static inline void knapsack_interval(const Knapsack *knapsack, Index j, double sign, double *low,
                                      double *high) {
@@ -49,6 +54,9 @@ static inline double knapsack_descent(const Knapsack *knapsack, Index j, double 
 
 /* The sum of w_j |x_j|. */
 double knapsack_sum(const Knapsack *knapsack, const double *x);
+
+/* An estimate of the multiplier of the sum, which is exact at the optimum. */
+double knapsack_multiplier(const Knapsack *knapsack, const double *x, const double *gradient);
 
 /* Removes the rounding error by which x misses the constraint on the sum. */
 void knapsack_repair(const Knapsack *knapsack, double *x);

@@ -128,22 +128,44 @@ void knapsack_face(const Set *set, const double *x, Face *face) {
     }
 }
 
+/* At the optimum gradient_j = -multiplier w_j sign(x_j) on the support; this is the mean. */
+double knapsack_multiplier(const Knapsack *knapsack, const double *x, const double *gradient) {
+    if (!is_tight(knapsack, x) || knapsack->total == 0.0) {
+        return 0.0;
+    }
+    const double multiplier = -vector_dot(knapsack->set.dim, gradient, x) / knapsack->total;
+    return knapsack->rule == SUM_EQUAL ? multiplier : larger(multiplier, 0.0);
+}
+
+/* Where there is a sum, every coordinate that is not held is at zero. */
+INLINE void rank_coupled(const Knapsack *knapsack, const double *x, const double *gradient,
+                         double multiplier, double *priority) {
+    const double mirror = knapsack->set.common_lower < 0.0 ? 1.0 : -1.0;
+#pragma omp simd
+    for (Index j = 0; j < knapsack->set.dim; j++) {
+        const double gain = larger(-gradient[j], mirror * gradient[j]);
+        priority[j] = x[j] != 0.0 ? INFINITY : gain - multiplier;
+    }
+    for (Index j = 0; knapsack->weights && j < knapsack->set.dim; j++) {
+        priority[j] = (priority[j] + multiplier) / knapsack->weights[j] - multiplier;
+    }
+}
+SIMD_VARIANTS(void, rank_coupled,
+              (const Knapsack *knapsack, const double *x, const double *gradient, double multiplier,
+               double *priority),
+              rank_coupled(knapsack, x, gradient, multiplier, priority));
+
 void knapsack_rank(const Set *set, const double *x, const double *gradient, double *priority) {
     const Knapsack *knapsack = set->knapsack;
-    const bool coupled = knapsack->rule != SUM_FREE;
-    /* At the optimum gradient_j = -multiplier w_j sign(x_j) on the support; this is the mean. */
-    double multiplier = 0.0;
-    if (is_tight(knapsack, x) && knapsack->total > 0.0) {
-        multiplier = -vector_dot(set->dim, gradient, x) / knapsack->total;
-        multiplier = knapsack->rule == SUM_EQUAL ? multiplier : larger(multiplier, 0.0);
+    if (knapsack->rule != SUM_FREE) {
+        const double multiplier = knapsack_multiplier(knapsack, x, gradient);
+        rank_coupled_for[set->context->isa](knapsack, x, gradient, multiplier, priority);
+        return;
     }
     for (Index j = 0; j < set->dim; j++) {
         double direction = 0.0;
-        const double descent =
-            knapsack_descent(knapsack, j, x[j], gradient[j], multiplier, &direction);
-        const bool held = coupled ? x[j] != 0.0 : x[j] > set->lower[j] && x[j] < set->upper[j];
-        priority[j] = knapsack->weights ? descent / knapsack->weights[j] : descent;
-        priority[j] = held ? INFINITY : priority[j];
+        const double descent = knapsack_descent(knapsack, j, x[j], gradient[j], 0.0, &direction);
+        priority[j] = x[j] > set->lower[j] && x[j] < set->upper[j] ? INFINITY : descent;
     }
 }
 

@@ -1,0 +1,91 @@
+/* Excerpts hold doubles and 32-bit indices, whatever their source holds. */
+#include "linalg/excerpt.h"
+
+#include "base/memory.h"
+#include "linalg/gram.h"
+
+/* Rows that are turned into columns at a time, so that both sides stay in cache. */
+enum { BLOCK_ROWS = 64 };
+
+bool excerpt_possible(const Matrix *a) {
+    return !matrix_sparse(a) || index_max(matrix_entries(a), matrix_line_length(a)) <= INT32_MAX;
+}
+
+INLINE void copy_lines(ValueType type, IndexType width, const Matrix *a, Lines lines,
+                       const double *scales, Excerpt *out) {
+    const double unit = type == VALUES_UNIFORM ? a->uniform : 1.0;
+    for (Index i = 0; i < lines.count; i++) {
+        const Index from = index_at(a->starts, width, line_at(lines, i));
+        const Index length = out->starts[i + 1] - out->starts[i];
+        int32_t *indices = out->indices + out->starts[i];
+        for (Index p = 0; p < length; p++) {
+            indices[p] = (int32_t)index_at(a->indices, width, from + p);
+        }
+        for (Index p = 0; (scales || type != VALUES_UNIFORM) && p < length; p++) {
+            out->values[out->starts[i] + p] =
+                unit * value_at(a->values, type, from + p) * (scales ? scales[indices[p]] : 1.0);
+        }
+    }
+}
+
+static Code copy_sparse(Context *context, const Matrix *a, Lines lines, const double *scales,
+                        Excerpt *out) {
+    RESERVE(context, out->starts, lines.count + 1);
+    for (Index i = 0; i < lines.count; i++) {
+        const Index line = line_at(lines, i);
+        const Index length = matrix_entries_before(a, line + 1) - matrix_entries_before(a, line);
+        out->starts[i + 1] = out->starts[i] + (int32_t)length;
+    }
+    const Index entries = out->starts[lines.count];
+    const bool uniform = a->value_type == VALUES_UNIFORM && !scales;
+    RESERVE_FRESH(context, out->indices, entries);
+    RESERVE_FRESH(context, out->values, uniform ? 0 : entries);
+    FOR_SPARSE_TYPES(a, copy_lines, a, lines, scales, out);
+    out->matrix = (Matrix){.rows = a->by_rows ? lines.count : a->rows,
+                           .columns = a->by_rows ? a->columns : lines.count,
+                           .by_rows = a->by_rows,
+                           .value_type = uniform ? VALUES_UNIFORM : VALUES_DOUBLE,
+                           .index_type = INDICES_32,
+                           .values = out->values,
+                           .uniform = a->uniform,
+                           .starts = out->starts,
+                           .indices = out->indices,
+                           .stored = entries};
+    return context_poll(context);
+}
+
+Code excerpt_rows(Context *context, const Matrix *a, Lines rows, Excerpt *out) {
+    if (matrix_sparse(a)) {
+        return copy_sparse(context, a, rows, NULL, out);
+    }
+    RESERVE_FRESH(context, out->values, rows.count * a->columns);
+    for (Index i = 0; i < rows.count; i += BLOCK_ROWS) {
+        matrix_extract(a, lines_slice(rows, i, BLOCK_ROWS), (Subspace){a->columns, NULL},
+                       a->columns, 1, out->values + i * a->columns);
+        TRY(context_poll(context));
+    }
+    out->matrix = matrix_dense(rows.count, a->columns, out->values, a->columns);
+    return OK;
+}
+
+Code excerpt_columns(Context *context, const Matrix *a, Subspace columns, const double *scales,
+                     Excerpt *out) {
+    if (matrix_sparse(a)) {
+        return copy_sparse(context, a, (Lines){0, columns.dim, columns.coordinates}, scales, out);
+    }
+    RESERVE_FRESH(context, out->values, a->rows * columns.dim);
+    const Index block = a->by_rows ? BLOCK_ROWS : 16 * BLOCK_ROWS;
+    for (Index first = 0; first < a->rows; first += block) {
+        const Lines rows = lines_slice((Lines){.count = a->rows}, first, block);
+        matrix_extract(a, rows, columns, 1, a->rows, out->values + first);
+        for (Index j = 0; j < columns.dim; j++) {
+            for (Index i = first; i < first + rows.count; i++) {
+                out->values[j * a->rows + i] *= scales[i];
+            }
+        }
+        TRY(context_poll(context));
+    }
+    out->matrix =
+        (Matrix){.rows = a->rows, .columns = columns.dim, .values = out->values, .stride = a->rows};
+    return OK;
+}

@@ -1,0 +1,26 @@
+/* Compact copies of some rows or columns of a Matrix. */
+#ifndef ARCS_LINALG_EXCERPT_H
+#define ARCS_LINALG_EXCERPT_H
+
+#include "linalg/matrix.h"
+#include "linalg/vector.h"
+
+/* Start from a zeroed struct, which can be filled again; the context owns the memory. */
+typedef struct {
+    Matrix matrix;
+    double *values;
+    int32_t *starts, *indices;
+} Excerpt;
+
+/* Whether a matrix is small enough for the 32-bit indices of an excerpt. */
+bool excerpt_possible(const Matrix *a);
+
+/* Copies rows into a matrix stored by rows. A sparse `a` must be by rows. */
+Code excerpt_rows(Context *context, const Matrix *a, Lines rows, Excerpt *out);
+
+/* Copies columns, with row i multiplied by scales[i], into a matrix stored by columns. A sparse `a`
+ * must be by columns. */
+Code excerpt_columns(Context *context, const Matrix *a, Subspace columns, const double *scales,
+                     Excerpt *out);
+
+#endif
