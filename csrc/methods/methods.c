@@ -38,8 +38,9 @@ static Code run(const Method *method, Driver *driver, const double *start) {
         larger(smaller(driver->set->diameter, 1.0), vector_largest(driver->objective->dim, start));
     const double smoothing = driver_option(driver, "smoothing", 6e-6 * (size > 0.0 ? size : 1.0));
     TRY(coordinate_source_create(driver->objective, driver->set, smoothing, &driver->source));
+    const Source *paper = driver->source; /* the default method brings one that checks itself */
     const Code code = method->run(driver, start);
-    return code == STOPPED ? recheck_success(driver, smoothing) : code;
+    return code == STOPPED && driver->source == paper ? recheck_success(driver, smoothing) : code;
 }
 
 /* Makes the start a point of the set, and the answer until there is a better one. */
