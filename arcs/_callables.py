@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from . import _stored
 from ._checks import Spec, check_count, check_flag
 from ._objective import Job, Objective
+from ._workers import open_workers
 
 
 class Function(Objective):
@@ -33,8 +35,15 @@ class Function(Objective):
             "combined": jac is True,
         }
 
-    def _bind(self, job: Job) -> AbstractContextManager[Spec]:
-        return nullcontext({**self._spec, "shape": job.shape, "args": job.args})
+    @contextlib.contextmanager
+    def _bind(self, job: Job) -> Iterator[Spec]:
+        if job.vectorized and self._spec["combined"]:
+            raise ValueError("vectorized=True needs fun to return values alone, not jac=True")
+        if job.vectorized and job.workers not in (None, 1):
+            raise ValueError("give vectorized=True or workers, not both: a stack is a single call")
+        spec = {**self._spec, "shape": job.shape, "args": job.args, "vectorized": job.vectorized}
+        with open_workers(job.workers, (spec["fun"], spec["jac"]), job.args) as mapper:
+            yield {**spec, "mapper": mapper}
 
 
 class FiniteSum(Function):
@@ -50,7 +59,7 @@ class FiniteSum(Function):
         ``jac(x, i)`` is the gradient of term `i`. True means that `fun` returns both.
     batched : bool
         If True, `i` is an array of indices, and the callables return one result for each along a
-        first axis, or their mean.
+        first axis, or their mean. That is far quicker than a call for each term.
 
     Examples
     --------
@@ -72,3 +81,22 @@ class FiniteSum(Function):
         self._spec.update(
             n=check_count(n, "n", least=1), indexed=True, batched=check_flag(batched, "batched")
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {name: self._spec[name] for name in ("fun", "n", "batched")}
+        state["jac"] = self._spec["combined"] or self._spec["jac"]
+        state["attributes"] = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("_spec", "_has_values", "_has_gradients")
+        }
+        return _stored.reduce(self, state)
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> FiniteSum:
+        total = cls.__new__(cls)
+        FiniteSum.__init__(
+            total, state["fun"], state["n"], jac=state["jac"], batched=state["batched"]
+        )
+        vars(total).update(state["attributes"])
+        return total

@@ -1,173 +1,259 @@
-/* Python callables as an Objective: fun(x, *args), or with `indexed` the terms fun(x, i, *args). */
-#include "binding/arrays.h"
+/* Python callables as an Objective: fun(x, *args), or with `indexed` the terms fun(x, i, *args).
+ * A request is cut into the same calls, and summed in the same order, wherever they are run. */
+#include "binding/answers.h"
 
 #include "base/memory.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
 
+/* The arrays that go to or come from one call, or one round of the workers, hold about this many
+ * numbers at most (32 MB); a call counts as no less than CALL_SIZE. */
+enum { MAX_NUMBERS = 1 << 22, CALL_SIZE = 256 };
+
 typedef struct {
     Objective objective;
     Host *host;
     PyObject *fun, *jac;
-    bool indexed, batched;
+    PyObject *mapper; /* mapper(wants_jac, [(x,) or (x, i), ...]) gives the answers; may be NULL */
+    bool indexed, batched, vectorized;
     bool combined; /* fun returns (value, gradient) */
     Shape shape;
     PyObject **arguments; /* a spare slot for vectorcall, x, perhaps i, and the user's args */
     size_t argument_count;
-    double *point;
+    Total *totals;
 } Callables;
 
-/* Terms `first` onward of a batch. */
+/* The batch's value at x or at each probe, or `sign` times its gradient at x. Only `combined`
+ * callables are asked for both at once. */
 typedef struct {
     const Batch *batch;
-    Index first, count;
-} Terms;
+    const double *x;
+    const Probes *probes;
+    double *values, *gradient;
+    double sign;
 
-static PyObject *index_argument(const Callables *c, Terms terms) {
-    if (!c->batched) {
-        return PyLong_FromLongLong(batch_row(terms.batch, terms.first));
+    bool calls_fun, calls_jac;
+    Index points, terms, points_per_call, terms_per_call;
+} Request;
+
+static bool exhausted(const Request *request, const Question *question) {
+    return question->first_point >= request->points;
+}
+
+/* Moves on to the next call; a question with no terms moves to the first. */
+static void advance(const Request *request, Question *question) {
+    question->first_term += question->terms;
+    if (question->first_term == request->terms) {
+        question->first_term = 0;
+        question->first_point += question->points;
     }
-    PyObject *array = PyArray_SimpleNew(1, &(npy_intp){terms.count}, NPY_INTP);
-    for (Index i = 0; array && i < terms.count; i++) {
-        ((npy_intp *)PyArray_DATA((PyArrayObject *)array))[i] =
-            batch_row(terms.batch, terms.first + i);
+    question->terms = index_min(request->terms_per_call, request->terms - question->first_term);
+    question->points = index_min(request->points_per_call, request->points - question->first_point);
+}
+
+static PyObject *point_argument(const Callables *c, const Request *request,
+                                const Question *question) {
+    const Index count = question->points;
+    Shape shape = c->shape;
+    shape.lengths[shape.axes] = count;
+    PyObject *array = PyArray_SimpleNew(shape.axes + question->stacked, shape.lengths, NPY_DOUBLE);
+    if (!array) {
+        return NULL;
+    }
+    double *entries = PyArray_DATA((PyArrayObject *)array);
+    if (count == 1) {
+        vector_copy(shape.size, request->x, entries);
+    }
+    for (Index j = 0; count > 1 && j < shape.size; j++) {
+        vector_fill(count, request->x[j], entries + j * count);
+    }
+    for (Index p = 0; request->probes && p < count; p++) {
+        const Index probe = question->first_point + p;
+        entries[request->probes->coordinates[probe] * count + p] =
+            request->probes->positions[probe];
     }
     return array;
 }
 
-static PyObject *call(Callables *c, PyObject *function, const double *x, Terms terms) {
-    PyObject *point = array_new(&c->shape, x);
-    PyObject *index = point && c->indexed ? index_argument(c, terms) : NULL;
-    PyObject *answer = NULL;
-    if (point && (index || !c->indexed)) {
-        c->arguments[1] = point;
-        if (index) {
-            c->arguments[2] = index;
+static PyObject *index_argument(const Callables *c, const Question *question) {
+    if (!c->batched) {
+        return PyLong_FromLongLong(batch_row(question->batch, question->first_term));
+    }
+    PyObject *array = PyArray_SimpleNew(1, &(npy_intp){question->terms}, NPY_INTP);
+    for (Index i = 0; array && i < question->terms; i++) {
+        ((npy_intp *)PyArray_DATA((PyArrayObject *)array))[i] =
+            batch_row(question->batch, question->first_term + i);
+    }
+    return array;
+}
+
+/* Counts the call and makes its x and i, which the caller releases whatever happens. */
+static Code prepare(Callables *c, const Request *request, const Question *question,
+                    PyObject *own[2]) {
+    Index *counts = c->objective.context->counts;
+    counts[COUNT_VALUES] += request->calls_fun ? question->points * question->terms : 0;
+    counts[COUNT_GRADIENTS] += request->calls_jac ? question->points * question->terms : 0;
+    own[0] = point_argument(c, request, question);
+    own[1] = own[0] && c->indexed ? index_argument(c, question) : NULL;
+    return own[c->indexed] ? OK : ERROR_HOST;
+}
+
+static Code absorb(Callables *c, const Request *request, const Question *question,
+                   PyObject *answer) {
+    PyObject *gradient = answer;
+    if (c->combined) {
+        if (!(PyTuple_Check(answer) || PyList_Check(answer)) ||
+            PySequence_Fast_GET_SIZE(answer) != 2) {
+            PyErr_Format(PyExc_TypeError,
+                         "with jac=True, fun must return (value, gradient), but it returned %.200R",
+                         answer);
+            return ERROR_HOST;
         }
-        answer = PyObject_Vectorcall(function, c->arguments + 1,
+        gradient = PySequence_Fast_GET_ITEM(answer, 1);
+        answer = PySequence_Fast_GET_ITEM(answer, 0);
+    }
+    Py_INCREF(gradient); /* converting the value may run code that edits the pair */
+    Code code = request->values ? answer_add_values(answer, question, c->totals) : OK;
+    if (code == OK && request->gradient) {
+        code = answer_add_gradient(gradient, c->combined ? "fun's gradient" : "jac", question,
+                                   &c->shape, request->sign, request->gradient);
+    }
+    Py_DECREF(gradient);
+    return code;
+}
+
+/* Makes one call, and moves past it. */
+static Code call_here(Callables *c, const Request *request, Question *question) {
+    PyObject *own[2];
+    PyObject *answer = NULL;
+    if (prepare(c, request, question, own) == OK) {
+        c->arguments[1] = own[0];
+        c->arguments[1 + c->indexed] = own[c->indexed];
+        answer = PyObject_Vectorcall(request->calls_fun ? c->fun : c->jac, c->arguments + 1,
                                      c->argument_count | PY_VECTORCALL_ARGUMENTS_OFFSET, NULL);
     }
-    Py_XDECREF(index);
-    Py_XDECREF(point);
-    return answer;
+    Py_XDECREF(own[0]);
+    Py_XDECREF(own[1]);
+    const Code code = answer ? absorb(c, request, question, answer) : ERROR_HOST;
+    Py_XDECREF(answer);
+    advance(request, question);
+    return code;
 }
 
-/* out += sign times the weighted sum of an answer with `size` entries for each term, or for their
- * mean. */
-static Code accumulate(const Callables *c, PyObject *answer, const char *who, Terms terms,
-                       Index size, double sign, double *out) {
-    if (size == 1 && terms.count == 1 && PyFloat_Check(answer)) {
-        *out += sign * batch_weight(&c->objective, terms.batch, terms.first) *
-                PyFloat_AS_DOUBLE(answer);
+static Code list_calls(Callables *c, const Request *request, Question question, PyObject *calls) {
+    const Index size = CALL_SIZE + c->shape.size + request->terms_per_call;
+    for (Index used = 0; !exhausted(request, &question) && used < MAX_NUMBERS; used += size) {
+        PyObject *own[2];
+        PyObject *call = prepare(c, request, &question, own) == OK
+                             ? PyTuple_Pack(1 + c->indexed, own[0], own[1])
+                             : NULL;
+        const bool listed = call && PyList_Append(calls, call) == 0;
+        Py_XDECREF(call);
+        Py_XDECREF(own[0]);
+        Py_XDECREF(own[1]);
+        if (!listed) {
+            return ERROR_HOST;
+        }
+        advance(request, &question);
+    }
+    return OK;
+}
+
+/* Gives the workers a round of calls, and moves past them. */
+static Code call_workers(Callables *c, const Request *request, Question *question) {
+    PyObject *calls = PyList_New(0);
+    Code code = calls ? list_calls(c, request, *question, calls) : ERROR_HOST;
+    const Py_ssize_t count = code == OK ? PyList_GET_SIZE(calls) : 0;
+    PyObject *answers = NULL;
+    if (code == OK) {
+        PyObject *wants_jac = request->calls_fun ? Py_False : Py_True;
+        answers = PyObject_CallFunctionObjArgs(c->mapper, wants_jac, calls, NULL);
+        code = answers ? spec_require(PyTuple_Check(answers) && PyTuple_GET_SIZE(answers) == count,
+                                      "an answer to each call")
+                       : ERROR_HOST;
+    }
+    for (Py_ssize_t i = 0; answers && code == OK && i < count; i++) {
+        code = absorb(c, request, question, PyTuple_GET_ITEM(answers, i));
+        advance(request, question);
+    }
+    Py_XDECREF(answers);
+    Py_XDECREF(calls);
+    return code;
+}
+
+/* Stops before the first call if the budget would not last to the final one. */
+static Code afford(Context *context, Counter counter, Index points, Index terms) {
+    const Index amount = terms > INT64_MAX / points ? INT64_MAX : points * terms;
+    TRY(context_spend(context, counter, amount));
+    context->counts[counter] -= amount;
+    return OK;
+}
+
+static Code serve(Callables *c, Request request) {
+    Context *context = c->objective.context;
+    const Index dim = c->shape.size;
+    request.calls_fun = request.values || c->combined;
+    request.calls_jac = request.gradient || c->combined;
+    request.points = request.probes ? request.probes->count : 1;
+    request.terms = batch_size(&c->objective, request.batch);
+    if (request.points == 0 || request.terms == 0) {
         return OK;
     }
-    PyArrayObject *array = array_from_answer(answer, who);
-    if (!array) {
-        return ERROR_HOST;
-    }
-    const bool each = PyArray_SIZE(array) == size * terms.count;
-    Code code = OK;
-    if (!each && PyArray_SIZE(array) != size) {
-        code = array_reject(array, who, size == 1 ? "one number" : "an array with the shape of x");
-    }
-    for (Index i = 0; code == OK && i < terms.count; i++) {
-        vector_add(size, sign * batch_weight(&c->objective, terms.batch, terms.first + i),
-                   (const double *)PyArray_DATA(array) + (each ? i * size : 0), out);
-    }
-    Py_DECREF(array);
-    return code;
-}
+    const Index most_terms = index_max(MAX_NUMBERS / (request.calls_jac ? dim : 1), 1);
+    request.terms_per_call = c->batched ? index_min(request.terms, most_terms) : 1;
+    request.points_per_call =
+        c->vectorized ? index_max(MAX_NUMBERS / index_max(dim, request.terms_per_call), 1) : 1;
+    TRY(request.calls_fun ? afford(context, COUNT_VALUES, request.points, request.terms) : OK);
+    TRY(request.calls_jac ? afford(context, COUNT_GRADIENTS, request.points, request.terms) : OK);
+    RESERVE(context, c->totals, request.points);
+    memset(c->totals, 0, (size_t)request.points * sizeof *c->totals);
 
-static Code unpack(const Callables *c, PyObject *pair, Terms terms, double sign, double *value,
-                   double *gradient) {
-    if (!(PyTuple_Check(pair) || PyList_Check(pair)) || PySequence_Fast_GET_SIZE(pair) != 2) {
-        PyErr_Format(PyExc_TypeError,
-                     "with jac=True, fun must return (value, gradient), but it returned %.200R",
-                     pair);
-        return ERROR_HOST;
-    }
-    if (value) {
-        TRY(accumulate(c, PySequence_Fast_GET_ITEM(pair, 0), "fun", terms, 1, sign, value));
-    }
-    return gradient ? accumulate(c, PySequence_Fast_GET_ITEM(pair, 1), "fun's gradient", terms,
-                                 c->shape.size, sign, gradient)
-                    : OK;
-}
-
-/* One call, for a value or a gradient, or with `combined` for both. */
-static Code ask(Callables *c, const double *x, Terms terms, double sign, double *value,
-                double *gradient) {
-    Context *context = c->objective.context;
-    const bool calls_fun = value || c->combined;
-    if (gradient || c->combined) {
-        TRY(context_spend(context, COUNT_GRADIENTS, terms.count));
-    }
-    if (calls_fun && context_spend(context, COUNT_VALUES, terms.count) != OK) {
-        context->counts[COUNT_GRADIENTS] -= c->combined ? terms.count : 0;
-        return STOPPED;
-    }
-    PyObject *answer = call(c, calls_fun ? c->fun : c->jac, x, terms);
-    if (!answer) {
-        return ERROR_HOST;
-    }
-    const Code code = c->combined ? unpack(c, answer, terms, sign, value, gradient)
-                      : value ? accumulate(c, answer, "fun", terms, 1, sign, value)
-                              : accumulate(c, answer, "jac", terms, c->shape.size, sign, gradient);
-    Py_DECREF(answer);
-    return code == OK ? context_poll(context) : code;
-}
-
-/* Adds `sign` times the batch's value and gradient at x to the outputs that are not NULL. */
-static Code add_batch(Callables *c, const Batch *batch, const double *x, double sign, double *value,
-                      double *gradient) {
-    const Index size = batch_size(&c->objective, batch);
+    Question question = {.batch = request.batch,
+                         .weight = 1.0 / (double)request.terms,
+                         .stacked = c->vectorized && request.calls_fun};
     const bool entered = host_enter(c->host);
     Code code = OK;
-    for (Index first = 0; code == OK && first < size; first += c->batched ? size : 1) {
-        const Terms terms = {batch, first, c->batched ? size : 1};
-        if (value && gradient && !c->combined) {
-            code = ask(c, x, terms, sign, value, NULL);
-            code = code == OK ? ask(c, x, terms, sign, NULL, gradient) : code;
-        } else {
-            code = ask(c, x, terms, sign, value, gradient);
-        }
+    for (advance(&request, &question); code == OK && !exhausted(&request, &question);) {
+        code = context_poll(context);
+        code = code == OK ? (c->mapper ? call_workers : call_here)(c, &request, &question) : code;
     }
     host_leave(c->host, entered);
+    for (Index p = 0; request.values && p < request.points; p++) {
+        request.values[p] = total_value(c->totals[p]);
+    }
     return code;
+}
+
+static Code batch_evaluate(Objective *objective, const Batch *batch, const double *x, double *value,
+                           double *gradient) {
+    Callables *c = (Callables *)objective;
+    Request request = {.batch = batch, .x = x, .values = value, .sign = 1.0};
+    if (gradient) {
+        if (value && !c->combined) {
+            TRY(serve(c, request));
+            request.values = NULL;
+        }
+        vector_fill(objective->dim, 0.0, gradient);
+        request.gradient = gradient;
+    }
+    return value || gradient ? serve(c, request) : OK;
 }
 
 static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
-    if (value) {
-        *value = 0.0;
-    }
-    if (gradient) {
-        vector_fill(objective->dim, 0.0, gradient);
-    }
-    return add_batch((Callables *)objective, NULL, x, 1.0, value, gradient);
+    return batch_evaluate(objective, NULL, x, value, gradient);
 }
 
 static Code batch_gradient(Objective *objective, const Batch *batch, const double *x,
                            const double *reference, double *out) {
-    vector_fill(objective->dim, 0.0, out);
-    TRY(add_batch((Callables *)objective, batch, x, 1.0, NULL, out));
-    return reference ? add_batch((Callables *)objective, batch, reference, -1.0, NULL, out) : OK;
+    TRY(batch_evaluate(objective, batch, x, NULL, out));
+    const Request back = {.batch = batch, .x = reference, .gradient = out, .sign = -1.0};
+    return reference ? serve((Callables *)objective, back) : OK;
 }
 
 static Code probe(Objective *objective, const Batch *batch, const double *x, const Probes *probes,
                   double *values) {
-    Callables *c = (Callables *)objective;
-    vector_copy(objective->dim, x, c->point);
-    vector_fill(probes->count, 0.0, values);
-    const bool entered = host_enter(c->host);
-    Code code = OK;
-    for (Index p = 0; code == OK && p < probes->count; p++) {
-        const Index j = probes->coordinates[p];
-        c->point[j] = probes->positions[p];
-        code = add_batch(c, batch, c->point, 1.0, values + p, NULL);
-        c->point[j] = x[j];
-    }
-    host_leave(c->host, entered);
-    return code;
+    return serve((Callables *)objective,
+                 (Request){.batch = batch, .x = x, .probes = probes, .values = values});
 }
 
 Code bind_callables(Host *host, PyObject *spec, Objective **out) {
@@ -179,16 +265,17 @@ Code bind_callables(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_object(host, spec, "fun", &c->fun));
     TRY(spec_object(host, spec, "jac", &c->jac));
     TRY(spec_object(host, spec, "args", &args));
+    TRY(spec_object(host, spec, "mapper", &c->mapper));
     TRY(spec_index(spec, "n", &n));
     TRY(spec_flag(spec, "indexed", &c->indexed));
     TRY(spec_flag(spec, "batched", &c->batched));
+    TRY(spec_flag(spec, "vectorized", &c->vectorized));
     TRY(spec_flag(spec, "combined", &c->combined));
     TRY(spec_require(args && PyTuple_Check(args) && n > 0 && (c->fun || (c->jac && !c->combined)),
                      "a callable"));
     c->host = host;
     c->argument_count = (size_t)(1 + c->indexed + PyTuple_GET_SIZE(args));
     RESERVE(&host->context, c->arguments, (Index)c->argument_count + 1);
-    RESERVE(&host->context, c->point, c->shape.size);
     for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(args); i++) {
         c->arguments[2 + c->indexed + i] = PyTuple_GET_ITEM(args, i);
     }
@@ -200,7 +287,8 @@ Code bind_callables(Host *host, PyObject *spec, Objective **out) {
                                .fused = c->combined,
                                .evaluate = evaluate,
                                .batch_gradient = batch_gradient,
-                               .probe = probe};
+                               .probe = probe,
+                               .batch_evaluate = batch_evaluate};
     *out = &c->objective;
     return OK;
 }
