@@ -4,98 +4,222 @@
 #include "base/memory.h"
 #include "linalg/matrix.h"
 
-enum { MAX_DENSE = 600, MAX_PAIRS = 12 };
-/* An update leaves at least this share of the predicted curvature along its step. */
-static const double LEAST_SHARE = 0.1;
+enum { MAX_DENSE = 400, LEAST_PAIRS = 10, MOST_PAIRS = 120 };
+/* A replay takes about pairs^2 dim multiply-adds, and may take this many. */
+static const double REPLAY_WORK = 2e6;
+/* An update leaves at least these shares of the predicted curvature along its step. */
+static const double CONVEX_SHARE = 0.02;
+static const double CONCAVE_SHARE = 0.2;
+/* The diagonal is revised once it is off by this factor. */
+static const double DRIFT = 1.5;
+/* An entry of the shape changes once the pairs have pushed it this far. Following every push would
+ * spoil the conjugacy that makes BFGS quick on evenly scaled problems. */
+static const double EVIDENCE = 3.0;
 
-static Code apply_limited(Metric *metric, const double *p, double *out) {
-    Bfgs *bfgs = (Bfgs *)metric;
-    const Matrix factors = matrix_dense(2 * bfgs->pairs, metric->dim, bfgs->factors, metric->dim);
-    const Lines all = {.count = factors.rows};
-    lines_dot(metric->context->isa, &factors, ENTRIES, all, p, bfgs->coefficients);
-    for (Index i = 0; i < bfgs->pairs; i++) {
+/* out = (diagonal + the first `pairs` pairs of rows of `factors`) p */
+static void multiply(const Bfgs *bfgs, Index dim, const double *diagonal, const double *factors,
+                     Index pairs, const double *p, double *out) {
+    const Isa isa = bfgs->metric.context->isa;
+    const Matrix rows = matrix_dense(2 * pairs, dim, factors, dim);
+    const Lines all = {.count = rows.rows};
+    lines_dot(isa, &rows, ENTRIES, all, p, bfgs->coefficients);
+    for (Index i = 0; i < pairs; i++) {
         bfgs->coefficients[2 * i + 1] *= -1.0;
     }
-    for (Index j = 0; j < metric->dim; j++) {
-        out[j] = metric->diagonal[j] * p[j];
+    for (Index j = 0; j < dim; j++) {
+        out[j] = diagonal[j] * p[j];
     }
-    lines_add(metric->context->isa, &factors, ENTRIES, all, bfgs->coefficients, out);
+    lines_add(isa, &rows, ENTRIES, all, bfgs->coefficients, out);
+}
+
+static const double *visible_factors(const Bfgs *bfgs) {
+    return bfgs->subspace.coordinates ? bfgs->gathered : bfgs->factors;
+}
+
+static Code apply_limited(Metric *metric, const double *p, double *out) {
+    const Bfgs *bfgs = (Bfgs *)metric;
+    multiply(bfgs, metric->dim, metric->diagonal, visible_factors(bfgs), bfgs->pairs, p, out);
     return OK;
 }
 
-static void set_scale(Metric *metric, double scale) {
-    vector_fill(metric->dim, scale, metric->diagonal);
-    if (metric->matrix) {
-        vector_fill(metric->dim * metric->dim, 0.0, metric->matrix);
-        for (Index j = 0; j < metric->dim; j++) {
-            metric->matrix[j * metric->dim + j] = scale;
+/* Writes the two rows of a pair from those before it. Where the change is not known, it is taken
+ * to be as predicted. */
+static void factor_pair(Bfgs *bfgs, Index pair) {
+    const Index dim = bfgs->dim;
+    const double *step = bfgs->steps + pair * dim;
+    const double *change = bfgs->changes + pair * dim;
+    double *y = bfgs->factors + 2 * pair * dim;
+    double *b = y + dim;
+    multiply(bfgs, dim, bfgs->base, bfgs->factors, pair, step, b);
+    for (Index j = 0; j < dim; j++) {
+        y[j] = isnan(change[j]) ? b[j] : change[j];
+    }
+    const double predicted = vector_dot(dim, step, b);
+    double measured = vector_dot(dim, step, y);
+    if (!(predicted > 1e-290) || !isfinite(predicted + measured)) {
+        vector_fill(2 * dim, 0.0, y);
+        return;
+    }
+    const double least = (measured > 0.0 ? CONVEX_SHARE : CONCAVE_SHARE) * predicted;
+    if (measured < least) {
+        vector_approach(dim, (least - measured) / (predicted - measured), b, y);
+        measured = least;
+    }
+    vector_scale(dim, 1.0 / sqrt(measured), y);
+    vector_scale(dim, 1.0 / sqrt(predicted), b);
+}
+
+/* Brings `metric` up to date with the pairs from `first` on; from nothing if that is zero. */
+static Code show(Bfgs *bfgs, Index first) {
+    Metric *metric = &bfgs->metric;
+    const Subspace subspace = bfgs->subspace;
+    const Index dim = subspace.dim;
+    const Index rows = 2 * (bfgs->pairs - first);
+    if (subspace.coordinates) {
+        RESERVE(metric->context, bfgs->gathered, 2 * bfgs->capacity * dim);
+        for (Index i = 2 * first; i < 2 * bfgs->pairs; i++) {
+            vector_gather(subspace, bfgs->factors + i * bfgs->dim, bfgs->gathered + i * dim);
+        }
+    }
+    if (dim > MAX_DENSE) {
+        *metric = (Metric){metric->context, dim, metric->diagonal, NULL, apply_limited};
+        vector_gather(subspace, bfgs->base, metric->diagonal);
+        return OK;
+    }
+    metric->matrix = bfgs->matrix;
+    TRY(dense_metric_reserve(metric->context, dim, metric));
+    bfgs->matrix = metric->matrix;
+    const Matrix factors = matrix_dense(rows, dim, visible_factors(bfgs) + 2 * first * dim, dim);
+    const double *entries = visible_factors(bfgs) + 2 * first * dim;
+    for (Index j = 0; j < dim; j++) {
+        double *row = metric->matrix + j * dim;
+        if (first == 0) {
+            vector_fill(dim, 0.0, row);
+            row[j] = bfgs->base[subspace_at(subspace, j)];
+        }
+        for (Index i = 0; i < rows; i++) {
+            bfgs->coefficients[i] = i % 2 == 0 ? entries[i * dim + j] : -entries[i * dim + j];
+        }
+        lines_add(metric->context->isa, &factors, ENTRIES, (Lines){.count = rows},
+                  bfgs->coefficients, row);
+    }
+    dense_metric_finish(metric, 0.0);
+    return OK;
+}
+
+static bool drifted(const Bfgs *bfgs) {
+    bool far = false;
+    for (Index j = 0; j < bfgs->dim; j++) {
+        const double wanted = bfgs->scale * bfgs->shape[j];
+        far |= (wanted > DRIFT * bfgs->base[j]) | (DRIFT * wanted < bfgs->base[j]);
+    }
+    return far;
+}
+
+static Code replay(Bfgs *bfgs) {
+    for (Index j = 0; j < bfgs->dim; j++) {
+        bfgs->base[j] = bfgs->scale * bfgs->shape[j];
+    }
+    for (Index pair = 0; pair < bfgs->pairs; pair++) {
+        factor_pair(bfgs, pair);
+    }
+    return show(bfgs, 0);
+}
+
+Code bfgs_create(Context *context, Index dim, Bfgs *bfgs) {
+    const double affordable = clamp(sqrt(REPLAY_WORK / (double)dim), LEAST_PAIRS, MOST_PAIRS);
+    bfgs->dim = dim;
+    bfgs->capacity = index_min((Index)affordable, LEAST_PAIRS + dim + dim / 2);
+    TRY(diagonal_metric_reserve(context, dim, &bfgs->metric));
+    RESERVE(context, bfgs->shape, dim);
+    RESERVE(context, bfgs->base, dim);
+    RESERVE(context, bfgs->steps, bfgs->capacity * dim);
+    RESERVE(context, bfgs->changes, bfgs->capacity * dim);
+    RESERVE(context, bfgs->factors, 2 * bfgs->capacity * dim);
+    RESERVE(context, bfgs->coefficients, 2 * bfgs->capacity);
+    RESERVE(context, bfgs->hint, dim);
+    return OK;
+}
+
+void bfgs_reset(Bfgs *bfgs, double scale) {
+    bfgs->pairs = 0;
+    bfgs->scale = scale;
+    vector_fill(bfgs->dim, 1.0, bfgs->shape);
+    vector_fill(bfgs->dim, 1.0, bfgs->hint);
+    vector_fill(bfgs->dim, 0.0, bfgs->base);
+}
+
+Code bfgs_select(Bfgs *bfgs, Subspace subspace) {
+    const size_t bytes = (size_t)subspace.dim * sizeof(Index);
+    const bool same =
+        subspace.dim == bfgs->subspace.dim &&
+        (!subspace.coordinates || memcmp(subspace.coordinates, bfgs->coordinates, bytes) == 0);
+    bfgs->subspace = subspace;
+    if (subspace.coordinates) {
+        RESERVE(bfgs->metric.context, bfgs->coordinates, subspace.dim);
+        memcpy(bfgs->coordinates, subspace.coordinates, bytes);
+        bfgs->subspace.coordinates = bfgs->coordinates;
+    }
+    return drifted(bfgs) ? replay(bfgs) : same ? OK : show(bfgs, 0);
+}
+
+/* In the right proportions a coordinate has the same share of the step as of the change. */
+static void fit_shape(Bfgs *bfgs, const double *step, const double *change, double step_size,
+                      double change_size) {
+    const double inertia = (1.0 + 0.3 * (double)bfgs->pairs) / (double)bfgs->dim;
+    for (Index j = 0; j < bfgs->dim; j++) {
+        if (step[j] != 0.0) {
+            const double entry = bfgs->shape[j] * bfgs->hint[j];
+            bfgs->hint[j] *= sqrt((inertia + change[j] * change[j] / (entry * change_size)) /
+                                  (inertia + step[j] * step[j] * entry / step_size));
+            if (bfgs->hint[j] > EVIDENCE || bfgs->hint[j] * EVIDENCE < 1.0) {
+                bfgs->shape[j] *= bfgs->hint[j];
+                bfgs->hint[j] = 1.0;
+            }
         }
     }
 }
 
-Code bfgs_reset(Context *context, Index dim, double scale, Bfgs *bfgs) {
-    bfgs->updates = bfgs->pairs = 0;
-    RESERVE(context, bfgs->product, dim);
-    RESERVE(context, bfgs->change, dim);
-    if (dim <= MAX_DENSE) {
-        TRY(dense_metric_reserve(context, dim, &bfgs->metric));
-    } else {
-        TRY(diagonal_metric_reserve(context, dim, &bfgs->metric));
-        bfgs->metric.apply = apply_limited;
-        RESERVE(context, bfgs->steps, MAX_PAIRS * dim);
-        RESERVE(context, bfgs->factors, 2 * dim * MAX_PAIRS);
-        RESERVE(context, bfgs->coefficients, (Index)2 * MAX_PAIRS);
+/* Fits the diagonal to a pair, on the coordinates that moved. */
+static void fit_diagonal(Bfgs *bfgs, const double *step, const double *change) {
+    double measured = 0.0;
+    double step_size = 0.0;
+    double change_size = 0.0;
+    for (Index j = 0; j < bfgs->dim; j++) {
+        const double y = step[j] != 0.0 ? change[j] : 0.0;
+        measured += step[j] * y;
+        step_size += step[j] * step[j] * bfgs->shape[j];
+        change_size += y * y / bfgs->shape[j];
     }
-    set_scale(&bfgs->metric, scale);
-    return OK;
-}
-
-/* Appends the pair, rescales the diagonal to it, and replays the pairs over that diagonal. */
-static Code update_limited(Bfgs *bfgs, const double *step, double measured) {
-    Metric *metric = &bfgs->metric;
-    const Index dim = metric->dim;
-    Index pairs = bfgs->pairs;
-    if (pairs == MAX_PAIRS) {
-        pairs--;
-        vector_copy(pairs * dim, bfgs->steps + dim, bfgs->steps);
-        vector_copy(2 * pairs * dim, bfgs->factors + 2 * dim, bfgs->factors);
+    if (!(measured > 0.0 && change_size > 0.0 && isfinite(change_size / step_size))) {
+        bfgs->scale *= measured == 0.0 && bfgs->scale > 1e-200 ? CONCAVE_SHARE : 1.0;
+    } else if (bfgs->learns_shape) {
+        bfgs->scale = sqrt(change_size / step_size);
+        fit_shape(bfgs, step, change, step_size, change_size);
+    } else { /* a measured shape comes with a good line search, which favours the lower estimate */
+        bfgs->scale = measured / step_size;
     }
-    vector_copy(dim, step, bfgs->steps + pairs * dim);
-    vector_copy(dim, bfgs->change, bfgs->factors + 2 * pairs * dim);
-    vector_scale(dim, 1.0 / sqrt(measured), bfgs->factors + 2 * pairs * dim);
-    set_scale(metric, vector_dot(dim, bfgs->change, bfgs->change) / measured);
-    for (bfgs->pairs = 0; bfgs->pairs <= pairs; bfgs->pairs++) {
-        const double *own_step = bfgs->steps + bfgs->pairs * dim;
-        double *factor = bfgs->factors + (2 * bfgs->pairs + 1) * dim;
-        TRY(apply_limited(metric, own_step, factor));
-        const double predicted = vector_dot(dim, own_step, factor);
-        vector_scale(dim, predicted > 0.0 ? 1.0 / sqrt(predicted) : 0.0, factor);
-    }
-    return OK;
 }
 
 Code bfgs_update(Bfgs *bfgs, const double *step, const double *change) {
-    Metric *metric = &bfgs->metric;
-    const Index dim = metric->dim;
-    double measured = vector_dot(dim, step, change);
-    if (bfgs->updates == 0 && measured > 0.0) { /* the first scale was only a guess */
-        set_scale(metric, measured / vector_dot(dim, step, step));
-    }
-    TRY(metric->apply(metric, step, bfgs->product));
-    const double predicted = vector_dot(dim, step, bfgs->product);
-    if (!(predicted > 1e-290) || !isfinite(predicted + measured)) {
+    const Index dim = bfgs->dim;
+    if (vector_largest(dim, step) == 0.0) {
         return OK;
     }
-    vector_copy(dim, change, bfgs->change);
-    if (measured < LEAST_SHARE * predicted) {
-        const double share = (LEAST_SHARE * predicted - measured) / (predicted - measured);
-        vector_approach(dim, share, bfgs->product, bfgs->change);
-        measured = LEAST_SHARE * predicted;
+    fit_diagonal(bfgs, step, change);
+    const bool full = bfgs->pairs == bfgs->capacity;
+    if (full) { /* several go at once, since that takes a replay */
+        const Index dropped = bfgs->capacity / 5;
+        bfgs->pairs -= dropped;
+        vector_copy(bfgs->pairs * dim, bfgs->steps + dropped * dim, bfgs->steps);
+        vector_copy(bfgs->pairs * dim, bfgs->changes + dropped * dim, bfgs->changes);
     }
-    bfgs->updates++;
-    if (!metric->matrix) {
-        return update_limited(bfgs, step, measured);
+    const Index pair = bfgs->pairs++;
+    vector_copy(dim, step, bfgs->steps + pair * dim);
+    vector_copy(dim, change, bfgs->changes + pair * dim);
+    if (full || pair == 0 || drifted(bfgs)) {
+        return replay(bfgs);
     }
-    dense_metric_update(metric, step, bfgs->change, bfgs->product);
-    return OK;
+    factor_pair(bfgs, pair);
+    return show(bfgs, pair);
 }

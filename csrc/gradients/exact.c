@@ -1,22 +1,28 @@
 /* First order: the objective's own gradients. */
 #include "base/memory.h"
-#include "gradients/source.h"
+#include "gradients/agreement.h"
+#include "gradients/noise.h"
 
 typedef struct {
     Source source;
+    Set *set;
     double *whole;
     /* For an objective that cannot say how it rounds: the last snapshot, and |dg| / |dx| to it. */
     double *last_x, *last_gradient;
-    double curvature;
+    double last_value, curvature;
+    double noise; /* in the values, once it has been measured */
+    bool single;  /* the gradients have proved to be floats */
 } Exact;
 
 static Code value(Source *source, Snapshot *snapshot) {
     Objective *objective = source->objective;
-    if (!objective->fused) {
-        return source_value(source, snapshot);
+    if (objective->fused) {
+        TRY(objective->evaluate(objective, snapshot->x, &snapshot->value, snapshot->gradient));
+        source_finish_value(source, snapshot);
+    } else {
+        TRY(source_value(source, snapshot));
     }
-    TRY(objective->evaluate(objective, snapshot->x, &snapshot->value, snapshot->gradient));
-    source_finish_value(source, snapshot);
+    snapshot->value_error += 3.0 * ((Exact *)source)->noise;
     return OK;
 }
 
@@ -42,7 +48,23 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     RESERVE(objective->context, exact->last_gradient, dim);
     vector_copy(dim, snapshot->x, exact->last_x);
     vector_copy(dim, snapshot->gradient, exact->last_gradient);
+    exact->last_value = snapshot->value;
     return OK;
+}
+
+/* Whether a gradient that has been seen to vary was computed in single precision. Short binary
+ * fractions fit a float by chance, so some entry must need most of its digits. */
+static bool is_single(const Exact *exact, const double *gradient) {
+    bool needs_digits = false;
+    for (Index j = 0; j < exact->set->dim; j++) {
+        if (!(fabs(gradient[j]) <= FLT_MAX) || (double)(float)gradient[j] != gradient[j]) {
+            return false;
+        }
+        int exponent = 0;
+        const double leading = ldexp(frexp(gradient[j], &exponent), FLT_MANT_DIG - 4);
+        needs_digits = needs_digits || leading != floor(leading);
+    }
+    return needs_digits && exact->curvature > 0.0;
 }
 
 /* Rounding x moves the gradient by the curvature times that much. A point that is a combination
@@ -66,7 +88,39 @@ static void judge(Source *source, Snapshot *snapshot) {
         (source->set->nearest ? 1e-8 : 1.0) * sqrt(vector_dot(dim, vertex, vertex));
     const double moved =
         ((Exact *)source)->curvature * resolution * vector_distance(dim, x, vertex);
-    snapshot->gap_error = 16.0 * DBL_EPSILON * (terms + moved);
+    snapshot->noisy = ((Exact *)source)->single;
+    snapshot->gap_error = (snapshot->noisy ? FLT_EPSILON : 16.0 * DBL_EPSILON) * (terms + moved);
+}
+
+/* The driver's best point has no gradient, but the last one serves as well. */
+static Code verify(Source *source, const Snapshot *snapshot) {
+    const Exact *exact = (Exact *)source;
+    const Snapshot last = {.size = snapshot->size,
+                           .x = exact->last_x,
+                           .gradient = exact->last_gradient,
+                           .value = exact->last_value};
+    if (!snapshot->gradient && !last.x) {
+        return OK;
+    }
+    return agreement_check(source->objective, exact->set, snapshot->gradient ? snapshot : &last);
+}
+
+Code exact_source_doubt(Source *source, Snapshot *snapshot) {
+    Exact *exact = (Exact *)source;
+    Objective *objective = source->objective;
+    exact->single = exact->single || is_single(exact, snapshot->gradient);
+    if (!source->verify) {
+        return OK;
+    }
+    RESERVE(objective->context, exact->whole, objective->dim);
+    for (Index j = 0; j < objective->dim; j++) {
+        exact->whole[j] = probe_typical(snapshot->x[j], probe_extent(exact->set, j, INFINITY));
+    }
+    Noise noise;
+    TRY(noise_measure(objective, exact->set, snapshot, exact->whole, &noise));
+    snapshot->value_error = larger(3.0 * noise.level, snapshot->value_error);
+    exact->noise = noise.level;
+    return OK;
 }
 
 static Code batch_gradient(Source *source, const Batch *batch, Subspace subspace, const double *x,
@@ -88,10 +142,12 @@ static Code batch_gradient(Source *source, const Batch *batch, Subspace subspace
     return OK;
 }
 
-Code exact_source_create(Objective *objective, const Set *set, Source **out) {
+Code exact_source_create(Objective *objective, Set *set, Source **out) {
     Exact *exact = NULL;
     RESERVE(objective->context, exact, 1);
     exact->source = (Source){objective, set, true, value, gradient, judge, batch_gradient, NULL};
+    exact->source.verify = objective->batch_evaluate && objective->has_values ? verify : NULL;
+    exact->set = set;
     *out = &exact->source;
     return OK;
 }

@@ -46,7 +46,11 @@ Code source_value(Source *source, Snapshot *snapshot);
 /* Copies what the objective knows beside the value into the snapshot. */
 void source_finish_value(const Source *source, Snapshot *snapshot);
 
-Code exact_source_create(Objective *objective, const Set *set, Source **out);
+Code exact_source_create(Objective *objective, Set *set, Source **out);
+
+/* After a step from the snapshot has failed: measures the noise in a black box's values, which
+ * it and later snapshots then allow for. */
+Code exact_source_doubt(Source *source, Snapshot *snapshot);
 
 /* The paper's coordinate-wise estimator, with probes `smoothing` to either side. */
 Code coordinate_source_create(Objective *objective, const Set *set, double smoothing, Source **out);

@@ -1,0 +1,380 @@
+/* Gathers the coordinates' probes into rounds, and decides how accurate a snapshot must be. */
+#include "gradients/differences.h"
+
+#include "base/memory.h"
+
+enum { MAX_ROUNDS = 8 };
+/* A gradient is accurate enough while the gap is this many times its error. */
+static const double FORWARD_MARGIN = 20.0;
+static const double CENTRAL_MARGIN = 2.0;
+/* A coordinate at rest needs no better gradient if one wrong by this many errors leaves it there.
+ */
+static const double RESTING_MARGIN = 100.0;
+/* Noise up to this share of f's size is the rounding of a long computation in doubles. */
+static const double ROUNDING = 1e4 * DBL_EPSILON;
+
+static Subspace whole(const Differences *d) { return (Subspace){d->set->dim, NULL}; }
+
+/* The size at which f is rounded. Where f vanishes, rounding x still leaves an error. */
+static double size_at(const Differences *d, const double *x, double value) {
+    double size = fabs(value) + (d->snapshots <= 1 ? d->noise.variation : 0.0);
+    for (Index j = 0; j < d->set->dim; j++) {
+        const double least = 1e-6 * probe_typical(0.0, d->axes[j].extent);
+        size += fabs(d->gradient[j] * x[j]) +
+                1e-6 * d->axes[j].curvature * (x[j] * x[j] + least * least);
+    }
+    return size;
+}
+
+static bool beyond_rounding(const Differences *d) {
+    return d->noise.level > ROUNDING * d->measured_size;
+}
+
+/* Rounding shrinks with f, but other noise is taken to stay until it is measured again. */
+static Precision precision_at(const Differences *d, const double *x, double value) {
+    const double size = size_at(d, x, value);
+    const bool shrinks = !beyond_rounding(d) && d->measured_size > size;
+    return precision_new(size, d->noise.level * (shrinks ? size / d->measured_size : 1.0),
+                         d->smoothing);
+}
+
+static void widen_reach(Differences *d, const double *point) {
+    const double largest = vector_largest(d->set->dim, point);
+    if (largest > d->reach || d->snapshots == 0) {
+        d->reach = larger(largest, d->reach);
+        for (Index j = 0; j < d->set->dim; j++) {
+            d->axes[j].extent = probe_extent(d->set, j, d->reach > 0.0 ? 2.0 * d->reach : 1.0);
+        }
+    }
+}
+
+static bool holds(const Differences *d, const Table *table, const Batch *batch, const double *x) {
+    return table->open && table->batch == batch && vector_equal(d->set->dim, table->x, x);
+}
+
+static Code open_table(Differences *d, Table *table, const Batch *batch, const double *x,
+                       double value) {
+    RESERVE(d->set->context, table->x, d->set->dim);
+    RESERVE(d->set->context, table->stencils, d->set->dim);
+    vector_copy(d->set->dim, x, table->x);
+    table->open = true;
+    table->batch = batch;
+    table->value = value;
+    for (Index j = 0; j < d->set->dim; j++) {
+        table->stencils[j] = (Stencil){.x = x[j], .bounds = probe_bounds(d->set, j)};
+    }
+    d->precision = batch ? d->precision : precision_at(d, x, value);
+    return OK;
+}
+
+/* Lists the probes that are wanted and not yet made. */
+static Index place(Differences *d, Table *table, Subspace subspace) {
+    /* Steps differ a little each time, so that no probe repeats, nor does its rounding error. */
+    const double jitter =
+        d->smoothing > 0.0 ? 1.0 : 0.9 + 0.2 * random_uniform(&d->set->context->random);
+    Index count = 0;
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        Stencil *stencil = table->stencils + j;
+        const unsigned fresh =
+            stencil_place(stencil, d->axes + j, &d->precision, d->wanted[j], jitter);
+        d->fresh[j] = (unsigned char)fresh;
+        for (unsigned slot = 0; fresh >> slot; slot++) {
+            d->coordinates[count] = j;
+            d->positions[count] = stencil->positions[slot];
+            count += (fresh >> slot) & 1U;
+        }
+    }
+    return count;
+}
+
+/* Brings the subspace's stencils to the accuracy in `wanted`. */
+static Code refine(Differences *d, Table *table, Subspace subspace) {
+    Objective *objective = d->source.objective;
+    bool settled = false;
+    for (int round = 0; !settled && round < MAX_ROUNDS; round++) {
+        const Probes probes = {place(d, table, subspace), d->coordinates, d->positions};
+        if (probes.count == 0) {
+            break;
+        }
+        TRY(objective->probe(objective, table->batch, table->x, &probes, d->values));
+        const double *next = d->values;
+        settled = true;
+        for (Index i = 0; i < subspace.dim; i++) {
+            const Index j = subspace_at(subspace, i);
+            const unsigned fresh = d->fresh[j];
+            Stencil *stencil = table->stencils + j;
+            for (unsigned slot = 0; fresh >> slot; slot++) {
+                stencil->values[slot] = (fresh >> slot) & 1U ? *next++ : stencil->values[slot];
+            }
+            if (fresh && !stencil_read(stencil, d->axes + j, &d->precision, fresh, table->value,
+                                       !table->batch)) {
+                settled = false;
+            }
+            if (!table->batch && isfinite(stencil->gradient)) {
+                d->gradient[j] = stencil->gradient;
+            }
+        }
+    }
+    return OK;
+}
+
+static Code estimate(Differences *d, Table *table, Subspace subspace) {
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        d->wanted[j] = d->axes[j].central || d->smoothing > 0.0 ? CENTRAL : FORWARD;
+    }
+    return refine(d, table, subspace);
+}
+
+static void read_gradient(const Differences *d, Subspace subspace, double *gradient) {
+    for (Index i = 0; i < subspace.dim; i++) {
+        gradient[subspace_at(subspace, i)] = d->here.stencils[subspace_at(subspace, i)].gradient;
+    }
+}
+
+Code differences_curve(Differences *d, Subspace subspace, bool again, double *gradient) {
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        d->wanted[j] = again || d->axes[j].curvature == 0.0 ? CURVED : 0;
+    }
+    TRY(refine(d, &d->here, subspace));
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        gradient[j] = isnan(gradient[j]) ? gradient[j] : d->gradient[j];
+    }
+    return OK;
+}
+
+/* Sets `*changed` if the steps that the old level gave no longer suit. */
+static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *changed) {
+    Objective *objective = d->source.objective;
+    const Precision before = precision_at(d, snapshot->x, snapshot->value);
+    if (objective->value_error) { /* a built-in objective, which is only rounded */
+        d->noise = (Noise){0.0, objective->least_scale};
+    } else {
+        for (Index j = 0; j < d->set->dim; j++) {
+            d->scratch[j] = axis_length(d->axes + j, &before, snapshot->x[j]);
+        }
+        TRY(noise_measure(objective, d->set, snapshot, d->scratch, &d->noise));
+    }
+    /* A few values can make noise look smaller than it is, though hardly a hundred times. */
+    if (d->noise.level > 0.01 * before.noise) {
+        d->noise.level = larger(d->noise.level, 0.7 * before.noise);
+    }
+    d->measured_value = fabs(snapshot->value);
+    d->measured_size = size_at(d, snapshot->x, snapshot->value);
+    d->precision = precision_at(d, snapshot->x, snapshot->value);
+    *changed = d->precision.noise > 10.0 * before.noise || d->precision.noise < 0.01 * before.noise;
+    return OK;
+}
+
+static double error_along(const Differences *d, Subspace subspace, const double *x,
+                          const double *y) {
+    double error = 0.0;
+    for (Index i = 0; i < subspace.dim; i++) {
+        error += d->here.stencils[subspace_at(subspace, i)].error * fabs(x[i] - y[i]);
+    }
+    return error;
+}
+
+/* The gap of the gradient moved by `factor` times its errors, with signs in no particular order. */
+static Code shaken_gap(Differences *d, const Snapshot *snapshot, double factor, double *gap) {
+    const Index dim = d->set->dim;
+    Random signs = {(uint64_t)d->snapshots};
+    for (Index j = 0; j < dim; j++) {
+        const double sign = random_bits(&signs) & 1U ? factor : -factor;
+        d->scratch[j] = snapshot->gradient[j] + sign * d->here.stencils[j].error;
+    }
+    TRY(set_lmo(d->set, d->scratch, snapshot->vertex));
+    *gap = vector_slope(dim, d->scratch, snapshot->x, snapshot->vertex);
+    return OK;
+}
+
+/* The errors count along the way to the vertex, and by how far they could change that vertex. */
+static Code assess(Differences *d, Snapshot *snapshot, double *gap) {
+    read_gradient(d, whole(d), snapshot->gradient);
+    *gap = NAN;
+    if (!vector_finite(d->set->dim, snapshot->gradient)) {
+        return OK;
+    }
+    double shaken[2];
+    TRY(shaken_gap(d, snapshot, 1.0, shaken));
+    TRY(shaken_gap(d, snapshot, -1.0, shaken + 1));
+    TRY(shaken_gap(d, snapshot, 0.0, gap));
+    widen_reach(d, snapshot->vertex);
+    d->gap_error = larger(error_along(d, whole(d), snapshot->x, snapshot->vertex),
+                          larger(shaken[0], shaken[1]) - *gap);
+    return OK;
+}
+
+/* Raises to `accuracy` the coordinates that are not safely at rest. */
+static Code escalate(Differences *d, const Snapshot *snapshot, Accuracy accuracy) {
+    const Index dim = d->set->dim;
+    double *priority = d->scratch + dim;
+    memset(d->wanted, d->set->rank ? 0 : (int)accuracy, (size_t)dim);
+    for (int turn = 0; d->set->rank && turn < 3; turn++) {
+        const double factor = turn == 0 ? 0.0 : turn == 1 ? RESTING_MARGIN : -RESTING_MARGIN;
+        for (Index j = 0; j < dim; j++) {
+            d->scratch[j] =
+                snapshot->gradient[j] + (d->wanted[j] ? 0.0 : factor * d->here.stencils[j].error);
+        }
+        d->set->rank(d->set, snapshot->x, d->scratch, priority);
+        for (Index j = 0; j < dim; j++) {
+            d->wanted[j] = priority[j] >= 0.0 ? accuracy : d->wanted[j];
+        }
+    }
+    for (Index j = 0; j < dim; j++) {
+        d->axes[j].central = d->axes[j].central || d->wanted[j];
+    }
+    return refine(d, &d->here, whole(d));
+}
+
+static Code start_over(Differences *d, const Snapshot *snapshot) {
+    TRY(open_table(d, &d->here, NULL, snapshot->x, snapshot->value));
+    return estimate(d, &d->here, whole(d));
+}
+
+/* Before a gap may end the solve, all that its error rests on is measured here. */
+static Code certify(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
+    bool changed = false;
+    TRY(differences_curve(d, whole(d), false, snapshot->gradient));
+    TRY(noise_is_fresh ? OK : measure_noise(d, snapshot, &changed));
+    TRY(changed ? start_over(d, snapshot) : OK);
+    read_gradient(d, whole(d), snapshot->gradient);
+    if (vector_finite(d->set->dim, snapshot->gradient)) {
+        TRY(escalate(d, snapshot, CHECKED));
+    }
+    d->rough = false;
+    for (Index j = 0; j < d->set->dim; j++) {
+        d->rough = d->rough || d->here.stencils[j].rough;
+    }
+    return OK;
+}
+
+/* What looks like noise may be a singularity or a wrong length, and true noise may follow f. */
+static bool noise_is_due(const Differences *d, double value) {
+    const bool doubled = ((uint64_t)d->snapshots & (uint64_t)(d->snapshots - 1)) == 0;
+    const bool moved = fabs(value) < 0.1 * d->measured_value && d->measured_value > d->noise.level;
+    return d->snapshots == 1 || d->doubted || (beyond_rounding(d) && (doubled || moved));
+}
+
+static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
+    bool changed = d->doubted;
+    TRY(measure ? measure_noise(d, snapshot, &changed) : OK);
+    if (changed || d->doubted || !holds(d, &d->here, NULL, snapshot->x)) {
+        TRY(open_table(d, &d->here, NULL, snapshot->x, snapshot->value));
+    }
+    d->doubted = false;
+    TRY(estimate(d, &d->here, whole(d)));
+    if (d->snapshots == 1 && beyond_rounding(d)) { /* look again once the lengths are known */
+        TRY(differences_curve(d, whole(d), false, snapshot->gradient));
+        TRY(measure_noise(d, snapshot, &changed));
+        TRY(changed ? start_over(d, snapshot) : OK);
+    }
+    return OK;
+}
+
+static Code gradient(Source *source, Snapshot *snapshot) {
+    Differences *d = (Differences *)source;
+    widen_reach(d, snapshot->x);
+    d->snapshots++;
+    d->rough = false;
+    const bool measure = noise_is_due(d, snapshot->value);
+    const double threshold = larger(d->atol, d->tol * fabs(snapshot->value));
+    double gap = NAN;
+    TRY(first_estimate(d, snapshot, measure));
+    TRY(assess(d, snapshot, &gap));
+    if (gap <= FORWARD_MARGIN * d->gap_error) {
+        TRY(escalate(d, snapshot, CENTRAL));
+        TRY(assess(d, snapshot, &gap));
+    }
+    if (gap <= larger(threshold, CENTRAL_MARGIN * d->gap_error)) {
+        TRY(certify(d, snapshot, measure && d->snapshots > 1));
+        TRY(assess(d, snapshot, &gap));
+    }
+    snapshot->value_error = larger(snapshot->value_error, 3.0 * d->precision.noise);
+    return OK;
+}
+
+/* Noise beyond rounding is still rounding if f has all but cancelled from terms of its usual size.
+ */
+static void judge(Source *source, Snapshot *snapshot) {
+    const Differences *d = (Differences *)source;
+    double terms = 0.0;
+    for (Index j = 0; beyond_rounding(d) && j < d->set->dim; j++) {
+        const double length = probe_typical(snapshot->x[j], d->axes[j].extent);
+        terms += d->axes[j].curvature * length * length;
+    }
+    const bool cancelled = fabs(snapshot->value) <= 1e4 * d->noise.level &&
+                           d->noise.level <= 100.0 * DBL_EPSILON * terms;
+    snapshot->gap_error = d->gap_error;
+    snapshot->noisy = beyond_rounding(d) ? !cancelled : d->rough;
+}
+
+/* out += sign times the estimate at x */
+static Code add_estimate(Differences *d, Table *table, const Batch *batch, Subspace subspace,
+                         const double *x, double sign, double *out) {
+    Objective *objective = d->source.objective;
+    if (!holds(d, table, batch, x)) {
+        double value = NAN;
+        TRY(objective->batch_evaluate(objective, batch, x, &value, NULL));
+        TRY(open_table(d, table, batch, x, value));
+    }
+    TRY(estimate(d, table, subspace));
+    for (Index i = 0; i < subspace.dim; i++) {
+        out[i] += sign * table->stencils[subspace_at(subspace, i)].gradient;
+    }
+    return OK;
+}
+
+static Code batch_gradient(Source *source, const Batch *batch, Subspace subspace, const double *x,
+                           const double *reference, double *out) {
+    Differences *d = (Differences *)source;
+    vector_fill(subspace.dim, 0.0, out);
+    TRY(add_estimate(d, batch && !reference ? &d->anchor : &d->here, batch, subspace, x, 1.0, out));
+    return reference ? add_estimate(d, &d->anchor, batch, subspace, reference, -1.0, out) : OK;
+}
+
+bool differences_resolve(const Differences *d, Subspace subspace, const double *x,
+                         const double *vertex, double gap) {
+    return gap > FORWARD_MARGIN * error_along(d, subspace, x, vertex);
+}
+
+bool differences_sharpen(Differences *d, Subspace subspace) {
+    bool any = false;
+    for (Index i = 0; i < subspace.dim; i++) {
+        any = any || !d->axes[subspace_at(subspace, i)].central;
+        d->axes[subspace_at(subspace, i)].central = true;
+    }
+    return any;
+}
+
+void differences_doubt(Differences *d) { d->doubted = true; }
+
+Code differences_create(Objective *objective, Set *set, Differences **out) {
+    Context *context = objective->context;
+    const Index dim = objective->dim;
+    Differences *d = NULL;
+    RESERVE(context, d, 1);
+    d->source = (Source){.objective = objective,
+                         .set = set,
+                         .value = source_value,
+                         .gradient = gradient,
+                         .judge = judge,
+                         .batch = batch_gradient};
+    d->set = set;
+    RESERVE(context, d->axes, dim);
+    RESERVE(context, d->gradient, dim);
+    RESERVE(context, d->wanted, dim);
+    RESERVE(context, d->fresh, dim);
+    RESERVE(context, d->coordinates, SLOTS * dim);
+    RESERVE(context, d->positions, SLOTS * dim);
+    RESERVE(context, d->values, SLOTS * dim);
+    RESERVE(context, d->scratch, 2 * dim);
+    for (Index j = 0; j < dim; j++) {
+        d->axes[j].caution = 1.0;
+    }
+    *out = d;
+    return OK;
+}

@@ -1,0 +1,60 @@
+/* Zeroth order for the default method: differences whose steps follow each variable's scale and the
+ * function's noise. They are forward while that suffices and central after, never pass a
+ * coordinate's bounds, and have their error measured before a gap is believed. */
+#ifndef ARCS_GRADIENTS_DIFFERENCES_H
+#define ARCS_GRADIENTS_DIFFERENCES_H
+
+#include "gradients/stencil.h"
+
+/* The probes made so far at one point, for f or for a batch. */
+typedef struct {
+    bool open;
+    const Batch *batch;
+    double *x;
+    double value;
+    Stencil *stencils;
+} Table;
+
+typedef struct {
+    Source source;
+    Set *set;
+    double tol, atol; /* the stopping rule */
+    double smoothing; /* the user's own step, or zero */
+
+    Axis *axes;
+    Table here, anchor; /* the anchor holds a batch at the snapshot */
+    Precision precision;
+    double *gradient; /* the latest estimate of each entry */
+    double reach;     /* the largest entry seen of any point of the set */
+    double gap_error;
+    bool rough;
+
+    Noise noise;
+    double measured_value, measured_size; /* of f, where the noise was measured */
+    Index snapshots;
+    bool doubted;
+
+    unsigned char *wanted, *fresh; /* by coordinate: sets of probes */
+    Index *coordinates;
+    double *positions, *values, *scratch;
+} Differences;
+
+/* The objective must have `batch_evaluate`, and should remember its answers. A batch must keep its
+ * rows for the whole solve. The caller sets `tol`, `atol` and `smoothing`. */
+Code differences_create(Objective *objective, Set *set, Differences **out);
+
+/* At the point of the last gradient, measures the curvature on the subspace: where it is unknown,
+ * or `again` everywhere. Entries of `gradient` whose steps prove wrong are mended. */
+Code differences_curve(Differences *d, Subspace subspace, bool again, double *gradient);
+
+/* Whether the last gradient's errors are small beside its gap. The points are on the subspace. */
+bool differences_resolve(const Differences *d, Subspace subspace, const double *x,
+                         const double *vertex, double gap);
+
+/* Makes differences on the subspace central from now on. Returns false if they were already. */
+bool differences_sharpen(Differences *d, Subspace subspace);
+
+/* After a step has failed: the next gradient starts afresh, and measures the noise. */
+void differences_doubt(Differences *d);
+
+#endif

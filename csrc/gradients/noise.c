@@ -1,0 +1,147 @@
+/* On a short line a smooth function is a parabola, so its third differences are noise: the idea of
+ * More and Wild's ECnoise. A function that is rounded shows steps instead, and their height. */
+#include "gradients/noise.h"
+
+#include "base/memory.h"
+#include "sets/knapsack.h"
+
+enum { POINTS = 6, BISECTIONS = 14 };
+/* The cube of this share of the lengths is below the rounding of doubles. */
+static const double SPACING = 1e-6;
+/* Uneven, because the rounding errors of a straight line can be straight too at even steps. */
+static const double PLACES[POINTS] = {0.0, 0.83, 2.11, 2.97, 4.23, 5.0};
+/* The noise level of values rounded to steps of height one. */
+static const double LEVEL_PER_STEP = 0.5;
+
+Interval probe_bounds(const Set *set, Index j) {
+    Interval bounds = {set_lower(set, j), set_upper(set, j)};
+    if (set->knapsack && set->knapsack->rule != SUM_FREE) {
+        const double most = set->knapsack->total / knapsack_weight(set->knapsack, j);
+        bounds = (Interval){larger(bounds.low, -most), smaller(bounds.high, most)};
+    }
+    return bounds;
+}
+
+double probe_extent(const Set *set, Index j, double otherwise) {
+    const Interval bounds = probe_bounds(set, j);
+    const double width = bounds.high - bounds.low;
+    return isfinite(width) ? width : set->diameter > 0.0 ? set->diameter : otherwise;
+}
+
+typedef struct {
+    Objective *objective;
+    const Set *set;
+    const Snapshot *origin;
+    double *direction, *point;
+} Line;
+
+/* Heads for the further bound. Coordinates on a bound, where f may be singular, stay there unless
+ * `all`. Returns whether any moves. */
+static bool aim(const Line *line, const double *lengths, bool all) {
+    bool moves = false;
+    for (Index j = 0; j < line->objective->dim; j++) {
+        const Interval bounds = probe_bounds(line->set, j);
+        const double down = line->origin->x[j] - bounds.low;
+        const double up = bounds.high - line->origin->x[j];
+        const double size = (0.5 + 0.5 * random_uniform(&line->objective->context->random)) *
+                            smaller(lengths[j], larger(down, up));
+        line->direction[j] = all || smaller(down, up) > 0.0 ? (up >= down ? size : -size) : 0.0;
+        moves = moves || line->direction[j] != 0.0;
+    }
+    return moves;
+}
+
+static Code value_at(const Line *line, double t, double *value) {
+    for (Index j = 0; j < line->objective->dim; j++) {
+        line->point[j] = line->origin->x[j] + t * line->direction[j];
+    }
+    return line->objective->evaluate(line->objective, line->point, value, NULL);
+}
+
+/* Twice the root mean square of the third differences, each scaled to the variance of one value. */
+static double scatter(const double *values) {
+    double level = 0.0;
+    for (int first = 0; first + 3 < POINTS; first++) {
+        double sum = 0.0;
+        double norm = 0.0;
+        for (int i = first; i <= first + 3; i++) {
+            double weight = 1.0;
+            for (int other = first; other <= first + 3; other++) {
+                weight /= other == i ? 1.0 : PLACES[i] - PLACES[other];
+            }
+            sum += weight * (values[i] - values[0]);
+            norm += weight * weight;
+        }
+        level = hypot(level, sum / sqrt(norm * (POINTS - 3)));
+    }
+    return 2.0 * level;
+}
+
+/* Where f is flat, goes on until it changes, and closes in on the change. A rounded function keeps
+ * its step; one that is flat only on a region does not. */
+static Code find_step(const Line *line, double *height) {
+    const double flat = line->origin->value;
+    double low = 0.0;
+    double high = SPACING * PLACES[POINTS - 1];
+    double beyond = flat;
+    while (beyond == flat && high < 1.0) {
+        low = high;
+        high = smaller(8.0 * high, 1.0);
+        TRY(value_at(line, high, &beyond));
+    }
+    double halfway = 0.0;
+    for (int i = 0; beyond != flat && i < BISECTIONS; i++) {
+        const double middle = 0.5 * (low + high);
+        double value = NAN;
+        TRY(value_at(line, middle, &value));
+        *(value == flat ? &low : &high) = middle;
+        beyond = value == flat ? beyond : value;
+        halfway = i == BISECTIONS / 2 ? fabs(beyond - flat) : halfway;
+    }
+    *height = fabs(beyond - flat);
+    if (beyond != flat) { /* past a step, f is flat again */
+        double further = NAN;
+        TRY(value_at(line, high + 2.0 * (high - low), &further));
+        *height = further == beyond && *height > 0.1 * halfway ? *height : 0.0;
+    }
+    return OK;
+}
+
+static Code examine(const Line *line, const double *lengths, Noise *noise) {
+    if (!aim(line, lengths, false) && !aim(line, lengths, true)) {
+        return OK;
+    }
+    double values[POINTS] = {line->origin->value};
+    double least_change = INFINITY;
+    double range = 0.0;
+    bool repeats = false;
+    for (int i = 1; i < POINTS; i++) {
+        TRY(value_at(line, SPACING * PLACES[i], values + i));
+        if (!isfinite(values[i])) {
+            return OK;
+        }
+        const double change = fabs(values[i] - values[i - 1]);
+        repeats = repeats || change == 0.0;
+        least_change = change > 0.0 ? smaller(change, least_change) : least_change;
+        range = larger(fabs(values[i] - values[0]), range);
+    }
+    if (range == 0.0) {
+        aim(line, lengths, true);
+        TRY(find_step(line, &least_change));
+    }
+    noise->level = repeats ? LEVEL_PER_STEP * least_change : scatter(values);
+    noise->level = isfinite(noise->level) ? noise->level : 0.0;
+    noise->variation = range > 30.0 * noise->level ? range / (SPACING * PLACES[POINTS - 1]) : 0.0;
+    return OK;
+}
+
+Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapshot,
+                   const double *lengths, Noise *noise) {
+    Line line = {objective, set, snapshot, NULL, NULL};
+    RESERVE(objective->context, line.direction, 2 * objective->dim);
+    line.point = line.direction + objective->dim;
+    *noise = (Noise){0};
+    TRY(examine(&line, lengths, noise));
+    memory_release(objective->context, line.direction);
+    return OK;
+}
