@@ -27,7 +27,8 @@ static bool has_shape(PyArrayObject *array, int first, const Shape *shape) {
             while (axis < shape->axes && shape->lengths[axis] == 1) {
                 axis++;
             }
-            same = same && axis < shape->axes && shape->lengths[axis++] == length;
+            same = same && axis < shape->axes && shape->lengths[axis] == length;
+            axis++;
             long_axes++;
         }
     }

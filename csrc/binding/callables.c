@@ -8,7 +8,7 @@
 
 /* The arrays that go to or come from one call, or one round of the workers, hold about this many
  * numbers at most (32 MB); a call counts as no less than CALL_SIZE. */
-enum { MAX_NUMBERS = 1 << 22, CALL_SIZE = 256 };
+enum { MAX_NUMBERS = 4194304, CALL_SIZE = 256 };
 
 typedef struct {
     Objective objective;

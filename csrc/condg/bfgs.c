@@ -108,12 +108,13 @@ static Code show(Bfgs *bfgs, Index first) {
 }
 
 static bool drifted(const Bfgs *bfgs) {
-    bool far = false;
     for (Index j = 0; j < bfgs->dim; j++) {
         const double wanted = bfgs->scale * bfgs->shape[j];
-        far |= (wanted > DRIFT * bfgs->base[j]) | (DRIFT * wanted < bfgs->base[j]);
+        if (wanted > DRIFT * bfgs->base[j] || DRIFT * wanted < bfgs->base[j]) {
+            return true;
+        }
     }
-    return far;
+    return false;
 }
 
 static Code replay(Bfgs *bfgs) {
