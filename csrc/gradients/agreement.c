@@ -27,9 +27,10 @@ static Code find_target(Set *set, const double *x, double *scratch, double *targ
     for (Index j = 0; j < dim; j++) {
         const double width = set_upper(set, j) - set_lower(set, j);
         const double move =
-            scratch[j] * (isfinite(width) ? 0.5 * width : set->diameter / (double)dim);
-        const bool blocked = x[j] + move < set_lower(set, j) || x[j] + move > set_upper(set, j);
-        target[j] = x[j] + (blocked ? -move : move);
+            0.5 * scratch[j] * (isfinite(width) ? width : set->diameter / (double)dim);
+        const double from = isfinite(width) ? x[j] : 0.5 * x[j]; /* inside a ball, none is zeroed */
+        const bool blocked = from + move < set_lower(set, j) || from + move > set_upper(set, j);
+        target[j] = from + (blocked ? -move : move);
         scratch[j] = 1.0;
     }
     return set->nearest(set, scratch, target);

@@ -148,7 +148,7 @@ Code differences_curve(Differences *d, Subspace subspace, bool again, double *gr
 
 /* Sets `*changed` if the steps that the old level gave no longer suit. */
 static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *changed) {
-    Objective *objective = d->source.objective;
+    Objective *objective = d->base;
     const Precision before = precision_at(d, snapshot->x, snapshot->value);
     if (objective->value_error) { /* a built-in objective, which is only rounded */
         d->noise = (Noise){0.0, objective->least_scale};
@@ -352,7 +352,8 @@ bool differences_sharpen(Differences *d, Subspace subspace) {
 
 void differences_doubt(Differences *d) { d->doubted = true; }
 
-Code differences_create(Objective *objective, Set *set, Differences **out) {
+Code differences_create(Memo *memo, Set *set, Differences **out) {
+    Objective *objective = &memo->objective;
     Context *context = objective->context;
     const Index dim = objective->dim;
     Differences *d = NULL;
@@ -363,6 +364,7 @@ Code differences_create(Objective *objective, Set *set, Differences **out) {
                          .gradient = gradient,
                          .judge = judge,
                          .batch = batch_gradient};
+    d->base = memo->base;
     d->set = set;
     RESERVE(context, d->axes, dim);
     RESERVE(context, d->gradient, dim);

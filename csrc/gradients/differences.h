@@ -4,6 +4,7 @@
 #ifndef ARCS_GRADIENTS_DIFFERENCES_H
 #define ARCS_GRADIENTS_DIFFERENCES_H
 
+#include "gradients/memo.h"
 #include "gradients/stencil.h"
 
 /* The probes made so far at one point, for f or for a batch. */
@@ -17,6 +18,7 @@ typedef struct {
 
 typedef struct {
     Source source;
+    Objective *base; /* for values that are not worth remembering */
     Set *set;
     double tol, atol; /* the stopping rule */
     double smoothing; /* the user's own step, or zero */
@@ -39,9 +41,8 @@ typedef struct {
     double *positions, *values, *scratch;
 } Differences;
 
-/* The objective must have `batch_evaluate`, and should remember its answers. A batch must keep its
- * rows for the whole solve. The caller sets `tol`, `atol` and `smoothing`. */
-Code differences_create(Objective *objective, Set *set, Differences **out);
+/* The caller then sets `tol`, `atol` and `smoothing`. The only batch is the memo's part. */
+Code differences_create(Memo *memo, Set *set, Differences **out);
 
 /* At the point of the last gradient, measures the curvature on the subspace: where it is unknown,
  * or `again` everywhere. Entries of `gradient` whose steps prove wrong are mended. */

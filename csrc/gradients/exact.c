@@ -10,8 +10,9 @@ typedef struct {
     /* For an objective that cannot say how it rounds: the last snapshot, and |dg| / |dx| to it. */
     double *last_x, *last_gradient;
     double last_value, curvature;
-    double noise; /* in the values, once it has been measured */
-    bool single;  /* the gradients have proved to be floats */
+    double *stiffness; /* by coordinate: the root of a lower bound on the Hessian's diagonal */
+    double noise;      /* in the values, once it has been measured */
+    bool single;       /* the gradients have proved to be floats */
 } Exact;
 
 static Code value(Source *source, Snapshot *snapshot) {
@@ -24,6 +25,20 @@ static Code value(Source *source, Snapshot *snapshot) {
     }
     snapshot->value_error += 3.0 * ((Exact *)source)->noise;
     return OK;
+}
+
+/* For a convex f, dg_j^2 <= H_jj <dx, dg>. */
+static void learn_stiffness(Exact *exact, const Snapshot *snapshot) {
+    double bend = 0.0;
+    for (Index j = 0; j < exact->set->dim; j++) {
+        bend +=
+            (snapshot->x[j] - exact->last_x[j]) * (snapshot->gradient[j] - exact->last_gradient[j]);
+    }
+    const double factor = 1.0 / sqrt(fabs(bend));
+    for (Index j = 0; isfinite(factor) && j < exact->set->dim; j++) {
+        const double change = fabs(snapshot->gradient[j] - exact->last_gradient[j]);
+        exact->stiffness[j] = larger(factor * change, 0.7 * exact->stiffness[j]);
+    }
 }
 
 static Code gradient(Source *source, Snapshot *snapshot) {
@@ -43,7 +58,9 @@ static Code gradient(Source *source, Snapshot *snapshot) {
             const double change = vector_distance(dim, snapshot->gradient, exact->last_gradient);
             exact->curvature = larger(change / step, 0.5 * exact->curvature);
         }
+        learn_stiffness(exact, snapshot);
     }
+    RESERVE(objective->context, exact->stiffness, dim);
     RESERVE(objective->context, exact->last_x, dim);
     RESERVE(objective->context, exact->last_gradient, dim);
     vector_copy(dim, snapshot->x, exact->last_x);
@@ -79,16 +96,23 @@ static void judge(Source *source, Snapshot *snapshot) {
         snapshot->gap_error = objective->gap_error(objective, x, vertex);
         return;
     }
+    const Exact *exact = (Exact *)source;
+    const double share = source->set->nearest ? 1e-8 : 1.0;
     double terms = 0.0;
+    double scaled_resolution = 0.0;
+    double scaled_distance = 0.0;
     for (Index j = 0; j < dim; j++) {
+        const double stiffness = exact->stiffness ? exact->stiffness[j] : 0.0;
         terms += fabs(snapshot->gradient[j]) * (fabs(x[j]) + fabs(vertex[j]));
+        scaled_resolution += stiffness * (fabs(x[j]) + share * fabs(vertex[j]));
+        scaled_distance += stiffness * fabs(x[j] - vertex[j]);
     }
     const double resolution =
-        sqrt(vector_dot(dim, x, x)) +
-        (source->set->nearest ? 1e-8 : 1.0) * sqrt(vector_dot(dim, vertex, vertex));
-    const double moved =
-        ((Exact *)source)->curvature * resolution * vector_distance(dim, x, vertex);
-    snapshot->noisy = ((Exact *)source)->single;
+        sqrt(vector_dot(dim, x, x)) + share * sqrt(vector_dot(dim, vertex, vertex));
+    /* Norms mix the scales of the variables, which can make them far too large. */
+    const double moved = smaller((double)dim * scaled_resolution * scaled_distance,
+                                 exact->curvature * resolution * vector_distance(dim, x, vertex));
+    snapshot->noisy = exact->single;
     snapshot->gap_error = (snapshot->noisy ? FLT_EPSILON : 16.0 * DBL_EPSILON) * (terms + moved);
 }
 

@@ -7,7 +7,6 @@
 #include "base/memory.h"
 #include "condg/bfgs.h"
 #include "gradients/differences.h"
-#include "gradients/memo.h"
 #include "methods/line_search.h"
 #include "methods/safeguard.h"
 #include "methods/working_set.h"
@@ -24,8 +23,10 @@ static const double BATCH_GOAL = 0.02;
 /* Likewise the steps on f itself. */
 static const double EFFORT = 3.0;
 static const double GOAL = 0.001;
-/* Those follow the batch's steps only if the effort buys this many. */
-static const double FOLLOWING_STEPS = 5.0;
+/* Those follow the batch's steps only if the effort buys this many. And a batch that needs fewer
+ * has taught the metric what it can, so it stays only while the gap falls to the next share. */
+enum { WORTHWHILE_STEPS = 5 };
+static const double BRISK = 0.25;
 /* The batch holds this share of the terms, and is dropped when f falls by less than the next share
  * of what the batch promised. */
 static const double BATCH_SHARE = 0.08;
@@ -144,7 +145,7 @@ static Code search(Schedule *schedule, Index t, double *iterate) {
         e->steps = t;
     }
     const Index more = e->batch && t == e->steps ? count_steps(l, NULL) : 0;
-    if ((double)more >= FOLLOWING_STEPS) {
+    if (more >= WORTHWHILE_STEPS) {
         TRY(leave_batch(l, t, more, iterate));
     }
     if (t < e->steps) {
@@ -176,7 +177,10 @@ static Code stall(Learned *l, const Snapshot *snapshot) {
 static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *epoch) {
     Learned *l = (Learned *)schedule;
     Driver *driver = schedule->driver;
-    if (l->failures >= MAX_FAILURES || driver->idle_epochs >= MAX_IDLE_EPOCHS + s / 8) {
+    /* Differences that measure their own error need no further epochs to confirm it. */
+    const bool resolved =
+        l->differences && !snapshot->noisy && s == 1 && snapshot->gap <= snapshot->gap_error;
+    if (resolved || l->failures >= MAX_FAILURES || driver->idle_epochs >= MAX_IDLE_EPOCHS + s / 8) {
         return stall(l, snapshot);
     }
     TRY(choose_subspace(l, snapshot));
@@ -269,7 +273,8 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     l->unblocked = l->search.blocked ? 0 : l->unblocked + 1;
     if (sampled) {
         judge_batch(l, l->first_value - l->search.value, fall, previous->value_error);
-        l->batch = share < BATCH_FIDELITY || driver->idle_epochs >= 2 ? NULL : l->batch;
+        const bool spent = l->steps_taken < WORTHWHILE_STEPS && next->gap > BRISK * previous->gap;
+        l->batch = share < BATCH_FIDELITY || spent || driver->idle_epochs >= 2 ? NULL : l->batch;
     }
     const bool doubt = l->failures > 0 || driver->idle_epochs == DOUBT_EPOCHS;
     if (doubt && l->differences) {
@@ -310,7 +315,7 @@ static Code choose_source(Learned *l) {
     if (driver->order == 1) {
         return exact_source_create(&memo->objective, driver->set, &driver->source);
     }
-    TRY(differences_create(&memo->objective, driver->set, &l->differences));
+    TRY(differences_create(memo, driver->set, &l->differences));
     l->differences->tol = driver->tol;
     l->differences->atol = driver_threshold(driver, 0.0);
     l->differences->smoothing = driver_option(driver, "smoothing", 0.0);
