@@ -13,6 +13,7 @@ enum { DEFAULT_EPOCHS = 1000, MAX_STEPS = 50, MAX_IDLE_EPOCHS = 20, MAX_PRODUCTS
 /* The gap falls as the steps shorten. An epoch aims at this share of the stopping threshold, but
  * ends once its steps are this much shorter than the last epoch's. */
 static const double AIM = 0.6;
+static const double FACTORED_AIM = 0.15; /* there a snapshot costs several steps */
 static const double EPOCH_FALL = 1e-3;
 /* Step times measured curvature: what the next step aims at, and the most that a step may meet. */
 static const double STEP_SHARE = 0.6;
@@ -53,6 +54,7 @@ typedef struct {
     double spread_step; /* 1 / the curvature along a direction that is spread over all cells */
     double weight;      /* 1 / alpha, as in Nesterov's sequence; 0 at the start */
     double speed;       /* the last step's length over `step`; zero before the first */
+    bool hold_rank; /* the next step may not raise the rank */
     double crowded_speed;
     Index crowded_steps;
     double step_time, snapshot_time;
@@ -162,7 +164,7 @@ static bool may_grow(Run *run) {
 static Code slide(Run *run, double safe_step) {
     Iterates *iterates = &run->iterates;
     const bool noisy = !iterates->dense && run->step > safe_step;
-    const double noise = NOISE_SHARE * run->speed * (run->step - safe_step);
+    const double noise = run->hold_rank ? INFINITY : NOISE_SHARE * run->speed * (run->step - safe_step);
     const Index calls = 1 + (noisy && run->speed == 0.0 ? FIRST_POWER_STEPS : 0);
     for (Index call = 0; call < calls; call++) {
         TRY(low_rank_solve(&run->condg, &iterates->map, iterates->current.factors.rank,
@@ -175,9 +177,8 @@ static Code slide(Run *run, double safe_step) {
 static Code try_step(Run *run, bool *taken) {
     Iterates *iterates = &run->iterates;
     const double safe_step = 1.0 / (1.0 + iterates->ridge);
-    const double shortening = larger(run->last_step / run->step, 1.0);
-    const double weight = 0.5 + sqrt(0.25 + shortening * run->weight * run->weight);
-    const double momentum = larger(run->weight - 1.0, 0.0) / weight;
+    const double weight = 0.5 + sqrt(0.25 + run->last_step / run->step * run->weight * run->weight);
+    const double momentum = larger(run->weight - 1.0, 0.0) / larger(weight, run->weight + 0.5);
     Move move;
     TRY(context_spend(run->driver->context, COUNT_GRADIENTS, run->driver->objective->n));
     TRY(iterates_aim(iterates, momentum, run->step));
@@ -190,6 +191,14 @@ static Code try_step(Run *run, bool *taken) {
         run->last_step = run->step;
         run->speed = larger(move.length / run->step, DBL_MIN);
     }
+    /* A row or column that lags behind the rest shows up as a new singular value of the worst
+     * curvature. A shorter step at the same rank mends that line, and keeps most of the pace. */
+    const Index rank = iterates->current.factors.rank;
+    run->hold_rank = !*taken && !iterates->dense && rank > 0 && run->condg.rank > rank;
+    if (run->hold_rank) {
+        run->step = larger(0.5 * run->step, safe_step);
+        return OK;
+    }
     const double allowed = smaller(1.0 / move.curvature, MAX_SPREAD * run->spread_step);
     const double risen = larger(STEP_RISE * run->step, STEP_JUMP * sqrt(run->step * allowed));
     run->step = larger(smaller(STEP_SHARE * allowed, risen), safe_step);
@@ -200,7 +209,8 @@ static Code run_epoch(Run *run) {
     const Driver *driver = run->driver;
     const LinearMap *map = &run->iterates.map;
     const double threshold = driver_threshold(driver, run->snapshot.value);
-    const double fall = clamp(AIM * threshold / run->snapshot.gap, EPOCH_FALL, AIM);
+    const double aim = run->iterates.dense ? AIM : FACTORED_AIM;
+    const double fall = clamp(aim * threshold / run->snapshot.gap, EPOCH_FALL, aim);
     double goal = fall * run->speed;
     bool taken = true;
     for (Index t = 0; t < MAX_STEPS; t++) {
