@@ -82,7 +82,9 @@ static Code show(Bfgs *bfgs, Index first) {
         }
     }
     if (dim > MAX_DENSE) {
-        *metric = (Metric){metric->context, dim, metric->diagonal, NULL, apply_limited};
+        metric->dim = dim;
+        metric->matrix = NULL;
+        metric->apply = apply_limited;
         vector_gather(subspace, bfgs->base, metric->diagonal);
         return OK;
     }

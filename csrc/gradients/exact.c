@@ -99,14 +99,17 @@ static void judge(Source *source, Snapshot *snapshot) {
     const Exact *exact = (Exact *)source;
     const double share = source->set->nearest ? 1e-8 : 1.0;
     double terms = 0.0;
+    double shift = 0.0; /* rounding x moves f too, which must not pass for progress */
     double scaled_resolution = 0.0;
     double scaled_distance = 0.0;
     for (Index j = 0; j < dim; j++) {
         const double stiffness = exact->stiffness ? exact->stiffness[j] : 0.0;
         terms += fabs(snapshot->gradient[j]) * (fabs(x[j]) + fabs(vertex[j]));
+        shift += fabs(snapshot->gradient[j] * x[j]);
         scaled_resolution += stiffness * (fabs(x[j]) + share * fabs(vertex[j]));
         scaled_distance += stiffness * fabs(x[j] - vertex[j]);
     }
+    snapshot->value_error = larger(4.0 * DBL_EPSILON * shift, snapshot->value_error);
     const double resolution =
         sqrt(vector_dot(dim, x, x)) + share * sqrt(vector_dot(dim, vertex, vertex));
     /* Norms mix the scales of the variables, which can make them far too large. */

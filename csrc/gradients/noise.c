@@ -51,7 +51,7 @@ static bool aim(const Line *line, const double *lengths, bool all) {
     return moves;
 }
 
-static Code value_at(const Line *line, double t, double *value) {
+static Code line_value(const Line *line, double t, double *value) {
     for (Index j = 0; j < line->objective->dim; j++) {
         line->point[j] = line->origin->x[j] + t * line->direction[j];
     }
@@ -87,13 +87,13 @@ static Code find_step(const Line *line, double *height) {
     while (beyond == flat && high < 1.0) {
         low = high;
         high = smaller(8.0 * high, 1.0);
-        TRY(value_at(line, high, &beyond));
+        TRY(line_value(line, high, &beyond));
     }
     double halfway = 0.0;
     for (int i = 0; beyond != flat && i < BISECTIONS; i++) {
         const double middle = 0.5 * (low + high);
         double value = NAN;
-        TRY(value_at(line, middle, &value));
+        TRY(line_value(line, middle, &value));
         *(value == flat ? &low : &high) = middle;
         beyond = value == flat ? beyond : value;
         halfway = i == BISECTIONS / 2 ? fabs(beyond - flat) : halfway;
@@ -101,7 +101,7 @@ static Code find_step(const Line *line, double *height) {
     *height = fabs(beyond - flat);
     if (beyond != flat) { /* past a step, f is flat again */
         double further = NAN;
-        TRY(value_at(line, high + 2.0 * (high - low), &further));
+        TRY(line_value(line, high + 2.0 * (high - low), &further));
         *height = further == beyond && *height > 0.1 * halfway ? *height : 0.0;
     }
     return OK;
@@ -116,7 +116,7 @@ static Code examine(const Line *line, const double *lengths, Noise *noise) {
     double range = 0.0;
     bool repeats = false;
     for (int i = 1; i < POINTS; i++) {
-        TRY(value_at(line, SPACING * PLACES[i], values + i));
+        TRY(line_value(line, SPACING * PLACES[i], values + i));
         if (!isfinite(values[i])) {
             return OK;
         }
