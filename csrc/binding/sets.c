@@ -6,6 +6,7 @@
 #include "binding/low_rank.h"
 #include "binding/spec.h"
 #include "sets/birkhoff.h"
+#include "sets/constraints.h"
 #include "sets/convex_hull.h"
 #include "sets/group_ball.h"
 #include "sets/knapsack.h"

@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "linalg/blas.h"
 #include "linalg/cholesky.h"
+#include "sets/constraints.h"
 
 /* A face with more free coordinates than this (three matrices of 32 MB) is left to the hull. */
 enum { MAX_FREE = 2000, MAX_ROUNDS = 200, MAX_IDLE_ROUNDS = 3, MAX_RESTARTS = 50 };

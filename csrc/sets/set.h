@@ -5,7 +5,6 @@
 #define ARCS_SETS_SET_H
 
 #include "base/context.h"
-#include "linalg/matrix.h"
 #include "linalg/vector.h"
 
 /* The smooth piece of the boundary phi(x) = constant on which a point lies. The caller owns the
@@ -18,15 +17,6 @@ typedef struct {
     double *curvature;  /* a bound on the diagonal of phi's Hessian, likewise */
     double *low, *high; /* the range within which each free coordinate stays on the piece */
 } Face;
-
-/* With the bounds on its coordinates, all of a polytope's constraints: rows x <= sides for the
- * first `inequalities`, and rows x = sides for the rest. */
-typedef struct {
-    Matrix rows; /* stored by rows */
-    Index inequalities;
-    const double *sides;
-    const double *units; /* of x, in which each row's largest entry is about 1 */
-} Constraints;
 
 typedef struct Set Set;
 struct Set {
