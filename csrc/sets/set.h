@@ -62,9 +62,9 @@ struct Set {
      */
     Code (*slice)(const Set *set, Subspace subspace, Set **slice);
 
-    const struct Knapsack *knapsack; /* the set itself, if it is one */
-    const Constraints *constraints;  /* NULL if they are not known */
-    struct Hull *hull;               /* the oracle's answers that CondG keeps; NULL at first */
+    const struct Knapsack *knapsack;       /* the set itself, if it is one */
+    const struct Constraints *constraints; /* NULL if they are not known */
+    struct Hull *hull; /* the oracle's answers that CondG keeps; NULL at first */
 };
 
 /* A Set with no structure, no bounds and no known diameter. */
