@@ -18,6 +18,7 @@ from ._version import __version__
 
 if _typing.TYPE_CHECKING:
     from ._estimators._classifier import ARCSClassifier, ARCSClassifierCV
+    from ._estimators._imputer import LowRankImputer
     from ._estimators._regressor import ARCSRegressor, ARCSRegressorCV
 
 # Names whose modules import scikit-learn, which is slow, and so wait until they are used.
@@ -26,6 +27,7 @@ _LAZY = {
     "ARCSClassifierCV": "._estimators._classifier",
     "ARCSRegressor": "._estimators._regressor",
     "ARCSRegressorCV": "._estimators._regressor",
+    "LowRankImputer": "._estimators._imputer",
 }
 
 __all__ = [
@@ -38,6 +40,7 @@ __all__ = [
     "LeastSquares",
     "Logistic",
     "LowRank",
+    "LowRankImputer",
     "MatrixCompletion",
     "Multinomial",
     "Result",
