@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "condg/corrective.h"
+#include "condg/in_face.h"
 
 /* The proofs allow 6 D^2 / tolerance calls, which a shrinking tolerance makes endless. */
 enum { MAX_PLAIN_STEPS = 100000, POLL_WORK = 20000 };
@@ -41,8 +42,15 @@ static Code solve_plain(const Quadratic *q, bool *solved) {
 
 static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
     const Set *set = q->set;
+    if (set->constraints) {
+        TRY(in_face_solve(&condg->in_face, q, solved));
+        if (*solved) {
+            return OK;
+        }
+        *solved = true;
+    }
     if (!set->nearest) {
-        return hull_solve(&condg->hull, q, solved);
+        return hull_solve(q, solved);
     }
     if (set->knapsack && knapsack_is_one_hot(set->knapsack) && q->metric->root) {
         TRY(descent_solve(&condg->descent, q, solved));

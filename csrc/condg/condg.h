@@ -28,7 +28,7 @@ typedef struct {
     struct ActiveSet *active_set;
     struct Descent *descent;
     struct Structured *structured;
-    struct Hull *hull;
+    struct InFace *in_face;
 } CondG;
 
 /* Writes the answer to x, which may be the centre itself. */

@@ -20,7 +20,6 @@ typedef struct {
 struct ActiveSet;
 struct Descent;
 struct Structured;
-struct Hull;
 
 /* The Frank-Wolfe gap of q at x, by one call of the oracle, which leaves its answer in `vertex`. */
 Code quadratic_gap(const Quadratic *q, double *gap);
@@ -37,7 +36,7 @@ Code descent_solve(struct Descent **state, const Quadratic *q, bool *solved);
 Code structured_solve(struct Structured **state, const Quadratic *q, Index max_products,
                       bool *solved);
 
-/* For any set and any metric. */
-Code hull_solve(struct Hull **state, const Quadratic *q, bool *solved);
+/* For any set and any metric. The set keeps the state. */
+Code hull_solve(const Quadratic *q, bool *solved);
 
 #endif

@@ -290,7 +290,7 @@ static Code begin(Hull *hull, const Quadratic *q, double gap) {
     return OK;
 }
 
-Code hull_solve(Hull **state, const Quadratic *q, bool *solved) {
+Code hull_solve(const Quadratic *q, bool *solved) {
     double gain = 0.0;
     TRY(quadratic_gap(q, &gain));
     if (gain <= q->tolerance) {
@@ -299,7 +299,7 @@ Code hull_solve(Hull **state, const Quadratic *q, bool *solved) {
     if (!q->set->hull) {
         TRY(create(q, &q->set->hull));
     }
-    Hull *hull = *state = q->set->hull;
+    Hull *hull = q->set->hull;
     TRY(begin(hull, q, gain));
     const Index max_rounds = 100 + 4 * index_min(q->set->dim, MAX_POINTS);
     for (Index round = 0, idle = 0; gain > q->tolerance && idle < MAX_IDLE_ROUNDS; round++) {
