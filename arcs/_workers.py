@@ -16,7 +16,7 @@ Functions = tuple[Any, Any]  # (fun, jac)
 Mapper = Callable[[bool, list[Call]], tuple[Any, ...]]
 
 # More than one share for each worker evens out calls that take unequal times.
-_SHARES_PER_WORKER = 4
+_SHARES_PER_WORKER = 2
 
 
 def open_workers(
@@ -141,7 +141,7 @@ def _cluster(client: Any, functions: Functions, args: tuple[Any, ...]) -> Iterat
     # As a task's result the functions are sent once, and are made again if a worker is lost.
     local = _runner(functions, args)
     runner = client.submit(lambda: local, pure=False)
-    threads = max(sum(client.nthreads().values()), _SHARES_PER_WORKER)
+    threads = max(sum(client.nthreads().values()), 8)  # an adaptive cluster may start empty
     try:
         yield mapper
     finally:

@@ -1,0 +1,134 @@
+"""Calls that run elsewhere give the same bits, within the same budgets."""
+
+import multiprocessing
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from black_box_cases import BOX, LogisticTerms, bowl
+
+import arcs
+
+X0 = np.zeros(3)
+
+
+def assert_same(a, b):
+    assert (a.status, a.fun, a.gap, a.nfev, a.njev) == (b.status, b.fun, b.gap, b.nfev, b.njev)
+    assert np.array_equal(a.x, b.x)
+
+
+def closure():
+    centre = np.array([0.2, 2.0, -0.4])
+    return lambda x, floor: np.cosh(x - centre).sum() + floor
+
+
+def test_processes_run_a_lambda_and_end_with_the_solve():
+    fun, here = closure(), os.getpid()
+    children = set(multiprocessing.active_children())
+    res = arcs.minimize(
+        lambda x, floor: fun(x, floor) / (os.getpid() != here),
+        X0,
+        constraint=BOX,
+        args=1.0,
+        workers=2,
+    )
+    assert res.success
+    assert_same(res, arcs.minimize(fun, X0, constraint=BOX, args=1.0))
+    assert set(multiprocessing.active_children()) <= children
+
+
+def test_an_exception_in_a_process_carries_the_best_result():
+    def fun(x):
+        if x[0] > 0.1:
+            raise KeyError("too far")
+        return 1 + (x[0] - 1) ** 2
+
+    with pytest.raises(KeyError, match="too far") as caught:
+        arcs.minimize(fun, X0, constraint=BOX, workers=2)
+    assert caught.value.arcs_result.fun == 2
+
+
+@pytest.mark.parametrize("budget", [None, 130, 3000])
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_map_changes_nothing(order, budget):
+    terms = LogisticTerms(120, 3)
+    buffer = np.empty(3)
+
+    def jac(x, i):
+        buffer[:] = terms.gradients(x, i)
+        return buffer
+
+    total = arcs.FiniteSum(terms.values, terms.n, jac=jac)
+    arguments = {"constraint": BOX, "order": order, "max_nfev": budget, "tol": 1e-3}
+    assert_same(
+        arcs.minimize(total, X0, workers=map, **arguments), arcs.minimize(total, X0, **arguments)
+    )
+
+
+def test_a_thread_pool_serves_as_a_map():
+    with ThreadPoolExecutor(3) as pool:
+        res = arcs.minimize(bowl, np.zeros(5), constraint=BOX, workers=pool.map)
+    assert_same(res, arcs.minimize(bowl, np.zeros(5), constraint=BOX))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "words"),
+    [
+        ({"workers": 0}, ValueError, "at least 1"),
+        ({"workers": "two"}, TypeError, "map-like"),
+        ({"workers": lambda f, calls: []}, ValueError, "0 answers to 1 calls"),
+        ({"workers": 2, "vectorized": True}, ValueError, "not both"),
+        ({"workers": 2, "args": threading.Lock()}, TypeError, "cannot be pickled"),
+    ],
+)
+def test_bad_workers_are_described(arguments, error, words):
+    with pytest.raises(error, match=words):
+        arcs.minimize(np.sum, X0, constraint=BOX, **arguments)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as connected:
+        yield connected
+
+
+@pytest.mark.parametrize("as_map", [False, True])
+def test_a_dask_client_changes_nothing(client, as_map):
+    from distributed import get_worker
+
+    fun = closure()
+    arguments = {"constraint": BOX, "args": 1.0, "max_iter": 1}
+    res = arcs.minimize(
+        lambda x, floor: get_worker() and fun(x, floor),
+        X0,
+        workers=client.map if as_map else client,
+        **arguments,
+    )
+    assert_same(res, arcs.minimize(fun, X0, **arguments))
+
+
+def test_an_interrupt_cancels_the_calls_on_a_dask_cluster(client, monkeypatch):
+    pending = []
+
+    def interrupt(futures):
+        pending.extend(futures)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(client, "gather", interrupt)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        arcs.minimize(closure(), X0, constraint=BOX, args=1.0, workers=client)
+    assert caught.value.arcs_result.status == arcs.Status.INTERRUPTED
+    assert pending
+    assert all(future.cancelled() for future in pending)
