@@ -285,7 +285,11 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     double gap = NAN;
     TRY(first_estimate(d, snapshot, measure));
     TRY(assess(d, snapshot, &gap));
-    if (gap <= FORWARD_MARGIN * d->gap_error) {
+    /* At a first point where f and its gradient both vanish, nothing shows the forward error. */
+    const bool blind = d->snapshots == 1 &&
+                       larger(fabs(snapshot->value), gap) < 0.1 * d->noise.variation &&
+                       fabs(snapshot->value) < gap;
+    if (blind || gap <= FORWARD_MARGIN * d->gap_error) {
         TRY(escalate(d, snapshot, CENTRAL));
         TRY(assess(d, snapshot, &gap));
     }
