@@ -16,7 +16,10 @@ def lmo(constraint: dict[str, Any], settings: dict[str, Any], /) -> dict[str, An
     """The "vertex" for ``settings["direction"]``."""
 
 def survey(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
-    """Check a matrix's structure; give its "column_squares" and whether it is "canonical"."""
+    """Check a matrix's structure; give its "column_squares" and whether it is "canonical".
+
+    If all stored values are equal, also that "uniform" value, and perhaps the entries as "bits".
+    """
 
 def answer_block(block: dict[str, Any], request: dict[str, Any], /) -> Any:
     """One block of rows' share of the sums that a spread linear model has asked for."""

@@ -105,6 +105,7 @@ class Data:
             X.sum_duplicates()
             self._spec = _sparse_spec(X)
             found = _core.survey(self._spec, settings)
+        self._spec.update(uniform=found.get("uniform"), bits=found.get("bits"))
         self.column_squares: Array = found["column_squares"]
         if not np.isfinite(self.column_squares).all():
             if np.isfinite(self._spec["values"]).all():
@@ -117,5 +118,7 @@ class Data:
             return self._spec
         if self._other is None:
             _core.survey(self._spec, machine_settings())  # it may have changed since it was checked
-            self._other = _sparse_spec(_rebuild(self._spec).asformat("csr" if by_rows else "csc"))
+            other = _sparse_spec(_rebuild(self._spec).asformat("csr" if by_rows else "csc"))
+            found = _core.survey(other, machine_settings()) if self._spec["uniform"] else {}
+            self._other = {**other, "uniform": found.get("uniform"), "bits": found.get("bits")}
         return self._other

@@ -25,7 +25,6 @@ Code bind_linear_model(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_require(data.loss && data.targets && data.column_squares && data.outputs > 0 &&
                          (data.outputs == 1 || data.loss == &multinomial_loss),
                      "a part of the linear model"));
-    matrix_detect_uniform(host->context.isa, &data.matrix);
     TRY(linear_model_create(&host->context, &data, out));
     host->recheck = recheck;
     host->recheck_data = &((LinearModel *)*out)->data.matrix;

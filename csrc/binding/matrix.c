@@ -2,6 +2,7 @@
 #include "binding/bind.h"
 
 #include "binding/spec.h"
+#include "linalg/bits.h"
 #include "linalg/survey.h"
 
 static Code read_array(Host *host, PyObject *spec, const char *key, int axes, PyArrayObject **out) {
@@ -47,6 +48,26 @@ static Code read_sparse(Host *host, PyObject *spec, Matrix *a) {
     return OK;
 }
 
+/* Takes up what a survey found, unless the values have plainly changed since. */
+static Code read_findings(Host *host, PyObject *spec, Matrix *a) {
+    double uniform = NAN;
+    TRY(spec_double(spec, "uniform", &uniform));
+    const Index last = matrix_entries(a) - 1;
+    if (last < 0 || value_at(a->values, a->value_type, 0) != uniform ||
+        value_at(a->values, a->value_type, last) != uniform) {
+        return OK;
+    }
+    a->uniform = uniform;
+    a->value_type = VALUES_UNIFORM;
+    if (spec_get(spec, "bits") && bits_suit(host->context.isa, a)) {
+        PyArrayObject *bits = NULL;
+        TRY(read_array(host, spec, "bits", 1, &bits));
+        TRY(spec_require(PyArray_NBYTES(bits) == bits_size(a), "bits"));
+        a->bits = PyArray_DATA(bits);
+    }
+    return OK;
+}
+
 Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix) {
     const bool sparse = spec_get(spec, "starts") != NULL;
     PyArrayObject *values = NULL;
@@ -58,5 +79,6 @@ Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix) {
                        .stored = PyArray_SIZE(values)};
     TRY(sparse ? read_sparse(host, spec, matrix) : read_dense(values, matrix));
     TRY(spec_require(matrix->rows > 0 && matrix->columns > 0, "the shape of X"));
-    return matrix_check_structure(&host->context, matrix);
+    TRY(matrix_check_structure(&host->context, matrix));
+    return sparse ? read_findings(host, spec, matrix) : OK;
 }

@@ -5,6 +5,7 @@
 #include "binding/arrays.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
+#include "linalg/bits.h"
 #include "linalg/survey.h"
 
 typedef Code (*Query)(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
@@ -61,12 +62,31 @@ static Code lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer
     return spec_put(answer, "vertex", array_from_vector(set->dim, vertex));
 }
 
+/* Finds what later solves can use in place of the values and the indices. */
+static Code survey_sparse(Host *host, Matrix *matrix, PyObject *answer) {
+    matrix_detect_uniform(host->context.isa, matrix);
+    if (matrix->value_type == VALUES_UNIFORM) {
+        TRY(spec_put(answer, "uniform", PyFloat_FromDouble(matrix->uniform)));
+    }
+    if (matrix->bits || !bits_suit(host->context.isa, matrix)) {
+        return OK;
+    }
+    PyObject *bits = PyArray_ZEROS(1, &(npy_intp){bits_size(matrix)}, NPY_UINT8, 0);
+    TRY(spec_put(answer, "bits", bits));
+    uint8_t *bytes = PyArray_DATA((PyArrayObject *)bits);
+    Code code = OK;
+    WITHOUT_GIL(host, code, bits_fill(&host->context, matrix, bytes));
+    matrix->bits = bytes;
+    return code;
+}
+
 static Code survey(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Matrix matrix;
     const double *weights = NULL;
     double *squares = NULL;
     TRY(bind_matrix(host, spec, &matrix));
     TRY(spec_doubles(host, settings, "weights", matrix.rows, &weights));
+    TRY(survey_sparse(host, &matrix, answer));
     RESERVE(&host->context, squares, matrix.columns);
     Code code = OK;
     WITHOUT_GIL(host, code, matrix_column_squares(&host->context, &matrix, weights, squares));

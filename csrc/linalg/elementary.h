@@ -3,6 +3,7 @@
 #ifndef ARCS_LINALG_ELEMENTARY_H
 #define ARCS_LINALG_ELEMENTARY_H
 
+#include <math.h>
 #include <stdint.h>
 
 #include "base/simd.h"
@@ -38,7 +39,9 @@ INLINE double exp_negative(double x) {
 /* log(1 + e) for 0 <= e <= 1, as 2 atanh(z) with |z| < 0.172. The same division also gives
  * `*inverse` = 1 / (1 + e). */
 INLINE double log1p_unit(double e, double *inverse) {
-    const double halved = e > 0.41421356237309503 ? 1.0 : 0.0; /* take out a factor of two */
+    /* Take out a factor of two above sqrt(2) - 1. Written as a choice, it costs a second division.
+     */
+    const double halved = 0.5 + copysign(0.5, e - 0.41421356237309503);
     const double denominator = e + 2.0 + halved;
     const double both = 1.0 / (denominator * (1.0 + e));
     *inverse = both * denominator;

@@ -1,5 +1,5 @@
 /* The two kernels under every product with a Matrix, for dense and for sparse lines. */
-#include "linalg/matrix.h"
+#include "linalg/bits.h"
 #include "linalg/vector.h"
 
 INLINE double entry(const void *values, ValueType type, Power power, Index position) {
@@ -42,6 +42,20 @@ INLINE void dense_dot(ValueType type, Power power, const Matrix *a, Lines lines,
     }
 }
 
+/* A fused pass adds rows that it has just read, which leaves the memory bus idle. So while it adds
+ * a block of at most this many, it asks for the next. */
+enum { MOST_AHEAD = 256, CACHE_LINE = 64 };
+
+INLINE void fetch_lines(ValueType type, const Matrix *a, Index first, Index count) {
+    const Index item = type == VALUES_FLOAT ? sizeof(float) : sizeof(double);
+    for (Index line = first; line < index_min(first + count, a->rows); line++) {
+        const char *start = (const char *)a->values + line * a->stride * item;
+        for (Index byte = 0; byte < a->columns * item; byte += CACHE_LINE) {
+            __builtin_prefetch(start + byte, 0, 2);
+        }
+    }
+}
+
 /* Four lines at a time share each load and store of `out`. */
 INLINE void dense_add(ValueType type, Power power, const Matrix *a, Lines lines,
                       const double *factors, double *out) {
@@ -61,6 +75,9 @@ INLINE void dense_add(ValueType type, Power power, const Matrix *a, Lines lines,
         }
         for (int l = found; l < 4; l++) {
             start[l] = start[0];
+        }
+        if (a->by_rows && !lines.list && lines.count <= MOST_AHEAD) {
+            fetch_lines(type, a, lines.first + lines.count + i - found, found);
         }
 #pragma omp simd
         for (Index j = 0; j < length; j++) {
@@ -132,7 +149,9 @@ SIMD_VARIANTS(void, dense_dot, KERNEL_PARAMETERS, FOR_POWER(FOR_DENSE_TYPES, den
 SIMD_VARIANTS(void, dense_add, KERNEL_PARAMETERS, FOR_POWER(FOR_DENSE_TYPES, dense_add));
 
 void lines_dot(Isa isa, const Matrix *a, Power power, Lines lines, const double *x, double *out) {
-    if (matrix_sparse(a)) {
+    if (a->bits && !lines.list) {
+        bits_dot(a, common_factor(a, VALUES_UNIFORM, power), lines, x, out);
+    } else if (matrix_sparse(a)) {
         FOR_POWER(FOR_SPARSE_TYPES, sparse_dot);
     } else {
         dense_dot_for[isa](a, power, lines, x, out);
@@ -142,7 +161,9 @@ void lines_dot(Isa isa, const Matrix *a, Power power, Lines lines, const double 
 void lines_add(Isa isa, const Matrix *a, Power power, Lines lines, const double *factors,
                double *out) {
     const double *x = factors;
-    if (matrix_sparse(a)) {
+    if (a->bits && !lines.list) {
+        bits_add(a, common_factor(a, VALUES_UNIFORM, power), lines, factors, out);
+    } else if (matrix_sparse(a)) {
         FOR_POWER(FOR_SPARSE_TYPES, sparse_add);
     } else {
         dense_add_for[isa](a, power, lines, x, out);

@@ -93,7 +93,7 @@ SIMD_VARIANTS(bool, all_equal, (ValueType type, const void *values, Index count)
                                           : all_equal(VALUES_DOUBLE, values, count));
 
 void matrix_detect_uniform(Isa isa, Matrix *a) {
-    if (matrix_sparse(a) && matrix_entries(a) > 0 &&
+    if (matrix_sparse(a) && a->value_type != VALUES_UNIFORM && matrix_entries(a) > 0 &&
         all_equal_for[isa](a->value_type, a->values, matrix_entries(a))) {
         a->uniform = value_at(a->values, a->value_type, 0);
         a->value_type = VALUES_UNIFORM;

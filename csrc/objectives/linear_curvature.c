@@ -34,10 +34,10 @@ static Code select_subspace(Objective *objective, Subspace subspace, double rela
     const bool sparse = matrix_sparse(matrix);
     const double k = (double)subspace.dim;
     const double entries = (double)matrix_entries(matrix);
-    costs->pass = (sparse ? SPARSE_COST : 1.0) * entries * (double)model->data.outputs;
+    costs->pass = (sparse ? SPARSE_COST : 1.0) * entries;
     costs->product = (sparse ? SPARSE_COST : 1.0) * linear_product_cost(model);
     costs->has_root = linear_has_root(model);
-    if (model->data.outputs > 1 || (sparse && !matrix->by_rows)) {
+    if (sparse && !matrix->by_rows) {
         costs->matrix_row = INFINITY;
     } else if (sparse) {
         const double length = entries / (double)matrix->rows;
