@@ -23,7 +23,7 @@ lint: $(VENV)/.built $(VENV)/.extra-dev
 		-std=c11 -D_POSIX_C_SOURCE=200809L -Icsrc $(INCLUDES)' tidy
 
 bench: $(VENV)/.built $(VENV)/.extra-bench
-	$(BIN)/python -m benchmarks.race
+	$(BIN)/python -m benchmarks.race paper other
 
 clean:
 	rm -rf build dist *.egg-info arcs/*.so $(VENV)

@@ -6,7 +6,6 @@ import csv
 import ctypes
 import functools
 import gc
-import lzma
 import os
 import platform
 import re
@@ -17,6 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+
+from arcs import datasets
 
 T = TypeVar("T")
 
@@ -31,12 +32,8 @@ def data_folder() -> Path:
 @functools.cache
 def libsvm(name: str) -> tuple[Any, Any]:
     """A CSR matrix with 32-bit indices, which every peer accepts, and its targets."""
-    from sklearn.datasets import load_svmlight_file
-
-    with lzma.open(data_folder() / "libsvm" / f"{name}.xz") as file:
-        X, y = load_svmlight_file(file)
-    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
-    return X, y
+    data_folder()
+    return datasets.load_libsvm(name)
 
 
 def binary(name: str) -> tuple[Any, Any]:

@@ -2,13 +2,13 @@
 
 import csv
 import functools
-import lzma
 import os
 from pathlib import Path
 
 import numpy as np
 import pytest
-from sklearn.datasets import load_svmlight_file
+
+from arcs import datasets
 
 FOLDER = Path(os.environ["ARCS_DATA"]) if os.environ.get("ARCS_DATA") else None
 needs_data = pytest.mark.skipif(FOLDER is None, reason="ARCS_DATA does not name the real data")
@@ -25,8 +25,7 @@ def optima(problem):
 
 @functools.cache
 def libsvm(name):
-    with lzma.open(FOLDER / "libsvm" / f"{name}.xz") as file:
-        return load_svmlight_file(file)
+    return datasets.load_libsvm(name)
 
 
 def binary(name):

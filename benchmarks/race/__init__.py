@@ -1,0 +1,1 @@
+"""The race against other solvers on L1-constrained linear models; see docs/performance.md."""
