@@ -1,7 +1,7 @@
 """Builds the C core. The metadata is in pyproject.toml.
 
-Environment: ARCS_BLAS=openblas links the system's OpenBLAS, ARCS_OPENMP=0 leaves OpenMP out, and
-ARCS_STRICT=1 turns warnings into errors.
+Environment: ARCS_BLAS=openblas links the system's OpenBLAS, ARCS_OPENMP=0 leaves OpenMP out,
+ARCS_STRICT=1 turns warnings into errors, and ARCS_SANITIZE=1 adds AddressSanitizer and UBSan.
 """
 
 import os
@@ -21,6 +21,7 @@ from setuptools.errors import CompileError, LinkError
 FLAGS = [
     "-std=c11",
     "-O3",
+    "-g1",  # enough for a backtrace; full debugging information slows the build
     "-fopenmp-simd",
     "-fno-trapping-math",
     "-fno-math-errno",
@@ -28,6 +29,7 @@ FLAGS = [
     "-fvisibility=hidden",
 ]
 STRICT_FLAGS = ["-Wall", "-Wextra", "-Wshadow", "-Wstrict-prototypes", "-Wvla", "-Werror"]
+SANITIZER_FLAGS = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv"]
 OPENMP_PROGRAM = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -63,6 +65,9 @@ class Build(build_ext):
             ext.extra_link_args.append("-fopenmp")
         if os.environ.get("ARCS_STRICT") == "1":
             ext.extra_compile_args += STRICT_FLAGS
+        if os.environ.get("ARCS_SANITIZE") == "1":
+            ext.extra_compile_args += SANITIZER_FLAGS
+            ext.extra_link_args += SANITIZER_FLAGS
         blas = os.environ.get("ARCS_BLAS") or "scipy"
         if blas == "openblas":
             ext.define_macros.append(("ARCS_SYSTEM_BLAS", "1"))
