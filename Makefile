@@ -10,7 +10,7 @@ installed = $(VENV)/.installed-$(or $(EXTRA),$(1))
 
 .PHONY: demo test lint sanitize bench clean
 
-demo: $(call installed,base)
+demo: $(call installed,demo)
 	$(BIN)/python -m arcs._demo
 
 test: $(call installed,test)
@@ -37,5 +37,5 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed-%: $(C_FILES) setup.py pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

@@ -11,6 +11,8 @@ from sklearn.preprocessing import scale
 
 import arcs
 
+from ._optional import require
+
 
 def _solve(title: str, *arguments: Any, **settings: Any) -> arcs.Result:
     start = time.perf_counter()
@@ -23,6 +25,7 @@ def _solve(title: str, *arguments: Any, **settings: Any) -> arcs.Result:
 
 
 def _restore_image() -> None:
+    require("PIL", "demo")
     image = datasets.load_sample_image("china.jpg")[::2, ::2].mean(axis=2) / 255
     hidden = np.random.default_rng(0).random(image.shape) < 0.3
     damaged = np.where(hidden, np.nan, image)

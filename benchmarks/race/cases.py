@@ -84,4 +84,4 @@ def cases() -> Iterator[Case]:
     dense = call(correlated, 1_000_000, 100, 30, "logistic")
     yield Case("dense 1,000,000 x 100", "large", "logistic", dense, 7.0)
     text = call(text_like, 200_000, 1_000_000, "logistic")
-    yield Case("text 200,000 x 1,000,000", "large", "logistic", text, 20_000.0)
+    yield Case("text 200,000 x 1,000,000", "large", "logistic", text, 16_000.0)
