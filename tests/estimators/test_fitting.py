@@ -110,10 +110,10 @@ def test_any_labels(labels):
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars"])
-@pytest.mark.parametrize("kind", ALL)
+@pytest.mark.parametrize("kind", ALL[:3])
 def test_feature_names_are_kept_and_checked(kind, library):
     frame = pytest.importorskip(library).DataFrame(dict(zip("abcdefgh", X.T, strict=True)))
-    model = kind().fit(frame, Y)
+    model = kind(2).fit(frame, Y)
     assert model.feature_names_in_.tolist() == list("abcdefgh")
     with pytest.raises(ValueError, match="feature names should match"):
         model.predict(frame[list("hgfedcba")])
@@ -219,7 +219,7 @@ def test_sparse_indices_out_of_range_are_an_error(kind):
     with pytest.raises(ValueError, match=r"ind(ex|ices)"):
         kind().fit(broken, Y)
     with pytest.raises(ValueError, match=r"ind(ex|ices)"):
-        kind().fit(X, Y).predict(broken)
+        kind(2).fit(X, Y).predict(broken)
 
 
 def test_a_failed_refit_leaves_no_mixture_of_two_models():

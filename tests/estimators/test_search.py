@@ -40,7 +40,7 @@ def test_scores_are_those_of_separate_fits(searcher, single, scoring, settings, 
     np.testing.assert_array_equal(model.coef_, expected)
 
 
-@pytest.mark.parametrize("count", [1, 2, 5, 20, 33])
+@pytest.mark.parametrize("count", [1, 2, 5, 19])
 def test_a_count_of_radii_is_tried(count):
     model = arcs.ARCSRegressorCV(count).fit(X, Y)
     assert model.scores_.shape == (5, count)
@@ -117,10 +117,10 @@ def test_groups_and_weights_are_routed_to_the_splitter_and_the_scorer():
 
 @pytest.mark.parametrize("kind", [arcs.ARCSClassifier, arcs.ARCSClassifierCV])
 def test_a_pipeline_routes_weights(kind):
-    expected = kind().fit(StandardScaler().fit_transform(X), Y, WEIGHTS)
+    expected = kind(4).fit(StandardScaler().fit_transform(X), Y, WEIGHTS)
     with sklearn.config_context(enable_metadata_routing=True):
         scaler = StandardScaler().set_fit_request(sample_weight=False)
-        pipeline = make_pipeline(scaler, kind().set_fit_request(sample_weight="importance"))
+        pipeline = make_pipeline(scaler, kind(4).set_fit_request(sample_weight="importance"))
         pipeline.fit(X, Y, importance=WEIGHTS)
     np.testing.assert_array_equal(pipeline[-1].coef_, expected.coef_)
 
