@@ -3,7 +3,8 @@
     python -m benchmarks.scale_out [large] [alone] [peer] [model]
 
 The cluster is two worker processes on this machine, each with one thread and 1 GB. "large" spills
-about 4 GB to a temporary folder, "alone" fits the same rows with no cluster, and "peer" needs dask-glm.
+about 4 GB to a temporary folder, "alone" fits the same rows with no cluster, and "peer" needs
+dask-glm.
 """
 
 from __future__ import annotations
@@ -200,15 +201,27 @@ def admm_until(X: Any, y: Any, penalty: float, excess: Callable[[Any], float]) -
         return stop.value
 
 
-def rehearse(name: str, rows: tuple[Any, Any], excess: Callable[[Any], float]) -> Any:
-    """A solver of dask-glm, with the fewest iterations that are enough on local `rows`."""
+def lbfgs_until(X: Any, y: Any, excess: Callable[[Any], float]) -> Any:
+    """dask-glm's L-BFGS, stopped as soon as it is accurate enough."""
     from dask_glm import algorithms
 
-    solver = functools.partial(getattr(algorithms, name), tol=0.0, normalize=False)
-    no_client = mock.patch.object(algorithms, "get_distributed_client", return_value=None)
-    with dask.config.set(scheduler="sync"), no_client:
-        rows = tuple(da.from_array(part, -1, name=False) for part in rows)
-        enough = (count for count in range(1, 100) if excess(solver(*rows, max_iter=count)) <= TOL)
+    def watch(x: Any) -> None:
+        if excess(x) <= TOL:
+            raise StopIteration
+
+    watched = functools.partial(algorithms.fmin_l_bfgs_b, callback=watch)
+    with mock.patch.object(algorithms, "fmin_l_bfgs_b", watched):
+        return algorithms.lbfgs(X, y, max_iter=300, tol=0.0, normalize=False)
+
+
+def shortest_newton(rows: tuple[Any, Any], excess: Callable[[Any], float]) -> Any:
+    """dask-glm's Newton method, with the fewest iterations that are enough on local `rows`."""
+    from dask_glm.algorithms import newton
+
+    solver = functools.partial(newton, tol=0.0, normalize=False)
+    with dask.config.set(scheduler="sync"):
+        X, y = (da.from_array(part, -1, name=False) for part in rows)
+        enough = (count for count in range(1, 10) if excess(solver(X, y, max_iter=count)) <= TOL)
         return functools.partial(solver, max_iter=next(enough))
 
 
@@ -231,7 +244,8 @@ def peer(cluster: Cluster, rows: int) -> None:
         if binds:
             solvers["dask-glm admm"] = lambda X, y: admm_until(X, y, penalty, excess)
         else:
-            solvers |= {f"dask-glm {n}": rehearse(n, copies, excess) for n in ("newton", "lbfgs")}
+            solvers["dask-glm newton"] = shortest_newton(copies, excess)
+            solvers["dask-glm lbfgs"] = lambda X, y: lbfgs_until(X, y, excess)
         ours = None
         for name, solver in solvers.items():
             cost, x = cluster.measure(functools.partial(solver, X, y))
