@@ -116,7 +116,8 @@ static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *e
                      .restart = true,
                      .alpha = 1.0,
                      .gamma = 1.0,
-                     .inner_tolerance = FORCING * room,
+                     .inner_tolerance =
+                         FORCING * larger(room, driver_threshold(driver, snapshot->value)),
                      .share = 1.0};
     return OK;
 }

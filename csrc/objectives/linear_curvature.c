@@ -9,14 +9,23 @@ static const double BLAS_SPEED = 12.0;
 /* Sparse entries cost about this many dense ones. */
 static const double SPARSE_COST = 1.5;
 
-/* Where the loss is linear but sloped, the quadratic through its minimum bounds it. */
+/* A flat row's curvature fades with its distance from the corner, over about this length. */
+static const double CORNER_WIDTH = 0.1;
+
+/* Where the loss is linear but sloped, the quadratic through its minimum bounds it. Where it is
+ * flat, as beyond a hinge, a row near the corner would push back if a step reached it. */
 static void relax(LinearModel *model, double relaxation) {
+    const double bound = model->data.loss->curvature_bound;
     model->sums.curvature = 0.0;
     for (Index i = 0; i < model->objective.n; i++) {
-        if (model->curvatures[i] == 0.0 && model->slopes[i] != 0.0) {
+        if (model->curvatures[i] == 0.0) {
             const double residual =
                 model->margins[i] + model->objective.intercept[0] - model->data.targets[i];
-            model->curvatures[i] = relaxation * fabs(model->slopes[i] / residual);
+            const double nearness = CORNER_WIDTH / (CORNER_WIDTH + fabs(residual));
+            const double full = model->slopes[i] != 0.0
+                                    ? fabs(model->slopes[i] / residual)
+                                    : bound * linear_weight(model, i) * nearness * nearness;
+            model->curvatures[i] = relaxation * full;
         }
         model->sums.curvature += model->curvatures[i];
     }

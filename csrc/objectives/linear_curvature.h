@@ -17,13 +17,11 @@ typedef struct LinearCurvature {
     double *roots, *offsets, *shifts;
 
     /* Products read `columns`: the data or a copy of the columns in use. If it is stored by
-     * columns, lines[j] holds coordinate j, and output c has coordinates starts[c] onward. */
+     * columns, `lines` hold the subspace. */
     Matrix columns;
-    Index *lines, *starts;
+    Lines lines;
     double *copy;
     double *row_values, *whole; /* scratch by rows and by coordinates */
-    double *intercept_step;
-    Cholesky intercept_factor;
 } LinearCurvature;
 
 extern const Curvature linear_curvature;
@@ -35,6 +33,9 @@ double linear_usable_curvature(const LinearModel *model, Index j, double measure
 
 bool linear_has_root(const LinearModel *model);
 Code linear_root(Objective *objective, HessianRoot *root, double *diagonal);
+
+/* Some columns of dense data, stored by columns. The copy lasts until the next one. */
+Code linear_copy_columns(LinearModel *model, Subspace columns, Matrix *out);
 
 double linear_product_cost(const LinearModel *model);
 Code linear_diagonal(Objective *objective, double *out);

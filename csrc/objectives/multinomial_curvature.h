@@ -43,9 +43,6 @@ INLINE double multinomial_rest(const LinearModel *model, Index row, Index c) {
     return larger(rest, 0.0) / larger(weight, DBL_MIN);
 }
 
-/* Some columns of dense data, stored by columns. The copy lasts until the next one. */
-Code linear_copy_columns(LinearModel *model, Subspace columns, Matrix *out);
-
 /* The cost of one row of the matrix, in the units of CurvatureCosts. */
 double multinomial_row_cost(const LinearModel *model);
 Code multinomial_matrix(Objective *objective, Index rows, double *out);

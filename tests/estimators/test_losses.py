@@ -101,7 +101,7 @@ def test_default_method_converges_in_few_epochs(name, size, layout, intercept):
     X, y, weights = problem(name, *size)
     objective = make(LAYOUTS[layout](X), y, sample_weight=weights, l2=1e-3, intercept=intercept)
     for region in (arcs.L1Ball(2.0 * outputs), arcs.L2Ball(1.0)):
-        res = arcs.minimize(objective, constraint=region, max_iter=100)
+        res = arcs.minimize(objective, constraint=region, max_iter=40)
         assert_solved(res, region, loss, X, y, weights, l2=1e-3)
 
 
