@@ -72,14 +72,28 @@ static double plan_products(const LinearModel *model) {
     return reads_rows ? by_rows : by_columns;
 }
 
+/* How far the margin of a row's own class is behind the largest. */
+static double deficit(const LinearModel *model, Index row) {
+    const Index n = model->objective.n;
+    const Index own = (Index)model->data.targets[row];
+    const double *intercept = model->objective.intercept;
+    double top = -INFINITY;
+    for (Index c = 0; c < model->data.outputs; c++) {
+        top = larger(model->margins[c * n + row] + intercept[c], top);
+    }
+    return top - (model->margins[own * n + row] + intercept[own]);
+}
+
 /* A row whose own class has a small probability p looks almost linear, so Newton's method would
- * move its margin by 1 / p where log(1 / p) is enough. The metric therefore sees at least `least`.
- */
-static void raise_own_classes(LinearModel *model, double least) {
+ * move its margin by 1 / p where log(1 / p) is enough. The metric therefore sees p raised to
+ * `raised`, or to 1 / log(1 / p) if that is less. */
+static void raise_own_classes(LinearModel *model, double raised) {
     const Index n = model->objective.n;
     for (Index i = 0; i < n; i++) {
         const double weight = linear_weight(model, i);
         double *own = model->curvatures + (Index)model->data.targets[i] * n + i;
+        const double least =
+            *own < raised * weight ? smaller(1.0 / deficit(model, i), raised) : 0.0;
         if (*own < least * weight) {
             const double kept = (1.0 - least) * weight / (weight - *own);
             for (Index c = 0; c < model->data.outputs; c++) {
