@@ -117,11 +117,13 @@ static Index advance(ActiveSet *s, bool *moved) {
     return blocker;
 }
 
-static Code minimise_on_face(ActiveSet *s) {
+/* Rounding can leave a nearly singular matrix indefinite, and then the step may overflow. */
+static Code minimise_on_face(ActiveSet *s, bool *sound) {
     for (;;) {
         newton_step(s);
-        if (!vector_finite(s->factor.size, s->step)) {
-            return context_stop(s->context, NON_FINITE);
+        *sound = vector_finite(s->factor.size, s->step);
+        if (!*sound) {
+            return OK;
         }
         bool moved = false;
         const Index blocker = advance(s, &moved);
@@ -212,7 +214,11 @@ Code active_set_solve(ActiveSet **state, const Knapsack *knapsack, const double 
     }
     bool any = true;
     for (Index round = 0; any && round < 4 * dim + 16; round++) {
-        TRY(minimise_on_face(s));
+        bool sound = true;
+        TRY(minimise_on_face(s, &sound));
+        if (!sound) {
+            break; /* the schedule will see little progress, and add damping */
+        }
         /* Looking over all coordinates is a call of the set's oracle, unless it has none. */
         TRY(context_spend(context, COUNT_ORACLE, knapsack->set.lmo != NULL));
         TRY(release(s, &any));

@@ -52,7 +52,7 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
     if (!set->nearest) {
         return hull_solve(q, solved);
     }
-    if (set->knapsack && knapsack_is_one_hot(set->knapsack) && q->metric->root) {
+    if (q->metric->root) {
         TRY(descent_solve(&condg->descent, q, solved));
         if (*solved) {
             return OK;

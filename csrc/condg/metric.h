@@ -11,7 +11,7 @@ struct Metric {
     double *diagonal; /* positive: M's own, or a scaling that suits it */
     double *matrix;   /* all of M, or NULL if only products are on offer */
     Code (*apply)(Metric *metric, const double *p, double *out);
-    const HessianRoot *root; /* of M, or NULL */
+    const HessianRoot *root; /* of M, for sets with one-hot vertices; or NULL */
 };
 
 /* Each of these turns a zeroed metric, or an earlier one of the same kind, into one of `dim`

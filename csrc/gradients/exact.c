@@ -2,11 +2,12 @@
 #include "base/memory.h"
 #include "gradients/agreement.h"
 #include "gradients/noise.h"
+#include "sets/knapsack.h"
 
 typedef struct {
     Source source;
     Set *set;
-    double *whole;
+    double *whole, *errors;
     /* For an objective that cannot say how it rounds: the last snapshot, and |dg| / |dx| to it. */
     double *last_x, *last_gradient;
     double last_value, curvature;
@@ -48,7 +49,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     if (!objective->fused) {
         TRY(objective->evaluate(objective, snapshot->x, NULL, snapshot->gradient));
     }
-    if (objective->gap_error || !vector_finite(dim, snapshot->gradient)) {
+    if (objective->gradient_error || !vector_finite(dim, snapshot->gradient)) {
         return OK;
     }
     if (exact->last_x) {
@@ -84,6 +85,27 @@ static bool is_single(const Exact *exact, const double *gradient) {
     return needs_digits && exact->curvature > 0.0;
 }
 
+/* What errors in the gradient's entries make of the gap. Near the optimum all one-hot vertices in
+ * use tie, so the errors could make any of them the oracle's answer. */
+static double carried_to_gap(const Set *set, const double *errors, const double *x,
+                             const double *vertex) {
+    const Knapsack *one_hot = set_is_one_hot(set) ? set->knapsack : NULL;
+    double at_point = 0.0;
+    double at_vertex = 0.0;
+    double at_rival = 0.0;
+    for (Index j = 0; j < set->dim; j++) {
+        if (x[j] != 0.0) {
+            at_point += errors[j] * fabs(x[j]);
+            at_rival = larger(
+                one_hot ? errors[j] * one_hot->total / knapsack_weight(one_hot, j) : 0.0, at_rival);
+        }
+        if (vertex[j] != 0.0) {
+            at_vertex += errors[j] * fabs(vertex[j]);
+        }
+    }
+    return at_point + larger(at_vertex, at_rival);
+}
+
 /* Rounding x moves the gradient by the curvature times that much. A point that is a combination
  * of vertices is rounded at their size. */
 static void judge(Source *source, Snapshot *snapshot) {
@@ -92,11 +114,12 @@ static void judge(Source *source, Snapshot *snapshot) {
     const double *x = snapshot->x;
     const double *vertex = snapshot->vertex;
     snapshot->noisy = false;
-    if (objective->gap_error) {
-        snapshot->gap_error = objective->gap_error(objective, x, vertex);
+    const Exact *exact = (Exact *)source;
+    if (objective->gradient_error) {
+        objective->gradient_error(objective, x, exact->errors);
+        snapshot->gap_error = carried_to_gap(source->set, exact->errors, x, vertex);
         return;
     }
-    const Exact *exact = (Exact *)source;
     const double share = source->set->nearest ? 1e-8 : 1.0;
     double terms = 0.0;
     double shift = 0.0; /* rounding x moves f too, which must not pass for progress */
@@ -175,6 +198,9 @@ Code exact_source_create(Objective *objective, Set *set, Source **out) {
     exact->source = (Source){objective, set, true, value, gradient, judge, batch_gradient, NULL};
     exact->source.verify = objective->batch_evaluate && objective->has_values ? verify : NULL;
     exact->set = set;
+    if (objective->gradient_error) {
+        RESERVE(objective->context, exact->errors, objective->dim);
+    }
     *out = &exact->source;
     return OK;
 }

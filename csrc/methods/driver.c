@@ -44,6 +44,34 @@ double driver_threshold(const Driver *driver, double value) {
     return larger(driver->atol, driver->tol * scale);
 }
 
+/* `point` is in the set, so no true minimiser can do clearly worse than it. */
+static Code check_oracle(Driver *driver, const Snapshot *snapshot, const double *point) {
+    const Index dim = driver->set->dim;
+    const double gap = vector_slope(dim, snapshot->gradient, point, snapshot->vertex);
+    const double terms = sqrt(vector_dot(dim, snapshot->gradient, snapshot->gradient)) *
+                         (sqrt(vector_dot(dim, point, point)) +
+                          sqrt(vector_dot(dim, snapshot->vertex, snapshot->vertex)));
+    if (-gap > 1e-6 * terms) {
+        return FAIL(driver->context, ERROR_INPUT,
+                    "the gap is negative (%.3g): the linear oracle must return a point that "
+                    "minimises the inner product with its argument, not one that maximises it",
+                    gap);
+    }
+    return OK;
+}
+
+/* An oracle that maximises gives a gap of zero at its own answer, but not at the opposite one. */
+static Code check_opposite(Driver *driver, const Snapshot *snapshot) {
+    const Index dim = driver->set->dim;
+    double *direction = NULL;
+    RESERVE(driver->context, direction, 2 * dim);
+    vector_add(dim, -1.0, snapshot->gradient, direction);
+    TRY(set_lmo(driver->set, direction, direction + dim));
+    TRY(check_oracle(driver, snapshot, direction + dim));
+    memory_release(driver->context, direction);
+    return OK;
+}
+
 Code driver_measure_gap(Driver *driver, Snapshot *snapshot) {
     const Index dim = driver->set->dim;
     TRY(set_lmo(driver->set, snapshot->gradient, snapshot->vertex));
@@ -53,20 +81,13 @@ Code driver_measure_gap(Driver *driver, Snapshot *snapshot) {
         return context_stop(driver->context, NON_FINITE);
     }
     if (snapshot->gap < 0.0) {
-        /* x is in the set, so no true minimiser can do clearly worse than it. */
-        const double terms = sqrt(vector_dot(dim, snapshot->gradient, snapshot->gradient)) *
-                             (sqrt(vector_dot(dim, snapshot->x, snapshot->x)) +
-                              sqrt(vector_dot(dim, snapshot->vertex, snapshot->vertex)));
-        if (-snapshot->gap > 1e-6 * terms) {
-            return FAIL(driver->context, ERROR_INPUT,
-                        "the gap is negative (%.3g): the linear oracle must return a point that "
-                        "minimises the inner product with its argument, not one that maximises it",
-                        snapshot->gap);
-        }
+        TRY(check_oracle(driver, snapshot, snapshot->x));
         snapshot->gap_error = larger(-snapshot->gap, snapshot->gap_error);
         snapshot->gap = 0.0;
     }
-    return OK;
+    const bool suspect =
+        driver->rows == 0 && !driver->set->nearest && snapshot->gap <= snapshot->gap_error;
+    return suspect ? check_opposite(driver, snapshot) : OK;
 }
 
 Code driver_evaluate(Driver *driver, Snapshot *snapshot) {
@@ -130,7 +151,9 @@ static Outcome judge(const Driver *driver, const Snapshot *snapshot) {
     if (gap <= driver_threshold(driver, snapshot->value)) {
         return CONVERGED;
     }
-    if (driver->idle_epochs >= PATIENCE && outcome_at_limit(snapshot) != STALLED) {
+    /* A loss that is zero but for rounding has nothing to wait for. */
+    const bool vanished = driver->objective->is_loss && snapshot->value <= snapshot->value_error;
+    if ((vanished || driver->idle_epochs >= PATIENCE) && outcome_at_limit(snapshot) != STALLED) {
         return outcome_at_limit(snapshot);
     }
     return driver->epoch >= driver->max_epochs ? MAX_ITER : RUNNING;

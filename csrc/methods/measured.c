@@ -6,6 +6,7 @@
 #include "methods/rehearsal.h"
 #include "methods/safeguard.h"
 #include "methods/working_set.h"
+#include "sets/knapsack.h"
 
 enum {
     LEAST_WORKING = 24,       /* coordinates that an epoch may add, however small the support */
@@ -78,8 +79,10 @@ static Code build_metric(Measured *m) {
         m->batch_rows = curvature->sample && 0.1 * n >= 2.0 * rows ? 0.1 * n : 0.0;
         return OK;
     }
-    TRY(hessian_metric_prepare(objective, dim, m->damping, costs.has_root, &m->implicit));
-    if (fits && (m->needs_matrix || (k <= TYPICAL_PRODUCTS && !costs.has_root))) {
+    /* A root is a copy of the working columns, which only coordinate steps repay. */
+    const bool by_root = costs.has_root && set_is_one_hot(m->working.set);
+    TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
+    if (fits && (m->needs_matrix || (k <= TYPICAL_PRODUCTS && !by_root))) {
         return dense_metric_copy(&m->implicit.metric, &m->dense);
     }
     m->metric = &m->implicit.metric;

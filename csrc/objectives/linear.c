@@ -70,20 +70,17 @@ static double value_error(const Objective *objective) {
                           model->sums.slope_size * model->margin_size);
 }
 
-static double gap_error(const Objective *objective, const double *x, const double *vertex) {
+static void gradient_error(const Objective *objective, const double *x, double *out) {
     const LinearModel *model = (const LinearModel *)objective;
     const Index columns = model->data.matrix.columns;
     const double slope_error = model->sums.slope_size + model->sums.curvature * model->margin_size;
-    double error = 0.0;
+    const double l2 = model->data.l2;
     for (Index first = 0; first < objective->dim; first += columns) {
-#pragma omp simd reduction(+ : error)
         for (Index j = 0; j < columns; j++) {
-            const double size = fabs(x[first + j]);
-            error += (size + fabs(vertex[first + j])) *
-                     (slope_error * model->column_sizes[j] + model->data.l2 * size);
+            out[first + j] = 4.0 * DBL_EPSILON *
+                             (slope_error * model->column_sizes[j] + l2 * fabs(x[first + j]));
         }
     }
-    return 4.0 * DBL_EPSILON * error;
 }
 
 Code linear_model_create(Context *context, const LinearData *data, Objective **out) {
@@ -105,7 +102,7 @@ Code linear_model_create(Context *context, const LinearData *data, Objective **o
                     .probe = linear_probe,
                     .constants = linear_constants,
                     .value_error = value_error,
-                    .gap_error = gap_error,
+                    .gradient_error = gradient_error,
                     .subsample = linear_subsample,
                     .curvature = data->outputs > 1 ? &multinomial_curvature : &linear_curvature};
     RESERVE(context, model->objective.intercept, data->outputs);

@@ -86,10 +86,10 @@ struct Objective {
     Code (*batch_evaluate)(Objective *objective, const Batch *batch, const double *x, double *value,
                            double *gradient);
     Code (*constants)(Objective *objective, Constants *constants);
-    /* The rounding error of the last `evaluate`: in its value, and in <gradient, direction> for a
-     * direction whose entries are at most |x_j| + |vertex_j|. */
+    /* The rounding error of the last `evaluate`: in its value, and in each entry of its gradient.
+     */
     double (*value_error)(const Objective *objective);
-    double (*gap_error)(const Objective *objective, const double *x, const double *vertex);
+    void (*gradient_error)(const Objective *objective, const double *x, double *out);
     /* A cheaper objective from about `rows` of the terms; `*part` stays NULL if there is none. */
     Code (*subsample)(Objective *objective, Index rows, Objective **part);
     const Curvature *curvature;

@@ -111,9 +111,9 @@ static double value_error(const Objective *objective) {
     return summary->value_error(summary);
 }
 
-static double gap_error(const Objective *objective, const double *x, const double *vertex) {
+static void gradient_error(const Objective *objective, const double *x, double *out) {
     const Objective *summary = &((const SpreadModel *)objective)->summary->objective;
-    return summary->gap_error(summary, x, vertex);
+    summary->gradient_error(summary, x, out);
 }
 
 Code spread_model_create(Context *context, const SpreadData *data, Objective **out) {
@@ -139,7 +139,7 @@ Code spread_model_create(Context *context, const SpreadData *data, Objective **o
                                    .batch_gradient = batch_gradient,
                                    .probe = probe,
                                    .value_error = value_error,
-                                   .gap_error = gap_error,
+                                   .gradient_error = gradient_error,
                                    .curvature = &spread_curvature};
     RESERVE(context, model->x, summary->dim);
     RESERVE(context, model->step, outputs);

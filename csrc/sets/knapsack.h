@@ -27,8 +27,10 @@ static inline double knapsack_weight(const Knapsack *knapsack, Index j) {
 }
 
 /* Whether it is an L1 ball or a simplex that is more than a point. */
-static inline bool knapsack_is_one_hot(const Knapsack *knapsack) {
-    return knapsack->rule != SUM_FREE && isinf(knapsack->set.common_upper) && knapsack->total > 0.0;
+static inline bool set_is_one_hot(const Set *set) {
+    const Knapsack *knapsack = set->knapsack;
+    return knapsack && knapsack->rule != SUM_FREE && isinf(set->common_upper) &&
+           knapsack->total > 0.0;
 }
 
 /* The interval on which x_j keeps the given sign, so that the sum is linear in it. */
