@@ -22,7 +22,10 @@ def check_number(value: Any, name: str, *, positive: bool = False, finite: bool 
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:  # an integer past the largest float
+        number = -math.inf if value < 0 else math.inf
     if not (number > 0 if positive else number >= 0) or (finite and math.isinf(number)):
         wanted = ("finite and " if finite else "") + ("positive" if positive else "not negative")
         raise ValueError(f"{name} must be {wanted}, but it is {number}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import numbers
 import os
 import platform
 from pathlib import Path
@@ -29,7 +30,7 @@ def machine_settings(n_threads: int | None = None) -> Spec:
     widest = os.environ.get("ARCS_ISA") or INSTRUCTION_SETS[-1]
     if widest not in INSTRUCTION_SETS:
         raise ValueError(f"ARCS_ISA must be one of {INSTRUCTION_SETS}, not {widest!r}")
-    if n_threads == -1:
+    if isinstance(n_threads, numbers.Integral) and n_threads == -1:
         n_threads = os.cpu_count()
     return {
         "isa": INSTRUCTION_SETS.index(widest),

@@ -29,7 +29,7 @@ def _restore_image() -> None:
     image = datasets.load_sample_image("china.jpg")[::2, ::2].mean(axis=2) / 255
     hidden = np.random.default_rng(0).random(image.shape) < 0.3
     damaged = np.where(hidden, np.nan, image)
-    flat = np.nan_to_num(damaged, nan=np.nanmean(damaged))
+    flat = np.where(hidden, image[~hidden].mean(), image)
     ball = arcs.NuclearBall(0.6 * np.linalg.norm(flat, "nuc"))
     title = "Photograph with 30% of its pixels removed"
     restored = _solve(title, arcs.MatrixCompletion(damaged), constraint=ball, tol=1e-4).x

@@ -181,7 +181,7 @@ def _check_constraint(constraint: Any) -> ConvexSet:
 def _check_order(order: Any, objective: Objective) -> int:
     if order is None:
         return int(objective._has_gradients)
-    if order not in (0, 1):
+    if np.ndim(order) != 0 or order not in (0, 1):
         raise ValueError(f"order must be 0, 1 or None, not {order!r}")
     if order == 1 and not objective._has_gradients:
         raise ValueError("order=1 needs a gradient, but no jac was given")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import math
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,8 @@ from . import _core
 from ._checks import Array, Shape, Spec, check_array
 from ._config import machine_settings
 from ._sets._base import ConvexSet
+
+MOST_AXES = 31  # one fewer than any NumPy allows, which leaves room to stack points
 
 
 @dataclass
@@ -26,6 +29,12 @@ class Job:
     args: tuple[Any, ...] = field(default=())
     vectorized: bool = False
     workers: Any = None
+
+    def __post_init__(self) -> None:
+        if len(self.shape) > MOST_AXES:
+            raise ValueError(f"x has {len(self.shape)} axes, but the most is {MOST_AXES}")
+        if math.prod(self.shape) >= 2**62:
+            raise MemoryError(f"x of shape {self.shape} has more entries than can be counted")
 
 
 class Objective(abc.ABC):
