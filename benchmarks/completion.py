@@ -23,8 +23,9 @@ import arcs
 from . import harness
 
 TOL = 1e-4
-# The peers that seldom finish get this many seconds; SoftImpute also no more than FISTA took.
-SOFT_IMPUTE_SECONDS = 15.0
+# The peers get this many seconds; SoftImpute also no more than FISTA took.
+RATINGS_FISTA_SECONDS = 30.0
+SOFT_IMPUTE_SECONDS = 5.0
 FRANK_WOLFE_SECONDS = 2.0
 
 
@@ -130,14 +131,22 @@ def complete(Y: Any, radius: float, tol: float) -> arcs.Result:
     return arcs.minimize(arcs.MatrixCompletion(Y), constraint=arcs.NuclearBall(radius), tol=tol)
 
 
-def compare(name: str, problem: Problem, given: Any, score: Callable[[float], float]) -> float:
+def compare(
+    name: str,
+    problem: Problem,
+    given: Any,
+    score: Callable[[float], float],
+    patience: float = np.inf,
+) -> float:
     """Print one row, and return FISTA's time over ours."""
-    seconds, res = harness.median_time(lambda: complete(given, problem.radius, TOL), repeats=3)
+    seconds, res = harness.median_time(
+        lambda: complete(given, problem.radius, TOL), repeats=3, budget=0.8
+    )
     X = np.asarray(res.x)
     values = linalg.svdvals(X)
     if problem.relative_gap(X, problem.radius) > TOL or values.sum() > problem.radius * (1 + 1e-9):
         raise SystemExit(f"the answer for {name} does not pass the independent check")
-    peer, peer_X = race(problem, fista(problem), np.inf)
+    peer, peer_X = race(problem, fista(problem), patience)
     penalty = -np.vdot(problem.residual(X), X) / problem.radius
     limit = min(peer, SOFT_IMPUTE_SECONDS)
     soft, soft_X = race(problem, soft_impute(problem, penalty), limit)
@@ -147,7 +156,13 @@ def compare(name: str, problem: Problem, given: Any, score: Callable[[float], fl
     harness.print_row(
         [
             *(name, f"{problem.radius:g}", np.count_nonzero(values > 1e-9 * values[0])),
-            *(seconds, peer, peer / seconds, soft if soft < np.inf else f"> {limit:.2g}"),
+            seconds,
+            *(
+                (peer, peer / seconds)
+                if peer < np.inf
+                else (f"> {patience:g}", f"> {int(patience / seconds)}")
+            ),
+            soft if soft < np.inf else f"> {limit:.2g}",
             *(f"{excess:.0%}", " / ".join(scores)),
         ]
     )
@@ -173,7 +188,9 @@ def images() -> None:
             ratio = compare(name, problem, problem.Y, lambda error: -20 * np.log10(error))
             ratios.setdefault(name, []).append(ratio)
     small, large = map(statistics.geometric_mean, zip(*ratios.values(), strict=True))
-    print(f"\nGeometric means of the ratio: {small:.1f} at the small radii, {large:.1f} at the large")
+    print(
+        f"\nGeometric means of the ratio: {small:.1f} at the small radii, {large:.1f} at the large"
+    )
 
 
 def ratings() -> None:
@@ -187,7 +204,7 @@ def ratings() -> None:
     cells = problem.mask.nonzero()
     given = sparse.coo_array((problem.Y[cells], cells), shape=whole.shape)
     print_comparison_header("RMSE")
-    compare("filmtrust", problem, given, float)
+    compare("filmtrust", problem, given, float, RATINGS_FISTA_SECONDS)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*no observed entry")
         seconds, imputer = harness.median_time(lambda: arcs.LowRankImputer().fit(given))

@@ -54,7 +54,7 @@ typedef struct {
     double spread_step; /* 1 / the curvature along a direction that is spread over all cells */
     double weight;      /* 1 / alpha, as in Nesterov's sequence; 0 at the start */
     double speed;       /* the last step's length over `step`; zero before the first */
-    bool hold_rank; /* the next step may not raise the rank */
+    bool hold_rank;     /* the next step may not raise the rank */
     double crowded_speed;
     Index crowded_steps;
     double step_time, snapshot_time;
@@ -164,7 +164,8 @@ static bool may_grow(Run *run) {
 static Code slide(Run *run, double safe_step) {
     Iterates *iterates = &run->iterates;
     const bool noisy = !iterates->dense && run->step > safe_step;
-    const double noise = run->hold_rank ? INFINITY : NOISE_SHARE * run->speed * (run->step - safe_step);
+    const double noise =
+        run->hold_rank ? INFINITY : NOISE_SHARE * run->speed * (run->step - safe_step);
     const Index calls = 1 + (noisy && run->speed == 0.0 ? FIRST_POWER_STEPS : 0);
     for (Index call = 0; call < calls; call++) {
         TRY(low_rank_solve(&run->condg, &iterates->map, iterates->current.factors.rank,

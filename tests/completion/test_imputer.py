@@ -1,0 +1,169 @@
+"""LowRankImputer."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from completion_problems import nuclear_norm, planted, stored
+from scipy import sparse
+from sklearn.datasets import load_wine
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import arcs
+
+
+def error(filled, truth, Y):
+    return np.sqrt(np.mean((filled - truth)[np.isnan(Y)] ** 2))
+
+
+@pytest.mark.filterwarnings("ignore:X has .* with no observed entry")
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+@parametrize_with_checks([arcs.LowRankImputer(), arcs.LowRankImputer(3.0, scale=True)])
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.3, 1.5])
+def test_automatic_radius_is_about_as_good_as_the_best_of_a_grid(noise):
+    Y, truth = planted(80, 50, noise=noise)
+    radii = nuclear_norm(truth) * np.linspace(0.6, 1.5, 10)
+    best = min(
+        error(arcs.LowRankImputer(r, center=False).fit_transform(Y), truth, Y) for r in radii
+    )
+    filled = arcs.LowRankImputer(center=False).fit_transform(Y)
+    assert error(filled, truth, Y) <= 1.1 * best + 5e-3
+
+
+def test_pure_noise_is_filled_with_about_the_means():
+    Y, _ = planted(100, 40, rank=0, noise=1.0)
+    assert error(arcs.LowRankImputer().fit_transform(Y), np.nanmean(Y, axis=0), Y) < 0.15
+
+
+def test_fill_is_the_solution_on_the_ball():
+    Y, _ = planted(40, 30)
+    mean = np.nanmean(Y, axis=0)
+    res = arcs.minimize(arcs.MatrixCompletion(Y - mean), constraint=arcs.NuclearBall(60), tol=1e-9)
+    imputer = arcs.LowRankImputer(60.0, tol=1e-9).fit(Y)
+    np.testing.assert_allclose(
+        imputer.predict_entries(*np.indices(Y.shape)), res.x + mean, atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("radius", ["auto", 0.0, 1e4])
+def test_every_route_gives_the_training_fill_and_keeps_observed_cells(radius):
+    Y, _ = planted(40, 30)
+    missing = np.isnan(Y)
+    imputer = arcs.LowRankImputer(radius, scale=True)
+    filled = imputer.fit_transform(Y)
+    assert np.array_equal(np.isnan(Y), missing)
+    assert np.array_equal(filled[~missing], Y[~missing])
+    for same in (Y, stored(Y), np.ma.array(np.where(missing, 99, Y), mask=missing)):
+        np.testing.assert_allclose(imputer.transform(same), filled, atol=1e-9)
+    np.testing.assert_allclose(imputer.transform(Y[7:8]), filled[7:8], atol=1e-9)
+    np.testing.assert_allclose(imputer.predict_entries(*missing.nonzero()), filled[missing])
+
+
+@pytest.mark.parametrize("complete", [False, True])
+def test_new_rows_are_folded_in(complete):
+    Y, truth = planted(150, 30)
+    imputer = arcs.LowRankImputer().fit(truth[:100] if complete else Y[:100])
+    assert error(imputer.transform(Y[100:]), truth[100:], Y[100:]) < 0.2 * truth.std()
+
+
+def test_scale_makes_the_fill_independent_of_units():
+    X = load_wine().data
+    Y = np.where(np.random.default_rng(0).random(X.shape) < 0.2, np.nan, X)
+    units = 2.0 ** np.arange(-30, 35, 5)
+    filled = arcs.LowRankImputer(scale=True).fit_transform(Y)
+    np.testing.assert_allclose(
+        arcs.LowRankImputer(scale=True).fit_transform(Y * units), filled * units
+    )
+    assert error(filled / X.std(axis=0), X / X.std(axis=0), Y) < 0.85
+
+
+def test_sparse_ratings_are_predicted_without_a_dense_matrix(monkeypatch):
+    Y, truth = planted(400, 300, rank=2, share=0.09)
+    monkeypatch.setattr(arcs._data, "memory_limit", lambda: 8 * Y.size - 1)
+    imputer = arcs.LowRankImputer().fit(stored(Y + 3))
+    rows, columns = np.arange(300), np.arange(300)
+    predicted = imputer.predict_entries(rows, columns)
+    assert np.std(predicted - 3 - truth[rows, columns]) < 0.3 * truth.std()
+    with pytest.raises(MemoryError, match="predict_entries"):
+        imputer.transform(stored(Y))
+
+
+def test_pandas_frames_keep_their_labels():
+    pd = pytest.importorskip("pandas")
+    Y = planted(20, 4)[0][1:].round()
+    Y[:, 0] = 1.0
+    frame = pd.DataFrame(Y, index=[f"r{i}" for i in range(19)], columns=list("abcd"))
+    imputer = arcs.LowRankImputer()
+    for filled in (imputer.fit_transform(frame.astype("Int64")), imputer.transform(frame)):
+        assert filled.index.equals(frame.index)
+        assert filled.columns.equals(frame.columns)
+        np.testing.assert_allclose(filled, arcs.LowRankImputer().fit_transform(Y))
+
+
+def test_polars_frames_keep_their_labels():
+    pl = pytest.importorskip("polars")
+    frame = pl.DataFrame({"a": [1.0, None, 3.0], "b": [2, 4, None]})
+    filled = arcs.LowRankImputer(0.0).fit_transform(frame)
+    assert filled.to_dict(as_series=False) == {"a": [1, 2, 3], "b": [2, 4, 3]}
+
+
+@pytest.mark.parametrize("scale", [False, True])
+def test_lines_with_no_observation_get_the_means_and_a_warning(scale):
+    Y, _ = planted(30, 20)
+    Y += 5
+    Y[3], Y[:, 7] = np.nan, np.nan
+    imputer = arcs.LowRankImputer(scale=scale)
+    with pytest.warns(UserWarning, match="row 3;|column 7;") as caught:
+        filled = imputer.fit_transform(Y)
+    assert len(caught) == 2
+    np.testing.assert_allclose(filled[:, 7], np.nanmean(Y))
+    np.testing.assert_allclose(filled[3, :7], np.nanmean(Y[:, :7], axis=0))
+    with pytest.warns(UserWarning, match="row 0;"):
+        np.testing.assert_allclose(imputer.transform(Y[3:4]), filled[3:4])
+
+
+@pytest.mark.parametrize(
+    "Y",
+    [[[2.0]], [[1.0, 2.0, 3.0]], [[1.0], [2.0]], np.zeros((5, 4)), np.ones((5, 4))],
+    ids=range(5),
+)
+@pytest.mark.parametrize("center", [False, True])
+def test_degenerate_tables(Y, center):
+    assert np.array_equal(arcs.LowRankImputer(center=center, scale=True).fit_transform(Y), Y)
+
+
+def test_a_budget_that_runs_out_warns():
+    with pytest.warns(ConvergenceWarning, match=r"gap of .* tol=1e-12"):
+        arcs.LowRankImputer(60.0, tol=1e-12, max_iter=1).fit(planted(40, 30)[0])
+
+
+def test_bad_input_is_named():
+    with pytest.raises(ValueError, match="no observed entries"):
+        arcs.LowRankImputer().fit(np.full((3, 3), np.nan))
+    with pytest.raises(ValueError, match=r"cell \(0, 1\)"):
+        arcs.LowRankImputer().fit(sparse.coo_array(([1.0, 2.0], ([0, 0], [1, 1]))))
+    with pytest.raises(ValueError, match="radius"):
+        arcs.LowRankImputer(-1.0).fit(np.eye(3))
+    with pytest.raises(NotFittedError):
+        arcs.LowRankImputer().predict_entries(0, 0)
+    imputer = arcs.LowRankImputer(1.0).fit(np.eye(3))
+    with pytest.raises(IndexError, match="out of bounds"):
+        imputer.predict_entries([3], [0])
+    with pytest.raises(TypeError, match="cols"):
+        imputer.predict_entries([0], [0.5])
+
+
+def test_a_stored_imputer_still_opens():
+    """It was fitted to the multiplication table of 1..20 by 1..10, less the cell (4, 2)."""
+    imputer = pickle.loads((Path(__file__).parent / "imputer_format_1.pickle").read_bytes())
+    row = 7.5 * np.arange(1.0, 11.0)
+    np.testing.assert_allclose(
+        imputer.transform([np.where(row > 40, np.nan, row)]), [row], rtol=1e-2
+    )
+    assert imputer.predict_entries(4, 2) == pytest.approx(16.01705556)  # as when it was stored
