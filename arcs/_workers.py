@@ -10,6 +10,8 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from ._dask import gather
+
 Call = tuple[Any, ...]  # (x,) or (x, i)
 Functions = tuple[Any, Any]  # (fun, jac)
 # Takes whether jac is wanted rather than fun, and the calls; gives the answers in their order.
@@ -44,7 +46,10 @@ def open_workers(
 
 
 def _answer(function: Callable[..., Any], args: tuple[Any, ...], call: Call) -> Any:
-    return copy.deepcopy(function(*call, *args))  # the function may reuse its output array
+    try:
+        return copy.deepcopy(function(*call, *args))  # the function may reuse its output array
+    except StopIteration as error:  # a lazy map would take it for its own end
+        raise RuntimeError("the function raised StopIteration") from error
 
 
 def _through_map(
@@ -133,7 +138,7 @@ def _cluster(client: Any, functions: Functions, args: tuple[Any, ...]) -> Iterat
             pure=False,
         )
         try:
-            return _merge(client.gather(futures))
+            return _merge(gather(client, futures))
         except BaseException:
             client.cancel(futures)
             raise

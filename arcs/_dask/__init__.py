@@ -1,7 +1,8 @@
-"""Linear models on Dask arrays and frames. Only the modules below this one import Dask."""
+"""Linear models on Dask arrays and frames. Importing this module does not import Dask."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -45,3 +46,15 @@ def summed_on_dask(method: Method) -> Method:
         return score_blocks(self, X, y, sample_weight)
 
     return cast(Method, score)
+
+
+def gather(client: Any, futures: Any) -> Any:
+    """The results. A task that waits for others must give up its worker's thread meanwhile."""
+    from distributed import get_worker, rejoin, secede
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ValueError):  # outside a task
+            get_worker()
+            secede()
+            stack.callback(rejoin)
+        return client.gather(futures)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import pickle
+import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -13,6 +14,8 @@ import dask
 from dask.base import get_scheduler
 from dask.optimization import cull
 from dask.threaded import get as get_threaded
+
+from . import gather
 
 Key = Any
 Tasks = dict[Key, Any]
@@ -24,6 +27,7 @@ FAN_IN = 8
 _LARGE_MESSAGE = 2**16
 # Dask takes a graph this large for data sent by mistake, but a very wide x is no mistake.
 _LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
+_CONFIG_LOCK = threading.Lock()  # Dask's configuration is one for all threads
 
 
 def new_name(what: str) -> str:
@@ -46,6 +50,17 @@ def _scheduler() -> tuple[Callable[..., Any], Any]:
     get = get_scheduler() or get_threaded
     client = getattr(get, "__self__", None)
     return get, client if hasattr(client, "scheduler_info") else None
+
+
+@contextlib.contextmanager
+def _configured(settings: dict[str, Any]) -> Iterator[None]:
+    with _CONFIG_LOCK, dask.config.set(settings):
+        yield
+
+
+def ordered_shuffles() -> contextlib.AbstractContextManager[None]:
+    """With no client Dask shuffles on disk, and X and y would each get an order of their own."""
+    return _configured({} if _scheduler()[1] else {"dataframe.shuffle.method": "tasks"})
 
 
 class Graph:
@@ -137,9 +152,9 @@ class Graph:
             tasks.update(self._sources(client))
             if client is None:
                 return get(cull(tasks, keys)[0], keys)[0]
-            with dask.config.set({_LARGE_GRAPH: "1 TB"}):
+            with _configured({_LARGE_GRAPH: "1 TB"}):
                 (future,) = client.get(tasks, keys, sync=False)
             try:
-                return client.gather(future)
+                return gather(client, future)
             finally:
                 future.release()  # which cancels the tasks, if this is an interrupt

@@ -11,11 +11,15 @@ from typing import Any
 
 import numpy as np
 from dask.core import flatten
+from dask.utils import key_split
 from scipy import sparse
 
 from .._checks import check_array
 from . import is_dask
-from ._graph import Constant, Graph, Key
+from ._graph import Constant, Graph, Key, ordered_shuffles
+
+# How the names of their tasks begin.
+_DISK_SHUFFLES = ("diskshuffle", "zpartd")
 
 
 @dataclass
@@ -39,13 +43,14 @@ def join_columns(pieces: list[Any]) -> Any:
 
 def _take_apart(graph: Graph, value: Any, name: str) -> tuple[list[list[Key]], list[Any]]:
     """The keys of each block of rows, and the rows in it. Adds the collection's tasks."""
-    if hasattr(value, "chunks"):
+    if hasattr(type(value), "chunks"):
         # Optimising X and y apart would fuse the tasks that they share, and so run them twice.
         graph.tasks.update(value.__dask_graph__())
         return [list(flatten([row])) for row in value.__dask_keys__()], list(value.chunks[0])
     if not hasattr(value, "ndim"):
         raise TypeError(f"{name} must be a Dask array or frame, not a {type(value).__name__}")
-    partitions = value.to_delayed()
+    with ordered_shuffles():
+        partitions = value.to_delayed()
     graph.tasks.update(partitions[0].__dask_graph__())
     return [[partition.key] for partition in partitions], [math.nan] * len(partitions)
 
@@ -170,6 +175,11 @@ def read_table(X: Any, y: Any, sample_weight: Any, convert: Callable[[list[Any]]
         name: _vector_parts(graph, value, name) if is_dask(value) else _column(name, [value])
         for name, value in given.items()
     }
+    if any(key_split(key).startswith(_DISK_SHUFFLES) for key in graph.tasks):
+        raise ValueError(
+            "X or y comes from a shuffle on disk, whose rows change their order from one "
+            "computation to the next; call persist() on the frame before taking X and y from it"
+        )
     with graph.releasing_on_error():
         _count_rows(graph, [matrix, *(v for v in vectors.values() if isinstance(v, Parts))])
         keys = [key for key, rows in zip(matrix.keys, matrix.rows, strict=True) if rows]

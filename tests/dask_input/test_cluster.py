@@ -160,3 +160,12 @@ def test_a_worker_killed_in_a_round_changes_no_bit(client):
     assert len(set(client.run(os.getpid).values()) & set(pids.values())) == 1
     np.testing.assert_array_equal(res.x, expected.x)
     assert (res.gap, res.intercept, res.nit) == (expected.gap, expected.intercept, expected.nit)
+
+
+def test_fits_that_are_themselves_tasks_may_take_every_thread(client):
+    def fit(radius):
+        X = da.random.default_rng(0).normal(size=(100, 3), chunks=(50, 3))
+        return arcs.ARCSRegressor(radius=radius).fit(X, X[:, 0]).coef_[0]
+
+    futures = client.map(fit, [0.25, 0.5])
+    assert [future.result(timeout=60) for future in futures] == pytest.approx([0.25, 0.5])

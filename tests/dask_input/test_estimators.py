@@ -139,3 +139,33 @@ def test_bad_input_names_its_cause():
         arcs.ARCSRegressor().fit(blocks, None)
     with pytest.raises(TypeError, match="takes no Dask X"):
         arcs.ARCSRegressorCV().fit(blocks, y)
+
+
+def merged_frame():
+    """Rows that a shuffle has moved, with y = a - 2 b."""
+    rng = np.random.default_rng(0)
+    left = pd.DataFrame({"key": np.arange(400), "a": rng.normal(size=400)})
+    right = pd.DataFrame({"key": rng.permutation(400), "b": rng.normal(size=400)})
+    frame = dd.from_pandas(left, npartitions=8).merge(
+        dd.from_pandas(right, npartitions=7), on="key"
+    )
+    return frame.assign(y=frame.a - 2 * frame.b)
+
+
+def test_the_rows_of_a_shuffled_frame_keep_their_targets():
+    frame = merged_frame()
+    model = arcs.ARCSRegressor(radius=5.0).fit(frame[["a", "b"]], frame.y)
+    np.testing.assert_allclose(model.coef_, [1.0, -2.0], atol=1e-4)
+    assert model.score(frame[["a", "b"]], frame.y) == pytest.approx(1.0)
+
+
+def test_arrays_from_a_shuffle_on_disk_are_refused():
+    frame = merged_frame()
+    with pytest.raises(ValueError, match="persist"):
+        arcs.LeastSquares(frame[["a", "b"]].to_dask_array(), frame.y.to_dask_array())
+
+
+def test_a_column_may_be_named_chunks():
+    frame = merged_frame().rename(columns={"a": "chunks"}).persist()
+    model = arcs.ARCSRegressor(radius=5.0).fit(frame[["chunks", "b"]], frame.y)
+    np.testing.assert_allclose(model.coef_, [1.0, -2.0], atol=1e-4)
