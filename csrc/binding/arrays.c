@@ -30,15 +30,34 @@ PyObject *array_from_vector(Index count, const double *values) {
     return array_new(&(Shape){1, {count}, count}, values);
 }
 
+static PyArrayObject *as_doubles(PyObject *numbers) {
+    return (PyArrayObject *)PyArray_FROM_OTF(numbers, NPY_DOUBLE,
+                                             NPY_ARRAY_IN_ARRAY | NPY_ARRAY_FORCECAST);
+}
+
+/* NumPy's conversions drop a mask, and what lies under it is no answer. Takes over `array`. */
+static PyArrayObject *mask_as_nan(PyArrayObject *array) {
+    if (!array || PyArray_CheckExact(array) ||
+        !PyObject_HasAttrString((PyObject *)array, "filled")) {
+        return array;
+    }
+    PyObject *filled = PyObject_CallMethod((PyObject *)array, "filled", "d", NAN);
+    Py_DECREF(array);
+    array = filled ? as_doubles(filled) : NULL;
+    Py_XDECREF(filled);
+    return array;
+}
+
 PyArrayObject *array_from_answer(PyObject *answer, const char *who) {
     PyArrayObject *found = (PyArrayObject *)PyArray_FROM_O(answer);
     if (!found) {
         return NULL;
     }
     PyArrayObject *array = NULL;
-    if (PyArray_ISNUMBER(found) && !PyArray_ISCOMPLEX(found)) {
-        array = (PyArrayObject *)PyArray_FROM_OTF((PyObject *)found, NPY_DOUBLE,
-                                                  NPY_ARRAY_IN_ARRAY | NPY_ARRAY_FORCECAST);
+    /* A Fraction or a Decimal is an object to NumPy. */
+    const bool boxed = PyArray_ISOBJECT(found) && !PyArray_Check(answer) && PyNumber_Check(answer);
+    if (boxed || (PyArray_ISNUMBER(found) && !PyArray_ISCOMPLEX(found))) {
+        array = mask_as_nan(as_doubles((PyObject *)found));
     } else {
         PyErr_Format(PyExc_TypeError, "%s must return real numbers, but it returned %.200R", who,
                      answer);

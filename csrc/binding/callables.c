@@ -112,13 +112,15 @@ static Code absorb(Callables *c, const Request *request, const Question *questio
         gradient = PySequence_Fast_GET_ITEM(answer, 1);
         answer = PySequence_Fast_GET_ITEM(answer, 0);
     }
-    Py_INCREF(gradient); /* converting the value may run code that edits the pair */
+    Py_INCREF(answer); /* converting the value may run code that edits the pair */
+    Py_INCREF(gradient);
     Code code = request->values ? answer_add_values(answer, question, c->totals) : OK;
     if (code == OK && request->gradient) {
         code = answer_add_gradient(gradient, c->combined ? "fun's gradient" : "jac", question,
                                    &c->shape, request->sign, request->gradient);
     }
     Py_DECREF(gradient);
+    Py_DECREF(answer);
     return code;
 }
 

@@ -115,12 +115,29 @@ Code lapack_cholesky(Context *context, Index n, double *a, Index lda, bool *defi
     return context_poll(context);
 }
 
+/* LAPACK's decompositions can return NaN without setting `info`. */
+static Code conclude(Context *context, Integer info, Index count, const double *values) {
+    const bool sound = unpack(context, info) == 0 && vector_finite(count, values);
+    return sound ? context_poll(context) : context_stop(context, NON_FINITE);
+}
+
+/* A workspace grows with the square of a side, so its length overflows long before the side. */
+static Code check_workspace(Context *context, Index side, Index doubles) {
+    if (doubles > INT32_MAX && !context->blas->wide_integers) {
+        return FAIL(context, ERROR_INPUT,
+                    "a matrix with a side of %lld is too large to decompose with a 32-bit LAPACK",
+                    (long long)side);
+    }
+    return OK;
+}
+
 Code lapack_eigen(Context *context, Index n, double *a, double *values) {
     /* The workspaces that dsyevd documents for eigenvectors, plus room for its blocked code. */
     const Index doubles = 1 + (6 + 64) * n + 2 * n * n;
     const Index integers = 3 + 5 * n;
     Integer size[4];
     Integer info = {0};
+    TRY(check_workspace(context, n, doubles));
     TRY(pack(context, 4, (Index[]){n, index_max(n, 1), doubles, integers}, size));
     double *work = NULL;
     Integer *integer_work = NULL;
@@ -130,7 +147,7 @@ Code lapack_eigen(Context *context, Index n, double *a, double *values) {
                                    integer_work, size + 3, &info, 1, 1);
     memory_release(context, work);
     memory_release(context, integer_work);
-    return unpack(context, info) == 0 ? context_poll(context) : context_stop(context, NON_FINITE);
+    return conclude(context, info, n, values);
 }
 
 Code lapack_top_eigen(Context *context, Index n, double *a, double *value, double *vector) {
@@ -157,7 +174,7 @@ Code lapack_top_eigen(Context *context, Index n, double *a, double *value, doubl
                                    size + 1, integer_work, size + 2, &info, 1, 1, 1);
     *value = values[0];
     memory_release(context, copy);
-    if (unpack(context, info) != 0 || unpack(context, found) != 1) {
+    if (unpack(context, info) != 0 || unpack(context, found) != 1 || !isfinite(*value)) {
         TRY(lapack_eigen(context, n, a, values));
         *value = values[n - 1];
         vector_copy(n, a + (n - 1) * n, vector);
@@ -174,6 +191,7 @@ Code lapack_svd(Context *context, Index m, Index n, double *a, double *u, double
     const Index doubles = 4 * least * least + (7 + 2 * 64) * least + 2 * index_max(m, n);
     Integer size[4];
     Integer info = {0};
+    TRY(check_workspace(context, least, doubles));
     TRY(pack(context, 4, (Index[]){m, n, least, doubles}, size));
     if (!vector_finite(m * n, a)) {
         return context_stop(context, NON_FINITE);
@@ -186,5 +204,5 @@ Code lapack_svd(Context *context, Index m, Index n, double *a, double *u, double
                                    work, size + 3, integer_work, &info, 1);
     memory_release(context, work);
     memory_release(context, integer_work);
-    return unpack(context, info) == 0 ? context_poll(context) : context_stop(context, NON_FINITE);
+    return conclude(context, info, least, values);
 }

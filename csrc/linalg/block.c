@@ -13,7 +13,7 @@ Code factors_reserve(Context *context, Factors *factors, Index rank) {
     return OK;
 }
 
-void factors_release(Context *context, Factors *factors) {
+static void factors_release(Context *context, Factors *factors) {
     memory_release(context, factors->left);
     memory_release(context, factors->values);
     memory_release(context, factors->right);

@@ -12,7 +12,6 @@ typedef struct {
 } Factors;
 
 Code factors_reserve(Context *context, Factors *factors, Index rank);
-void factors_release(Context *context, Factors *factors);
 
 /* Keeps the first `rank` columns. */
 void factors_truncate(Factors *factors, Index rank);

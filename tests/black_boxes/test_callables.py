@@ -1,5 +1,7 @@
 """Plain callables and FiniteSum: their forms, their answers and their failures."""
 
+import decimal
+import fractions
 import pickle
 
 import numpy as np
@@ -299,3 +301,18 @@ def test_a_sum_is_pickled_under_its_public_name():
     assert b"_callables" not in stored
     x = np.full(4, 0.1)
     np.testing.assert_allclose(pickle.loads(stored).gradient(x), terms.gradients(x).mean(axis=0))
+
+
+def test_a_masked_answer_counts_as_nan():
+    def fun(x):
+        return 5 + np.ma.sqrt(x[0] - 0.5) ** 2 + x[1] ** 2
+
+    result = arcs.minimize(fun, [0.9, 0.3], constraint=arcs.Box(0.0, 1.0))
+    assert result.x[0] >= 0.5
+    assert result.fun >= 5
+
+
+@pytest.mark.parametrize("kind", [fractions.Fraction, decimal.Decimal])
+def test_an_answer_may_be_any_kind_of_number(kind):
+    result = arcs.minimize(lambda x: kind(1 + x @ x), [1.0, 0.0], constraint=arcs.Simplex())
+    assert result.fun == pytest.approx(1.5)
