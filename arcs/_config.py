@@ -31,7 +31,9 @@ def machine_settings(n_threads: int | None = None) -> Spec:
     if widest not in INSTRUCTION_SETS:
         raise ValueError(f"ARCS_ISA must be one of {INSTRUCTION_SETS}, not {widest!r}")
     if isinstance(n_threads, numbers.Integral) and n_threads == -1:
-        n_threads = os.cpu_count()
+        from joblib import cpu_count  # which knows of affinity and quotas
+
+        n_threads = cpu_count()
     return {
         "isa": INSTRUCTION_SETS.index(widest),
         "threads": None if n_threads is None else check_count(n_threads, "n_threads", least=1),

@@ -11,6 +11,7 @@ from scipy import sparse
 from . import _core
 from ._checks import Array, Spec, real_array
 from ._config import machine_settings, memory_limit
+from ._sparse import as_csr, fill_frame, is_sparse_frame
 
 
 def _float_values(values: NDArray[Any]) -> NDArray[Any]:
@@ -52,23 +53,6 @@ def _sparse_spec(X: Any) -> Spec:
     }
 
 
-def compressed(X: Any, name: str = "X") -> Any:
-    """CSR or CSC from any sparse format. SciPy's converters trust indices, so check them first."""
-    if X.format in ("csr", "csc"):
-        return X
-    try:
-        if X.format == "bsr":
-            X = type(X)((X.data, X.indices, X.indptr), shape=X.shape, copy=True)
-            X.check_format(full_check=True)
-        elif X.format == "lil" and list(map(len, X.rows)) != list(map(len, X.data)):
-            raise ValueError("its rows and data differ in length")
-        X = X.tocoo()
-        values = _float_values(real_array(X.data, name))  # so that duplicates add as floats
-        return sparse.coo_array((values, (X.row, X.col)), shape=X.shape).tocsr()
-    except ValueError as error:
-        raise ValueError(f"the sparse matrix {name} is not valid: {error}") from error
-
-
 def _rebuild(spec: Spec) -> Any:
     """A SciPy matrix over the arrays of a spec that the core has checked."""
     kind = sparse.csr_array if spec["by_rows"] else sparse.csc_array
@@ -78,8 +62,9 @@ def _rebuild(spec: Spec) -> Any:
 
 def as_matrix(X: Any) -> Any:
     """A two-dimensional array or sparse matrix with rows and columns, not yet copied."""
-    if hasattr(X, "sparse") and hasattr(X.sparse, "to_coo"):  # a pandas frame of sparse columns
-        X = X.sparse.to_coo() if all(kind.fill_value == 0 for kind in X.dtypes) else X
+    X = fill_frame(X)
+    if is_sparse_frame(X):
+        X = X.sparse.to_coo()
     if not sparse.issparse(X):
         X = real_array(X, "X")
     if X.ndim != 2:
@@ -96,7 +81,9 @@ class Data:
     def __init__(self, X: Any, weights: Array | None):
         self.shape: tuple[int, int] = X.shape
         self.sparse = sparse.issparse(X)
-        self._spec = _sparse_spec(compressed(X)) if self.sparse else _dense_spec(X)
+        if self.sparse and X.format not in ("csr", "csc"):
+            X = as_csr(X, "X")
+        self._spec = _sparse_spec(X) if self.sparse else _dense_spec(X)
         self._other: Spec | None = None
         settings = {**machine_settings(), "weights": weights}
         found = _core.survey(self._spec, settings)

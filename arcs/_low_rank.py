@@ -20,7 +20,8 @@ class LowRank:
     """The matrix ``(U * s) @ Vt``, which is never written out unless you ask.
 
     In the answer of a solve, the factors are a singular value decomposition and `s` descends.
-    Indexing follows NumPy, and ``@`` multiplies from either side.
+    Indexing follows NumPy, and ``@`` multiplies from either side. But SciPy writes out what stands
+    to the right of a sparse matrix, so for ``S @ L`` use ``(L.T @ S.T).T``.
 
     Parameters
     ----------

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ._checks import Array, real_array
 from ._data import check_fits
+from ._sparse import stored_entries
 
 Indices = NDArray[np.int64]
 
@@ -46,7 +47,7 @@ def read_observed(Y: Any, name: str) -> Observed:
         raise ValueError(f"{name} has shape {shape}, but each side must be below 2**31")
     check_fits(8.0 * sum(shape), f"a vector for each side of {name}, of shape {shape},")
     if sparse.issparse(Y):
-        cells, values = _stored_entries(Y, name)
+        cells, values = _sorted_cells(Y, name)
     else:
         cells = np.flatnonzero(~np.isnan(Y))
         values = Y.ravel()[cells]
@@ -66,33 +67,8 @@ def with_nan(Y: Any, name: str) -> NDArray[Any]:
     return real_array(Y, name)
 
 
-def _triplets(Y: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Every stored entry, with no zero dropped and no repeat summed."""
-    if Y.format == "dia":  # its converters drop stored zeros
-        columns = np.broadcast_to(np.arange(Y.data.shape[1]), Y.data.shape)
-        rows = columns - Y.offsets[:, None]
-        inside = (rows >= 0) & (rows < Y.shape[0]) & (columns < Y.shape[1])
-        return rows[inside], columns[inside], Y.data[inside]
-    if Y.format in ("csr", "csc", "bsr"):  # SciPy's converters trust the structure
-        Y = type(Y)((Y.data, Y.indices, Y.indptr), shape=Y.shape, copy=True)
-        Y.check_format(full_check=True)
-    elif Y.format == "lil" and list(map(len, Y.rows)) != list(map(len, Y.data)):
-        raise ValueError("its rows and data differ in length")
-    Y = Y.tocoo(copy=False)
-    if not Y.row.shape == Y.col.shape == Y.data.shape:
-        raise ValueError("its indices and data differ in length")
-    for index, side in zip((Y.row, Y.col), Y.shape, strict=True):
-        if index.size and not 0 <= index.min() <= index.max() < side:
-            raise ValueError("an index is out of range")
-    return Y.row, Y.col, Y.data
-
-
-def _stored_entries(Y: Any, name: str) -> tuple[Indices, NDArray[Any]]:
-    try:
-        rows, columns, values = _triplets(Y)
-    except ValueError as error:
-        raise ValueError(f"the sparse matrix {name} is not valid: {error}") from error
-    values = real_array(values, name)
+def _sorted_cells(Y: Any, name: str) -> tuple[Indices, NDArray[Any]]:
+    rows, columns, values = stored_entries(Y, name)
     cells = rows.astype(np.int64) * int(Y.shape[1]) + columns
     if (cells[1:] > cells[:-1]).all():
         return cells, values.astype(np.float64)

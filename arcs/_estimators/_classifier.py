@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from scipy import special
 from sklearn.base import ClassifierMixin
 from sklearn.utils._param_validation import StrOptions
-from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.metaestimators import available_if
 
 from .._checks import Array
@@ -33,6 +32,17 @@ def _has_probabilities(classifier: Any) -> bool:
     return True
 
 
+def _class_factors(class_weight: dict[Any, Any], classes: list[Any]) -> Array:
+    """As `compute_class_weight`, which takes a label such as "1" for a number."""
+    missing = [label for label in classes if label not in class_weight]
+    if missing and len(classes) - len(missing) != len(class_weight):
+        raise ValueError(f"The classes, {missing}, are not in class_weight")
+    factors = np.array([class_weight.get(label, 1.0) for label in classes], dtype=np.float64)
+    if not (np.isfinite(factors).all() and factors.min() >= 0):
+        raise ValueError(f"class_weight must be finite and not negative: {class_weight}")
+    return factors
+
+
 class Classifier(ClassifierMixin, LinearEstimator):
     """Labels, class weights and predictions."""
 
@@ -46,13 +56,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
             totals = np.bincount(positions, sample_weight)
             factors = np.divide(totals.max(), totals, out=np.zeros(len(totals)), where=totals > 0)
         else:
-            factors = compute_class_weight(
-                self.class_weight, classes=self.classes_, y=self.classes_
-            )
-            if not (np.isfinite(factors).all() and factors.min() >= 0):
-                raise ValueError(
-                    f"class_weight must be finite and not negative: {self.class_weight}"
-                )
+            factors = _class_factors(self.class_weight, self.classes_.tolist())
         return positions, factors[positions] * (1.0 if sample_weight is None else sample_weight)
 
     def _target_spread(self, targets: Any, weights: Array | None) -> float:

@@ -20,6 +20,7 @@ from .._checks import Array, check_seed
 from .._data import check_fits
 from .._low_rank import LowRank
 from .._observed import Observed, read_observed, with_nan
+from .._sparse import is_sparse_frame
 from ._base import NOT_NEGATIVE, SHARED_RULES
 from ._fold_in import fold_in
 from ._pickling import StoredEstimator
@@ -164,6 +165,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
             observed = read_observed(X, "X")
             validate_data(self, X, reset=reset, skip_check_array=True)
             return observed, np.float32 if X.dtype == np.float32 else np.float64
+        X = X.sparse.to_dense() if is_sparse_frame(X) else X
         X = validate_data(
             self,
             with_nan(X, "X") if isinstance(X, np.ma.MaskedArray) else X,

@@ -12,9 +12,10 @@ from sklearn.utils import check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._checks import Array
+from .._checks import Array, real_array
 from .._dask import is_dask
-from .._data import Data, compressed
+from .._data import Data
+from .._sparse import as_csr, fill_frame
 from .._targets import check_weights
 
 _FORMATS = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
@@ -23,7 +24,13 @@ _BLOCK_ENTRIES = 2**16
 
 
 def _safe_to_convert(X: Any) -> Any:
-    return compressed(X) if sparse.issparse(X) and X.ndim == 2 else X
+    """scikit-learn would drop a mask, and its conversions trust a sparse structure."""
+    if isinstance(X, np.ma.MaskedArray):
+        return real_array(X, "X")
+    if not sparse.issparse(X) or X.ndim != 2:
+        return fill_frame(X)
+    ready = X.format in _FORMATS["accept_sparse"] and X.dtype in _FORMATS["dtype"]
+    return X if ready else as_csr(X, "X")
 
 
 def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 import inspect
+import threading
 import warnings
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, ClassVar, TypeVar
@@ -59,6 +61,12 @@ class Rows:
     targets: Any
     weights: Array | None
     score_arguments: dict[str, Any]
+    abandoned: bool = False  # by the search, which folds in other threads have to notice
+
+    def check_wanted(self, _: Any) -> None:
+        """End a fold whose search was interrupted. Only the main thread receives signals."""
+        if self.abandoned:
+            raise CancelledError
 
     def scoring_at(self, rows: Any) -> dict[str, Any]:
         """The scorer's arguments, with those that have an entry for each row cut down."""
@@ -87,8 +95,11 @@ def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> F
     X, y, arguments = data.X[fold.test], data.y[fold.test], data.scoring_at(fold.test)
     maker = model._ball_maker(problem)
     starts = problem.starts(fold.coef, maker(float(radii[0])))
+    settings = model._solver_arguments()
+    if threading.current_thread() is not threading.main_thread():
+        settings["callback"] = data.check_wanted
     paths = [
-        follow_path(objective, radii, maker, start, **model._solver_arguments())
+        follow_path(objective, radii, maker, start, **settings)
         for objective, start in zip(problem.objectives, starts, strict=True)
     ]
     fold.scores = []
@@ -146,7 +157,10 @@ class RadiusSearch(LinearEstimator):
             folds = [fold for fold in folds if sample_weight[fold.test].any()]
         if not folds:
             raise ValueError("cv gave no split with rows to test on")
-        self.radii_, self.scores_ = self._search(problem, data, folds)
+        try:
+            self.radii_, self.scores_ = self._search(problem, data, folds)
+        finally:
+            data.abandoned = True
         for fold in folds:
             if fold.unfinished is not None:
                 subject = f"A fold of {type(self).__name__} at radius {fold.unfinished.radius:.3g}"
@@ -180,7 +194,8 @@ class RadiusSearch(LinearEstimator):
             )
         scorer = self._scorer()
         accepted = inspect.signature(getattr(scorer, "_score_func", scorer)).parameters
-        if weighted and "sample_weight" not in accepted:
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
+        if weighted and "sample_weight" not in accepted and not takes_any:
             warnings.warn(
                 f"{scorer} takes no sample_weight, so scores are unweighted", stacklevel=3
             )

@@ -127,7 +127,7 @@ def check_fit(own: Shape, shape: Shape) -> None:
         raise ValueError(f"the set has points of shape {own}, but x has shape {shape}")
 
 
-def check_weights(weights: ArrayLike) -> Array:
+def check_positive(weights: ArrayLike) -> Array:
     """The factors on the terms of a norm."""
     array = check_array(weights, "weights")
     if not (array > 0).all():

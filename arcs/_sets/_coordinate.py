@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, Shape, Spec, check_array, check_count, check_flag, check_number
-from ._base import ConvexSet, broadcast, check_weights, relative_excess
+from ._base import ConvexSet, broadcast, check_positive, relative_excess
 
 
 class L1Ball(ConvexSet):
@@ -21,7 +21,7 @@ class L1Ball(ConvexSet):
 
     def __init__(self, radius: float, *, weights: ArrayLike | None = None, positive: bool = False):
         if weights is not None:
-            weights = check_weights(weights)
+            weights = check_positive(weights)
             self._shape = weights.shape or None
         super().__init__(
             radius=check_number(radius, "radius"),

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Array, Shape, Spec, check_number
-from ._base import ConvexSet, broadcast, check_weights, relative_excess
+from ._base import ConvexSet, broadcast, check_positive, relative_excess
 
 
 class GroupBall(ConvexSet):
@@ -49,7 +49,7 @@ class GroupBall(ConvexSet):
         labels = _labels_from_lists(groups) if nested else _renumber(groups)
         count = int(labels.max()) + 1
         if weights is not None:
-            weights = check_weights(weights)
+            weights = check_positive(weights)
             if weights.shape != (count,):
                 raise ValueError(f"weights has shape {weights.shape}, but there are {count} groups")
         self._shape = labels.shape

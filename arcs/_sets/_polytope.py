@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from .._checks import Array, Shape, Spec, check_array, real_array
+from .._sparse import as_csr
 from ._base import ConvexSet, beyond_rounding, check_fit
 
 # The tightest that HiGHS accepts. Its default of 1e-7 would make small gaps untrue.
@@ -179,10 +180,8 @@ def _check_rows(A: Any, b: Any, kind: str) -> tuple[Any, Array | None]:
     if A is None:
         return None, None
     if sparse.issparse(A):
-        A = sparse.csr_array(A, copy=True)
-        A.check_format(full_check=True)
+        A = as_csr(A, f"A_{kind}")
         A.data = check_array(A.data, f"A_{kind}")
-        A.sum_duplicates()
     else:
         A = check_array(A, f"A_{kind}")
     sides = check_array(b, f"b_{kind}").ravel()

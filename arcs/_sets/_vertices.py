@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from .._checks import Array, Shape, Spec, check_array
 from ._base import ConvexSet, beyond_rounding, check_fit
@@ -92,5 +93,9 @@ class ConvexHull(ConvexSet):
             return float(np.abs(offsets).max())
         system = np.vstack([offsets, np.ones(len(self._rows))])
         target = np.append(np.zeros(x.size), 1.0)
-        weights = nnls(system, target, maxiter=30 * max(system.shape))[0]
+        if "1.12.0" <= np.lib.NumpyVersion(scipy.__version__) < "1.15.0":
+            # Their nnls solves the normal equations, and misses points between close vertices.
+            weights = lsq_linear(system, target, (0, np.inf), method="bvls", tol=1e-15).x
+        else:
+            weights = nnls(system, target, maxiter=30 * max(system.shape))[0]
         return beyond_rounding(np.abs(offsets @ weights).max() / weights.sum())

@@ -175,7 +175,7 @@ def interrupt_soon():
 def test_ctrl_c_ends_a_long_native_solve_with_the_best_point(settings, interrupt_soon):
     P = make((3000, 3000, 0.05))
     objective, ball = P.objective(), arcs.L1Ball(1e3)
-    objective.value(np.zeros(3000))
+    arcs.minimize(objective, constraint=ball, max_iter=0, **settings)  # which lays out the data
     with pytest.raises(KeyboardInterrupt) as caught:  # noqa: PT012
         interrupt_soon()
         arcs.minimize(objective, constraint=ball, tol=0.0, max_time=60, **settings)

@@ -271,12 +271,18 @@ compressed_layouts = pytest.mark.parametrize("layout", [sparse.csr_array, sparse
 
 
 @compressed_layouts
+@pytest.mark.parametrize("dtype", [float, int])
 @pytest.mark.parametrize("damage", IN_PLACE | REPLACED)
-def test_a_corrupt_matrix_is_refused(layout, damage):
+def test_a_corrupt_matrix_is_refused(layout, dtype, damage):
     P = make((60, 9, 0.5))
-    X = layout(P.X)
+    X = layout(8 * P.X).astype(dtype)
     (IN_PLACE | REPLACED)[damage](X)
-    for build in (arcs.Logistic, arcs.ARCSClassifier().fit, lambda X, y: arcs.MatrixCompletion(X)):
+    for build in (
+        arcs.Logistic,
+        arcs.ARCSClassifier().fit,
+        lambda X, y: arcs.MatrixCompletion(X),
+        lambda X, y: arcs.Polytope(X, y, bounds=(0, 1)),
+    ):
         with pytest.raises(ValueError, match=r"corrupt|not valid|missing or malformed|ind"):
             build(X, P.y)
 

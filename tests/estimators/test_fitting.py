@@ -228,3 +228,23 @@ def test_a_failed_refit_leaves_no_mixture_of_two_models():
         model.fit(X, Y + 10, Y == 0)
     with pytest.raises(NotFittedError):
         model.predict(X)
+
+
+def test_class_weights_take_labels_that_look_like_numbers():
+    X, y = np.zeros((4, 1)), np.array(["0", "1", "0", "1"])
+    model = arcs.ARCSClassifier(class_weight={"0": 1, "1": 9}).fit(X, y)
+    np.testing.assert_allclose(model.predict_proba(X)[0], [0.1, 0.9])
+
+
+def test_masked_entries_are_refused():
+    X = np.ma.masked_equal(np.eye(4), 1.0)
+    with pytest.raises(ValueError, match="masked"):
+        arcs.ARCSRegressor().fit(X, np.arange(4.0))
+
+
+def test_a_sparse_frame_may_fill_with_any_value():
+    pd = pytest.importorskip("pandas")
+    X, y = 1.0 + np.eye(4), np.arange(4.0)
+    frame = pd.DataFrame(X).astype(pd.SparseDtype(float, 1.0))
+    fits = [arcs.ARCSRegressor(radius=1.0).fit(each, y).coef_ for each in (frame, X)]
+    np.testing.assert_allclose(*fits, atol=1e-9)

@@ -1,5 +1,7 @@
 """The cross-validated estimators, and all of them inside scikit-learn's own tools."""
 
+import threading
+
 import numpy as np
 import pytest
 import sklearn
@@ -146,3 +148,25 @@ def test_calibration(loss):
     calibrated = CalibratedClassifierCV(arcs.ARCSClassifier(loss=loss), cv=3).fit(X, Y)
     np.testing.assert_allclose(calibrated.predict_proba(X).sum(axis=1), 1.0)
     assert calibrated.score(X, Y) > 0.6
+
+
+def test_folds_in_other_threads_end_with_an_interrupted_search():
+    X = np.random.default_rng(0).normal(size=(200, 20))
+    scored, slow_began, ended = [], threading.Event(), threading.Event()
+    first = threading.Lock()
+
+    def scorer(model, X, y):
+        if first.acquire(blocking=False):
+            slow_began.wait(30)
+            raise ArithmeticError
+        scored.append(threading.current_thread())
+        slow_began.set()
+        ended.wait(30)
+        return 0.0
+
+    search = arcs.ARCSRegressorCV(radii=np.linspace(0.1, 5, 30), cv=2, scoring=scorer, n_jobs=2)
+    with pytest.raises(ArithmeticError):
+        search.fit(X, X.sum(axis=1))
+    ended.set()
+    scored[0].join(30)
+    assert len(scored) < 5

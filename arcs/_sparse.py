@@ -1,0 +1,63 @@
+"""Sparse input in any format. SciPy's converters trust a structure, so it is checked first."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ._checks import real_array
+
+Entries = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]  # rows, columns and values
+
+
+def _entries(X: Any) -> Entries:
+    if X.format == "dia":  # its converters drop stored zeros
+        columns = np.broadcast_to(np.arange(X.data.shape[1]), X.data.shape)
+        rows = columns - X.offsets[:, None]
+        inside = (rows >= 0) & (rows < X.shape[0]) & (columns < X.shape[1])
+        return rows[inside], columns[inside], X.data[inside]
+    if X.format in ("csr", "csc", "bsr"):
+        X = type(X)((X.data, X.indices, X.indptr), shape=X.shape, copy=True)
+        X.check_format(full_check=True)
+    elif X.format == "lil" and list(map(len, X.rows)) != list(map(len, X.data)):
+        raise ValueError("its rows and data differ in length")
+    X = X.tocoo(copy=False)
+    if not X.row.shape == X.col.shape == X.data.shape:
+        raise ValueError("its indices and data differ in length")
+    for index, side in zip((X.row, X.col), X.shape, strict=True):
+        if index.size and not 0 <= index.min() <= index.max() < side:
+            raise ValueError("an index is out of range")
+    return X.row, X.col, X.data
+
+
+def stored_entries(X: Any, name: str) -> Entries:
+    """Every stored entry, with no zero dropped and no repeat summed."""
+    if X.ndim != 2:
+        raise ValueError(f"{name} must have two dimensions, but its shape is {X.shape}")
+    try:
+        rows, columns, values = _entries(X)
+    except ValueError as error:
+        raise ValueError(f"the sparse matrix {name} is not valid: {error}") from error
+    return rows, columns, real_array(values, name)
+
+
+def as_csr(X: Any, name: str) -> Any:
+    """A copy in float32 or float64, with repeats summed."""
+    rows, columns, values = stored_entries(X, name)
+    single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
+    values = values.astype(np.float32 if single else np.float64, copy=False)
+    return sparse.coo_array((values, (rows, columns)), shape=X.shape).tocsr()
+
+
+def is_sparse_frame(X: Any) -> bool:
+    """Whether it is a pandas frame of sparse columns."""
+    return hasattr(getattr(X, "sparse", None), "to_coo") and X.ndim == 2
+
+
+def fill_frame(X: Any) -> Any:
+    """X, written out if it is a sparse frame that leaves out some value other than zero."""
+    filled = is_sparse_frame(X) and any(kind.fill_value != 0 for kind in X.dtypes)
+    return X.sparse.to_dense() if filled else X
