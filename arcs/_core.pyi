@@ -18,7 +18,8 @@ def lmo(constraint: dict[str, Any], settings: dict[str, Any], /) -> dict[str, An
 def survey(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """Check a matrix's structure; give its "column_squares" and whether it is "canonical".
 
-    If all stored values are equal, also that "uniform" value, and perhaps the entries as "bits".
+    If all stored values are equal, also that "uniform" value. If the settings ask for "tiles" and
+    they suit the matrix, also those.
     """
 
 def answer_block(block: dict[str, Any], request: dict[str, Any], /) -> Any:

@@ -76,23 +76,27 @@ def as_matrix(X: Any) -> Any:
 
 
 class Data:
-    """A matrix from `as_matrix`, borrowed where possible, with at most one copy in each layout."""
+    """A matrix from `as_matrix`, borrowed where possible, with at most one copy in each layout.
 
-    def __init__(self, X: Any, weights: Array | None):
+    `tiled` allows the core's faster index of one-hot rows, which takes two bytes an entry.
+    """
+
+    def __init__(self, X: Any, weights: Array | None, tiled: bool = False):
         self.shape: tuple[int, int] = X.shape
         self.sparse = sparse.issparse(X)
+        self._tiled = tiled
         if self.sparse and X.format not in ("csr", "csc"):
             X = as_csr(X, "X")
         self._spec = _sparse_spec(X) if self.sparse else _dense_spec(X)
         self._other: Spec | None = None
-        settings = {**machine_settings(), "weights": weights}
+        settings = {**machine_settings(), "weights": weights, "tiles": tiled}
         found = _core.survey(self._spec, settings)
         if not found["canonical"]:
             X = _rebuild(self._spec).copy()
             X.sum_duplicates()
             self._spec = _sparse_spec(X)
             found = _core.survey(self._spec, settings)
-        self._spec.update(uniform=found.get("uniform"), bits=found.get("bits"))
+        self._spec.update(uniform=found.get("uniform"), tiles=found.get("tiles"))
         self.column_squares: Array = found["column_squares"]
         if not np.isfinite(self.column_squares).all():
             if np.isfinite(self._spec["values"]).all():
@@ -106,6 +110,7 @@ class Data:
         if self._other is None:
             _core.survey(self._spec, machine_settings())  # it may have changed since it was checked
             other = _sparse_spec(_rebuild(self._spec).asformat("csr" if by_rows else "csc"))
-            found = _core.survey(other, machine_settings()) if self._spec["uniform"] else {}
-            self._other = {**other, "uniform": found.get("uniform"), "bits": found.get("bits")}
+            settings = {**machine_settings(), "tiles": self._tiled}
+            found = _core.survey(other, settings) if self._spec["uniform"] else {}
+            self._other = {**other, "uniform": found.get("uniform"), "tiles": found.get("tiles")}
         return self._other

@@ -50,7 +50,7 @@ class LinearModel(Objective):
             return
         X = as_matrix(X)
         self._read_targets(y, sample_weight, *X.shape)
-        self._data = Data(X, self._weights)
+        self._data = Data(X, self._weights, tiled=self._is_tall(*X.shape))
         self._least_scale = NULL_SHARE * self._null_loss()
 
     def _read_targets(self, y: Any, sample_weight: Any, rows: int, columns: int) -> None:
@@ -104,7 +104,9 @@ class LinearModel(Objective):
             return None
         if job.settings["method"] != "arcs" or job.settings["order"] == 0:
             return True  # batches and probes read rows
-        rows, columns = self._data.shape
+        return self._is_tall(*self._data.shape)
+
+    def _is_tall(self, rows: int, columns: int) -> bool:
         return self._outputs == 1 and columns <= min(rows, MOST_COLUMNS_BY_ROWS)
 
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:

@@ -16,7 +16,7 @@ Code bind_callables(Host *host, PyObject *spec, Objective **out);
 Code bind_oracle_set(Host *host, PyObject *spec, Set **out);
 
 /* From "values", and for a sparse matrix also "starts", "indices", "rows", "columns" and
- * "by_rows", and perhaps the "uniform" and "bits" of a survey. The structure is checked. */
+ * "by_rows", and perhaps the "uniform" and "tiles" of a survey. The structure is checked. */
 Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix);
 
 #endif

@@ -2,8 +2,8 @@
 #include "binding/bind.h"
 
 #include "binding/spec.h"
-#include "linalg/bits.h"
 #include "linalg/survey.h"
+#include "linalg/tiles.h"
 
 static Code read_array(Host *host, PyObject *spec, const char *key, int axes, PyArrayObject **out) {
     PyObject *object = NULL;
@@ -53,17 +53,17 @@ static Code read_findings(Host *host, PyObject *spec, Matrix *a) {
     double uniform = NAN;
     TRY(spec_double(spec, "uniform", &uniform));
     const Index last = matrix_entries(a) - 1;
-    if (last < 0 || value_at(a->values, a->value_type, 0) != uniform ||
-        value_at(a->values, a->value_type, last) != uniform) {
-        return OK;
+    if (last >= 0 && value_at(a->values, a->value_type, 0) == uniform &&
+        value_at(a->values, a->value_type, last) == uniform) {
+        a->uniform = uniform;
+        a->value_type = VALUES_UNIFORM;
     }
-    a->uniform = uniform;
-    a->value_type = VALUES_UNIFORM;
-    if (spec_get(spec, "bits") && bits_suit(host->context.isa, a)) {
-        PyArrayObject *bits = NULL;
-        TRY(read_array(host, spec, "bits", 1, &bits));
-        TRY(spec_require(PyArray_NBYTES(bits) == bits_size(a), "bits"));
-        a->bits = PyArray_DATA(bits);
+    if (spec_get(spec, "tiles")) {
+        PyArrayObject *words = NULL;
+        TRY(read_array(host, spec, "tiles", 1, &words));
+        TRY(spec_require(PyArray_TYPE(words) == NPY_INT64, "tiles"));
+        a->tiles =
+            tiles_match(a, PyArray_DATA(words), PyArray_SIZE(words)) ? PyArray_DATA(words) : NULL;
     }
     return OK;
 }

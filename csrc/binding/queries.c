@@ -5,8 +5,8 @@
 #include "binding/arrays.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
-#include "linalg/bits.h"
 #include "linalg/survey.h"
+#include "linalg/tiles.h"
 
 typedef Code (*Query)(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
 
@@ -63,20 +63,22 @@ static Code lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer
 }
 
 /* Finds what later solves can use in place of the values and the indices. */
-static Code survey_sparse(Host *host, Matrix *matrix, PyObject *answer) {
+static Code survey_sparse(Host *host, Matrix *matrix, PyObject *settings, PyObject *answer) {
     matrix_detect_uniform(host->context.isa, matrix);
     if (matrix->value_type == VALUES_UNIFORM) {
         TRY(spec_put(answer, "uniform", PyFloat_FromDouble(matrix->uniform)));
     }
-    if (matrix->bits || !bits_suit(host->context.isa, matrix)) {
+    bool wanted = false;
+    TRY(spec_flag(settings, "tiles", &wanted));
+    if (!wanted || !tiles_suit(matrix)) {
         return OK;
     }
-    PyObject *bits = PyArray_ZEROS(1, &(npy_intp){bits_size(matrix)}, NPY_UINT8, 0);
-    TRY(spec_put(answer, "bits", bits));
-    uint8_t *bytes = PyArray_DATA((PyArrayObject *)bits);
+    PyObject *tiles = PyArray_EMPTY(1, &(npy_intp){tiles_size(matrix)}, NPY_INT64, 0);
+    TRY(spec_put(answer, "tiles", tiles));
+    int64_t *words = PyArray_DATA((PyArrayObject *)tiles);
     Code code = OK;
-    WITHOUT_GIL(host, code, bits_fill(&host->context, matrix, bytes));
-    matrix->bits = bytes;
+    WITHOUT_GIL(host, code, tiles_fill(&host->context, matrix, words));
+    matrix->tiles = words;
     return code;
 }
 
@@ -86,7 +88,7 @@ static Code survey(Host *host, PyObject *spec, PyObject *settings, PyObject *ans
     double *squares = NULL;
     TRY(bind_matrix(host, spec, &matrix));
     TRY(spec_doubles(host, settings, "weights", matrix.rows, &weights));
-    TRY(survey_sparse(host, &matrix, answer));
+    TRY(survey_sparse(host, &matrix, settings, answer));
     RESERVE(&host->context, squares, matrix.columns);
     Code code = OK;
     WITHOUT_GIL(host, code, matrix_column_squares(&host->context, &matrix, weights, squares));

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "base/threads.h"
+#include "linalg/bit_gram.h"
 #include "linalg/blas.h"
 
 /* Enough rows for BLAS to reach its speed, and few enough to stay in cache. */
@@ -77,9 +78,9 @@ typedef struct {
     Lines rows;
     const double *weights;
     Index k;
-    int32_t *position; /* of each column among the chosen ones, or -1 */
-    int32_t *kept;     /* per chunk: the positions present in one row */
-    double *scratch;   /* per chunk: a k x k matrix, the weighted sum, and one row's values */
+    const int32_t *position; /* of each column among the chosen ones, or -1 */
+    int32_t *kept;           /* per chunk: the positions present in one row */
+    double *scratch;         /* per chunk: a k x k matrix, the weighted sum, and one row's values */
 } SparseGram;
 
 static Index scratch_size(Index k) { return k * k + 2 * k + 8; }
@@ -119,20 +120,26 @@ static void sparse_task(void *data, Index chunk, Index first, Index last) {
     FOR_SPARSE_TYPES(g->a, sparse_products, g, chunk, first, last);
 }
 
-/* Fills the upper triangle of `out`, and `sum`. Indices ascend within each row. */
-static Code sparse_gram(Context *context, const Matrix *a, Lines rows, const double *weights,
-                        Subspace columns, double *sum, double *out) {
-    const Index k = columns.dim;
+/* The products of a typical row, whose chosen columns are among the commoner ones. */
+static double row_products(const Matrix *a, Index k) {
+    const double length = (double)matrix_entries(a) / (double)a->rows;
+    const double kept = length * smaller(1.0, 2.0 * (double)k / (double)a->columns);
+    return 0.5 * kept * kept;
+}
+
+double sparse_gram_cost(const Matrix *a, Index k) {
+    return (double)matrix_entries(a) / (double)a->rows +
+           smaller(row_products(a, k), bit_gram_cost(a, k));
+}
+
+/* Indices ascend within each row. */
+static Code add_products(Context *context, const Matrix *a, Lines rows, const double *weights,
+                         Index k, const int32_t *position, double *sum, double *out) {
     const double length = smaller((double)matrix_entries(a) / (double)a->rows, (double)k);
     const Index chunks = chunk_count((double)rows.count * length * length / 2, 4 * k * k);
-    SparseGram g = {.a = a, .rows = rows, .weights = weights, .k = k};
-    RESERVE(context, g.position, a->columns);
+    SparseGram g = {.a = a, .rows = rows, .weights = weights, .k = k, .position = position};
     RESERVE(context, g.kept, chunks * (k + 16));
     RESERVE(context, g.scratch, chunks * scratch_size(k));
-    memset(g.position, -1, (size_t)a->columns * sizeof *g.position);
-    for (Index j = 0; j < k; j++) {
-        g.position[subspace_at(columns, j)] = (int32_t)j;
-    }
     TRY(parallel_for(context, rows.count, chunks, sparse_task, &g));
     const double unit = a->value_type == VALUES_UNIFORM ? a->uniform : 1.0;
     for (Index chunk = 0; chunk < chunks; chunk++) {
@@ -140,9 +147,24 @@ static Code sparse_gram(Context *context, const Matrix *a, Lines rows, const dou
         vector_add(k * k, unit * unit, part, out);
         vector_add(k, unit, part + k * k, sum);
     }
-    memory_release(context, g.position);
     memory_release(context, g.kept);
     memory_release(context, g.scratch);
+    return OK;
+}
+
+/* Fills the upper triangle of `out`, and `sum`. */
+static Code sparse_gram(Context *context, const Matrix *a, Lines rows, const double *weights,
+                        Subspace columns, double *sum, double *out) {
+    const Index k = columns.dim;
+    int32_t *position = NULL;
+    RESERVE(context, position, a->columns);
+    memset(position, -1, (size_t)a->columns * sizeof *position);
+    for (Index j = 0; j < k; j++) {
+        position[subspace_at(columns, j)] = (int32_t)j;
+    }
+    const bool by_bits = bit_gram_cost(a, k) < row_products(a, k);
+    TRY((by_bits ? bit_gram : add_products)(context, a, rows, weights, k, position, sum, out));
+    memory_release(context, position);
     return OK;
 }
 

@@ -1,5 +1,5 @@
 /* The two kernels under every product with a Matrix, for dense and for sparse lines. */
-#include "linalg/bits.h"
+#include "linalg/matrix.h"
 #include "linalg/vector.h"
 
 INLINE double entry(const void *values, ValueType type, Power power, Index position) {
@@ -149,9 +149,7 @@ SIMD_VARIANTS(void, dense_dot, KERNEL_PARAMETERS, FOR_POWER(FOR_DENSE_TYPES, den
 SIMD_VARIANTS(void, dense_add, KERNEL_PARAMETERS, FOR_POWER(FOR_DENSE_TYPES, dense_add));
 
 void lines_dot(Isa isa, const Matrix *a, Power power, Lines lines, const double *x, double *out) {
-    if (a->bits && !lines.list) {
-        bits_dot(a, common_factor(a, VALUES_UNIFORM, power), lines, x, out);
-    } else if (matrix_sparse(a)) {
+    if (matrix_sparse(a)) {
         FOR_POWER(FOR_SPARSE_TYPES, sparse_dot);
     } else {
         dense_dot_for[isa](a, power, lines, x, out);
@@ -161,9 +159,7 @@ void lines_dot(Isa isa, const Matrix *a, Power power, Lines lines, const double 
 void lines_add(Isa isa, const Matrix *a, Power power, Lines lines, const double *factors,
                double *out) {
     const double *x = factors;
-    if (a->bits && !lines.list) {
-        bits_add(a, common_factor(a, VALUES_UNIFORM, power), lines, factors, out);
-    } else if (matrix_sparse(a)) {
+    if (matrix_sparse(a)) {
         FOR_POWER(FOR_SPARSE_TYPES, sparse_add);
     } else {
         dense_add_for[isa](a, power, lines, x, out);

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/threads.h"
 #include "linalg/several.h"
+#include "linalg/tiles.h"
 #include "linalg/vector.h"
 
 /* With several vectors, this many lines stay in cache while each vector visits them. */
@@ -99,12 +100,18 @@ Code matrix_combine(Context *context, const Matrix *a, Power power, Lines lines,
 
 Code matrix_multiply(Context *context, const Matrix *a, Power power, Index vectors, const double *x,
                      double *out) {
+    if (a->tiles && vectors == 1) {
+        return tiles_multiply(context, a, power, x, out);
+    }
     const Lines all = {.count = matrix_lines(a)};
     return (a->by_rows ? matrix_dot : matrix_combine)(context, a, power, all, vectors, x, out);
 }
 
 Code matrix_multiply_transposed(Context *context, const Matrix *a, Power power, Index vectors,
                                 const double *x, double *out) {
+    if (a->tiles && vectors == 1) {
+        return tiles_multiply_transposed(context, a, power, x, out);
+    }
     const Lines all = {.count = matrix_lines(a)};
     return (a->by_rows ? matrix_combine : matrix_dot)(context, a, power, all, vectors, x, out);
 }

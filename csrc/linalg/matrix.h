@@ -23,7 +23,7 @@ typedef struct {
     Index stride;                 /* dense: values from one line to the next */
     const void *starts, *indices; /* sparse: as SciPy's indptr and indices */
     Index stored;                 /* sparse: the length of `indices` and `values` */
-    const uint8_t *bits;          /* the same entries again, if that suits: see bits.h */
+    const int64_t *tiles;         /* the same entries again, or NULL: see tiles.h */
 } Matrix;
 
 /* `count` lines: those in `list`, or with no list those from `first` on. */

@@ -15,7 +15,7 @@ static Code evaluate(Objective *objective, const double *x, double *value, doubl
         context->counts[COUNT_GRADIENTS] -= gradient ? objective->n : 0;
         return STOPPED;
     }
-    if (data->matrix.by_rows && !data->has_intercept && data->outputs == 1) {
+    if (data->matrix.by_rows && !data->matrix.tiles && !data->has_intercept && data->outputs == 1) {
         TRY(linear_sweep(model, NULL, x, NULL, true, &model->sums, gradient));
     } else {
         if (data->has_intercept) {

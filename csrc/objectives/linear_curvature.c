@@ -43,15 +43,13 @@ static Code select_subspace(Objective *objective, Subspace subspace, double rela
     const bool sparse = matrix_sparse(matrix);
     const double k = (double)subspace.dim;
     const double entries = (double)matrix_entries(matrix);
-    costs->pass = (sparse ? SPARSE_COST : 1.0) * entries;
+    costs->pass = (sparse && !matrix->tiles ? SPARSE_COST : 1.0) * entries;
     costs->product = (sparse ? SPARSE_COST : 1.0) * linear_product_cost(model);
     costs->has_root = linear_has_root(model);
     if (sparse && !matrix->by_rows) {
         costs->matrix_row = INFINITY;
     } else if (sparse) {
-        const double length = entries / (double)matrix->rows;
-        const double kept = length * smaller(1.0, 2.0 * k / (double)matrix->columns);
-        costs->matrix_row = SPARSE_COST * (length + 0.5 * kept * kept);
+        costs->matrix_row = SPARSE_COST * sparse_gram_cost(matrix, subspace.dim);
     } else {
         /* Picking entries from a row reads the cache lines around them too. */
         const double reading = smaller((double)matrix->columns, matrix->by_rows ? 8.0 * k : k);

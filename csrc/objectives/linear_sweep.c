@@ -108,9 +108,8 @@ static void sweep_task(void *data, Index chunk, Index first, Index last) {
         vector_fill(model->objective.dim, 0.0, gradient);
     }
     LossSums sums = {0};
-    for (Index i = first, count = 0; i < last; i += count) {
-        count =
-            index_min(sweep->block - i % sweep->block, last - i); /* in step with tiles of bits */
+    for (Index i = first; i < last; i += sweep->block) {
+        const Index count = index_min(sweep->block, last - i);
         add_sums(sweep_block(sweep, i, count, scratch, gradient), &sums);
     }
     sweep->sums[chunk] = sums;
@@ -140,7 +139,6 @@ Code linear_sweep(LinearModel *model, const Batch *batch, const double *x, const
     sweep.keep = keep;
     sweep.wants_gradient = gradient != NULL;
     sweep.block = 8 * (Index)clamp(BLOCK_ENTRIES / (8.0 * row_length), 1.0, LINEAR_BLOCK / 8.0);
-    sweep.block = matrix->bits && !batch ? LINEAR_BLOCK : sweep.block;
     sweep.scratch_size = 4 * model->data.outputs * LINEAR_BLOCK + (dim + 15) / 8 * 8;
     RESERVE(objective->context, model->scratch, chunks * sweep.scratch_size);
     TRY(parallel_for(objective->context, count, chunks, sweep_task, &sweep));

@@ -107,3 +107,16 @@ def test_the_papers_cases_take_twenty_passes_at_most(name, radius):
         result = P.solve(radius, rng=seed)
         P.certify(result, radius)
         assert result.njev <= 20 * len(P.y)
+
+
+@either_intercept
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+@pytest.mark.parametrize("rows", [4095, 4096, 4097, 20_000])
+def test_one_hot_rows_take_as_few_epochs_as_their_dense_copy(rows, index_type, intercept):
+    """They are read in tiles, and their metric is counted in bits with rounded weights."""
+    P = make((rows, 90, 0.25), intercept=intercept)
+    arrays = (np.full(P.X.nnz, 0.5), P.X.indices.astype(index_type), P.X.indptr.astype(index_type))
+    P = P.but(X=sparse.csr_array(arrays), sample_weight=np.geomspace(1e-30, 1, rows) ** 0.1)
+    result = P.solve(40.0, tol=1e-10)
+    P.certify(result, 40.0, 1e-10)
+    assert result.nit <= P.but(X=P.X.toarray()).solve(40.0, tol=1e-10).nit + 3
