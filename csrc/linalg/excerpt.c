@@ -2,10 +2,39 @@
 #include "linalg/excerpt.h"
 
 #include "base/memory.h"
-#include "linalg/gram.h"
 
 /* Rows that are turned into columns at a time, so that both sides stay in cache. */
 enum { BLOCK_ROWS = 64 };
+
+INLINE void extract(ValueType type, const Matrix *a, Lines rows, Subspace columns, Index row_step,
+                    Index column_step, double *out) {
+    if (a->by_rows) {
+        for (Index i = 0; i < rows.count; i++) {
+            const Index start = line_at(rows, i) * a->stride;
+            for (Index j = 0; j < columns.dim; j++) {
+                out[i * row_step + j * column_step] =
+                    value_at(a->values, type, start + subspace_at(columns, j));
+            }
+        }
+        return;
+    }
+    for (Index j = 0; j < columns.dim; j++) {
+        const Index start = subspace_at(columns, j) * a->stride;
+        for (Index i = 0; i < rows.count; i++) {
+            out[i * row_step + j * column_step] =
+                value_at(a->values, type, start + line_at(rows, i));
+        }
+    }
+}
+
+void matrix_extract(const Matrix *a, Lines rows, Subspace columns, Index row_step,
+                    Index column_step, double *out) {
+    if (a->value_type == VALUES_FLOAT) {
+        extract(VALUES_FLOAT, a, rows, columns, row_step, column_step, out);
+    } else {
+        extract(VALUES_DOUBLE, a, rows, columns, row_step, column_step, out);
+    }
+}
 
 bool excerpt_possible(const Matrix *a) {
     return !matrix_sparse(a) || index_max(matrix_entries(a), matrix_line_length(a)) <= INT32_MAX;

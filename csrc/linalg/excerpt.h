@@ -23,4 +23,8 @@ Code excerpt_rows(Context *context, const Matrix *a, Lines rows, Excerpt *out);
 Code excerpt_columns(Context *context, const Matrix *a, Subspace columns, const double *scales,
                      Excerpt *out);
 
+/* Copies entries of a dense matrix: row i and column j go to out[i row_step + j column_step]. */
+void matrix_extract(const Matrix *a, Lines rows, Subspace columns, Index row_step,
+                    Index column_step, double *out);
+
 #endif

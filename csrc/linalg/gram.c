@@ -1,77 +1,12 @@
-/* Dense rows go to BLAS a block at a time; sparse rows add their few products directly. */
+/* Chooses how to add up the rows, and centres the result. Sparse rows add their few products here.
+ */
 #include "linalg/gram.h"
 
 #include "base/memory.h"
 #include "base/threads.h"
 #include "linalg/bit_gram.h"
-#include "linalg/blas.h"
-
-/* Enough rows for BLAS to reach its speed, and few enough to stay in cache. */
-enum { BLOCK_ROWS = 256 };
-
-INLINE void extract(ValueType type, const Matrix *a, Lines rows, Subspace columns, Index row_step,
-                    Index column_step, double *out) {
-    if (a->by_rows) {
-        for (Index i = 0; i < rows.count; i++) {
-            const Index start = line_at(rows, i) * a->stride;
-            for (Index j = 0; j < columns.dim; j++) {
-                out[i * row_step + j * column_step] =
-                    value_at(a->values, type, start + subspace_at(columns, j));
-            }
-        }
-        return;
-    }
-    for (Index j = 0; j < columns.dim; j++) {
-        const Index start = subspace_at(columns, j) * a->stride;
-        for (Index i = 0; i < rows.count; i++) {
-            out[i * row_step + j * column_step] =
-                value_at(a->values, type, start + line_at(rows, i));
-        }
-    }
-}
-
-void matrix_extract(const Matrix *a, Lines rows, Subspace columns, Index row_step,
-                    Index column_step, double *out) {
-    if (a->value_type == VALUES_FLOAT) {
-        extract(VALUES_FLOAT, a, rows, columns, row_step, column_step, out);
-    } else {
-        extract(VALUES_DOUBLE, a, rows, columns, row_step, column_step, out);
-    }
-}
-
-/* Shifts and weights a block of rows in place, and adds their weighted sum to `sum`. */
-INLINE void weigh(Index count, Index k, const double *weights, const double *shift, double *block,
-                  double *sum) {
-    for (Index i = 0; i < count; i++) {
-        const double root = sqrt(weights[i]);
-        double *row = block + i * k;
-#pragma omp simd
-        for (Index j = 0; j < k; j++) {
-            row[j] = root * (row[j] - shift[j]);
-            sum[j] += root * row[j];
-        }
-    }
-}
-SIMD_VARIANTS(void, weigh,
-              (Index count, Index k, const double *weights, const double *shift, double *block,
-               double *sum),
-              weigh(count, k, weights, shift, block, sum));
-
-/* Fills the upper triangle of `out`, and `sum`, for the rows less `shift`. */
-static Code dense_gram(Context *context, const Matrix *a, Lines rows, const double *weights,
-                       Subspace columns, const double *shift, double *sum, double *out) {
-    const Index k = columns.dim;
-    double *block = NULL;
-    RESERVE(context, block, index_min(BLOCK_ROWS, rows.count) * k);
-    for (Index i = 0; i < rows.count; i += BLOCK_ROWS) {
-        const Lines part = lines_slice(rows, i, BLOCK_ROWS);
-        matrix_extract(a, part, columns, k, 1, block);
-        weigh_for[context->isa](part.count, k, weights + i, shift, block, sum);
-        TRY(blas_syrk(context, 'N', k, part.count, 1.0, block, k, 1.0, out, k));
-    }
-    memory_release(context, block);
-    return OK;
-}
+#include "linalg/dense_gram.h"
+#include "linalg/excerpt.h"
 
 typedef struct {
     const Matrix *a;

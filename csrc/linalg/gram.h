@@ -1,4 +1,4 @@
-/* Weighted Gram matrices, and dense copies, of some rows and columns of a Matrix. */
+/* Weighted Gram matrices of some rows and columns of a Matrix. */
 #ifndef ARCS_LINALG_GRAM_H
 #define ARCS_LINALG_GRAM_H
 
@@ -14,9 +14,5 @@ Code matrix_gram(Context *context, const Matrix *a, Lines rows, const double *we
 
 /* The rough multiply-adds that one row of a sparse matrix costs it, with k columns chosen. */
 double sparse_gram_cost(const Matrix *a, Index k);
-
-/* Copies entries of a dense matrix: row i and column j go to out[i row_step + j column_step]. */
-void matrix_extract(const Matrix *a, Lines rows, Subspace columns, Index row_step,
-                    Index column_step, double *out);
 
 #endif

@@ -1,6 +1,6 @@
 /* Products with the Hessian of a model with one output, for subspaces too large for a matrix. */
 #include "base/memory.h"
-#include "linalg/gram.h"
+#include "linalg/excerpt.h"
 #include "objectives/linear_curvature.h"
 
 /* Dense rows are copied into columns if at most this share of them is in use. */

@@ -3,7 +3,7 @@
  * Each intercept joins its class as a column of ones, and is eliminated at the end. */
 #include "base/memory.h"
 #include "linalg/blas.h"
-#include "linalg/gram.h"
+#include "linalg/excerpt.h"
 #include "objectives/multinomial_curvature.h"
 
 enum { BLOCK = 192 }; /* enough rows for BLAS to reach its speed */
