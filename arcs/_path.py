@@ -91,7 +91,7 @@ def follow_path(
     recent: list[Result] = []
     for radius in map(float, radii):
         region = constraint(radius)
-        start = _guess(recent, radius, region) if recent else x0
+        start = _guess(recent, radius, region, x0) if recent else x0
         result = minimize(objective, start, constraint=region, **minimize_arguments)
         result["radius"] = radius
         recent = [*recent[-1:], result]
@@ -109,7 +109,7 @@ def shrink_into(region: Any, x: Array) -> Array | None:
     return x if excess <= ROUNDING else None
 
 
-def _guess(recent: list[Result], radius: float, region: Any) -> Any:
+def _guess(recent: list[Result], radius: float, region: Any, x0: Any) -> Any:
     """A start for the next radius: along the line through the last two solutions, if it can be."""
     first, last = recent[0], recent[-1]
     if not isinstance(last.x, np.ndarray):
@@ -122,5 +122,5 @@ def _guess(recent: list[Result], radius: float, region: Any) -> Any:
     if start is None and last.radius > 0:  # a set that is no ball may still scale with its radius
         start = shrink_into(region, last.x * (radius / last.radius))
     if start is None and isinstance(region, ConvexSet) and region._excess(last.x) > 0:
-        start = region.lmo(-last.x)
+        return x0  # a cold start; on a vertex or a face, f might not be defined
     return last.x if start is None else start

@@ -162,14 +162,25 @@ def _power_of_two(sizes: Array) -> Array:
 def _find_units(blocks: list[tuple[Any, Array]], bounds: Array) -> Array:
     """A size for each variable: the least at which it alone would fill a typical row or a bound."""
     reach = np.where(np.isfinite(bounds).all(axis=1), np.abs(bounds).max(axis=1), np.inf)
-    logs, counts = np.zeros(len(bounds)), np.zeros(len(bounds))
-    for A, b in blocks:
-        entries = A.tocoo()
-        used = (entries.data != 0) & (b[entries.row] != 0)
-        ratios = np.log(np.abs(b[entries.row[used]])) - np.log(np.abs(entries.data[used]))
-        logs += np.bincount(entries.col[used], ratios, len(bounds))
-        counts += np.bincount(entries.col[used], minlength=len(bounds))
-    units = np.minimum(reach, np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)), np.inf))
+    units = np.full(len(bounds), np.inf)
+    if blocks:
+        entries = sparse.vstack([A for A, _ in blocks]).tocoo()
+        used = entries.data != 0
+        row, col, data = entries.row[used], entries.col[used], entries.data[used]
+        b = np.concatenate([b for _, b in blocks])
+        # A row of terms that cannot be negative bounds each of them.
+        signed = np.bincount(row, (data < 0) | (bounds[col, 0] < 0), len(b)) > 0
+        caps = ~signed[row] & (b[row] > 0)
+        np.minimum.at(reach, col[caps], b[row[caps]] / data[caps])
+        sides = np.abs(b)
+        # A row with no right side takes its size from the variables that have one.
+        while (new := np.isinf(units[col]) & (sides[row] > 0)).any():
+            logs = np.bincount(col[new], np.log(sides[row[new]] / np.abs(data[new])), len(units))
+            counts = np.bincount(col[new], minlength=len(units))
+            found = counts > 0
+            units[found] = np.minimum(reach[found], np.exp(logs[found] / counts[found]))
+            np.maximum.at(sides, row[found[col]], np.abs(data * units[col])[found[col]])
+    units = np.minimum(units, reach)
     known = np.isfinite(units) & (units > 0)
     return _power_of_two(np.where(known, units, np.median(units[known]) if known.any() else 1.0))
 

@@ -51,6 +51,13 @@ static PyArrayObject *mask_as_nan(PyArrayObject *array) {
 PyArrayObject *array_from_answer(PyObject *answer, const char *who) {
     PyArrayObject *found = (PyArrayObject *)PyArray_FROM_O(answer);
     if (!found) {
+        if (PyErr_ExceptionMatches(PyExc_ValueError) &&
+            (PyTuple_Check(answer) || PyList_Check(answer))) {
+            PyErr_Format(PyExc_ValueError,
+                         "%s must return real numbers, but it returned %.200R; if fun returns "
+                         "(value, gradient), pass jac=True",
+                         who, answer);
+        }
         return NULL;
     }
     PyArrayObject *array = NULL;

@@ -9,6 +9,8 @@
 enum { MAX_PLAIN_STEPS = 100000, POLL_WORK = 20000 };
 /* Up to this size the exact solver is also the fastest. */
 enum { ACTIVE_SET_SIZE = 128, MAX_PRODUCTS = 1000 };
+/* The hull takes a call for each dimension of a face, which past this size is too many. */
+enum { HULL_SIZE = 400 };
 
 Code quadratic_gap(const Quadratic *q, double *gap) {
     TRY(set_lmo(q->set, q->residual, q->vertex));
@@ -49,7 +51,7 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
         }
         *solved = true;
     }
-    if (!set->nearest) {
+    if (!set->nearest || condg->stiff) {
         return hull_solve(q, solved);
     }
     if (q->metric->root) {
@@ -60,7 +62,10 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
     }
     if (!set->knapsack || !q->metric->matrix) {
         const Index most = condg->max_products > 0 ? condg->max_products : MAX_PRODUCTS;
-        return structured_solve(&condg->structured, q, index_min(most, MAX_PRODUCTS), solved);
+        TRY(structured_solve(&condg->structured, q, index_min(most, MAX_PRODUCTS), solved));
+        /* With no steps on a face, only the hull copes with a stiff metric. */
+        condg->stiff = !*solved && !set->face && condg->max_products == 0 && set->dim <= HULL_SIZE;
+        return OK;
     }
     /* Try products for about as long as the exact solver would take, and finish with it. */
     if (set->dim > ACTIVE_SET_SIZE) {

@@ -23,6 +23,7 @@ typedef struct {
     bool corrective;
     Index max_products; /* for a call in a metric known only by products; zero for the default */
     bool crawled;       /* the last call gave up short of its tolerance */
+    bool stiff;         /* the structured solver has given way to the hull */
     double *residual, *vertex;
     Metric euclidean;
     struct ActiveSet *active_set;

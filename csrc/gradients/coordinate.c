@@ -1,7 +1,10 @@
 /* Zeroth order as in the paper: (f(x + mu e_j) - f(x - mu e_j)) / (2 mu) for each coordinate. The
  * probes are not clipped, so they leave the set by up to mu. */
 #include "base/memory.h"
-#include "gradients/source.h"
+#include "gradients/noise.h"
+
+/* Steps so short that rounding spoils the gap by this share of f are too coarse a measure. */
+static const double COARSE = 1e-3;
 
 typedef struct {
     Source source;
@@ -50,12 +53,18 @@ static Code gradient(Source *source, Snapshot *snapshot) {
 }
 
 static void judge(Source *source, Snapshot *snapshot) {
-    snapshot->noisy = false;
+    const Coordinate *c = (Coordinate *)source;
+    double coarseness = 0.0; /* the gap's error as a share of f */
     snapshot->gap_error = 0.0;
     for (Index j = 0; j < source->objective->dim; j++) {
-        snapshot->gap_error +=
-            ((Coordinate *)source)->errors[j] * fabs(snapshot->x[j] - snapshot->vertex[j]);
+        double way = fabs(snapshot->x[j] - snapshot->vertex[j]);
+        if (snapshot->gradient[j] == 0.0) { /* the difference may only have vanished */
+            way = probe_extent(source->set, j, way);
+        }
+        snapshot->gap_error += c->errors[j] * way;
+        coarseness += DBL_EPSILON * way / c->smoothing;
     }
+    snapshot->noisy = coarseness > COARSE;
 }
 
 Code coordinate_source_create(Objective *objective, const Set *set, double smoothing,

@@ -12,6 +12,8 @@ static const double CENTRAL_MARGIN = 2.0;
 static const double RESTING_MARGIN = 100.0;
 /* Noise up to this share of f's size is the rounding of a long computation in doubles. */
 static const double ROUNDING = 1e4 * DBL_EPSILON;
+/* A jump in f is sought over this share of each length. */
+static const double JUMP_REACH = 0.02;
 
 static Subspace whole(const Differences *d) { return (Subspace){d->set->dim, NULL}; }
 
@@ -158,6 +160,7 @@ static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *change
         }
         TRY(noise_measure(objective, d->set, snapshot, d->scratch, &d->noise));
     }
+    d->noise.level = larger(d->noise.level, d->hidden_noise);
     /* A few values can make noise look smaller than it is, though hardly a hundred times. */
     if (d->noise.level > 0.01 * before.noise) {
         d->noise.level = larger(d->noise.level, 0.7 * before.noise);
@@ -187,6 +190,7 @@ static Code shaken_gap(Differences *d, const Snapshot *snapshot, double factor, 
         d->scratch[j] = snapshot->gradient[j] + sign * d->here.stencils[j].error;
     }
     TRY(set_lmo(d->set, d->scratch, snapshot->vertex));
+    widen_reach(d, snapshot->vertex);
     *gap = vector_slope(dim, d->scratch, snapshot->x, snapshot->vertex);
     return OK;
 }
@@ -202,7 +206,6 @@ static Code assess(Differences *d, Snapshot *snapshot, double *gap) {
     TRY(shaken_gap(d, snapshot, 1.0, shaken));
     TRY(shaken_gap(d, snapshot, -1.0, shaken + 1));
     TRY(shaken_gap(d, snapshot, 0.0, gap));
-    widen_reach(d, snapshot->vertex);
     d->gap_error = larger(error_along(d, whole(d), snapshot->x, snapshot->vertex),
                           larger(shaken[0], shaken[1]) - *gap);
     return OK;
@@ -235,12 +238,44 @@ static Code start_over(Differences *d, const Snapshot *snapshot) {
     return estimate(d, &d->here, whole(d));
 }
 
+static bool is_flat(const Stencil *s, double value) {
+    bool flat = s->known != 0;
+    for (unsigned slot = 0; slot < SLOTS; slot++) {
+        flat = flat && (!((s->known >> slot) & 1U) || s->values[slot] == value);
+    }
+    return flat;
+}
+
+/* One part of f may be rounded though the rest is smooth. It may be all that some coordinates
+ * affect, so that f is flat along them, or it may lie under the smooth part. */
+static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
+    bool any = false;
+    for (Index j = 0; j < d->set->dim; j++) {
+        d->scratch[j] = is_flat(d->here.stencils + j, snapshot->value) ? d->axes[j].extent : 0.0;
+        any = any || d->scratch[j] > 0.0;
+    }
+    Noise noise = {0};
+    TRY(any ? noise_measure(d->base, d->set, snapshot, d->scratch, &noise) : OK);
+    if (noise.level <= 10.0 * d->precision.noise) {
+        for (Index j = 0; j < d->set->dim; j++) {
+            d->scratch[j] = JUMP_REACH * axis_length(d->axes + j, &d->precision, snapshot->x[j]);
+        }
+        TRY(noise_find_jump(d->base, d->set, snapshot, d->scratch, &noise.level));
+    }
+    if (noise.level > 10.0 * d->precision.noise) {
+        d->noise.level = d->hidden_noise = noise.level;
+        TRY(start_over(d, snapshot));
+    }
+    return OK;
+}
+
 /* Before a gap may end the solve, all that its error rests on is measured here. */
 static Code certify(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
     bool changed = false;
     TRY(differences_curve(d, whole(d), false, snapshot->gradient));
     TRY(noise_is_fresh ? OK : measure_noise(d, snapshot, &changed));
     TRY(changed ? start_over(d, snapshot) : OK);
+    TRY(d->base->value_error ? OK : seek_hidden_steps(d, snapshot));
     read_gradient(d, whole(d), snapshot->gradient);
     if (vector_finite(d->set->dim, snapshot->gradient)) {
         TRY(escalate(d, snapshot, CHECKED));

@@ -32,6 +32,7 @@ typedef struct {
     bool rough;
 
     Noise noise;
+    double hidden_noise;                  /* from steps in f that a short line does not cross */
     double measured_value, measured_size; /* of f, where the noise was measured */
     Index snapshots;
     bool doubted;

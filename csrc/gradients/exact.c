@@ -11,6 +11,7 @@ typedef struct {
     /* For an objective that cannot say how it rounds: the last snapshot, and |dg| / |dx| to it. */
     double *last_x, *last_gradient;
     double last_value, curvature;
+    double reach;      /* the largest norm of a snapshot */
     double *stiffness; /* by coordinate: the root of a lower bound on the Hessian's diagonal */
     double noise;      /* in the values, once it has been measured */
     bool single;       /* the gradients have proved to be floats */
@@ -67,6 +68,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     vector_copy(dim, snapshot->x, exact->last_x);
     vector_copy(dim, snapshot->gradient, exact->last_gradient);
     exact->last_value = snapshot->value;
+    exact->reach = larger(sqrt(vector_dot(dim, snapshot->x, snapshot->x)), exact->reach);
     return OK;
 }
 
@@ -120,7 +122,9 @@ static void judge(Source *source, Snapshot *snapshot) {
         snapshot->gap_error = carried_to_gap(source->set, exact->errors, x, vertex);
         return;
     }
-    const double share = source->set->nearest ? 1e-8 : 1.0;
+    const double far = sqrt(vector_dot(dim, vertex, vertex));
+    const double share =
+        source->set->nearest ? 1e-8 * (far > exact->reach ? exact->reach / far : 1.0) : 1.0;
     double terms = 0.0;
     double shift = 0.0; /* rounding x moves f too, which must not pass for progress */
     double scaled_resolution = 0.0;
@@ -170,6 +174,31 @@ Code exact_source_doubt(Source *source, Snapshot *snapshot) {
     TRY(noise_measure(objective, exact->set, snapshot, exact->whole, &noise));
     snapshot->value_error = larger(3.0 * noise.level, snapshot->value_error);
     exact->noise = noise.level;
+    return OK;
+}
+
+/* A secant from a far steeper place overstates the curvature here. One short step towards the
+ * vertex measures H (vertex - x), which is what carries the rounding of x to the gap. */
+Code exact_source_localise(Source *source, const Snapshot *snapshot, bool *stale) {
+    Exact *exact = (Exact *)source;
+    Objective *objective = source->objective;
+    const Index dim = objective->dim;
+    const double *x = snapshot->x;
+    const double length = 1e-6 * sqrt(vector_dot(dim, x, x));
+    if (objective->gradient_error || !(length > 0.0) || is_single(exact, snapshot->gradient)) {
+        return OK;
+    }
+    double *point = NULL;
+    RESERVE(objective->context, point, 2 * dim);
+    vector_copy(dim, x, point);
+    vector_approach(dim, smaller(length / vector_distance(dim, x, snapshot->vertex), 1.0),
+                    snapshot->vertex, point);
+    TRY(objective->evaluate(objective, point, NULL, point + dim));
+    const double local =
+        vector_distance(dim, point + dim, snapshot->gradient) / vector_distance(dim, point, x);
+    memory_release(objective->context, point);
+    *stale = local < 1e-6 * exact->curvature;
+    exact->curvature = *stale ? local : exact->curvature;
     return OK;
 }
 

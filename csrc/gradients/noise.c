@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "sets/knapsack.h"
 
-enum { POINTS = 6, BISECTIONS = 14 };
+enum { POINTS = 6, BISECTIONS = 14, JUMP_BISECTIONS = 32 };
 /* The cube of this share of the lengths is below the rounding of doubles. */
 static const double SPACING = 1e-6;
 /* Uneven, because the rounding errors of a straight line can be straight too at even steps. */
@@ -142,6 +142,46 @@ Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapsho
     line.point = line.direction + objective->dim;
     *noise = (Noise){0};
     TRY(examine(&line, lengths, noise));
+    memory_release(objective->context, line.direction);
+    return OK;
+}
+
+/* Follows the half of the line in which f departs more from its tangent. A continuous departure
+ * shrinks with the interval, and a jump does not. */
+static Code close_on_jump(const Line *line, double *level) {
+    const double slope = vector_dot(line->objective->dim, line->origin->gradient, line->direction);
+    double ends[2] = {0.0, 1.0};
+    double values[2] = {line->origin->value, NAN};
+    TRY(line_value(line, 1.0, values + 1));
+    values[1] -= slope;
+    double near = NAN;
+    TRY(line_value(line, 1.0 / 16, &near));
+    if (!(fabs(near - slope / 16 - values[0]) > 0.01 * fabs(values[1] - values[0]))) {
+        return OK; /* it departs as a parabola does */
+    }
+    double earlier = INFINITY;
+    for (int i = 0; i < JUMP_BISECTIONS; i++) {
+        const double middle = 0.5 * (ends[0] + ends[1]);
+        double value = NAN;
+        TRY(line_value(line, middle, &value));
+        value -= middle * slope;
+        const int dropped = !(fabs(values[1] - value) > fabs(value - values[0]));
+        ends[dropped] = middle;
+        values[dropped] = value;
+        earlier = i == JUMP_BISECTIONS - 8 ? fabs(values[1] - values[0]) : earlier;
+    }
+    const double height = fabs(values[1] - values[0]);
+    *level = height > 0.3 * earlier && isfinite(height) ? LEVEL_PER_STEP * height : 0.0;
+    return OK;
+}
+
+Code noise_find_jump(Objective *objective, const Set *set, const Snapshot *snapshot,
+                     const double *lengths, double *level) {
+    Line line = {objective, set, snapshot, NULL, NULL};
+    RESERVE(objective->context, line.direction, 2 * objective->dim);
+    line.point = line.direction + objective->dim;
+    *level = 0.0;
+    TRY(aim(&line, lengths, true) ? close_on_jump(&line, level) : OK);
     memory_release(objective->context, line.direction);
     return OK;
 }

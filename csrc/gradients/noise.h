@@ -14,6 +14,12 @@ typedef struct {
 Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapshot,
                    const double *lengths, Noise *noise);
 
+/* The level of a rounded part of f that a smooth part hides from `noise_measure`, or zero. It takes
+ * 2 values, or 34 if those raise a doubt, as far as `lengths` from the snapshot, whose gradient it
+ * needs. */
+Code noise_find_jump(Objective *objective, const Set *set, const Snapshot *snapshot,
+                     const double *lengths, double *level);
+
 typedef struct {
     double low, high;
 } Interval;

@@ -52,6 +52,10 @@ Code exact_source_create(Objective *objective, Set *set, Source **out);
  * it and later snapshots then allow for. */
 Code exact_source_doubt(Source *source, Snapshot *snapshot);
 
+/* Measures the curvature at the snapshot, by one more gradient. Sets `*stale` if the one behind
+ * gap_error was far too large. */
+Code exact_source_localise(Source *source, const Snapshot *snapshot, bool *stale);
+
 /* The paper's coordinate-wise estimator, with probes `smoothing` to either side. */
 Code coordinate_source_create(Objective *objective, const Set *set, double smoothing, Source **out);
 

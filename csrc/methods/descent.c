@@ -66,7 +66,9 @@ static Code search(Descent *descent, double first_slope, double *t, double *slop
         }
         *(*slope < 0.0 ? &low : &high) = *t;
         double next = *t - *slope * (*t - last_t) / (*slope - last_slope);
-        if (!(next > low && next < high)) {
+        /* Secants crawl where the slope grows exponentially. */
+        const bool slow = trial > 2 && trial % 3 != 0 && isfinite(high);
+        if (slow || !(next > low && next < high)) {
             next = 0.5 * (low + high);
         }
         if (!isnan(*slope)) {

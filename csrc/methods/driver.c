@@ -80,6 +80,14 @@ Code driver_measure_gap(Driver *driver, Snapshot *snapshot) {
     if (!isfinite(snapshot->gap)) {
         return context_stop(driver->context, NON_FINITE);
     }
+    driver->stale = false;
+    if (driver->source->exact && snapshot->gap <= snapshot->gap_error &&
+        snapshot->gap > driver_threshold(driver, snapshot->value)) {
+        TRY(exact_source_localise(driver->source, snapshot, &driver->stale));
+    }
+    if (driver->stale) {
+        driver->source->judge(driver->source, snapshot);
+    }
     if (snapshot->gap < 0.0) {
         TRY(check_oracle(driver, snapshot, snapshot->x));
         snapshot->gap_error = larger(-snapshot->gap, snapshot->gap_error);

@@ -41,6 +41,7 @@ struct Driver {
     Index idle_epochs; /* since f or the gap last improved */
     double least_gap;
     char note[MESSAGE_SIZE]; /* added to the result's message */
+    bool stale; /* the last gap showed that the curvature met so far was far too large */
 };
 
 /* The value of an option, or `otherwise` if the user did not give it. */

@@ -184,7 +184,7 @@ static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *e
         return stall(l, snapshot);
     }
     TRY(choose_subspace(l, snapshot));
-    TRY(prepare_metric(l, snapshot, s == 1 || l->failures == MAX_FAILURES - 1));
+    TRY(prepare_metric(l, snapshot, driver->stale || s == 1 || l->failures == MAX_FAILURES - 1));
     const Index steps = 1 + count_steps(l, l->batch);
     *epoch = (Epoch){.steps = steps,
                      .subspace = l->working.subspace,

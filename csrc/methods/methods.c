@@ -50,12 +50,16 @@ static Code enter(Driver *driver, const double *start, bool outside, double **po
     if (start) {
         vector_copy(dim, start, *point);
     }
-    if (outside || !start) {
-        CondG condg = {0};
-        TRY(condg_enter(&condg, driver->set, *point));
+    CondG condg = {0};
+    const Code code = outside || !start ? condg_enter(&condg, driver->set, *point) : OK;
+    if (code == STOPPED && driver->context->counts[COUNT_ORACLE] == 0) {
+        return FAIL(driver->context, ERROR_INPUT,
+                    "the budget ended before the oracle could give a point of the set; max_nlo "
+                    "must be at least 1");
     }
     const Snapshot unknown = {.size = dim, .x = *point, .value = NAN, .gap = INFINITY};
-    return driver_keep(driver, &unknown);
+    TRY(code == OK || code == STOPPED ? driver_keep(driver, &unknown) : OK);
+    return code;
 }
 
 Code methods_solve(Driver *driver, const char *name, const double *start, bool outside) {

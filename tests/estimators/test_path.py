@@ -71,3 +71,19 @@ def test_bad_radii_are_named(radii):
 def test_a_set_in_place_of_its_class_is_named():
     with pytest.raises(TypeError, match="make a set from a radius"):
         arcs.radius_path(arcs.Logistic(X, Y), [1.0], arcs.L1Ball(1.0))
+
+
+def test_sets_that_shrink_start_again_from_x0():
+    def entropy(p):
+        with np.errstate(all="ignore"):
+            return p @ np.log(p), np.log(p) + 1
+
+    def at_least(mean):
+        return arcs.Polytope([-np.arange(4.0)], [-mean], np.ones((1, 4)), [1.0])
+
+    start = np.array([0.01, 0.01, 0.08, 0.9])
+    path = arcs.radius_path(entropy, [1.8, 2.2, 2.6], at_least, x0=start, jac=True)
+    for result in path:  # the answers are geometric distributions
+        assert result.success
+        assert result.x @ np.arange(4.0) == pytest.approx(result.radius)
+        np.testing.assert_allclose(np.diff(np.log(result.x), 2), 0.0, atol=1e-3)
