@@ -12,9 +12,11 @@ static const double CONVEX_SHARE = 0.02;
 static const double CONCAVE_SHARE = 0.2;
 /* The diagonal is revised once it is off by this factor. */
 static const double DRIFT = 1.5;
-/* An entry of the shape changes once the pairs have pushed it this far. Following every push would
- * spoil the conjugacy that makes BFGS quick on evenly scaled problems. */
-static const double EVIDENCE = 3.0;
+/* An entry of the shape changes once the pairs since its last change, together with this many that
+ * agree with it, ask for that factor. Following every pair would spoil the conjugacy that makes
+ * BFGS quick on evenly scaled problems. */
+static const double PRIOR_PAIRS = 10.0;
+static const double EVIDENCE = 1.5;
 
 /* out = (diagonal + the first `pairs` pairs of rows of `factors`) p */
 static void multiply(const Bfgs *bfgs, Index dim, const double *diagonal, const double *factors,
@@ -140,7 +142,7 @@ Code bfgs_create(Context *context, Index dim, Bfgs *bfgs) {
     RESERVE(context, bfgs->changes, bfgs->capacity * dim);
     RESERVE(context, bfgs->factors, 2 * bfgs->capacity * dim);
     RESERVE(context, bfgs->coefficients, 2 * bfgs->capacity);
-    RESERVE(context, bfgs->hint, dim);
+    RESERVE(context, bfgs->shares, 2 * dim);
     return OK;
 }
 
@@ -148,7 +150,7 @@ void bfgs_reset(Bfgs *bfgs, double scale) {
     bfgs->pairs = 0;
     bfgs->scale = scale;
     vector_fill(bfgs->dim, 1.0, bfgs->shape);
-    vector_fill(bfgs->dim, 1.0, bfgs->hint);
+    vector_fill(2 * bfgs->dim, 0.0, bfgs->shares);
     vector_fill(bfgs->dim, 0.0, bfgs->base);
 }
 
@@ -169,15 +171,17 @@ Code bfgs_select(Bfgs *bfgs, Subspace subspace) {
 /* In the right proportions a coordinate has the same share of the step as of the change. */
 static void fit_shape(Bfgs *bfgs, const double *step, const double *change, double step_size,
                       double change_size) {
-    const double inertia = (1.0 + 0.3 * (double)bfgs->pairs) / (double)bfgs->dim;
+    const double prior = PRIOR_PAIRS / (double)bfgs->dim;
+    double *steps = bfgs->shares;
+    double *changes = bfgs->shares + bfgs->dim;
     for (Index j = 0; j < bfgs->dim; j++) {
         if (step[j] != 0.0) {
-            const double entry = bfgs->shape[j] * bfgs->hint[j];
-            bfgs->hint[j] *= sqrt((inertia + change[j] * change[j] / (entry * change_size)) /
-                                  (inertia + step[j] * step[j] * entry / step_size));
-            if (bfgs->hint[j] > EVIDENCE || bfgs->hint[j] * EVIDENCE < 1.0) {
-                bfgs->shape[j] *= bfgs->hint[j];
-                bfgs->hint[j] = 1.0;
+            changes[j] += change[j] * change[j] / (bfgs->shape[j] * change_size);
+            steps[j] += step[j] * step[j] * bfgs->shape[j] / step_size;
+            const double factor = sqrt((prior + changes[j]) / (prior + steps[j]));
+            if (factor > EVIDENCE || factor * EVIDENCE < 1.0) {
+                bfgs->shape[j] *= factor;
+                changes[j] = steps[j] = 0.0;
             }
         }
     }

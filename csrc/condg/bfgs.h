@@ -16,8 +16,8 @@ typedef struct {
 
     Index dim, pairs, capacity;
     double scale;
-    double *hint; /* the factors by which the pairs would change the shape */
-    double *base; /* the diagonal in use */
+    double *shares; /* each coordinate's, summed over the steps and then over the changes */
+    double *base;   /* the diagonal in use */
     double *steps, *changes;
     /* M = base + the sum of (y y' - b b'), with the rows y, b, y, b, ... in `factors`. */
     double *factors, *gathered;
