@@ -22,7 +22,7 @@ lint: $(call installed,dev)
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	@echo clang-tidy; echo $(filter %.c,$(C_FILES)) | xargs -n 4 -P 2 sh -c \
-		'$(BIN)/clang-tidy --quiet "$$@" -- -std=c11 -D_POSIX_C_SOURCE=200809L -Icsrc $(INCLUDES)' tidy
+		'$(BIN)/clang-tidy --quiet "$$@" -- -std=c11 -D_DEFAULT_SOURCE -Icsrc $(INCLUDES)' tidy
 
 sanitize: $(call installed,dev)
 	.ci/sanitize $(BIN)/python

@@ -90,7 +90,7 @@ core = Extension(
     sources=sorted(path.as_posix() for path in Path("csrc").rglob("*.c")),
     depends=sorted(path.as_posix() for path in Path("csrc").rglob("*.h")),
     include_dirs=["csrc"],
-    define_macros=[("_POSIX_C_SOURCE", "200809L"), ("_DARWIN_C_SOURCE", "1")],
+    define_macros=[("_DEFAULT_SOURCE", "1"), ("_DARWIN_C_SOURCE", "1")],
     extra_compile_args=[*FLAGS, "-isystem", numpy.get_include()],
     libraries=["m"],
 )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import compileall
+import functools
 import statistics
 import subprocess
 import sys
@@ -30,12 +32,17 @@ def _solve(X: Any, y: Any, n_threads: int = 1) -> arcs.Result:
 
 def bandwidth(X: Any, y: Any) -> None:
     """A value and gradient pass, against the fastest plain read of the same array."""
-    objective, x, flat = arcs.Logistic(X, y), np.full(X.shape[1], 0.01), X.ravel()
-    reads = (flat.sum, flat.max, lambda: flat @ flat, lambda: X @ x)
-    read = min(harness.median_time(run)[0] for run in reads)
-    sweep = harness.median_time(lambda: objective.gradient(x))[0]
+    objective, ball, flat = arcs.Logistic(X, y), arcs.L1Ball(1.0), X.ravel()
+    reads = (flat.max, lambda: flat @ flat, lambda: X @ X[0])
+    rounds = []
+    for _ in range(7):  # in turns, since the machine's bandwidth varies
+        read = min(harness.median_time(run, repeats=1)[0] for run in reads)
+        # A step of Frank-Wolfe is one pass and next to nothing else.
+        times = arcs.minimize(objective, constraint=ball, method="fw", max_iter=3).history["time"]
+        rounds.append((read, np.diff(times).mean()))
+    read, sweep = np.median(rounds, axis=0)
     rates = f"{X.nbytes / sweep / 1e9:.1f} GB/s against {X.nbytes / read / 1e9:.1f} GB/s"
-    harness.print_row(("dense pass / fastest read, one thread", read / sweep, rates))
+    harness.print_row((f"dense pass / fastest read, {X.shape[1]} columns", read / sweep, rates))
 
 
 def growth(X: Any, y: Any) -> None:
@@ -51,11 +58,11 @@ def threads() -> None:
     """Narrow rows in single precision, where the loss and not the memory sets the pace."""
     X, y = correlated(4_000_000, 8, 8, "logistic")
     objective, ball = arcs.Logistic(X.astype(np.float32), y), arcs.L1Ball(3.0)
-    one, two = (
-        harness.median_time(
-            lambda n=n: arcs.minimize(objective, constraint=ball, n_threads=n), budget=3.0
-        )[0]
-        for n in (1, 2)
+    runs = [
+        functools.partial(arcs.minimize, objective, constraint=ball, n_threads=n) for n in (1, 2)
+    ]
+    one, two = np.median(
+        [[harness.median_time(run, 1)[0] for run in runs] for _ in range(15)], axis=0
     )
     harness.print_row(("two threads, 4,000,000 x 8", one / two, f"{one:.2f} s, {two:.2f} s"))
 
@@ -65,9 +72,12 @@ def main() -> None:
     harness.print_header(("measure", "result", "from"))
     X, y = correlated(1_000_000, 100, 30, "logistic")
     with threadpool_limits(1):
-        bandwidth(X, y)
+        for columns in (25, 100, 1000):
+            rows = X.size // columns
+            bandwidth(X.reshape(rows, columns), np.resize(y, rows))
         growth(X, y)
         threads()
+    compileall.compile_dir(arcs.__path__[0], quiet=1)  # as installing does
     seconds = [float(subprocess.check_output([sys.executable, "-c", IMPORT])) for _ in range(5)]
     harness.print_row(
         ("import arcs after scipy.optimize, ms", 1e3 * statistics.median(seconds), "")

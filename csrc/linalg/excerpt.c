@@ -2,6 +2,7 @@
 #include "linalg/excerpt.h"
 
 #include "base/memory.h"
+#include "base/threads.h"
 
 /* Rows that are turned into columns at a time, so that both sides stay in cache. */
 enum { BLOCK_ROWS = 64 };
@@ -83,16 +84,30 @@ static Code copy_sparse(Context *context, const Matrix *a, Lines lines, const do
     return context_poll(context);
 }
 
+typedef struct {
+    const Matrix *a;
+    Lines rows;
+    double *out;
+} RowCopy;
+
+static void copy_rows_task(void *data, Index chunk, Index first, Index last) {
+    (void)chunk;
+    const RowCopy *copy = data;
+    const Index columns = copy->a->columns;
+    for (Index i = first; i < last; i += BLOCK_ROWS) {
+        matrix_extract(copy->a, lines_slice(copy->rows, i, index_min(BLOCK_ROWS, last - i)),
+                       (Subspace){columns, NULL}, columns, 1, copy->out + i * columns);
+    }
+}
+
 Code excerpt_rows(Context *context, const Matrix *a, Lines rows, Excerpt *out) {
     if (matrix_sparse(a)) {
         return copy_sparse(context, a, rows, NULL, out);
     }
     RESERVE_FRESH(context, out->values, rows.count * a->columns);
-    for (Index i = 0; i < rows.count; i += BLOCK_ROWS) {
-        matrix_extract(a, lines_slice(rows, i, BLOCK_ROWS), (Subspace){a->columns, NULL},
-                       a->columns, 1, out->values + i * a->columns);
-        TRY(context_poll(context));
-    }
+    RowCopy copy = {a, rows, out->values};
+    const Index chunks = chunk_count((double)(rows.count * a->columns), 0);
+    TRY(parallel_for(context, rows.count, chunks, copy_rows_task, &copy));
     out->matrix = matrix_dense(rows.count, a->columns, out->values, a->columns);
     return OK;
 }

@@ -14,6 +14,9 @@ INLINE double common_factor(const Matrix *a, ValueType type, Power power) {
     return power == SQUARES ? a->uniform * a->uniform : a->uniform;
 }
 
+/* Where the t-th line to be read stands. A list is in the order that its maker wants. */
+INLINE Index in_turn(Lines lines, Index t) { return lines.list ? t : stream_order(lines.count, t); }
+
 /* Four lines at a time share each load of x and hide the latency of the sums. */
 INLINE void dense_dot(ValueType type, Power power, const Matrix *a, Lines lines, const double *x,
                       double *out) {
@@ -22,7 +25,8 @@ INLINE void dense_dot(ValueType type, Power power, const Matrix *a, Lines lines,
     for (Index i = 0; i < lines.count; i += 4) {
         Index start[4];
         for (Index l = 0; l < 4; l++) {
-            start[l] = line_at(lines, index_min(i + l, lines.count - 1)) * a->stride;
+            start[l] =
+                line_at(lines, in_turn(lines, index_min(i + l, lines.count - 1))) * a->stride;
         }
         double s0 = 0.0;
         double s1 = 0.0;
@@ -37,21 +41,7 @@ INLINE void dense_dot(ValueType type, Power power, const Matrix *a, Lines lines,
         }
         const double sums[4] = {s0, s1, s2, s3};
         for (Index l = 0; l < 4 && i + l < lines.count; l++) {
-            out[i + l] = sums[l];
-        }
-    }
-}
-
-/* A fused pass adds rows that it has just read, which leaves the memory bus idle. So while it adds
- * a block of at most this many, it asks for the next. */
-enum { MOST_AHEAD = 256, CACHE_LINE = 64 };
-
-INLINE void fetch_lines(ValueType type, const Matrix *a, Index first, Index count) {
-    const Index item = type == VALUES_FLOAT ? sizeof(float) : sizeof(double);
-    for (Index line = first; line < index_min(first + count, a->rows); line++) {
-        const char *start = (const char *)a->values + line * a->stride * item;
-        for (Index byte = 0; byte < a->columns * item; byte += CACHE_LINE) {
-            __builtin_prefetch(start + byte, 0, 2);
+            out[in_turn(lines, i + l)] = sums[l];
         }
     }
 }
@@ -66,18 +56,16 @@ INLINE void dense_add(ValueType type, Power power, const Matrix *a, Lines lines,
         double factor[4] = {0};
         int found = 0;
         for (; found < 4 && i < lines.count; i++) {
-            start[found] = line_at(lines, i) * a->stride;
-            factor[found] = factors[i];
-            found += factors[i] != 0.0;
+            const Index place = in_turn(lines, i);
+            start[found] = line_at(lines, place) * a->stride;
+            factor[found] = factors[place];
+            found += factors[place] != 0.0;
         }
         if (found == 0) {
             return;
         }
         for (int l = found; l < 4; l++) {
             start[l] = start[0];
-        }
-        if (a->by_rows && !lines.list && lines.count <= MOST_AHEAD) {
-            fetch_lines(type, a, lines.first + lines.count + i - found, found);
         }
 #pragma omp simd
         for (Index j = 0; j < length; j++) {

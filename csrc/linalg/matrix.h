@@ -40,6 +40,13 @@ INLINE Lines lines_slice(Lines lines, Index first, Index count) {
                    lines.list ? lines.list + first : NULL};
 }
 
+/* An order for `count` dense lines that takes one from each quarter in turn. The processor fetches
+ * ahead of four long streams about twice as well as of four short lines side by side. */
+INLINE Index stream_order(Index count, Index t) {
+    const Index quarter = count >> 2;
+    return t < 4 * quarter ? (t & 3) * quarter + (t >> 2) : t;
+}
+
 INLINE Index matrix_lines(const Matrix *a) { return a->by_rows ? a->rows : a->columns; }
 INLINE Index matrix_line_length(const Matrix *a) { return a->by_rows ? a->columns : a->rows; }
 INLINE bool matrix_sparse(const Matrix *a) { return a->index_type != INDICES_NONE; }

@@ -56,8 +56,8 @@ Code linear_apply_loss(LinearModel *model);
 
 /* One fused pass over a batch: margins, loss and gradient, a block of rows at a time. Gives the
  * sums at x and, unless `gradient` is NULL, the gradient at x less that at `reference` (which may
- * be NULL), without the ridge term. With `keep`, the batch is NULL and the rows' results are
- * stored. Counts nothing. */
+ * be NULL), without the ridge term. With `keep`, the batch is NULL, there is one output, and the
+ * rows' results are stored. Counts nothing. */
 Code linear_sweep(LinearModel *model, const Batch *batch, const double *x, const double *reference,
                   bool keep, LossSums *sums, double *gradient);
 

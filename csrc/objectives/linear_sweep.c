@@ -4,8 +4,11 @@
 #include "base/threads.h"
 #include "objectives/linear.h"
 
-/* A block holds about this many entries, so that it stays in the first-level cache. */
-static const double BLOCK_ENTRIES = 3000.0;
+/* A block holds about this many entries, so that it stays in the first-level cache, and the
+ * processor fetches all of the next while it works on this one. */
+static const double BLOCK_ENTRIES = 2400.0;
+/* With rows shorter than this the loss sets the pace, and not the memory. */
+static const double LEAST_STREAMED = 16.0;
 /* The multiply-adds that one row of a loss is worth. */
 static const double LOSS_WORK = 4.0;
 
@@ -15,6 +18,7 @@ typedef struct {
     const double *x, *reference; /* x is NULL if it is zero */
     const double *intercept;     /* at x */
     bool keep, wants_gradient;
+    bool streams; /* the rows are read in stream_order */
     Index block, scratch_size;
     LossSums sums[MAX_CHUNKS];
 } Sweep;
@@ -56,26 +60,30 @@ static LossSums run_loss(const LinearModel *model, Lines rows, const double *x, 
     return model->data.loss->kernels[isa](block);
 }
 
-/* `scratch` holds four blocks of results. */
-static LossSums sweep_block(const Sweep *sweep, Index first, Index count, double *scratch,
-                            double *gradient) {
+/* The rows are those of the batch from its position `first` on, if there is one. `scratch` holds
+ * four blocks of results. */
+static LossSums sweep_block(const Sweep *sweep, Lines rows, double *scratch, double *gradient) {
     const LinearModel *model = sweep->model;
     const Batch *batch = sweep->batch;
+    const Index count = rows.count;
     const Index size = model->data.outputs * LINEAR_BLOCK;
-    const Lines rows = {first, count, batch ? batch->rows + first : NULL};
-    LossBlock block = stored_block(model, batch ? 0 : first, count);
+    const bool in_place = sweep->keep && !rows.list;
+    LossBlock block = stored_block(model, rows.list ? 0 : rows.first, count);
     double targets[LINEAR_BLOCK];
     double weights[LINEAR_BLOCK];
-    if (batch) {
+    if (rows.list) {
         for (Index i = 0; i < count; i++) {
             targets[i] = model->data.targets[rows.list[i]];
-            weights[i] = batch_weight(&model->objective, batch, first + i) *
-                         (double)model->objective.n * linear_weight(model, rows.list[i]);
+            weights[i] = linear_weight(model, rows.list[i]);
+        }
+        for (Index i = 0; batch && i < count; i++) {
+            weights[i] *=
+                batch_weight(&model->objective, batch, rows.first + i) * (double)model->objective.n;
         }
         block.targets = targets;
         block.weights = weights;
     }
-    if (!sweep->keep) {
+    if (!in_place) {
         block.stride = LINEAR_BLOCK;
         block.slopes = scratch + size;
         block.curvatures = scratch + 2 * size;
@@ -83,7 +91,12 @@ static LossSums sweep_block(const Sweep *sweep, Index first, Index count, double
     block.intercept = sweep->intercept;
     double *slopes = block.slopes;
     LossSums sums =
-        run_loss(model, rows, sweep->x, sweep->keep ? model->margins + first : scratch, &block);
+        run_loss(model, rows, sweep->x, in_place ? model->margins + rows.first : scratch, &block);
+    for (Index i = 0; sweep->keep && rows.list && i < count; i++) {
+        model->margins[rows.list[i]] = block.margins[i];
+        model->slopes[rows.list[i]] = slopes[i];
+        model->curvatures[rows.list[i]] = block.curvatures[i];
+    }
     if (sweep->reference) {
         block.intercept = model->objective.intercept;
         block.slopes = scratch + 3 * size;
@@ -99,6 +112,18 @@ static LossSums sweep_block(const Sweep *sweep, Index first, Index count, double
     return sums;
 }
 
+/* The arrays by rows make too many more streams for the processor to follow by itself. */
+INLINE void fetch_results(const LinearModel *model, Lines rows) {
+    enum { AHEAD = 24 };
+    for (Index t = 0; t < rows.count; t += t % 4 == 3 ? 29 : 1) { /* each stream, every 8 rows */
+        const Index row = index_min(rows.list[t] + AHEAD, model->objective.n - 1);
+        __builtin_prefetch(model->data.targets + row);
+        __builtin_prefetch(model->margins + row, 1);
+        __builtin_prefetch(model->slopes + row, 1);
+        __builtin_prefetch(model->curvatures + row, 1);
+    }
+}
+
 static void sweep_task(void *data, Index chunk, Index first, Index last) {
     Sweep *sweep = data;
     const LinearModel *model = sweep->model;
@@ -110,7 +135,16 @@ static void sweep_task(void *data, Index chunk, Index first, Index last) {
     LossSums sums = {0};
     for (Index i = first; i < last; i += sweep->block) {
         const Index count = index_min(sweep->block, last - i);
-        add_sums(sweep_block(sweep, i, count, scratch, gradient), &sums);
+        Lines rows = {i, count, sweep->batch ? sweep->batch->rows + i : NULL};
+        Index list[LINEAR_BLOCK];
+        if (sweep->streams) {
+            for (Index t = 0; t < count; t++) {
+                list[t] = first + stream_order(last - first, i - first + t);
+            }
+            rows.list = list;
+            fetch_results(model, rows);
+        }
+        add_sums(sweep_block(sweep, rows, scratch, gradient), &sums);
     }
     sweep->sums[chunk] = sums;
 }
@@ -137,6 +171,7 @@ Code linear_sweep(LinearModel *model, const Batch *batch, const double *x, const
     sweep.reference = reference;
     sweep.intercept = follows_mean ? &intercept : objective->intercept;
     sweep.keep = keep;
+    sweep.streams = keep && !matrix_sparse(matrix) && row_length >= LEAST_STREAMED;
     sweep.wants_gradient = gradient != NULL;
     sweep.block = 8 * (Index)clamp(BLOCK_ENTRIES / (8.0 * row_length), 1.0, LINEAR_BLOCK / 8.0);
     sweep.scratch_size = 4 * model->data.outputs * LINEAR_BLOCK + (dim + 15) / 8 * 8;
