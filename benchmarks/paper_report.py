@@ -91,9 +91,9 @@ def panel(ax: Any, records: list[Record], x: str, title: str) -> None:
         ax.ticklabel_format(axis="x", scilimits=(0, 0))
     ax.set_title(f"{records[0]['problem']}: {title}", fontsize="medium")
     if records[0]["experiment"] == "completion":
-        factor = 2 * records[0]["dim"]
+        factor = 2e-9 * records[0]["dim"]
         top = ax.secondary_xaxis("top", functions=(lambda q: q * factor, lambda q: q / factor))
-        top.set_xlabel("function queries, taken as 2d a gradient", fontsize="small")
+        top.set_xlabel("1e9 function queries, at 2d a gradient", fontsize="small")
 
 
 def draw(experiment: str, records: list[Record], path: Path) -> None:
