@@ -113,7 +113,11 @@ Code linear_model_create(Context *context, const LinearData *data, Objective **o
     RESERVE(context, model->equal_weights, LINEAR_BLOCK);
     vector_fill(LINEAR_BLOCK, 1.0 / (double)n, model->equal_weights);
     for (Index j = 0; j < data->matrix.columns; j++) {
-        model->column_sizes[j] = sqrt(data->column_squares[j]);
+        const double square = data->column_squares[j];
+        model->column_sizes[j] = sqrt(square);
+        if (square > 0.0 && (square < model->least_square || model->least_square == 0.0)) {
+            model->least_square = square;
+        }
     }
     *out = &model->objective;
     return OK;

@@ -29,6 +29,7 @@ typedef struct LinearModel {
     LinearData data;
     double *equal_weights; /* one block of 1 / n */
     double *column_sizes;  /* each column's root mean square */
+    double least_square;   /* of the columns that are not empty */
 
     /* The last full evaluation. Arrays hold `outputs` runs of n; margins omit the intercept. */
     double *margins, *slopes, *curvatures;

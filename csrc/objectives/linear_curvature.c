@@ -115,7 +115,13 @@ double linear_usable_curvature(const LinearModel *model, Index j, double measure
                                double uncentred) {
     const Index column = j % model->data.matrix.columns;
     const double typical = model->sums.curvature * model->data.column_squares[column];
-    return (measured > 1e-14 * uncentred ? measured : typical) + model->data.l2;
+    if (measured > 1e-14 * uncentred) {
+        return measured + model->data.l2;
+    }
+    /* f is flat along a column that is empty or constant. It must be free to take up slack, as on a
+     * simplex, but not so free that the rounding of its gradient moves it. */
+    const double flat = larger(1e-6 * model->sums.curvature * model->least_square, 1e-10 * typical);
+    return (uncentred > 0.0 || typical == 0.0 ? flat : typical) + model->data.l2;
 }
 
 static Code build_matrix(Objective *objective, Index rows, double *out) {
@@ -142,8 +148,10 @@ static Code build_matrix(Objective *objective, Index rows, double *out) {
     }
     TRY(matrix_gram(context, &model->data.matrix, lines, weights, c->subspace, mean, out));
     for (Index j = 0; j < k; j++) {
-        const bool cancels = mean && matrix_sparse(&model->data.matrix);
-        const double uncentred = cancels ? 100.0 * mean[j] * mean[j] * model->sums.curvature : 0.0;
+        /* Dense rows are shifted before they are squared, so next to nothing cancels. */
+        const double cancelling = matrix_sparse(&model->data.matrix) ? 100.0 : 1e-14;
+        const double uncentred =
+            mean ? cancelling * mean[j] * mean[j] * model->sums.curvature : 0.0;
         out[j * k + j] =
             linear_usable_curvature(model, subspace_at(c->subspace, j), out[j * k + j], uncentred);
     }

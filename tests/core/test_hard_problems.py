@@ -209,3 +209,16 @@ def test_the_worst_vertex_of_a_large_ball_is_a_fair_start(shape, loss, intercept
 def test_a_start_outside_by_rounding_alone_gives_no_warning(change):
     P = make()
     P.certify(P.solve(x0=change(P.solve().x)))
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("constant", [0.0, 100.0])
+def test_a_flat_column_takes_up_the_slack_of_a_simplex(layout, constant):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 8)) * np.geomspace(1, 1e4, 8)
+    X[:, 0] = constant
+    y = 0.3 * X[:, 1] + 0.01 * rng.normal(size=200)
+    result = Problem("LeastSquares", layout(X), y, intercept=True).solve(arcs.Simplex())
+    assert result.success
+    assert result.nit <= 12
+    np.testing.assert_allclose(result.x[:2], [0.7, 0.3], atol=1e-3)

@@ -6,10 +6,11 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import arcs
 
 # Weights must equal repeated rows to seven digits on wide data: that takes a tight tolerance, and
-# a radius small enough for the minimiser to be unique.
+# a radius small enough for the minimiser to be unique. On a curved boundary a gap bounds the
+# coefficients only to its square root, so the round ball has its answer inside.
 ESTIMATORS = [
     arcs.ARCSClassifier(radius=3.0, tol=1e-13),
-    arcs.ARCSClassifier(radius=1.0, loss="squared_hinge", constraint="l2", tol=1e-15),
+    arcs.ARCSClassifier(radius=10.0, loss="squared_hinge", constraint="l2", l2=0.5, tol=1e-13),
     arcs.ARCSRegressor(radius=1.0, tol=1e-13),
     arcs.ARCSRegressor(loss="huber", l2=0.01, tol=1e-13),
     arcs.ARCSClassifierCV(radii=[1.0, 3.0], cv=3, tol=1e-13),
