@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -15,7 +14,7 @@ from ._linear import NULL_SHARE
 from ._low_rank import LowRank, factorise
 from ._objective import Job, Objective
 from ._observed import Observed, read_observed
-from ._sets._base import ROUNDING, relative_excess
+from ._sets._base import relative_excess, warn_if_outside
 from ._sets._spectral import NuclearBall
 
 _LOW_RANK = "arcs-low-rank"  # the core's name for the default method on factors
@@ -99,7 +98,7 @@ class MatrixCompletion(Objective):
         if isinstance(job.x0, LowRank):
             start = job.x0.toarray()
             excess = job.constraint._excess(start)
-            _warn_if_outside(excess)
+            warn_if_outside(excess, job.x0, stacklevel=4)
             job.settings.update(start=start, outside=not excess <= 0)
 
     def _present(self, fields: Spec, job: Job) -> Spec:
@@ -142,7 +141,7 @@ def _factored_start(job: Job, radius: float) -> Spec:
     dense = job.settings.pop("start", None)
     if isinstance(job.x0, LowRank):
         x = job.x0._orthogonal()
-        _warn_if_outside(relative_excess(float(x.s.sum()), radius))
+        warn_if_outside(relative_excess(float(x.s.sum()), radius), job.x0, stacklevel=4)
     elif dense is not None:
         x = factorise(dense)
     else:
@@ -154,8 +153,3 @@ def _unpack(packed: Array, rows: int, columns: int) -> LowRank:
     rank = len(packed) // (1 + rows + columns)
     s, U, V = np.split(packed, [rank, rank + rows * rank])
     return LowRank(U.reshape(rows, rank), s, V.reshape(columns, rank).T)
-
-
-def _warn_if_outside(excess: float) -> None:
-    if excess > ROUNDING:
-        warnings.warn("x0 is outside the set, so it was moved into it", stacklevel=5)

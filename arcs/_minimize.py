@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -19,7 +17,7 @@ from ._methods import check_method, check_options
 from ._monitor import monitor
 from ._objective import Job, Objective
 from ._result import Result, make_result
-from ._sets._base import ROUNDING, ConvexSet
+from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._coordinate import Box
 
 
@@ -206,7 +204,5 @@ def _find_shape(objective: Objective, constraint: ConvexSet, start: Array | None
 def _must_move(constraint: ConvexSet, start: Array, given: Any) -> bool:
     """Whether the start is not known to be in the set; warns if it is clearly outside."""
     excess = constraint._excess(start)
-    single = getattr(given, "dtype", None) == np.float32
-    if excess > (math.sqrt(ROUNDING) if single else ROUNDING):
-        warnings.warn("x0 is outside the set, so it was moved into it", stacklevel=3)
+    warn_if_outside(excess, given, stacklevel=3)
     return not excess <= 0

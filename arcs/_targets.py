@@ -46,6 +46,17 @@ def check_weights(sample_weight: Any, rows: int) -> Array | None:
     return weights
 
 
+def sort_labels(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The sorted classes, and each label's position among them."""
+    try:
+        classes, positions = np.unique(labels, return_inverse=True)
+        if (classes != classes).any():
+            raise ValueError("y contains NaN")
+    except TypeError as error:
+        raise ValueError(f"y has missing labels or labels of mixed types: {error}") from error
+    return classes, positions
+
+
 def check_labels(y: Any, rows: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """The sorted classes, of which there are at least two, and each row's position among them."""
     if isinstance(y, np.ma.MaskedArray) and np.ma.is_masked(y):
@@ -60,12 +71,7 @@ def check_labels(y: Any, rows: int) -> tuple[NDArray[Any], NDArray[Any]]:
         is_larger = labels == ends[1]
         if np.count_nonzero(is_larger) + np.count_nonzero(labels == ends[0]) == rows:
             return ends, is_larger  # two classes need no sort
-    try:
-        classes, positions = np.unique(labels, return_inverse=True)
-        if (classes != classes).any():
-            raise ValueError("y contains NaN")
-    except TypeError as error:
-        raise ValueError(f"y has missing labels or labels of mixed types: {error}") from error
+    classes, positions = sort_labels(labels)
     if len(classes) == 1:
         raise ValueError(f"y has only one class ({classes[0]}); at least two are needed")
     return classes, positions

@@ -14,6 +14,7 @@ from .. import _core
 from .._checks import Array, Spec, check_array
 from .._config import machine_settings
 from .._data import Data, as_matrix
+from .._targets import sort_labels
 from ._table import join_columns, shape_of
 
 # More labels than this are real values given to a classifier by mistake.
@@ -32,12 +33,7 @@ def prepare_matrix(pieces: list[Any]) -> Spec:
 
 def distinct(labels: NDArray[Any]) -> NDArray[Any]:
     """The sorted labels, each once."""
-    try:
-        classes = np.unique(labels)
-        if (classes != classes).any():
-            raise ValueError("y contains NaN")
-    except TypeError as error:
-        raise ValueError(f"y has missing labels or labels of mixed types: {error}") from error
+    classes = sort_labels(labels)[0]
     if len(classes) > MOST_CLASSES:
         raise ValueError(f"y has over {MOST_CLASSES} distinct labels; its values are continuous")
     return classes

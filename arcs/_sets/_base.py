@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,13 @@ def beyond_rounding(excess: float) -> float:
     A set with only an oracle cannot move a start by so little, so it takes the start as it is.
     """
     return float(excess) if excess > 1e-13 else 0.0
+
+
+def warn_if_outside(excess: float, x0: Any, stacklevel: int) -> None:
+    """Warn of a start that misses the set by more than the rounding of its own type."""
+    single = getattr(x0, "dtype", None) == np.float32
+    if excess > (math.sqrt(ROUNDING) if single else ROUNDING):
+        warnings.warn("x0 is outside the set, so it was moved into it", stacklevel=stacklevel + 1)
 
 
 class ConvexSet(abc.ABC):

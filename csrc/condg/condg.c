@@ -55,7 +55,7 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
         return hull_solve(q, solved);
     }
     if (q->metric->root) {
-        TRY(descent_solve(&condg->descent, q, solved));
+        TRY(sweeps_solve(&condg->sweeps, q, solved));
         if (*solved) {
             return OK;
         }

@@ -27,7 +27,7 @@ typedef struct {
     double *residual, *vertex;
     Metric euclidean;
     struct ActiveSet *active_set;
-    struct Descent *descent;
+    struct Sweeps *sweeps;
     struct Structured *structured;
     struct InFace *in_face;
 } CondG;

@@ -18,7 +18,7 @@ typedef struct {
 } Quadratic;
 
 struct ActiveSet;
-struct Descent;
+struct Sweeps;
 struct Structured;
 
 /* The Frank-Wolfe gap of q at x, by one call of the oracle, which leaves its answer in `vertex`. */
@@ -30,7 +30,7 @@ Code active_set_solve(struct ActiveSet **state, const Knapsack *knapsack, const 
                       Index stride, bool resume, double *x, double *residual);
 
 /* For one-hot vertices and a metric with a root. If it gives up, x is no worse than it was. */
-Code descent_solve(struct Descent **state, const Quadratic *q, bool *solved);
+Code sweeps_solve(struct Sweeps **state, const Quadratic *q, bool *solved);
 
 /* For a set with `nearest`, and any metric. Sets `*solved` to false if `max_products` run out. */
 Code structured_solve(struct Structured **state, const Quadratic *q, Index max_products,

@@ -7,10 +7,10 @@
 
 enum {
     WORD = 64,
-    LEVELS = 256,     /* four to an octave; all lighter rows share the last */
-    LEVEL_SHIFT = 50, /* keeps a double's exponent and two more bits */
+    LEVELS = 256, /* four to an octave; all lighter rows share the last */
     POLL_ROWS = 65536
 };
+static const unsigned LEVEL_SHIFT = 50; /* keeps a double's exponent and two more bits */
 /* Counting the bits of a word costs this share of adding one product. */
 static const double WORD_COST = 0.25;
 

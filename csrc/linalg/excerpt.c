@@ -122,7 +122,7 @@ Code excerpt_columns(Context *context, const Matrix *a, Subspace columns, const 
     for (Index first = 0; first < a->rows; first += block) {
         const Lines rows = lines_slice((Lines){.count = a->rows}, first, block);
         matrix_extract(a, rows, columns, 1, a->rows, out->values + first);
-        for (Index j = 0; j < columns.dim; j++) {
+        for (Index j = 0; scales && j < columns.dim; j++) {
             for (Index i = first; i < first + rows.count; i++) {
                 out->values[j * a->rows + i] *= scales[i];
             }

@@ -18,8 +18,8 @@ bool excerpt_possible(const Matrix *a);
 /* Copies rows into a matrix stored by rows. A sparse `a` must be by rows. */
 Code excerpt_rows(Context *context, const Matrix *a, Lines rows, Excerpt *out);
 
-/* Copies columns, with row i multiplied by scales[i], into a matrix stored by columns. A sparse `a`
- * must be by columns. */
+/* Copies columns, with row i multiplied by scales[i], if there are any, into a matrix stored by
+ * columns. A sparse `a` must be by columns. */
 Code excerpt_columns(Context *context, const Matrix *a, Subspace columns, const double *scales,
                      Excerpt *out);
 

@@ -43,8 +43,8 @@ INLINE Lines lines_slice(Lines lines, Index first, Index count) {
 /* An order for `count` dense lines that takes one from each quarter in turn. The processor fetches
  * ahead of four long streams about twice as well as of four short lines side by side. */
 INLINE Index stream_order(Index count, Index t) {
-    const Index quarter = count >> 2;
-    return t < 4 * quarter ? (t & 3) * quarter + (t >> 2) : t;
+    const Index quarter = count / 4;
+    return t < 4 * quarter ? (Index)((uint64_t)t % 4) * quarter + (Index)((uint64_t)t / 4) : t;
 }
 
 INLINE Index matrix_lines(const Matrix *a) { return a->by_rows ? a->rows : a->columns; }

@@ -13,14 +13,13 @@ typedef struct LinearCurvature {
     Index *rows;      /* the last sample */
     double *weights;
 
-    Excerpt excerpt; /* the root */
+    Excerpt excerpt; /* the root, or the columns in use */
     double *roots, *offsets, *shifts;
 
     /* Products read `columns`: the data or a copy of the columns in use. If it is stored by
      * columns, `lines` hold the subspace. */
     Matrix columns;
     Lines lines;
-    double *copy;
     double *row_values, *whole; /* scratch by rows and by coordinates */
 } LinearCurvature;
 
@@ -33,9 +32,6 @@ double linear_usable_curvature(const LinearModel *model, Index j, double measure
 
 bool linear_has_root(const LinearModel *model);
 Code linear_root(Objective *objective, HessianRoot *root, double *diagonal);
-
-/* Some columns of dense data, stored by columns. The copy lasts until the next one. */
-Code linear_copy_columns(LinearModel *model, Subspace columns, Matrix *out);
 
 double linear_product_cost(const LinearModel *model);
 Code linear_diagonal(Objective *objective, double *out);

@@ -26,23 +26,6 @@ double linear_product_cost(const LinearModel *model) {
     return (double)(entries + matrix->rows);
 }
 
-Code linear_copy_columns(LinearModel *model, Subspace columns, Matrix *out) {
-    Context *context = model->objective.context;
-    LinearCurvature *c = model->curvature;
-    const Matrix *matrix = &model->data.matrix;
-    memory_release(context, c->copy);
-    c->copy = NULL;
-    RESERVE(context, c->copy, columns.dim * matrix->rows);
-    for (Index first = 0; first < matrix->rows; first += LINEAR_BLOCK) {
-        const Lines rows = {first, index_min(LINEAR_BLOCK, matrix->rows - first), NULL};
-        matrix_extract(matrix, rows, columns, 1, matrix->rows, c->copy + first);
-        TRY(context_poll(context));
-    }
-    *out = (Matrix){
-        .rows = matrix->rows, .columns = columns.dim, .values = c->copy, .stride = matrix->rows};
-    return OK;
-}
-
 static Code prepare(LinearModel *model) {
     Context *context = model->objective.context;
     LinearCurvature *c = model->curvature;
@@ -51,7 +34,8 @@ static Code prepare(LinearModel *model) {
     c->lines = (Lines){0, c->subspace.dim, c->subspace.coordinates};
     if (worth_copying(model)) {
         c->lines.list = NULL;
-        return linear_copy_columns(model, c->subspace, &c->columns);
+        TRY(excerpt_columns(context, &model->data.matrix, c->subspace, NULL, &c->excerpt));
+        c->columns = c->excerpt.matrix;
     }
     if (c->columns.by_rows) {
         RESERVE(context, c->whole, model->objective.dim);

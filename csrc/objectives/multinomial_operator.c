@@ -137,7 +137,8 @@ static Code prepare(LinearModel *model) {
     RESERVE(context, m->intercept_step, outputs);
     m->matrix = model->data.matrix;
     if (m->copies) {
-        TRY(linear_copy_columns(model, m->used, &m->matrix));
+        TRY(excerpt_columns(context, &model->data.matrix, m->used, NULL, &m->shared.excerpt));
+        m->matrix = m->shared.excerpt.matrix;
     }
     const bool all = m->copies || m->used.dim == m->matrix.columns;
     m->lines = (Lines){0, m->used.dim, all ? NULL : m->used_columns};
