@@ -10,6 +10,10 @@ installed = $(VENV)/.installed-$(or $(EXTRA),$(1))
 
 .PHONY: demo test lint sanitize bench clean
 
+# The tests run in two processes. Those about threads ask for their own.
+test sanitize: export OMP_NUM_THREADS = 1
+test sanitize: export OPENBLAS_NUM_THREADS = 1
+
 demo: $(call installed,demo)
 	$(BIN)/python -m arcs._demo
 
