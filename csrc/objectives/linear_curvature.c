@@ -115,6 +115,12 @@ double linear_usable_curvature(const LinearModel *model, Index j, double measure
                                double uncentred) {
     const Index column = j % model->data.matrix.columns;
     const double typical = model->sums.curvature * model->data.column_squares[column];
+    /* Where every row is saturated f looks linear. A little of the curvature at which one step
+     * would undo the margins keeps steps finite. */
+    const double undoing = model->sums.slope_size / larger(model->margin_size, 1.0);
+    if (model->data.loss->classifies && model->sums.curvature < 1e-12 * undoing) {
+        return 1e-3 * undoing * model->data.column_squares[column] + model->data.l2;
+    }
     if (measured > 1e-14 * uncentred) {
         return measured + model->data.l2;
     }

@@ -11,7 +11,7 @@ from linear_problems import (
     main_losses,
     make,
 )
-from scipy import sparse
+from scipy import optimize, sparse
 
 import arcs
 
@@ -222,3 +222,13 @@ def test_a_flat_column_takes_up_the_slack_of_a_simplex(layout, constant):
     assert result.success
     assert result.nit <= 12
     np.testing.assert_allclose(result.x[:2], [0.7, 0.3], atol=1e-3)
+
+
+def test_a_start_at_which_every_row_is_saturated_is_left():
+    rng = np.random.default_rng(0)
+    P = Problem("Logistic", 100 + rng.normal(size=(60, 144)), rng.integers(2, size=60))
+    signs = np.where(P.y == 0, 1.0, 0.0) / len(P.y)  # the loss is linear in those rows' margins
+    costs = (signs @ P.X).reshape(12, 12)
+    result = P.solve(arcs.Birkhoff())
+    assert result.success
+    assert result.fun == pytest.approx(costs[optimize.linear_sum_assignment(costs)].sum(), rel=1e-6)
