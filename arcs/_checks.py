@@ -14,13 +14,14 @@ Shape = tuple[int, ...]
 Spec = dict[str, Any]  # how an objective, a set or settings are described to the core
 
 LARGEST_COUNT = 2**62
+_REAL = (float, int, numbers.Real)  # the abstract class is slow to test, so it comes last
 
 
 def check_number(value: Any, name: str, *, positive: bool = False, finite: bool = True) -> float:
     """A real number that is not negative."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     try:
         number = float(value)
@@ -34,7 +35,7 @@ def check_number(value: Any, name: str, *, positive: bool = False, finite: bool 
 
 def check_count(value: Any, name: str, *, least: int = 0) -> int:
     """A whole number of at least `least`. A float such as 1e6 will do."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     count: Any = value
     if not count >= least or (count < LARGEST_COUNT and count != int(count)):
@@ -69,7 +70,7 @@ def real_array(value: Any, name: str) -> NDArray[Any]:
 def check_array(value: Any, name: str) -> Array:
     """A finite, C-contiguous float64 copy."""
     array = np.array(real_array(value, name), dtype=np.float64, order="C")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} contains NaN or infinity")
     return array
 

@@ -30,7 +30,7 @@ def machine_settings(n_threads: int | None = None) -> Spec:
     widest = os.environ.get("ARCS_ISA") or INSTRUCTION_SETS[-1]
     if widest not in INSTRUCTION_SETS:
         raise ValueError(f"ARCS_ISA must be one of {INSTRUCTION_SETS}, not {widest!r}")
-    if isinstance(n_threads, numbers.Integral) and n_threads == -1:
+    if n_threads is not None and isinstance(n_threads, numbers.Integral) and n_threads == -1:
         from joblib import cpu_count  # which knows of affinity and quotas
 
         n_threads = cpu_count()

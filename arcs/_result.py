@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import enum
+import math
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 
 from . import _display, _stored
@@ -119,18 +119,14 @@ class Result(OptimizeResult):
 def make_result(point: Spec, method: str, exact: bool) -> Result:
     """Complete the core's report, whose x and intercept already have the user's shape."""
     result = Result(point)
-    table = result.pop("history")
     del result["peak_bytes"]
     status = Status(result["status"])
-    history = {name: table[:, i].copy() for i, name in enumerate(("time", "fun", "gap"))}
-    for i, name in enumerate(("nfev", "njev", "nhev", "nlo"), 3):
-        history[name] = table[:, i].astype(np.int64)
     result.update(
         status=status,
         success=status in (Status.CONVERGED, Status.PRECISION_LIMIT),
         message=_MESSAGES[status] + result.pop("note"),
-        certified=exact and result["gap"] < np.inf,
+        certified=exact and result["gap"] < math.inf,
         method=method,
-        history=history,
+        history=result.pop("history"),
     )
     return result

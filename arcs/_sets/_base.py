@@ -145,6 +145,8 @@ def check_positive(weights: ArrayLike) -> Array:
 
 def broadcast(values: NDArray[Any], shape: Shape, name: str) -> NDArray[Any]:
     """A contiguous array of a parameter's value for each coordinate."""
+    if values.ndim == 0:
+        return np.full(shape, values)
     try:
         return np.ascontiguousarray(np.broadcast_to(values, shape))
     except ValueError:

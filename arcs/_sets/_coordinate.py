@@ -56,8 +56,9 @@ class Simplex(ConvexSet):
         return {"kind": "simplex", "radius": self.total}
 
     def _excess(self, x: Array) -> float:
-        miss = abs(x.sum() - self.total) - x[x < 0].sum()
-        return float(miss / self.total) if self.total > 0 else relative_excess(miss, 0.0)
+        total, below = self.total, x[x < 0]
+        miss = abs(float(x.sum()) - total) - (float(below.sum()) if below.size else 0.0)
+        return miss / total if total > 0 else relative_excess(miss, 0.0)
 
 
 class KSparsePolytope(ConvexSet):
@@ -110,6 +111,8 @@ class Box(ConvexSet):
         }
 
     def _excess(self, x: Array) -> float:
+        if not np.count_nonzero((x < self.lower) | (x > self.upper)):
+            return 0.0
         miss = np.abs(x - np.clip(x, self.lower, self.upper))
         size = np.maximum(np.abs(self.lower), np.abs(self.upper))
         with np.errstate(divide="ignore", over="ignore"):

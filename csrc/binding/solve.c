@@ -7,6 +7,11 @@
 #include "binding/spec.h"
 #include "methods/methods.h"
 
+static const char *const COUNTER_NAMES[COUNTERS] = {[COUNT_VALUES] = "nfev",
+                                                    [COUNT_GRADIENTS] = "njev",
+                                                    [COUNT_CURVATURE] = "nhev",
+                                                    [COUNT_ORACLE] = "nlo"};
+
 static Code describe(const Driver *driver, const Snapshot *snapshot, PyObject *fields) {
     const Index *counts = driver->context->counts;
     TRY(spec_put(fields, "x", array_from_vector(snapshot->size, snapshot->x)));
@@ -18,10 +23,10 @@ static Code describe(const Driver *driver, const Snapshot *snapshot, PyObject *f
     TRY(spec_put(fields, "gap", PyFloat_FromDouble(snapshot->gap)));
     TRY(spec_put(fields, "gap_error", PyFloat_FromDouble(snapshot->gap_error)));
     TRY(spec_put(fields, "nit", PyLong_FromLongLong(driver->epoch)));
-    TRY(spec_put(fields, "nfev", PyLong_FromLongLong(counts[COUNT_VALUES])));
-    TRY(spec_put(fields, "njev", PyLong_FromLongLong(counts[COUNT_GRADIENTS])));
-    TRY(spec_put(fields, "nhev", PyLong_FromLongLong(counts[COUNT_CURVATURE])));
-    return spec_put(fields, "nlo", PyLong_FromLongLong(counts[COUNT_ORACLE]));
+    for (int counter = 0; counter < COUNTERS; counter++) {
+        TRY(spec_put(fields, COUNTER_NAMES[counter], PyLong_FromLongLong(counts[counter])));
+    }
+    return OK;
 }
 
 /* The Python side takes a dict that describes the snapshot, and returns True to stop. */
@@ -98,25 +103,34 @@ static Code run(Host *host, PyObject *objective, PyObject *set, PyObject *settin
     return code;
 }
 
-/* Rows of time, value, gap and the counts. */
-static PyObject *history_array(const Driver *driver) {
-    enum { WIDTH = 3 + COUNTERS };
-    PyObject *array = PyArray_SimpleNew(2, ((npy_intp[]){driver->rows, WIDTH}), NPY_DOUBLE);
+/* Adds the member of each row at `offset`, which is a double or an Index, as an array. */
+static Code put_column(const Driver *driver, PyObject *history, const char *name, int type,
+                       size_t offset) {
+    static_assert(sizeof(Index) == sizeof(double), "the columns are copied alike");
+    PyObject *array = PyArray_SimpleNew(1, &(npy_intp){driver->rows}, type);
     for (Index i = 0; array && i < driver->rows; i++) {
-        double *out = (double *)PyArray_DATA((PyArrayObject *)array) + i * WIDTH;
-        out[0] = driver->history[i].time;
-        out[1] = driver->history[i].value;
-        out[2] = driver->history[i].gap;
-        for (int counter = 0; counter < COUNTERS; counter++) {
-            out[3 + counter] = (double)driver->history[i].counts[counter];
-        }
+        memcpy(PyArray_GETPTR1((PyArrayObject *)array, i),
+               (const char *)(driver->history + i) + offset, sizeof(double));
     }
-    return array;
+    return spec_put(history, name, array);
+}
+
+static Code put_history(const Driver *driver, PyObject *fields) {
+    PyObject *history = PyDict_New();
+    TRY(spec_put(fields, "history", history)); /* from here on `fields` keeps it alive */
+    TRY(put_column(driver, history, "time", NPY_DOUBLE, offsetof(HistoryRow, time)));
+    TRY(put_column(driver, history, "fun", NPY_DOUBLE, offsetof(HistoryRow, value)));
+    TRY(put_column(driver, history, "gap", NPY_DOUBLE, offsetof(HistoryRow, gap)));
+    for (size_t counter = 0; counter < COUNTERS; counter++) {
+        TRY(put_column(driver, history, COUNTER_NAMES[counter], NPY_INT64,
+                       offsetof(HistoryRow, counts) + counter * sizeof(Index)));
+    }
+    return OK;
 }
 
 static Code report(const Driver *driver, Outcome outcome, PyObject *fields) {
     TRY(describe(driver, &driver->best, fields));
-    TRY(spec_put(fields, "history", history_array(driver)));
+    TRY(put_history(driver, fields));
     TRY(spec_put(fields, "note", PyUnicode_FromString(driver->note)));
     TRY(spec_put(fields, "peak_bytes", PyLong_FromSize_t(driver->context->peak_bytes)));
     return spec_put(fields, "status", PyLong_FromLong(outcome));
