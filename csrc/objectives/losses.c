@@ -8,11 +8,11 @@ typedef struct {
     double value, slope, curvature;
 } Derivatives;
 
-/* log(1 + exp(-target margin)), for a target of +1 or -1 */
-INLINE Derivatives logistic(double margin, double target, double parameter) {
-    (void)parameter;
+INLINE double decay(double margin) { return exp_negative(-fabs(margin)); }
+
+/* log(1 + exp(-target margin)), for a target of +1 or -1 and e = decay(margin) */
+INLINE Derivatives logistic(double margin, double target, double e) {
     const double t = -target * margin;
-    const double e = exp_negative(-fabs(t));
     double inverse = 0.0;
     const double value = larger(0.0, t) + log1p_unit(e, &inverse);
     return (Derivatives){value, -target * (t > 0.0 ? 1.0 : e) * inverse, e * inverse * inverse};
@@ -43,24 +43,33 @@ typedef Derivatives (*LossFunction)(double margin, double target, double paramet
 
 /* Stores row i's derivatives and returns its value. It is apart from the loop because a struct
  * declared inside a SIMD loop stops GCC from vectorising it. */
-INLINE double run_row(LossFunction loss, const LossBlock *b, double intercept, Index i) {
+INLINE double run_row(LossFunction loss, const LossBlock *b, double intercept, double parameter,
+                      Index i) {
     const double weight = b->weights[i];
-    const Derivatives row = loss(b->margins[i] + intercept, b->targets[i], b->parameter);
+    const Derivatives row = loss(b->margins[i] + intercept, b->targets[i], parameter);
     b->slopes[i] = weight * row.slope;
     b->curvatures[i] = weight * row.curvature;
     return weight * row.value;
 }
 
-INLINE LossSums run(LossFunction loss, const LossBlock *block) {
+/* If there is a first `stage`, the loss gets its result in place of the parameter. The processor
+ * overlaps the rows of two short loops much better than those of one long one. */
+INLINE LossSums run(double (*stage)(double margin), LossFunction loss, const LossBlock *block) {
     const LossBlock b = *block;
     const double intercept = b.intercept[0];
+    if (stage) {
+#pragma omp simd
+        for (Index i = 0; i < b.count; i++) {
+            b.slopes[i] = stage(b.margins[i] + intercept);
+        }
+    }
     double value = 0.0;
     double slope = 0.0;
     double slope_size = 0.0;
     double curvature = 0.0;
 #pragma omp simd reduction(+ : value, slope, slope_size, curvature)
     for (Index i = 0; i < b.count; i++) {
-        value += run_row(loss, &b, intercept, i);
+        value += run_row(loss, &b, intercept, stage ? b.slopes[i] : b.parameter, i);
         slope += b.slopes[i];
         slope_size += fabs(b.slopes[i]);
         curvature += b.curvatures[i];
@@ -68,8 +77,9 @@ INLINE LossSums run(LossFunction loss, const LossBlock *block) {
     return (LossSums){value, slope, slope_size, curvature};
 }
 
-#define LOSS_KERNELS(name) SIMD_VARIANTS(LossSums, name, (const LossBlock *b), return run(name, b))
-LOSS_KERNELS(logistic);
+#define LOSS_KERNELS(name)                                                                         \
+    SIMD_VARIANTS(LossSums, name, (const LossBlock *b), return run(NULL, name, b))
+SIMD_VARIANTS(LossSums, logistic, (const LossBlock *b), return run(decay, logistic, b));
 LOSS_KERNELS(squared);
 LOSS_KERNELS(huber);
 LOSS_KERNELS(squared_hinge);
