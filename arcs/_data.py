@@ -13,6 +13,9 @@ from ._checks import Array, Spec, real_array
 from ._config import machine_settings, memory_limit
 from ._sparse import as_csr, fill_frame, is_sparse_frame
 
+# Every solve samples so many rows by their leverage, which is therefore found once for all.
+LEAST_SAMPLED_ROWS = 2000
+
 
 def _float_values(values: NDArray[Any]) -> NDArray[Any]:
     """Native float32 or float64, copied only if it is neither."""
@@ -90,6 +93,7 @@ class Data:
         self._spec = _sparse_spec(X) if self.sparse else _dense_spec(X)
         self._other: Spec | None = None
         settings = {**machine_settings(), "weights": weights, "tiles": tiled}
+        settings["leverage"] = tiled and self.sparse and X.shape[0] >= LEAST_SAMPLED_ROWS
         found = _core.survey(self._spec, settings)
         if not found["canonical"]:
             X = _rebuild(self._spec).copy()
@@ -98,6 +102,7 @@ class Data:
             found = _core.survey(self._spec, settings)
         self._spec.update(uniform=found.get("uniform"), tiles=found.get("tiles"))
         self.column_squares: Array = found["column_squares"]
+        self.leverage: Array | None = found.get("leverage")
         if not np.isfinite(self.column_squares).all():
             if np.isfinite(self._spec["values"]).all():
                 raise ValueError("X has values so large that their squares overflow; rescale it")

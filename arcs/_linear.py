@@ -115,8 +115,8 @@ class LinearModel(Objective):
             spec["null_intercept"] = self._null_intercept
             bound: AbstractContextManager[Spec] = self._data.bind(job, spec)
             return bound
-        matrix = self._data.spec(self._layout(job))
-        return nullcontext({**spec, **matrix, "column_squares": self._data.column_squares})
+        spec.update(column_squares=self._data.column_squares, leverage=self._data.leverage)
+        return nullcontext({**spec, **self._data.spec(self._layout(job))})
 
     def _present(self, fields: Spec, job: Job) -> Spec:
         fields = super()._present(fields, job)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,21 @@ from ._objective import Objective
 from ._result import Result
 from ._sets._base import ROUNDING, ConvexSet
 from ._sets._coordinate import L1Ball
+
+# A point is on the boundary if growing by this share takes it out of the set.
+_NEARNESS = 1e-3
+
+
+class _Solution(NamedTuple):
+    radius: float
+    region: Any
+    x: Any
+
+    def is_held_back(self) -> bool:
+        """Whether a larger set would move the solution."""
+        if not isinstance(self.region, ConvexSet):
+            return False
+        return self.region._excess((1.0 + _NEARNESS) * self.x) > 0
 
 
 def radius_path(
@@ -88,13 +103,13 @@ def follow_path(
     **minimize_arguments: Any,
 ) -> Iterator[Result]:
     """The result for each of some ascending radii, holding only the last two."""
-    recent: list[Result] = []
+    recent: list[_Solution] = []
     for radius in map(float, radii):
         region = constraint(radius)
         start = _guess(recent, radius, region, x0) if recent else x0
         result = minimize(objective, start, constraint=region, **minimize_arguments)
         result["radius"] = radius
-        recent = [*recent[-1:], result]
+        recent = [*recent[-1:], _Solution(radius, region, result.x)]
         yield result
 
 
@@ -109,14 +124,15 @@ def shrink_into(region: Any, x: Array) -> Array | None:
     return x if excess <= ROUNDING else None
 
 
-def _guess(recent: list[Result], radius: float, region: Any, x0: Any) -> Any:
+def _guess(recent: list[_Solution], radius: float, region: Any, x0: Any) -> Any:
     """A start for the next radius: along the line through the last two solutions, if it can be."""
-    first, last = recent[0], recent[-1]
+    last = recent[-1]
     if not isinstance(last.x, np.ndarray):
         return last.x
     x = last.x
-    if first.radius < last.radius and last.nit > 0:
-        x = x + (radius - last.radius) / (last.radius - first.radius) * (x - first.x)
+    earlier, origin = (recent[0].radius, recent[0].x) if len(recent) > 1 else (0.0, 0.0)
+    if earlier < last.radius and last.is_held_back():
+        x = x + (radius - last.radius) / (last.radius - earlier) * (x - origin)
         x[x * last.x <= 0] = 0.0  # a sparse path bends where a coordinate reaches zero
     start = shrink_into(region, x)
     if start is None and last.radius > 0:  # a set that is no ball may still scale with its radius

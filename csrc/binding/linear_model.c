@@ -21,6 +21,7 @@ Code bind_linear_model(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_doubles(host, spec, "targets", data.matrix.rows, &data.targets));
     TRY(spec_doubles(host, spec, "weights", data.matrix.rows, &data.weights));
     TRY(spec_doubles(host, spec, "column_squares", data.matrix.columns, &data.column_squares));
+    TRY(spec_doubles(host, spec, "leverage", data.matrix.rows, &data.leverage));
     data.loss = loss_find(loss);
     TRY(spec_require(data.loss && data.targets && data.column_squares && data.outputs > 0 &&
                          (data.outputs == 1 || data.loss == &multinomial_loss),

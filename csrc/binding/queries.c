@@ -82,6 +82,15 @@ static Code survey_sparse(Host *host, Matrix *matrix, PyObject *settings, PyObje
     return code;
 }
 
+static Code survey_rows(Host *host, const Matrix *matrix, const double *squares, PyObject *answer) {
+    PyObject *array = PyArray_EMPTY(1, &(npy_intp){matrix->rows}, NPY_DOUBLE, 0);
+    TRY(spec_put(answer, "leverage", array));
+    double *leverage = PyArray_DATA((PyArrayObject *)array);
+    Code code = OK;
+    WITHOUT_GIL(host, code, matrix_leverage(&host->context, matrix, squares, leverage));
+    return code;
+}
+
 static Code survey(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Matrix matrix;
     const double *weights = NULL;
@@ -93,6 +102,9 @@ static Code survey(Host *host, PyObject *spec, PyObject *settings, PyObject *ans
     Code code = OK;
     WITHOUT_GIL(host, code, matrix_column_squares(&host->context, &matrix, weights, squares));
     TRY(code);
+    bool sampled = false;
+    TRY(spec_flag(settings, "leverage", &sampled));
+    TRY(sampled ? survey_rows(host, &matrix, squares, answer) : OK);
     TRY(spec_put(answer, "canonical",
                  PyBool_FromLong(matrix_canonical(host->context.isa, &matrix))));
     return spec_put(answer, "column_squares", array_from_vector(matrix.columns, squares));

@@ -206,6 +206,9 @@ static Code batch_gradient(Source *source, const Batch *batch, Subspace subspace
                            const double *reference, double *out) {
     Exact *exact = (Exact *)source;
     Objective *objective = source->objective;
+    if (subspace.coordinates && !batch && objective->curvature && objective->curvature->gradient) {
+        return objective->curvature->gradient(objective, x, out);
+    }
     if (subspace.coordinates) {
         RESERVE(objective->context, exact->whole, objective->dim);
     }

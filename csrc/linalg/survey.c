@@ -1,6 +1,8 @@
 /* Each check is one branch-free sweep, because on small data it is a visible part of a solve. */
 #include "linalg/survey.h"
 
+#include <float.h>
+
 #include "base/memory.h"
 
 INLINE bool all_below(IndexType width, const void *indices, Index count, Index limit) {
@@ -109,5 +111,20 @@ Code matrix_column_squares(Context *context, const Matrix *a, const double *weig
     }
     TRY(matrix_multiply_transposed(context, a, SQUARES, 1, factors, out));
     memory_release(context, factors);
+    return OK;
+}
+
+Code matrix_leverage(Context *context, const Matrix *a, const double *column_squares, double *out) {
+    double *inverse = NULL;
+    RESERVE(context, inverse, a->columns);
+    for (Index j = 0; j < a->columns; j++) {
+        inverse[j] = column_squares[j] > DBL_MIN ? 1.0 / column_squares[j] : 0.0;
+    }
+    TRY(matrix_multiply(context, a, SQUARES, 1, inverse, out));
+    /* The mean leverage is the number of columns. Short rows still matter to an intercept. */
+    for (Index i = 0; i < a->rows; i++) {
+        out[i] += 0.25 * (double)a->columns;
+    }
+    memory_release(context, inverse);
     return OK;
 }

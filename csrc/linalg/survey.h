@@ -18,4 +18,7 @@ bool matrix_canonical(Isa isa, const Matrix *a);
 /* Switches a sparse matrix to VALUES_UNIFORM if all its stored values are equal. */
 void matrix_detect_uniform(Isa isa, Matrix *a);
 
+/* Each row's squared length once the columns are scaled, plus a floor. */
+Code matrix_leverage(Context *context, const Matrix *a, const double *column_squares, double *out);
+
 #endif

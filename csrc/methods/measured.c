@@ -15,6 +15,7 @@ enum {
     ROWS_PER_COORDINATE = 30, /* gives a Hessian that is good to about a fifth */
     MAX_DENSE = 2500,         /* coordinates of a metric held as a matrix: 50 MB */
     BATCH_STEPS = 3,
+    RESTRICTED_STEPS = 8,
     MAX_IDLE_EPOCHS = 8
 };
 static const double FIRST_DAMPING = 1e-3;
@@ -23,6 +24,13 @@ static const double LEAST_DAMPING = 1e-12;
 static const double TYPICAL_PRODUCTS = 25.0;
 /* The share of the snapshot's gap at which CondG stops. */
 static const double FORCING = 0.05;
+
+/* Gradients on the working set alone are taken if they cost at most this share of a pass. Their
+ * steps aim at the next share of the gap that would end the solve, and go on while each leaves at
+ * most the last share of the gap before it. */
+static const double RESTRICTED_COST = 0.25;
+static const double RESTRICTED_AIM = 0.3;
+static const double RESTRICTED_RATE = 0.1;
 
 /* An epoch that cuts the gap to this share while f falls by no more than that share has an accurate
  * metric at a point that hardly moves, so the metric is worth keeping. */
@@ -39,9 +47,14 @@ typedef struct {
     double effort; /* a factor on the rows sampled for the metric */
     bool exact;    /* the metric saw every row */
     bool needs_matrix;
-    bool costly;   /* the metric is a matrix, whose cost is a fair part of a pass */
-    bool reusable; /* for the next epoch */
-    double growth; /* of the working set */
+    bool costly;     /* the metric is a matrix, whose cost is a fair part of a pass */
+    bool reusable;   /* for the next epoch */
+    bool narrow;     /* gradients on the working set alone are cheap */
+    bool shortened;  /* the last epoch was */
+    double growth;   /* of the working set */
+    double last_gap; /* on the working set, before the last step */
+    Epoch *epoch;
+    Index t;
     double batch_rows;
     Batch batch;
     Sampler sampler;
@@ -57,6 +70,8 @@ static Code build_metric(Measured *m) {
     const double n = (double)objective->n;
     CurvatureCosts costs = {0};
     TRY(curvature->select(objective, m->working.subspace, m->relaxation, &costs));
+    m->narrow = costs.has_root && costs.product <= RESTRICTED_COST * costs.pass &&
+                m->working.subspace.coordinates && set_is_one_hot(m->working.set);
     /* Rows up to the price of half a pass are well spent, since they save whole passes. */
     double rows = m->effort * larger(ROWS_PER_COORDINATE * k, 0.5 * costs.pass / costs.matrix_row);
     rows = rows > 0.5 * n ? n : rows;
@@ -93,6 +108,17 @@ static Code build_metric(Measured *m) {
     return OK;
 }
 
+/* Steps on the working set alone are wasted if it is still to grow, or the metric misleads. */
+static Index count_steps(const Measured *m) {
+    const Context *context = m->schedule.driver->context;
+    const Index left = context->limits[COUNT_GRADIENTS] - context->counts[COUNT_GRADIENTS];
+    if (m->batch_rows > 0.0) {
+        return BATCH_STEPS;
+    }
+    const bool affordable = left / RESTRICTED_STEPS > m->schedule.driver->objective->n;
+    return m->narrow && m->working.complete && !m->shortened && affordable ? RESTRICTED_STEPS : 1;
+}
+
 static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *epoch) {
     (void)s;
     Measured *m = (Measured *)schedule;
@@ -112,7 +138,7 @@ static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *e
     /* A loss cannot fall by more than itself, however large the gap. */
     const double room =
         driver->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
-    *epoch = (Epoch){.steps = m->batch_rows > 0.0 ? BATCH_STEPS : 1,
+    *epoch = (Epoch){.steps = count_steps(m),
                      .subspace = m->working.subspace,
                      .set = m->working.set,
                      .metric = m->metric,
@@ -122,13 +148,16 @@ static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *e
                      .inner_tolerance =
                          FORCING * larger(room, driver_threshold(driver, snapshot->value)),
                      .share = 1.0};
+    m->epoch = epoch;
+    m->last_gap = snapshot->gap;
     return OK;
 }
 
 static Code step(Schedule *schedule, Index t, Epoch *epoch) {
     Measured *m = (Measured *)schedule;
     Objective *objective = schedule->driver->objective;
-    if (t > 1) {
+    m->t = t;
+    if (t > 1 && m->batch_rows > 0.0) {
         epoch->batch = &m->batch;
         TRY(objective->curvature->sample(objective, (Index)m->batch_rows, &m->batch));
     }
@@ -155,10 +184,30 @@ static Code correct(Measured *m, const Snapshot *snapshot, const double *point,
     return OK;
 }
 
+/* Fits CondG's tolerance to the gap on the working set, and makes this step the last if it should
+ * reach the aim or the steps have slowed. */
+static Code pace(Measured *m, const Snapshot *snapshot, const double *point,
+                 const double *gradient) {
+    Epoch *e = m->epoch;
+    RESERVE(e->set->context, m->gathered, e->subspace.dim);
+    TRY(set_lmo(e->set, gradient, m->gathered));
+    const double gap = vector_slope(e->subspace.dim, gradient, point, m->gathered);
+    const double aim = RESTRICTED_AIM * driver_threshold(m->schedule.driver, snapshot->value);
+    const double rate = gap / m->last_gap;
+    e->inner_tolerance = larger(FORCING * gap, 0.5 * aim);
+    if (!(rate <= RESTRICTED_RATE) || gap * larger(rate, FORCING) <= aim) {
+        e->steps = m->t;
+    }
+    m->last_gap = gap;
+    return OK;
+}
+
 /* A sampled metric can miss a direction. A blend that shows it corrects the metric. */
 static Code observe(Schedule *schedule, const Snapshot *snapshot, const double *query_point,
                     const double *blend) {
-    return correct((Measured *)schedule, snapshot, query_point, blend, 1.5);
+    Measured *m = (Measured *)schedule;
+    return m->epoch->batch ? correct(m, snapshot, query_point, blend, 1.5)
+                           : pace(m, snapshot, query_point, blend);
 }
 
 /* Decides whether the next epoch may keep the metric, and if so teaches it this epoch's step. */
@@ -190,7 +239,8 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     double share = 1.0;
     TRY(safeguard_settle(schedule->driver, previous, next, &share));
     m->growth = choose_growth(m, next);
-    if (share < 1.0) {
+    m->shortened = share < 1.0;
+    if (m->shortened) {
         m->reusable = false;
         m->damping = clamp(10.0 * m->damping, m->exact ? 0.0 : 1e-4, 1e3);
         m->relaxation = clamp(10.0 * m->relaxation, 1e-3, 1.0);

@@ -24,6 +24,7 @@ static double find_cut(WorkingSet *working, Index dim, Index least, double growt
     const Index wanted = count_above(dim, priority, 0.0) - held;
     const Index spare = LEAST_RESERVE + (Index)(RESERVE_SHARE * (double)held);
     const Index extra = index_min(index_max((Index)(growth * (double)held), least), wanted + spare);
+    working->complete = extra >= wanted;
     if (held + extra >= dim) {
         return -INFINITY;
     }

@@ -7,8 +7,9 @@
 /* Start from a zeroed struct; the context owns the memory. */
 typedef struct {
     Subspace subspace;
-    Set *set;     /* the slice on it */
-    bool changed; /* by the last choice */
+    Set *set;      /* the slice on it */
+    bool complete; /* it holds every coordinate that f wants to release */
+    bool changed;  /* by the last choice */
 
     Index *coordinates;
     double *priority, *candidates;

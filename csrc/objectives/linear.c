@@ -83,10 +83,9 @@ static void gradient_error(const Objective *objective, const double *x, double *
     }
 }
 
-Code linear_model_create(Context *context, const LinearData *data, Objective **out) {
+Code linear_model_set(Context *context, const LinearData *data, LinearModel *model) {
     const Index n = data->matrix.rows;
-    LinearModel *model = NULL;
-    RESERVE(context, model, 1);
+    model->least_square = 0.0;
     model->data = *data;
     model->objective =
         (Objective){.context = context,
@@ -97,6 +96,7 @@ Code linear_model_create(Context *context, const LinearData *data, Objective **o
                     .fused = true,
                     .is_loss = true,
                     .intercepts = data->has_intercept ? data->outputs : 0,
+                    .intercept = model->objective.intercept,
                     .evaluate = evaluate,
                     .batch_gradient = batch_gradient,
                     .probe = linear_probe,
@@ -119,6 +119,12 @@ Code linear_model_create(Context *context, const LinearData *data, Objective **o
             model->least_square = square;
         }
     }
-    *out = &model->objective;
     return OK;
+}
+
+Code linear_model_create(Context *context, const LinearData *data, Objective **out) {
+    LinearModel *model = NULL;
+    RESERVE(context, model, 1);
+    *out = &model->objective;
+    return linear_model_set(context, data, model);
 }

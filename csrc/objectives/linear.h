@@ -20,6 +20,7 @@ typedef struct {
     const double *targets;
     const double *weights;        /* summing to one; NULL if they are equal */
     const double *column_squares; /* each column's mean square */
+    const double *leverage;       /* see matrix_leverage; NULL if it is still to be found */
     double l2;
     bool has_intercept;
 } LinearData;
@@ -51,6 +52,9 @@ static inline double linear_weight(const LinearModel *model, Index row) {
 }
 
 /* What follows is shared by the files of the linear model. */
+
+/* Gives a model its data. It is zeroed, or was set before and keeps its memory. */
+Code linear_model_set(Context *context, const LinearData *data, LinearModel *model);
 
 /* Runs the loss over the stored margins, filling slopes, curvatures and sums. */
 Code linear_apply_loss(LinearModel *model);

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "linalg/gram.h"
+#include "linalg/survey.h"
 
 /* BLAS does about this many multiply-adds in the time that a pass spends on one entry. */
 static const double BLAS_SPEED = 12.0;
@@ -37,6 +38,7 @@ static Code select_subspace(Objective *objective, Subspace subspace, double rela
     const Matrix *matrix = &model->data.matrix;
     RESERVE(objective->context, model->curvature, 1);
     model->curvature->subspace = subspace;
+    model->curvature->is_restricted = false;
     if (model->data.loss->has_corners) {
         relax(model, relaxation);
     }
@@ -63,23 +65,13 @@ static Code select_subspace(Objective *objective, Subspace subspace, double rela
 static Code find_leverage(LinearModel *model) {
     Context *context = model->objective.context;
     const Matrix *matrix = &model->data.matrix;
-    if (model->curvature->leverage || !matrix_sparse(matrix)) {
+    if (model->data.leverage || !matrix_sparse(matrix)) {
         return OK;
     }
-    double *inverse = NULL;
-    RESERVE(context, inverse, matrix->columns);
-    RESERVE(context, model->curvature->leverage, matrix->rows);
-    for (Index j = 0; j < matrix->columns; j++) {
-        const double square = model->data.column_squares[j];
-        inverse[j] = square > DBL_MIN ? 1.0 / square : 0.0;
-    }
-    TRY(matrix_multiply(context, matrix, SQUARES, 1, inverse, model->curvature->leverage));
-    /* The mean leverage is the number of columns. Short rows still matter to the intercept. */
-    for (Index i = 0; i < matrix->rows; i++) {
-        model->curvature->leverage[i] += 0.25 * (double)matrix->columns;
-    }
-    memory_release(context, inverse);
-    return OK;
+    double *leverage = NULL;
+    RESERVE(context, leverage, matrix->rows);
+    model->data.leverage = leverage;
+    return matrix_leverage(context, matrix, model->data.column_squares, leverage);
 }
 
 /* Keeps each row independently, with a chance in proportion to its curvature times its leverage,
@@ -92,7 +84,7 @@ static Code sample(Objective *objective, Index rows, Batch *batch) {
     TRY(find_leverage(model));
     RESERVE(objective->context, c->rows, n + 1);
     RESERVE(objective->context, c->weights, n + 1);
-    const double *leverage = c->leverage;
+    const double *leverage = model->data.leverage;
     const double total = leverage ? vector_dot(n, curvatures, leverage) : model->sums.curvature;
     const double rate = total > 0.0 ? (double)rows / total : 0.0;
     uint64_t bits = random_bits(&objective->context->random);
@@ -168,5 +160,6 @@ static Code build_matrix(Objective *objective, Index rows, double *out) {
     return OK;
 }
 
-const Curvature linear_curvature = {select_subspace, build_matrix, linear_diagonal,
-                                    linear_apply,    sample,       linear_root};
+const Curvature linear_curvature = {
+    select_subspace, build_matrix, linear_diagonal,           linear_apply,
+    sample,          linear_root,  linear_restricted_gradient};

@@ -9,8 +9,7 @@
 typedef struct LinearCurvature {
     Subspace subspace;
 
-    double *leverage; /* each row's squared length once the columns are scaled */
-    Index *rows;      /* the last sample */
+    Index *rows; /* the last sample */
     double *weights;
 
     Excerpt excerpt; /* the root, or the columns in use */
@@ -21,6 +20,9 @@ typedef struct LinearCurvature {
     Matrix columns;
     Lines lines;
     double *row_values, *whole; /* scratch by rows and by coordinates */
+
+    struct Restricted *restricted;
+    bool is_restricted; /* to this subspace */
 } LinearCurvature;
 
 extern const Curvature linear_curvature;
@@ -32,6 +34,8 @@ double linear_usable_curvature(const LinearModel *model, Index j, double measure
 
 bool linear_has_root(const LinearModel *model);
 Code linear_root(Objective *objective, HessianRoot *root, double *diagonal);
+
+Code linear_restricted_gradient(Objective *objective, const double *x, double *out);
 
 double linear_product_cost(const LinearModel *model);
 Code linear_diagonal(Objective *objective, double *out);

@@ -50,6 +50,7 @@ Code linear_subsample(Objective *objective, Index rows, Objective **part) {
     LinearData data = *whole;
     data.matrix = excerpt.matrix;
     data.targets = targets;
+    data.leverage = NULL;
     data.weights = whole->weights ? weights : NULL;
     bool usable = true;
     if (data.has_intercept && (data.loss->classifies || data.outputs > 1)) {

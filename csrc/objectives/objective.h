@@ -59,6 +59,9 @@ typedef struct {
     Code (*sample)(Objective *objective, Index rows, Batch *batch);
     /* The Hessian by its root, valid until the next call, and its diagonal. May be NULL. */
     Code (*root)(Objective *objective, HessianRoot *root, double *diagonal);
+    /* The gradient on the subspace, at a whole x that is zero off it. It is on offer with `root`,
+     * costs about as much as a product, and leaves the Hessian as it is. */
+    Code (*gradient)(Objective *objective, const double *x, double *out);
 } Curvature;
 
 struct Objective {

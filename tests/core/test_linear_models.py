@@ -54,6 +54,26 @@ def test_default_settings_reach_the_tolerance(shape, loss, intercept, weighted, 
     assert result.nit <= 60
 
 
+@pytest.mark.parametrize("shape", ["wide", "wide sparse", "wide flags"])
+@either_intercept
+@pytest.mark.parametrize(("weighted", "l2"), [(False, 0.0), (True, 0.01)])
+def test_steps_on_the_working_columns_finish_a_warm_start_in_one_epoch(
+    shape, intercept, weighted, l2
+):
+    P = make(shape, weighted=weighted, l2=l2, intercept=intercept)
+    result = P.solve(1.0, P.solve(0.9).x / 0.9)
+    P.certify(result, 1.0)
+    assert result.nit == 1
+    assert result.njev > 2 * len(P.y)  # more than its two snapshots
+
+
+@pytest.mark.parametrize("passes", range(2, 12))
+def test_steps_on_the_working_columns_leave_the_budget_a_snapshot(passes):
+    P = make("wide sparse")
+    result = P.solve(1.0, P.solve(0.9).x / 0.9, tol=1e-13, max_njev=passes * len(P.y))
+    assert result.njev == result.history["njev"][-1] <= passes * len(P.y)
+
+
 @main_losses
 @either_intercept
 @pytest.mark.parametrize("batch_size", [None, 1, 2, 777, 30000, 10**9])

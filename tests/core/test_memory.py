@@ -140,6 +140,7 @@ SOLVES = {
     "tall sparse": of_model("tall sparse", weighted=True, intercept=True),
     "tall flags": of_model("tall flags"),
     "wide": of_model("wide", "LeastSquares", intercept=True),
+    "working columns": of_model("wide", intercept=True, constraint=0.3),
     "wide l2": of_model("wide", constraint=arcs.L2Ball(1.0)),
     "wide sparse": of_model("wide sparse", "Huber", intercept=True),
     "multinomial": of_model("small", "Multinomial", intercept=True),

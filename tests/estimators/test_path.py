@@ -38,6 +38,17 @@ def test_warm_starts_save_passes():
     assert sum(res.njev for res in arcs.radius_path(loss, radii)) < 0.8 * cold
 
 
+def test_a_solution_that_stays_on_its_vertex_is_guessed_exactly():
+    path = arcs.radius_path(arcs.LeastSquares(np.eye(2), [10.0, 1.0]), [1, 2, 3, 5])
+    assert [np.count_nonzero(res.x) for res in path] == [1] * 4
+    assert [res.nit for res in path[1:]] == [0] * 3
+
+
+def test_a_solution_inside_the_set_is_not_moved():
+    path = arcs.radius_path(arcs.Logistic(X, Y), [1.0, 100.0, 200.0, 400.0])
+    assert [res.nit for res in path[2:]] == [0] * 2
+
+
 def test_a_callable_and_the_arguments_of_minimize():
     target = np.array([3.0, 4.0])
     path = arcs.radius_path(
