@@ -15,6 +15,8 @@ from ._sparse import as_csr, fill_frame, is_sparse_frame
 
 # Every solve samples so many rows by their leverage, which is therefore found once for all.
 LEAST_SAMPLED_ROWS = 2000
+# A sparse matrix with fewer entries than this is too quick to solve to repay a dense copy.
+LEAST_FILLED_ENTRIES = 10_000
 
 
 def _float_values(values: NDArray[Any]) -> NDArray[Any]:
@@ -63,6 +65,13 @@ def _rebuild(spec: Spec) -> Any:
     return kind(arrays, shape=(spec["rows"], spec["columns"]))
 
 
+def _is_nearly_full(spec: Spec) -> bool:
+    """Whether a sparse matrix would take no more memory as a dense one."""
+    values, entries = spec["values"], spec["rows"] * spec["columns"]
+    stored = values.nbytes + spec["indices"].nbytes
+    return bool(entries >= LEAST_FILLED_ENTRIES and entries * values.itemsize <= stored)
+
+
 def as_matrix(X: Any) -> Any:
     """A two-dimensional array or sparse matrix with rows and columns, not yet copied."""
     X = fill_frame(X)
@@ -92,8 +101,10 @@ class Data:
             X = as_csr(X, "X")
         self._spec = _sparse_spec(X) if self.sparse else _dense_spec(X)
         self._other: Spec | None = None
+        self._dense: Spec | None = None
         settings = {**machine_settings(), "weights": weights, "tiles": tiled}
-        settings["leverage"] = tiled and self.sparse and X.shape[0] >= LEAST_SAMPLED_ROWS
+        if tiled and self.sparse and not _is_nearly_full(self._spec):
+            settings["leverage"] = X.shape[0] >= LEAST_SAMPLED_ROWS
         found = _core.survey(self._spec, settings)
         if not found["canonical"]:
             X = _rebuild(self._spec).copy()
@@ -113,9 +124,21 @@ class Data:
         if not self.sparse or by_rows in (None, self._spec["by_rows"]):
             return self._spec
         if self._other is None:
-            _core.survey(self._spec, machine_settings())  # it may have changed since it was checked
-            other = _sparse_spec(_rebuild(self._spec).asformat("csr" if by_rows else "csc"))
+            other = _sparse_spec(self._checked().asformat("csr" if by_rows else "csc"))
             settings = {**machine_settings(), "tiles": self._tiled}
             found = _core.survey(other, settings) if self._spec["uniform"] else {}
             self._other = {**other, "uniform": found.get("uniform"), "tiles": found.get("tiles")}
         return self._other
+
+    def fastest(self, by_rows: bool | None) -> Spec:
+        """As `spec`, but a solve gets a nearly full sparse matrix as a dense one."""
+        if by_rows is None or not self.sparse or self._spec["uniform"]:
+            return self.spec(by_rows)
+        if self._dense is None and _is_nearly_full(self._spec):
+            self._dense = _dense_spec(self._checked().toarray())
+        return self._dense or self.spec(by_rows)
+
+    def _checked(self) -> Any:
+        """The sparse matrix for SciPy, which trusts indices that may have changed since."""
+        _core.survey(self._spec, machine_settings())
+        return _rebuild(self._spec)

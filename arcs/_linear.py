@@ -116,7 +116,7 @@ class LinearModel(Objective):
             bound: AbstractContextManager[Spec] = self._data.bind(job, spec)
             return bound
         spec.update(column_squares=self._data.column_squares, leverage=self._data.leverage)
-        return nullcontext({**spec, **self._data.spec(self._layout(job))})
+        return nullcontext({**spec, **self._data.fastest(self._layout(job))})
 
     def _present(self, fields: Spec, job: Job) -> Spec:
         fields = super()._present(fields, job)

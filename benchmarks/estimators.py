@@ -36,10 +36,14 @@ def path() -> None:
     harness.print_header(["data", "largest radius", "cold fit, ms", "path, ms", "cold fits"])
     for name in filter(largest.__contains__, PATH_DATA):
         radius, solve = largest[name], functools.partial(_solve_path, *harness.binary(name))
-        cold, _ = harness.median_time(functools.partial(solve, [radius]))
         radii = np.geomspace(radius / 100, radius, 20)
-        whole, _ = harness.median_time(functools.partial(solve, radii))
-        harness.print_row([name, radius, 1e3 * cold, 1e3 * whole, whole / cold])
+        runs = functools.partial(solve, [radius]), functools.partial(solve, radii)
+        # In turns, so that both meet the same changes in the machine's speed.
+        cold, whole = np.array(
+            [[harness.median_time(run, 3)[0] for run in runs] for _ in range(9)]
+        ).T
+        figures = 1e3 * cold, 1e3 * whole, whole / cold
+        harness.print_row([name, radius, *(float(np.median(each)) for each in figures)])
 
 
 def _equivalent_grid(X: Any, y: Any, radii: Any) -> Any:

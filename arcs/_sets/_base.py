@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import math
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -55,6 +55,9 @@ class ConvexSet(abc.ABC):
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         self._parameters = parameters
+        for name, value in parameters.items():
+            if not hasattr(type(self), name):
+                vars(self)[name] = value
 
     @abc.abstractmethod
     def _spec(self, shape: Shape) -> Spec:
@@ -84,16 +87,17 @@ class ConvexSet(abc.ABC):
         self._spec(point.shape)
         return bool(np.isfinite(point).all() and self._excess(point) <= check_number(tol, "tol"))
 
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self.__dict__["_parameters"][name]
-        except KeyError:
-            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_"):
             raise AttributeError(f"a set cannot be changed; make a new {type(self).__name__}")
         super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"a set cannot be changed; make a new {type(self).__name__}")
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ConvexSet) or type(other) is not type(self):

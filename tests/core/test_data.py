@@ -165,6 +165,17 @@ def test_any_sparse_form_gives_the_dense_answer_and_is_left_alone(form, shape):
         assert_optimal(P, fit_estimator(given, P.y))
 
 
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array, untidy])
+@pytest.mark.parametrize("shape", [(2500, 12, 0.9), (40, 600, 0.9)])
+def test_a_nearly_full_sparse_matrix_is_solved_as_a_dense_one(form, shape):
+    P = make(shape)
+    order = "F" if form is sparse.csc_array else "C"
+    result, expected = P.but(X=form(P.X)).solve(), P.but(X=P.X.toarray(order)).solve()
+    P.certify(result)
+    assert (result.njev, result.nhev) == (expected.njev, expected.nhev)
+    np.testing.assert_allclose(result.x, expected.x, rtol=0, atol=1e-12)
+
+
 @every_entry
 @pytest.mark.parametrize("form", ["dok", "dia", "pandas"])
 def test_rarer_sparse_forms(fit, form):

@@ -79,8 +79,8 @@ def test_steps_on_the_working_columns_leave_the_budget_a_snapshot(passes):
 @pytest.mark.parametrize("batch_size", [None, 1, 2, 777, 30000, 10**9])
 def test_any_batch_size_converges(loss, intercept, batch_size):
     """The rows are long and many, so that the default method does take batches."""
-    P = make((30000, 30, 0.9), loss, intercept=intercept)
-    result = P.solve(x0=np.zeros(30), options={"batch_size": batch_size})
+    P = make((30000, 40, 0.65), loss, intercept=intercept)
+    result = P.solve(x0=np.zeros(40), options={"batch_size": batch_size})
     P.certify(result)
     assert result.njev > result.nfev
 

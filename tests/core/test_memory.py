@@ -67,6 +67,7 @@ def peak_bytes(monkeypatch, run):
         ((300, 5000, None), np.array, 0.4),
         ((8000, 200, 0.4), sparse.csr_array, 0.4),
         ((8000, 200, 0.4), sparse.csc_array, 1.4),
+        ((20000, 80, 0.9), sparse.csc_array, 1.0),
         ((600, 5000, 0.2), sparse.csc_array, 1.0),
         ((600, 5000, 0.2), sparse.csr_array, 1.0),
     ],
