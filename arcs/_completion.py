@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager, nullcontext
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ._blas_threads import one_blas_thread
 from ._checks import Array, Spec, check_array, check_number
 from ._data import check_fits
 from ._linear import NULL_SHARE
@@ -18,6 +21,7 @@ from ._sets._base import relative_excess, warn_if_outside
 from ._sets._spectral import NuclearBall
 
 _LOW_RANK = "arcs-low-rank"  # the core's name for the default method on factors
+_DENSE_SHARE = 0.15  # from this share of observed cells on, dense products beat sparse ones
 
 
 class MatrixCompletion(Objective):
@@ -70,23 +74,29 @@ class MatrixCompletion(Objective):
         if x.shape != self._shape:
             raise ValueError(f"{name} has shape {x.shape}, but the objective needs {self._shape}")
 
-    def _bind(self, job: Job) -> AbstractContextManager[Spec]:
+    @contextmanager
+    def _bind(self, job: Job) -> Iterator[Spec]:
+        count = len(self._observed.cells)
+        dense = not self._observed.sparse and count >= _DENSE_SHARE * math.prod(self._shape)
         spec = {
             "kind": "completion",
             "shape": self._shape,
-            "count": len(self._observed.cells),
+            "count": count,
             "cells": self._observed.cells,
             "targets": self._observed.values,
             "l2": self._l2,
             "least_scale": NULL_SHARE * self._null_loss,
-            "never_dense": self._observed.sparse,
+            "dense": dense,
         }
+        sparse_products = False
         if isinstance(job.constraint, NuclearBall) and _is_default(job.settings):
+            sparse_products = not dense
             job.settings["method"] = _LOW_RANK
             spec.update(_factored_start(job, job.constraint.radius))
         elif job.constraint is not None:
             self._prepare_dense(job)
-        return nullcontext(spec)
+        with one_blas_thread() if sparse_products else nullcontext():
+            yield spec
 
     def _prepare_dense(self, job: Job) -> None:
         assert job.constraint is not None
@@ -98,7 +108,7 @@ class MatrixCompletion(Objective):
         if isinstance(job.x0, LowRank):
             start = job.x0.toarray()
             excess = job.constraint._excess(start)
-            warn_if_outside(excess, job.x0, stacklevel=4)
+            warn_if_outside(excess, job.x0, stacklevel=5)
             job.settings.update(start=start, outside=not excess <= 0)
 
     def _present(self, fields: Spec, job: Job) -> Spec:
@@ -141,7 +151,7 @@ def _factored_start(job: Job, radius: float) -> Spec:
     dense = job.settings.pop("start", None)
     if isinstance(job.x0, LowRank):
         x = job.x0._orthogonal()
-        warn_if_outside(relative_excess(float(x.s.sum()), radius), job.x0, stacklevel=4)
+        warn_if_outside(relative_excess(float(x.s.sum()), radius), job.x0, stacklevel=5)
     elif dense is not None:
         x = factorise(dense)
     else:

@@ -22,7 +22,7 @@ Code bind_completion(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_indices(host, spec, "cells", data.count, &data.cells));
     TRY(spec_doubles(host, spec, "targets", data.count, &data.targets));
     TRY(spec_double(spec, "l2", &data.l2));
-    TRY(spec_flag(spec, "never_dense", &data.never_dense));
+    TRY(spec_flag(spec, "dense", &data.dense));
     TRY(spec_index(spec, "start_rank", &data.start_rank));
     TRY(spec_require(data.start_rank >= 0 && data.start_rank <= index_min(data.rows, data.columns),
                      "the rank of the start"));

@@ -12,7 +12,7 @@ typedef struct {
     double l2;
 
     /* For the low-rank method alone. */
-    bool never_dense;    /* it must not form the matrix */
+    bool dense;          /* it writes the matrix out, and does not use sparse products */
     Index start_rank;    /* of `start` */
     const double *start; /* singular values, then left and right vectors, as in Factors */
 } CompletionData;

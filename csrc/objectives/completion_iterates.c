@@ -4,8 +4,6 @@
 #include "base/memory.h"
 #include "linalg/blas.h"
 
-/* From this share of observed cells on, dense products beat sparse ones. */
-static const double DENSE_SHARE = 0.15;
 /* Sums are taken in parts of this length, so that their rounding does not grow with the count. */
 enum { PART = 1024 };
 
@@ -72,8 +70,7 @@ Code iterates_create(Context *context, const CompletionData *data, Factors start
     *out = (Iterates){.map = {context, data->rows, data->columns, multiply_factored, NULL},
                       .data = data,
                       .ridge = 0.5 * data->l2 * (double)data->count,
-                      .dense =
-                          !data->never_dense && (double)data->count >= DENSE_SHARE * (double)size};
+                      .dense = data->dense};
     Iterate *all[] = {&out->older, &out->current, &out->trial};
     for (int i = 0; i < 3; i++) {
         all[i]->factors = (Factors){.rows = data->rows, .columns = data->columns};
