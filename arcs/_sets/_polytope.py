@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 from .._checks import Array, Shape, Spec, check_array, real_array
 from .._sparse import as_csr
 from ._base import ConvexSet, beyond_rounding, check_fit
+from ._units import find_units, power_of_two
 
 # The tightest that HiGHS accepts. Its default of 1e-7 would make small gaps untrue.
 TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -62,7 +63,7 @@ class Polytope(ConvexSet):
         size = max(sizes.values(), default=1)
         self._shape = (size,) if sizes else None
         super().__init__(A_ub=A_ub, b_ub=b_ub, A_eq=A_eq, b_eq=b_eq, bounds=bounds)
-        self._program = _Program(self._parameters, size)
+        self._program = _scaled_program(self._parameters, size)
 
     def _spec(self, shape: Shape) -> Spec:
         if self._shape is not None:
@@ -80,18 +81,12 @@ class _Program:
     """The constraints with rows and variables of about unit size, since HiGHS drops small entries
     and has absolute tolerances. x is `units` times the program's variable."""
 
-    def __init__(self, parameters: dict[str, Any], size: int):
-        self.bounds = np.broadcast_to(parameters["bounds"], (size, 2))
-        blocks = {
-            kind: (sparse.csr_array(parameters[f"A_{kind}"]), parameters[f"b_{kind}"])
-            for kind in ("ub", "eq")
-            if parameters[f"A_{kind}"] is not None
-        }
-        self.units = _find_units(list(blocks.values()), self.bounds)
+    def __init__(self, blocks: dict[str, tuple[Any, Array]], bounds: Array, units: Array):
+        self.bounds, self.units = bounds, units
         self.rows: dict[str, Any] = {}
         for kind, (A, b) in blocks.items():
             scaled = sparse.csr_array(A.multiply(self.units))
-            lengths = _power_of_two(abs(scaled).max(axis=1).toarray().ravel())
+            lengths = power_of_two(abs(scaled).max(axis=1).toarray().ravel())
             self.rows[f"A_{kind}"] = sparse.csr_array(scaled.multiply(1.0 / lengths[:, None]))
             self.rows[f"b_{kind}"] = b / lengths
         self.limits = self.bounds / self.units[:, None]
@@ -100,12 +95,10 @@ class _Program:
         slack = np.isfinite(self.limits) @ np.array([-1.0, 1.0])
         if "A_ub" in self.rows:
             slack += np.ravel(self.rows["A_ub"].sum(axis=0))
-        corners = [
-            self._solve(cost) for cost in (slack, np.random.default_rng(0).normal(size=size))
-        ]
-        self.extent = np.abs(corners).max()
+        generic = np.random.default_rng(0).normal(size=len(units))
+        self.extent = np.abs([self.solve(slack), self.solve(generic)]).max()
 
-    def _solve(self, cost: Array) -> Array:
+    def solve(self, cost: Array) -> Array:
         largest = np.abs(cost).max()
         cost = cost / largest * LARGEST_COST if largest > 0 else cost
         # Presolve costs more than it saves here, and cannot always tell empty from unbounded.
@@ -139,7 +132,7 @@ class _Program:
 
     def lmo(self, direction: Array) -> Array:
         cost = direction.ravel() / (np.abs(direction).max() or 1.0)
-        return self.units * self._solve(cost * self.units)
+        return self.units * self.solve(cost * self.units)
 
     def excess(self, x: Array) -> float:
         point = x / self.units
@@ -154,35 +147,15 @@ class _Program:
         return float(max(outside, beyond_rounding(miss)))
 
 
-def _power_of_two(sizes: Array) -> Array:
-    """Scaling by these is exact. A size of zero gives 1."""
-    return np.asarray(np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0)))))
-
-
-def _find_units(blocks: list[tuple[Any, Array]], bounds: Array) -> Array:
-    """A size for each variable: the least at which it alone would fill a typical row or a bound."""
-    reach = np.where(np.isfinite(bounds).all(axis=1), np.abs(bounds).max(axis=1), np.inf)
-    units = np.full(len(bounds), np.inf)
-    if blocks:
-        entries = sparse.vstack([A for A, _ in blocks]).tocoo()
-        used = entries.data != 0
-        row, col, data = entries.row[used], entries.col[used], entries.data[used]
-        b = np.concatenate([b for _, b in blocks])
-        # A row of terms that cannot be negative bounds each of them.
-        signed = np.bincount(row, (data < 0) | (bounds[col, 0] < 0), len(b)) > 0
-        caps = ~signed[row] & (b[row] > 0)
-        np.minimum.at(reach, col[caps], b[row[caps]] / data[caps])
-        sides = np.abs(b)
-        # A row with no right side takes its size from the variables that have one.
-        while (new := np.isinf(units[col]) & (sides[row] > 0)).any():
-            logs = np.bincount(col[new], np.log(sides[row[new]] / np.abs(data[new])), len(units))
-            counts = np.bincount(col[new], minlength=len(units))
-            found = counts > 0
-            units[found] = np.minimum(reach[found], np.exp(logs[found] / counts[found]))
-            np.maximum.at(sides, row[found[col]], np.abs(data * units[col])[found[col]])
-    units = np.minimum(units, reach)
-    known = np.isfinite(units) & (units > 0)
-    return _power_of_two(np.where(known, units, np.median(units[known]) if known.any() else 1.0))
+def _scaled_program(parameters: dict[str, Any], size: int) -> _Program:
+    bounds = np.broadcast_to(parameters["bounds"], (size, 2))
+    blocks = {
+        kind: (sparse.csr_array(parameters[f"A_{kind}"]), parameters[f"b_{kind}"])
+        for kind in ("ub", "eq")
+        if parameters[f"A_{kind}"] is not None
+    }
+    units = find_units(list(blocks.values()), bounds, lambda u: _Program(blocks, bounds, u).solve)
+    return _Program(blocks, bounds, units)
 
 
 def _check_rows(A: Any, b: Any, kind: str) -> tuple[Any, Array | None]:
