@@ -41,7 +41,8 @@ def find_units(
     rows = _Rows(blocks)
     pinned = rows.tighten(reach, bounds)
     while True:
-        fine, coarse = rows.estimate(reach, rows.sides), rows.estimate_coarsely(reach)
+        fine = rows.estimate(reach, rows.sides)
+        coarse = rows.coarsen(fine, reach)
         doubtful = fine < FINEST * coarse
         if not doubtful.any():
             return fine
@@ -86,20 +87,20 @@ class _Rows:
             np.maximum.at(sides, row[found[col]], (data * units[col])[found[col]])
         return _filled(np.minimum(units, reach))
 
-    def estimate_coarsely(self, reach: Array) -> Array:
-        """The same, without the right sides that may be negligible."""
+    def coarsen(self, units: Array, reach: Array) -> Array:
+        """Revises an estimate to do without the right sides that may be negligible."""
         row, col, data = self.row, self.col, np.abs(self.data)
         largest = np.zeros(len(reach))
         np.maximum.at(largest, col, self.sides[row] / data)
         largest = np.where(np.isfinite(reach), reach, largest)
         sides = self.sides.copy()
         while True:
-            units = self.estimate(reach, sides)
             terms = data * np.maximum(largest, units)[col]
             negligible = (sides[row] > 0) & (sides[row] < FINEST * terms)
             if not negligible.any():
                 return units
             sides[row[negligible]] = 0.0
+            units = self.estimate(reach, sides)
 
 
 def _filled(units: Array) -> Array:
