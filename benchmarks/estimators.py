@@ -17,7 +17,6 @@ import arcs
 
 from . import harness
 
-PATH_DATA = ("a9a", "w8a", "mushrooms", "madelon_scaled", "leu", "news20_basehock", "rcv1_small")
 LARGEST_C = 1e4  # the end of scikit-learn's own grid
 
 
@@ -34,8 +33,8 @@ def path() -> None:
     for name, radius, _ in harness.optima("logistic"):
         largest[name] = max(radius, largest.get(name, 0.0))
     harness.print_header(["data", "largest radius", "cold fit, ms", "path, ms", "cold fits"])
-    for name in filter(largest.__contains__, PATH_DATA):
-        radius, solve = largest[name], functools.partial(_solve_path, *harness.binary(name))
+    for name, radius in largest.items():
+        solve = functools.partial(_solve_path, *harness.binary(name))
         radii = np.geomspace(radius / 100, radius, 20)
         runs = functools.partial(solve, [radius]), functools.partial(solve, radii)
         # In turns, so that both meet the same changes in the machine's speed.
