@@ -37,8 +37,7 @@ def _time(problem: Problem, entrants: list[Entrant], setting: Setting, threads: 
     entrant = entrants[setting["variant"]]
     run = _runner(problem, entrant, setting, threads)
     with threadpool_limits(threads):
-        if entrant.compiles:
-            run()
+        run()  # the first call may import or compile
         seconds, x = harness.median_time(run, repeats=15, budget=0.5)
     return seconds if problem.is_solved(x, entrant.penalised) else float("inf")
 
