@@ -17,6 +17,8 @@ from ._sparse import as_csr, fill_frame, is_sparse_frame
 LEAST_SAMPLED_ROWS = 2000
 # A sparse matrix with fewer entries than this is too quick to solve to repay a dense copy.
 LEAST_FILLED_ENTRIES = 10_000
+# A variance below this share of the mean square has lost digits that a solve may need.
+FAR_VARIANCE = 1e-4
 
 
 def _float_values(values: NDArray[Any]) -> NDArray[Any]:
@@ -72,6 +74,20 @@ def _is_nearly_full(spec: Spec) -> bool:
     return bool(entries >= LEAST_FILLED_ENTRIES and entries * values.itemsize <= stored)
 
 
+def is_far(means: Any, squares: Any) -> Any:
+    """Whether values with these means and mean squares are far from zero beside their spread."""
+    return squares - means**2 < FAR_VARIANCE * squares
+
+
+def subtract_centres(spec: Spec, centres: Array) -> Spec:
+    """A checked matrix less a centre for each column. Only a sparse one is copied."""
+    if "starts" not in spec:
+        return {**spec, "centres": centres}
+    X = _rebuild(spec)
+    ones = type(X)(np.ones((spec["rows"], 1)))
+    return _sparse_spec(X - (ones @ type(X)(centres[None])).sorted_indices())
+
+
 def as_matrix(X: Any) -> Any:
     """A two-dimensional array or sparse matrix with rows and columns, not yet copied."""
     X = fill_frame(X)
@@ -87,13 +103,25 @@ def as_matrix(X: Any) -> Any:
     return X
 
 
+def _worthwhile_centres(found: Spec) -> Array | None:
+    """Those of a survey, if any. A flag that is merely common is not worth the one-hot kernels."""
+    centres: Array = found["centres"]
+    if found.get("uniform"):
+        squares = found["column_squares"]
+        centres = centres * is_far(squares / found["uniform"], squares)
+    return centres if centres.any() else None
+
+
 class Data:
     """A matrix from `as_matrix`, borrowed where possible, with at most one copy in each layout.
 
-    `tiled` allows the core's faster index of one-hot rows, which takes two bytes an entry.
+    `tiled` allows the core's faster index of one-hot rows, which takes two bytes an entry. With
+    `centring` the core sees X less `centres`, which is None if no column is far from zero.
     """
 
-    def __init__(self, X: Any, weights: Array | None, tiled: bool = False):
+    centres: Array | None = None
+
+    def __init__(self, X: Any, weights: Array | None, tiled: bool = False, centring: bool = False):
         self.shape: tuple[int, int] = X.shape
         self.sparse = sparse.issparse(X)
         self._tiled = tiled
@@ -105,11 +133,16 @@ class Data:
         settings = {**machine_settings(), "weights": weights, "tiles": tiled}
         if tiled and self.sparse and not _is_nearly_full(self._spec):
             settings["leverage"] = X.shape[0] >= LEAST_SAMPLED_ROWS
-        found = _core.survey(self._spec, settings)
+        found = _core.survey(self._spec, {**settings, "centring": centring})
         if not found["canonical"]:
             X = _rebuild(self._spec).copy()
             X.sum_duplicates()
             self._spec = _sparse_spec(X)
+            found = _core.survey(self._spec, {**settings, "centring": centring})
+        if centring and np.isfinite(found["column_squares"]).all():
+            self.centres = _worthwhile_centres(found)
+        if self.centres is not None:
+            self._spec = subtract_centres(self._spec, self.centres)
             found = _core.survey(self._spec, settings)
         self._spec.update(uniform=found.get("uniform"), tiles=found.get("tiles"))
         self.column_squares: Array = found["column_squares"]
@@ -118,6 +151,11 @@ class Data:
             if np.isfinite(self._spec["values"]).all():
                 raise ValueError("X has values so large that their squares overflow; rescale it")
             raise ValueError("X contains NaN or infinity")
+
+    def centred(self, weights: Array | None) -> Data:
+        """What `centring` would have made of a matrix that was read without it."""
+        X = self._checked() if self.sparse else self._spec["values"]
+        return Data(X, weights, self._tiled, centring=True)
 
     def spec(self, by_rows: bool | None = None) -> Spec:
         """The matrix for the core; if it is sparse, stored by rows, by columns or either way."""

@@ -13,7 +13,7 @@ from . import _core
 from ._checks import Array, Spec, check_flag, check_number
 from ._config import machine_settings
 from ._dask import is_dask, is_spread
-from ._data import Data, as_matrix
+from ._data import Data, as_matrix, is_far
 from ._objective import Job, Objective
 from ._targets import check_labels, check_targets, check_weights
 
@@ -26,12 +26,17 @@ TINY = np.finfo(np.float64).tiny  # a class may have no weight where there is no
 
 
 class LinearModel(Objective):
-    """What the linear models share; `Logistic` describes the arguments."""
+    """What the linear models share; `Logistic` describes the arguments.
+
+    An intercept absorbs any shift of the columns and of real targets. So the core is given those
+    that are far from zero less their centres, and only its intercept has to be converted back.
+    """
 
     _loss: str  # its name in the core
     _parameter = 0.0
     _outputs = 1
     _least_scale = 0.0
+    _target_centre: float  # `_targets` are y less this
     _data: Any  # a Data, or a SpreadData
 
     def __init__(
@@ -50,13 +55,31 @@ class LinearModel(Objective):
             return
         X = as_matrix(X)
         self._read_targets(y, sample_weight, *X.shape)
-        self._data = Data(X, self._weights, tiled=self._is_tall(*X.shape))
+        self._data = Data(X, self._weights, self._is_tall(*X.shape), centring=self._intercept)
         self._least_scale = NULL_SHARE * self._null_loss()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_target_centre" not in state:  # an older pickle, in which nothing is centred
+            self._centre_targets()
+            if is_spread(self._data):
+                self._null_intercept = self._guess_intercept()
+            elif self._intercept:
+                self._data = self._data.centred(self._weights)
 
     def _read_targets(self, y: Any, sample_weight: Any, rows: int, columns: int) -> None:
         self._weights = check_weights(sample_weight, rows)
         self._targets = self._encode(y, rows)
+        self._centre_targets()
         self._shape = (columns,) if self._outputs == 1 else (self._outputs, columns)
+
+    def _centre_targets(self) -> None:
+        self._target_centre = self._find_target_centre() if self._intercept else 0.0
+        if self._target_centre:
+            self._targets = self._targets - self._target_centre
+
+    def _find_target_centre(self) -> float:
+        return 0.0
 
     def _read_spread(self, X: Any, y: Any, sample_weight: Any) -> None:
         """The rows stay on Dask's workers, and `_targets` and `_weights` are their stand-ins.
@@ -109,20 +132,28 @@ class LinearModel(Objective):
     def _is_tall(self, rows: int, columns: int) -> bool:
         return self._outputs == 1 and columns <= min(rows, MOST_COLUMNS_BY_ROWS)
 
+    def _core_data(self) -> Any:
+        """Dask's rows are centred when they are first needed, since that takes a round."""
+        return self._data.centred() if self._intercept and is_spread(self._data) else self._data
+
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:
         spec = {**self._loss_spec(), "l2": self._l2, "least_scale": self._least_scale}
         if is_spread(self._data):
-            spec["null_intercept"] = self._null_intercept
-            bound: AbstractContextManager[Spec] = self._data.bind(job, spec)
+            spec.update(null_intercept=self._null_intercept, target_centre=self._target_centre)
+            bound: AbstractContextManager[Spec] = self._core_data().bind(job, spec)
             return bound
         spec.update(column_squares=self._data.column_squares, leverage=self._data.leverage)
         return nullcontext({**spec, **self._data.fastest(self._layout(job))})
 
     def _present(self, fields: Spec, job: Job) -> Spec:
         fields = super()._present(fields, job)
-        if self._intercept and self._outputs == 1:
-            fields["intercept"] = float(fields["intercept"][0])
-        return fields
+        if not self._intercept:
+            return fields
+        centres = self._core_data().centres
+        shift = 0.0 if centres is None else fields["x"] @ centres
+        if self._outputs > 1:  # the intercepts sum to zero
+            return {**fields, "intercept": fields["intercept"] - (shift - np.mean(shift))}
+        return {**fields, "intercept": (fields["intercept"] + (self._target_centre - shift)).item()}
 
     def __repr__(self) -> str:
         rows, columns = self._data.shape
@@ -132,6 +163,14 @@ class LinearModel(Objective):
 class _Regression(LinearModel):
     def _encode(self, y: ArrayLike, rows: int) -> Array:
         return check_targets(y, rows)
+
+    def _find_target_centre(self) -> float:
+        """One of the targets, so that it is subtracted exactly, if they are far from zero."""
+        y, weights = self._targets, self._weights
+        with np.errstate(over="ignore", invalid="ignore"):
+            weighted = y / len(y) if weights is None else y * weights
+            far = is_far(weighted.sum(), np.einsum("i,i", weighted, y))
+        return float(y[0 if weights is None else weights.argmax()]) if far else 0.0
 
     def _null_loss(self) -> float:
         if is_spread(self._data) and self._loss != "squared":  # a mean and a variance do not tell

@@ -13,14 +13,12 @@ from numpy.typing import NDArray
 from .. import _core
 from .._checks import Array, Spec, check_array
 from .._config import machine_settings
-from .._data import Data, as_matrix
+from .._data import Data, as_matrix, subtract_centres
 from .._targets import sort_labels
 from ._table import join_columns, shape_of
 
 # More labels than this are real values given to a classifier by mistake.
 MOST_CLASSES = 2**16
-# Entries that are widened to float64 at a time.
-_BAND_ENTRIES = 2**18
 
 
 def prepare_matrix(pieces: list[Any]) -> Spec:
@@ -58,11 +56,12 @@ def prepare_targets(labelled: bool, first_row: int, _: Any, y: Any, weights: Any
 
 @dataclass(frozen=True)
 class Weighting:
-    """What a block needs to know of all the blocks, to weigh its rows."""
+    """What a block needs to know of all the blocks, to weigh and centre its rows."""
 
     columns: int
     classes: NDArray[Any] | None = None
     factors: Array | None = None  # on the weights of each class
+    centres: Array | None = None  # taken off the columns
 
     def of_each_row(self, values: Array, side: Spec) -> Array:
         """Spread one value for each class over a block's rows."""
@@ -93,7 +92,8 @@ class Weighting:
                 f"a block of X has the shape {shape_of(block)}, but its chunks or y need "
                 f"{(len(side['y']), self.columns)}"
             )
-        return {name: _aligned(part) for name, part in block.items()}
+        matrix = {name: _aligned(part) for name, part in block.items()}
+        return matrix if self.centres is None else subtract_centres(matrix, _aligned(self.centres))
 
 
 def _aligned(value: Any) -> Any:
@@ -168,27 +168,6 @@ def merge(labelled: bool, parts: list[Survey]) -> Survey:
     )
 
 
-def centred_sums(message: tuple[Weighting, Any, Array], block: Any, side: Spec) -> Array:
-    """For some columns less their means: the weighted sums, and those of the squares."""
-    weighting, columns, means = message
-    matrix = weighting.matrix(block, side)
-    rows = len(side["y"])
-    weights, total = weighting.weights(side)
-    weights = np.full(rows, 1.0 / rows) if weights is None else weights
-    X = matrix["values"]
-    if "starts" in matrix:
-        from scipy.sparse import csr_array
-
-        X = csr_array((X, matrix["indices"], matrix["starts"]), shape=shape_of(matrix))
-    sums = np.zeros((2, len(columns)))
-    step = _BAND_ENTRIES // len(columns) + 1
-    for first in range(0, rows, step):
-        band = X[first : first + step][:, columns]
-        band = (band.toarray() if "starts" in matrix else band) - means
-        sums += weights[first : first + step] @ np.array([band, band**2])
-    return total * sums
-
-
 @dataclass(frozen=True)
 class Model:
     """A linear model, less its rows."""
@@ -198,6 +177,7 @@ class Model:
     spec: Spec
     class_targets: Array | None
     threads: int
+    target_centre: float
 
 
 def answer(message: tuple[Model, Spec], block: Any, side: Spec) -> Any:
@@ -206,7 +186,7 @@ def answer(message: tuple[Model, Spec], block: Any, side: Spec) -> Any:
     weights, total = model.weighting.weights(side)
     if total == 0:
         return 0.0
-    targets = side["y"]
+    targets = side["y"] - model.target_centre if model.target_centre else side["y"]
     if model.class_targets is not None:
         targets = model.weighting.of_each_row(model.class_targets, side)
     spec = {

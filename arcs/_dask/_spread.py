@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Iterator
 from typing import Any
@@ -10,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Spec
+from .._data import is_far
 from .._objective import Job
 from . import _block
 from ._table import Table, read_table
 
 # These need only passes over all rows. Each batch of another method is a round too.
 FULL_PASS_METHODS = ("arcs", "cgs", "fw", "away-fw", "bpcg")
-# A variance below this share of a mean square has lost too many digits to cancellation.
-_CANCELLED = 1e-6
 
 
 class SpreadData:
@@ -25,6 +25,8 @@ class SpreadData:
 
     Code that is written for local y and weights works on `stand_ins` instead.
     """
+
+    _centred: SpreadData | None = None
 
     def __init__(
         self, table: Table, sides: list[Any], labelled: bool, weighting: _block.Weighting
@@ -44,7 +46,7 @@ class SpreadData:
                 raise ValueError("X or sample_weight is so large that sums overflow; rescale it")
         self.column_means, self.column_squares = found.sums / self._total
         if labelled:
-            self._weighting = _block.Weighting(table.columns, found.labels, weighting.factors)
+            self._weighting = dataclasses.replace(weighting, classes=found.labels)
 
     @classmethod
     def read(cls, X: Any, y: Any, sample_weight: Any, labelled: bool) -> SpreadData:
@@ -89,17 +91,30 @@ class SpreadData:
             self._reweighted = weights, SpreadData(self._table, self._sides, True, weighting)
         return self._reweighted[1]
 
+    @property
+    def centres(self) -> Array | None:
+        """What has been taken off each column, if anything."""
+        return self._weighting.centres
+
+    def centred(self) -> SpreadData:
+        """The same rows, less the means of the columns that are far from zero.
+
+        A mean is rounded, so what it leaves of a constant column is far from zero in its turn.
+        """
+        if self._centred is None:
+            taken = 0.0 if self.centres is None else self.centres
+            means = self.column_means
+            centres = taken + means * is_far(means, self.column_squares)
+            if (centres == taken).all():
+                return self
+            weighting = dataclasses.replace(self._weighting, centres=centres)
+            self._centred = SpreadData(self._table, self._sides, self._labelled, weighting)
+        return self._centred.centred()
+
     def column_spreads(self) -> Array:
         """The weighted standard deviation of each column: exactly zero for a constant."""
-        variances = self.column_squares - self.column_means**2
-        doubtful = np.flatnonzero(variances < _CANCELLED * self.column_squares)
-        if doubtful.size:
-            message = (self._weighting, doubtful, self.column_means[doubtful])
-            sums = self._round("spread", _block.centred_sums, message, _block.add)
-            offsets, squares = sums / self._total
-            exact = squares - offsets**2
-            variances[doubtful] = np.where(exact > _CANCELLED * squares, exact, 0.0)
-        spreads: Array = np.sqrt(variances)
+        centred = self.centred()
+        spreads: Array = np.sqrt(np.maximum(centred.column_squares - centred.column_means**2, 0.0))
         return spreads
 
     @contextlib.contextmanager
@@ -124,6 +139,7 @@ class SpreadData:
             {**shared, "all_rows": self.shape[0]},
             loss["targets"][::2] if self._labelled else None,
             job.settings["threads"] or 1,  # Dask runs a block on each core
+            loss["target_centre"],
         )
         with self.graph.releasing_on_error():
             yield {

@@ -80,5 +80,6 @@ Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix) {
     TRY(sparse ? read_sparse(host, spec, matrix) : read_dense(values, matrix));
     TRY(spec_require(matrix->rows > 0 && matrix->columns > 0, "the shape of X"));
     TRY(matrix_check_structure(&host->context, matrix));
-    return sparse ? read_findings(host, spec, matrix) : OK;
+    return sparse ? read_findings(host, spec, matrix)
+                  : spec_doubles(host, spec, "centres", matrix->columns, &matrix->centres);
 }

@@ -91,6 +91,14 @@ static Code survey_rows(Host *host, const Matrix *matrix, const double *squares,
     return code;
 }
 
+static Code survey_centres(Host *host, const Matrix *matrix, const double *weights,
+                           PyObject *answer) {
+    double *centres = NULL;
+    RESERVE(&host->context, centres, matrix->columns);
+    matrix_find_centres(matrix, weights, centres);
+    return spec_put(answer, "centres", array_from_vector(matrix->columns, centres));
+}
+
 static Code survey(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Matrix matrix;
     const double *weights = NULL;
@@ -105,8 +113,11 @@ static Code survey(Host *host, PyObject *spec, PyObject *settings, PyObject *ans
     bool sampled = false;
     TRY(spec_flag(settings, "leverage", &sampled));
     TRY(sampled ? survey_rows(host, &matrix, squares, answer) : OK);
-    TRY(spec_put(answer, "canonical",
-                 PyBool_FromLong(matrix_canonical(host->context.isa, &matrix))));
+    const bool canonical = matrix_canonical(host->context.isa, &matrix);
+    TRY(spec_put(answer, "canonical", PyBool_FromLong(canonical)));
+    bool centring = false;
+    TRY(spec_flag(settings, "centring", &centring));
+    TRY(centring && canonical ? survey_centres(host, &matrix, weights, answer) : OK);
     return spec_put(answer, "column_squares", array_from_vector(matrix.columns, squares));
 }
 

@@ -1,4 +1,5 @@
-/* Excerpts hold doubles and 32-bit indices, whatever their source holds. */
+/* Excerpts hold doubles and 32-bit indices, whatever their source holds, and have no centres
+ * left to subtract. */
 #include "linalg/excerpt.h"
 
 #include "base/memory.h"
@@ -11,19 +12,18 @@ INLINE void extract(ValueType type, const Matrix *a, Lines rows, Subspace column
                     Index column_step, double *out) {
     if (a->by_rows) {
         for (Index i = 0; i < rows.count; i++) {
-            const Index start = line_at(rows, i) * a->stride;
+            const Index row = line_at(rows, i);
             for (Index j = 0; j < columns.dim; j++) {
                 out[i * row_step + j * column_step] =
-                    value_at(a->values, type, start + subspace_at(columns, j));
+                    dense_at(a, type, row, subspace_at(columns, j));
             }
         }
         return;
     }
     for (Index j = 0; j < columns.dim; j++) {
-        const Index start = subspace_at(columns, j) * a->stride;
+        const Index column = subspace_at(columns, j);
         for (Index i = 0; i < rows.count; i++) {
-            out[i * row_step + j * column_step] =
-                value_at(a->values, type, start + line_at(rows, i));
+            out[i * row_step + j * column_step] = dense_at(a, type, line_at(rows, i), column);
         }
     }
 }

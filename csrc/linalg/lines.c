@@ -7,6 +7,31 @@ INLINE double entry(const void *values, ValueType type, Power power, Index posit
     return power == SQUARES ? value * value : value;
 }
 
+/* What the centres of a dense matrix go with: its columns are either positions or lines. */
+typedef enum { UNCENTRED, BY_POSITION, BY_LINE } Centring;
+
+/* Four dense lines, which the kernels read side by side. */
+typedef struct {
+    const void *values;
+    const double *centres;
+    Index start[4];
+    double centre[4];
+} Four;
+
+INLINE void take_line(Centring centring, const Matrix *a, Index line, Index l, Four *four) {
+    four->start[l] = line * a->stride;
+    four->centre[l] = centring == BY_LINE ? a->centres[line] : 0.0;
+}
+
+INLINE double dense_entry(ValueType type, Centring centring, Power power, const Four *four, Index l,
+                          Index j) {
+    double value = value_at(four->values, type, four->start[l] + j);
+    if (centring != UNCENTRED) {
+        value -= centring == BY_LINE ? four->centre[l] : four->centres[j];
+    }
+    return power == SQUARES ? value * value : value;
+}
+
 INLINE double common_factor(const Matrix *a, ValueType type, Power power) {
     if (type != VALUES_UNIFORM) {
         return 1.0;
@@ -18,15 +43,14 @@ INLINE double common_factor(const Matrix *a, ValueType type, Power power) {
 INLINE Index in_turn(Lines lines, Index t) { return lines.list ? t : stream_order(lines.count, t); }
 
 /* Four lines at a time share each load of x and hide the latency of the sums. */
-INLINE void dense_dot(ValueType type, Power power, const Matrix *a, Lines lines, const double *x,
-                      double *out) {
+INLINE void dense_dot(ValueType type, Centring centring, Power power, const Matrix *a, Lines lines,
+                      const double *x, double *out) {
     const Index length = matrix_line_length(a);
-    const void *values = a->values;
+    Four four = {.values = a->values, .centres = a->centres};
     for (Index i = 0; i < lines.count; i += 4) {
-        Index start[4];
         for (Index l = 0; l < 4; l++) {
-            start[l] =
-                line_at(lines, in_turn(lines, index_min(i + l, lines.count - 1))) * a->stride;
+            const Index place = in_turn(lines, index_min(i + l, lines.count - 1));
+            take_line(centring, a, line_at(lines, place), l, &four);
         }
         double s0 = 0.0;
         double s1 = 0.0;
@@ -34,10 +58,10 @@ INLINE void dense_dot(ValueType type, Power power, const Matrix *a, Lines lines,
         double s3 = 0.0;
 #pragma omp simd reduction(+ : s0, s1, s2, s3)
         for (Index j = 0; j < length; j++) {
-            s0 += entry(values, type, power, start[0] + j) * x[j];
-            s1 += entry(values, type, power, start[1] + j) * x[j];
-            s2 += entry(values, type, power, start[2] + j) * x[j];
-            s3 += entry(values, type, power, start[3] + j) * x[j];
+            s0 += dense_entry(type, centring, power, &four, 0, j) * x[j];
+            s1 += dense_entry(type, centring, power, &four, 1, j) * x[j];
+            s2 += dense_entry(type, centring, power, &four, 2, j) * x[j];
+            s3 += dense_entry(type, centring, power, &four, 3, j) * x[j];
         }
         const double sums[4] = {s0, s1, s2, s3};
         for (Index l = 0; l < 4 && i + l < lines.count; l++) {
@@ -47,17 +71,16 @@ INLINE void dense_dot(ValueType type, Power power, const Matrix *a, Lines lines,
 }
 
 /* Four lines at a time share each load and store of `out`. */
-INLINE void dense_add(ValueType type, Power power, const Matrix *a, Lines lines,
+INLINE void dense_add(ValueType type, Centring centring, Power power, const Matrix *a, Lines lines,
                       const double *factors, double *out) {
     const Index length = matrix_line_length(a);
-    const void *values = a->values;
+    Four four = {.values = a->values, .centres = a->centres};
     for (Index i = 0; i < lines.count;) {
-        Index start[4] = {0};
         double factor[4] = {0};
         int found = 0;
         for (; found < 4 && i < lines.count; i++) {
             const Index place = in_turn(lines, i);
-            start[found] = line_at(lines, place) * a->stride;
+            take_line(centring, a, line_at(lines, place), found, &four);
             factor[found] = factors[place];
             found += factors[place] != 0.0;
         }
@@ -65,14 +88,15 @@ INLINE void dense_add(ValueType type, Power power, const Matrix *a, Lines lines,
             return;
         }
         for (int l = found; l < 4; l++) {
-            start[l] = start[0];
+            four.start[l] = four.start[0];
+            four.centre[l] = four.centre[0];
         }
 #pragma omp simd
         for (Index j = 0; j < length; j++) {
-            out[j] += (factor[0] * entry(values, type, power, start[0] + j) +
-                       factor[1] * entry(values, type, power, start[1] + j)) +
-                      (factor[2] * entry(values, type, power, start[2] + j) +
-                       factor[3] * entry(values, type, power, start[3] + j));
+            out[j] += (factor[0] * dense_entry(type, centring, power, &four, 0, j) +
+                       factor[1] * dense_entry(type, centring, power, &four, 1, j)) +
+                      (factor[2] * dense_entry(type, centring, power, &four, 2, j) +
+                       factor[3] * dense_entry(type, centring, power, &four, 3, j));
         }
     }
 }
@@ -125,9 +149,13 @@ INLINE void sparse_add(ValueType type, IndexType width, Power power, const Matri
     }
 }
 
+#define FOR_CENTRING(a, kernel, type, ...)                                                         \
+    (!(a)->centres  ? kernel(type, UNCENTRED, __VA_ARGS__)                                         \
+     : (a)->by_rows ? kernel(type, BY_POSITION, __VA_ARGS__)                                       \
+                    : kernel(type, BY_LINE, __VA_ARGS__))
 #define FOR_DENSE_TYPES(a, kernel, ...)                                                            \
-    ((a)->value_type == VALUES_DOUBLE ? kernel(VALUES_DOUBLE, __VA_ARGS__)                         \
-                                      : kernel(VALUES_FLOAT, __VA_ARGS__))
+    ((a)->value_type == VALUES_DOUBLE ? FOR_CENTRING(a, kernel, VALUES_DOUBLE, __VA_ARGS__)        \
+                                      : FOR_CENTRING(a, kernel, VALUES_FLOAT, __VA_ARGS__))
 #define FOR_POWER(for_types, kernel)                                                               \
     (power == ENTRIES ? for_types(a, kernel, ENTRIES, a, lines, x, out)                            \
                       : for_types(a, kernel, SQUARES, a, lines, x, out))
@@ -162,7 +190,7 @@ void rows_dot(Isa isa, const Matrix *a, Lines rows, const double *x, double *out
     vector_fill(rows.count, 0.0, out);
     for (Index j = 0; j < a->columns; j++) {
         for (Index i = 0; x[j] != 0.0 && i < rows.count; i++) {
-            out[i] += x[j] * value_at(a->values, a->value_type, j * a->stride + line_at(rows, i));
+            out[i] += x[j] * dense_at(a, a->value_type, line_at(rows, i), j);
         }
     }
 }
@@ -174,8 +202,7 @@ void rows_add(Isa isa, const Matrix *a, Lines rows, const double *factors, doubl
     }
     for (Index j = 0; j < a->columns; j++) {
         for (Index i = 0; i < rows.count; i++) {
-            out[j] +=
-                factors[i] * value_at(a->values, a->value_type, j * a->stride + line_at(rows, i));
+            out[j] += factors[i] * dense_at(a, a->value_type, line_at(rows, i), j);
         }
     }
 }

@@ -1,5 +1,8 @@
 /* A borrowed, read-only matrix: dense or sparse, by rows or by columns, in either precision and
- * index width. A "line" is a row or a column, whichever is stored contiguously. */
+ * index width. A "line" is a row or a column, whichever is stored contiguously.
+ *
+ * The entries of a dense matrix with `centres` are its values less their column's centre. Kernels
+ * subtract as they load, so that a column far from zero cancels in no sum. */
 #ifndef ARCS_LINALG_MATRIX_H
 #define ARCS_LINALG_MATRIX_H
 
@@ -21,6 +24,7 @@ typedef struct {
     const void *values;
     double uniform;
     Index stride;                 /* dense: values from one line to the next */
+    const double *centres;        /* dense: one for each column, or NULL */
     const void *starts, *indices; /* sparse: as SciPy's indptr and indices */
     Index stored;                 /* sparse: the length of `indices` and `values` */
     const int64_t *tiles;         /* the same entries again, or NULL: see tiles.h */
@@ -63,6 +67,13 @@ INLINE double value_at(const void *values, ValueType type, Index position) {
     }
     return type == VALUES_FLOAT ? (double)((const float *)values)[position]
                                 : ((const double *)values)[position];
+}
+
+/* An entry of a dense matrix. */
+INLINE double dense_at(const Matrix *a, ValueType type, Index row, Index column) {
+    const Index position = a->by_rows ? row * a->stride + column : column * a->stride + row;
+    const double value = value_at(a->values, type, position);
+    return a->centres ? value - a->centres[column] : value;
 }
 
 /* The number of entries stored in the lines before `line`. */

@@ -22,9 +22,10 @@ double several_cost(const Matrix *a, Index vectors) {
 INLINE void copy_tile(ValueType type, const Matrix *a, Lines lines, Index from, Index length,
                       double *tile) {
     for (Index i = 0; i < lines.count; i++) {
-        const Index start = line_at(lines, i) * a->stride + from;
+        const Index line = line_at(lines, i);
         for (Index j = 0; j < length; j++) {
-            tile[i * length + j] = value_at(a->values, type, start + j);
+            tile[i * length + j] =
+                a->by_rows ? dense_at(a, type, line, from + j) : dense_at(a, type, from + j, line);
         }
     }
 }
@@ -33,8 +34,8 @@ static Code dense_product(Context *context, const Matrix *a, Lines lines, Index 
                           const double *x, double *out) {
     const Index whole = matrix_line_length(a);
     const Index most_lines = TILE_ENTRIES / index_min(whole, TILE_LENGTH);
-    const bool in_place = a->value_type == VALUES_DOUBLE && !lines.list && a->stride >= whole &&
-                          a->stride <= INT32_MAX;
+    const bool in_place = a->value_type == VALUES_DOUBLE && !a->centres && !lines.list &&
+                          a->stride >= whole && a->stride <= INT32_MAX;
     double *copy = NULL;
     RESERVE(context, copy, in_place ? 1 : TILE_ENTRIES);
     vector_fill(vectors * (dot ? lines.count : whole), 0.0, out);

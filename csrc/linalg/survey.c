@@ -4,6 +4,11 @@
 #include <float.h>
 
 #include "base/memory.h"
+#include "linalg/select.h"
+#include "linalg/vector.h"
+
+/* A column is called far if this many rows agree, as normal ones do from about six deviations. */
+enum { CENTRE_ROWS = 31 };
 
 INLINE bool all_below(IndexType width, const void *indices, Index count, Index limit) {
     if (width == INDICES_32) {
@@ -104,14 +109,82 @@ void matrix_detect_uniform(Isa isa, Matrix *a) {
 
 Code matrix_column_squares(Context *context, const Matrix *a, const double *weights, double *out) {
     double *factors = NULL;
-    RESERVE(context, factors, a->rows);
-    for (Index i = 0; i < a->rows; i++) {
-        /* A row whose factor is zero would be skipped. */
-        factors[i] = weights ? larger(weights[i], 1e-100) : 1.0 / (double)a->rows;
+    RESERVE(context, factors, a->rows + a->columns);
+    const double equal = 1.0 / (double)a->rows;
+    Index weightless = 0;
+    for (Index i = 0; weights && i < a->rows; i++) {
+        factors[i] = weights[i] == 0.0 ? equal : 0.0;
+        weightless += weights[i] == 0.0;
     }
-    TRY(matrix_multiply_transposed(context, a, SQUARES, 1, factors, out));
+    if (!weights) {
+        vector_fill(a->rows, equal, factors);
+    }
+    TRY(matrix_multiply_transposed(context, a, SQUARES, 1, weights ? weights : factors, out));
+    if (weightless > 0) { /* those rows may have been skipped; zero times their NaN is NaN */
+        TRY(matrix_multiply_transposed(context, a, SQUARES, 1, factors, factors + a->rows));
+        vector_add(a->columns, 0.0, factors + a->rows, out);
+    }
     memory_release(context, factors);
     return OK;
+}
+
+static double entry_at(const Matrix *a, Index row, Index column) {
+    if (!matrix_sparse(a)) {
+        return dense_at(a, a->value_type, row, column);
+    }
+    const Index line = a->by_rows ? row : column;
+    const Index wanted = a->by_rows ? column : row;
+    Index low = matrix_entries_before(a, line);
+    for (Index high = matrix_entries_before(a, line + 1); low < high;) {
+        const Index middle = low + (high - low) / 2;
+        const Index found = index_at(a->indices, a->index_type, middle);
+        if (found == wanted) {
+            return a->value_type == VALUES_UNIFORM ? a->uniform
+                                                   : value_at(a->values, a->value_type, middle);
+        }
+        low = found < wanted ? middle + 1 : low;
+        high = found < wanted ? high : middle;
+    }
+    return 0.0;
+}
+
+/* One row from each equal share of the weight, and the same ones every time. */
+static void draw_rows(Index n, const double *weights, Index *rows) {
+    Random random = {0};
+    Index row = 0;
+    double passed = 0.0;
+    for (Index s = 0; s < CENTRE_ROWS; s++) {
+        const double share = ((double)s + random_uniform(&random)) / CENTRE_ROWS;
+        while (weights && row < n - 1 && passed + weights[row] <= share) {
+            passed += weights[row++];
+        }
+        rows[s] = weights ? row : (Index)(share * (double)n);
+    }
+}
+
+/* Entries within a factor of two of each other differ exactly (Sterbenz's lemma), so their median
+ * is subtracted with no rounding, and leaves zeros of a constant. */
+static double find_centre(const Matrix *a, const Index *rows, Index column) {
+    double sample[CENTRE_ROWS];
+    double least = INFINITY;
+    double most = -INFINITY;
+    for (Index s = 0; s < CENTRE_ROWS; s++) {
+        sample[s] = entry_at(a, rows[s], column);
+        least = smaller(sample[s], least);
+        most = larger(sample[s], most);
+        if (!isfinite(sample[s]) || most - least >= smaller(fabs(least), fabs(most))) {
+            return 0.0;
+        }
+    }
+    return select_largest(CENTRE_ROWS, sample, CENTRE_ROWS / 2 + 1);
+}
+
+void matrix_find_centres(const Matrix *a, const double *weights, double *out) {
+    Index rows[CENTRE_ROWS];
+    draw_rows(a->rows, weights, rows);
+    for (Index j = 0; j < a->columns; j++) {
+        out[j] = find_centre(a, rows, j);
+    }
 }
 
 Code matrix_leverage(Context *context, const Matrix *a, const double *column_squares, double *out) {

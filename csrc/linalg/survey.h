@@ -12,6 +12,10 @@ Code matrix_check_structure(Context *context, const Matrix *a);
  * row, whatever its weight, shows in the result. */
 Code matrix_column_squares(Context *context, const Matrix *a, const double *weights, double *out);
 
+/* A typical entry of each column that is far from zero beside its spread, and zero for the others.
+ * It reads a few rows, drawn by `weights`. The matrix must be canonical. */
+void matrix_find_centres(const Matrix *a, const double *weights, double *out);
+
 /* Whether each line's indices strictly ascend, so that none is repeated. */
 bool matrix_canonical(Isa isa, const Matrix *a);
 

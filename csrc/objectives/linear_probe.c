@@ -79,9 +79,7 @@ static const Entry *column(const Slab *slab, Index j, Index *count) {
     }
     *count = 0;
     for (Index i = 0; i < slab->rows.count; i++) {
-        const Index row = line_at(slab->rows, i);
-        const Index position = a->by_rows ? row * a->stride + j : j * a->stride + row;
-        slab->entries[*count] = (Entry){i, value_at(a->values, a->value_type, position)};
+        slab->entries[*count] = (Entry){i, dense_at(a, a->value_type, line_at(slab->rows, i), j)};
         *count += slab->entries[*count].value != 0.0;
     }
     return slab->entries;

@@ -1,0 +1,216 @@
+"""With an intercept, columns and targets far from zero give the centred data's answer."""
+
+import copy
+import pickle
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+from linear_problems import assert_identical, dense, every_loss, every_shape, main_losses, make
+from offset_problems import OFFSETS, move, moved
+from scipy import sparse
+from set_references import FAMILIES
+
+import arcs
+from arcs import _core
+from arcs._methods import METHODS
+
+close = np.testing.assert_allclose
+every_layout = pytest.mark.parametrize(
+    "layout", [np.ascontiguousarray, np.asfortranarray, sparse.csr_array, sparse.csc_array]
+)
+either_order = pytest.mark.parametrize("order", ["C", "F"])
+
+
+def check_solve(M, radius=2.0, **settings):
+    far, near = M.far.solve(radius, **settings), M.near.solve(radius, **settings)
+    M.certify(far, radius=radius)
+    assert far.nit <= 1.5 * near.nit + 2
+
+
+@every_shape
+@every_loss
+def test_every_path_of_the_default_method(shape, loss):
+    check_solve(moved(shape, loss))
+
+
+@every_layout
+@every_loss
+@pytest.mark.parametrize("shape", ["tall", "wide"])
+def test_rows_with_no_weight_may_hold_anything(shape, loss, layout):
+    check_solve(moved(shape, loss, layout=layout, weighted=True, l2=0.01))
+
+
+@every_layout
+@every_loss
+def test_value_and_gradient(loss, layout):
+    M = moved("small", loss, layout=layout, weighted=True)
+    x = np.random.default_rng(0).normal(size=M.near.x_shape)
+    value, gradient, _ = M.near.evaluate(x)
+    assert M.far.objective().value(x) == pytest.approx(value, rel=1e-14)
+    close(M.far.objective().gradient(x), gradient, rtol=0, atol=1e-12)
+
+
+@either_order
+@every_loss
+@pytest.mark.parametrize("shape", ["tall", "wide"])
+def test_single_precision(shape, loss, order):
+    check_solve(moved(shape, loss, (1e6, -2e6), lambda X: X.astype(np.float32, order=order)))
+
+
+@main_losses
+def test_integer_nanoseconds(loss):
+    P = make("small", loss, intercept=True)
+    M = move(P.but(X=P.X * 2**20), (1.7e18,), lambda X: X.astype(np.int64))
+    check_solve(M, 2.0**-19)
+
+
+@pytest.mark.parametrize("loss", ["Huber", "Multinomial"])
+@pytest.mark.parametrize("shape", ["wide", "wide sparse"])
+def test_a_metric_of_products(shape, loss):
+    M = moved(shape, loss)
+    far = M.far.solve(arcs.L2Ball(0.05))
+    value, gradient, _ = M.near.evaluate(far.x)
+    assert far.success
+    assert far.fun == pytest.approx(value, rel=1e-12)
+    assert np.vdot(gradient, far.x) + 0.05 * np.linalg.norm(gradient) <= 1.001e-6 * value
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@main_losses
+def test_every_set(family, loss):
+    reference = FAMILIES[family](np.random.default_rng(0), 9)
+    M = moved((120, 9, None), loss)
+    far = M.far.solve(reference.set)
+    value, gradient, _ = M.near.evaluate(far.x)
+    assert far.success
+    assert far.fun == pytest.approx(value, rel=1e-12)
+    assert gradient @ far.x - reference.lowest(gradient) <= 1.01e-6 * value
+
+
+@pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, sparse.csc_array])
+@pytest.mark.parametrize(
+    ("method", "order"), [*((name, 1) for name in METHODS), ("arcs", 0), ("arcs-theory", 0)]
+)
+def test_every_method_goes_the_same_way_whatever_the_offsets(method, order, layout):
+    settings = {"method": method, "order": order, "max_iter": 9, "rng": 0, "constraint": 0.2}
+    M = moved(loss="Huber", layout=layout)
+    other = moved(loss="Huber", offsets=(64.0, -64.0, 64.0, 64.0), layout=layout)
+    far = M.far.solve(**settings)
+    assert_identical(far, other.far.solve(**settings))
+    assert far.fun == pytest.approx(M.near.evaluate(M.brought_back(far).x)[0], rel=1e-12)
+    assert far.fun < far.history["fun"][0]
+
+
+@every_loss
+@every_layout
+def test_a_solve_from_values_alone(loss, layout):
+    M = moved(loss=loss, layout=layout)
+    far = M.far.solve(order=0)
+    assert far.success
+    assert M.near.evaluate(far.x)[0] == pytest.approx(M.near.solve(tol=1e-10).fun, rel=1e-6)
+
+
+@every_layout
+@main_losses
+def test_a_huge_constant_column_is_an_empty_one(loss, layout):
+    P = make("small", loss, intercept=True, weighted=True)
+    M = move(P.but(X=P.X * (np.arange(8) > 0)), (1.2345e18, 1e9), layout)
+    assert M.far.objective().gradient(np.ones(8))[0] == 0.0
+    check_solve(M)
+    assert M.far.solve(arcs.Simplex(20.0)).success
+
+
+@pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_array])
+@pytest.mark.parametrize("weight", [0.0, 1e-30])
+def test_a_sparse_column_that_lacks_only_its_light_rows(weight, layout):
+    M = moved("tall sparse", "LeastSquares", (1.7e9,))
+    light = np.arange(6400) % 3 > 0
+    X = dense(M.far.X)
+    X[light, 0] = 0.0
+    far = M.far.but(X=layout(X), sample_weight=np.where(light, weight, 1.0)).solve()
+    near = M.near.but(sample_weight=1.0 * ~light).solve()
+    assert far.status == arcs.Status.CONVERGED
+    assert far.fun == pytest.approx(near.fun, rel=1e-6)
+
+
+@pytest.mark.parametrize("share", [0.99, 1.0])
+def test_a_common_or_constant_flag_keeps_the_one_hot_kernels(share):
+    P = make("tall flags", intercept=True)
+    X = dense(P.X)
+    X[:, :8] = np.random.default_rng(0).random((6400, 8)) < share
+    P = P.but(X=sparse.csr_array(X))
+    assert P.objective()._data.spec()["tiles"] is not None
+    P.certify(P.solve())
+
+
+@every_layout
+def test_nan_in_a_row_with_no_weight_is_refused(layout):
+    M = moved(weighted=True)
+    M.far.X[M.far.sample_weight.argmin(), 0] = np.nan
+    with pytest.raises(ValueError, match="X contains NaN"):
+        M.far.but(X=layout(M.far.X)).objective()
+
+
+def test_a_callback_gets_the_intercept_in_the_units_of_the_data():
+    M, seen = moved(loss="Huber"), []
+    M.far.solve(callback=lambda intermediate_result: seen.append(intermediate_result))
+    assert len(seen) > 1
+    for result in seen:
+        M.brought_back(result)
+
+
+def test_the_thread_count_changes_no_bit():
+    P = moved((20000, 40, None)).far
+    assert_identical(P.solve(n_threads=1), P.solve(n_threads=3))
+
+
+@either_order
+def test_a_dense_matrix_is_neither_copied_nor_written(order, monkeypatch):
+    P = moved((8000, 200, None), layout=lambda X: np.asarray(X, order=order)).far
+    P.X.flags.writeable = False
+    fields, solve = [], _core.solve
+    monkeypatch.setattr(_core, "solve", lambda *given: fields.append(given[3]) or solve(*given))
+    tracemalloc.start()
+    try:
+        assert P.solve().success
+        peak = tracemalloc.get_traced_memory()[1] + fields[0]["peak_bytes"]
+    finally:
+        tracemalloc.stop()
+    assert peak < P.X.nbytes / 3
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(
+    ("name", "loss"),
+    [
+        ("ARCSRegressor", "LeastSquares"),
+        ("ARCSRegressorCV", "LeastSquares"),
+        ("ARCSClassifier", "Multinomial"),
+        ("ARCSClassifierCV", "Logistic"),
+    ],
+)
+def test_estimators(name, loss, layout):
+    pytest.importorskip("sklearn")
+    M = moved(loss=loss, offsets=(1.7e9, -1e8), layout=layout)
+    far, near = (getattr(arcs, name)(tol=1e-10).fit(P.X, P.y) for P in (M.far, M.near))
+    assert far.radius_ == pytest.approx(near.radius_)
+    close(far.coef_, near.coef_, atol=1e-4)
+    close(far.predict(M.far.X) - M.target_offset, near.predict(M.near.X), atol=2e-3)
+
+
+def stored_problems():
+    """Those whose objectives are in the fixture, pickled before anything was centred."""
+    return [
+        moved((30, 5, None), "LeastSquares", weighted=True),
+        moved((30, 5, None), "Multinomial", layout=sparse.csc_array),
+        moved((30, 5, None), "Huber", OFFSETS[:1], sparse.csr_array),
+    ]
+
+
+def test_objectives_from_older_pickles_are_centred_too():
+    stored = pickle.loads((Path(__file__).parent / "uncentred_objectives.pickle").read_bytes())
+    for M, objective in zip(stored_problems(), stored, strict=True):
+        for each in (objective, copy.copy(objective), pickle.loads(pickle.dumps(objective))):
+            M.certify(arcs.minimize(each, constraint=arcs.L1Ball(2.0)))
