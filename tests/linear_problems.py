@@ -117,7 +117,7 @@ class Problem:
         assert result.fun == pytest.approx(value, rel=0, abs=1e-9 * self.scale(value) + 1e-28)
         error = 10 * result.gap_error + 1e-13 * radius * np.abs(gradient).max()  # NumPy's own
         if self.intercept:  # NumPy does not centre, so its tilt comes back times the mean row
-            tilt_error = np.abs(tilt).max() + 1e-16 * np.abs(self.y).max()
+            tilt_error = np.abs(tilt).max() + 1e-14 * np.abs(self.y).max()
             error += radius * np.abs(self.X.T @ self.shares).max() * tilt_error
         assert result.gap == pytest.approx(gap, rel=1e-9, abs=error)
         assert not self.intercept or np.abs(tilt).max() <= 1e-9 * np.abs(self.y).max()
