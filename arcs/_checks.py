@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._frames import check_columns, find_missing, frame_library
+
 Array = NDArray[np.float64]
 Shape = tuple[int, ...]
 Spec = dict[str, Any]  # how an objective, a set or settings are described to the core
@@ -50,14 +52,49 @@ def check_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def _first(flags: NDArray[np.bool_]) -> str:
+    """Where the first flagged entry is, to end a message with."""
+    index = np.unravel_index(flags.argmax(), flags.shape)
+    if len(index) not in (1, 2):
+        return ""
+    return f", first in row {index[0]}" + (f", column {index[1]}" if len(index) == 2 else "")
+
+
+def check_unmasked(value: Any, name: str) -> None:
+    """Refuse masked entries, which `numpy.asarray` would take for data."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries{_first(np.ma.getmaskarray(value))}")
+
+
+def check_present(value: Any, name: str, entries: str = "values") -> None:
+    """Refuse missing entries among values of any type."""
+    check_unmasked(value, name)
+    missing = find_missing(value)
+    if not missing.any():
+        return
+    if isinstance(np.asarray(value).flat[missing.argmax()], float | np.floating):
+        raise ValueError(f"{name} contains NaN or infinity: missing {entries}{_first(missing)}")
+    raise ValueError(f"{name} has missing {entries} (NaN, None or NA){_first(missing)}")
+
+
+def _floats(objects: NDArray[Any]) -> Array:
+    """With NaN for what is missing."""
+    try:
+        return objects.astype(np.float64)
+    except TypeError:
+        return np.where(find_missing(objects), np.nan, objects).astype(np.float64)
+
+
 def real_array(value: Any, name: str) -> NDArray[Any]:
     """An array of booleans, integers or floats. It may share memory with `value`."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries")
+    if type(value) is not np.ndarray:
+        check_unmasked(value, name)
+        if frame_library(value):
+            check_columns(value, name)
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and value is not None:
-            array = array.astype(np.float64)
+            array = _floats(array)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from error
     if array.dtype.kind == "c":
@@ -71,7 +108,7 @@ def check_array(value: Any, name: str) -> Array:
     """A finite, C-contiguous float64 copy."""
     array = np.array(real_array(value, name), dtype=np.float64, order="C")
     if np.count_nonzero(np.isfinite(array)) < array.size:
-        raise ValueError(f"{name} contains NaN or infinity")
+        raise ValueError(f"{name} contains NaN or infinity{_first(~np.isfinite(array))}")
     return array
 
 

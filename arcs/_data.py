@@ -11,7 +11,8 @@ from scipy import sparse
 from . import _core
 from ._checks import Array, Spec, real_array
 from ._config import machine_settings, memory_limit
-from ._sparse import as_csr, fill_frame, is_sparse_frame
+from ._frames import is_sparse_frame, tidy_frame
+from ._sparse import as_csr
 
 # Every solve samples so many rows by their leverage, which is therefore found once for all.
 LEAST_SAMPLED_ROWS = 2000
@@ -90,7 +91,7 @@ def subtract_centres(spec: Spec, centres: Array) -> Spec:
 
 def as_matrix(X: Any) -> Any:
     """A two-dimensional array or sparse matrix with rows and columns, not yet copied."""
-    X = fill_frame(X)
+    X = tidy_frame(X, "X")
     if is_sparse_frame(X):
         X = X.sparse.to_coo()
     if not sparse.issparse(X):

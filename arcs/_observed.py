@@ -62,8 +62,6 @@ def with_nan(Y: Any, name: str) -> NDArray[Any]:
     """A plain array in which NaN marks what is missing."""
     if isinstance(Y, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(Y), np.nan, real_array(Y.filled(0), name))
-    if hasattr(Y, "isna") and hasattr(Y, "to_numpy") and np.asarray(Y).dtype.kind == "O":
-        Y = Y.to_numpy(dtype=object, na_value=np.nan)  # pandas' nullable columns
     return real_array(Y, name)
 
 

@@ -50,14 +50,3 @@ def as_csr(X: Any, name: str) -> Any:
     single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
     values = values.astype(np.float32 if single else np.float64, copy=False)
     return sparse.coo_array((values, (rows, columns)), shape=X.shape).tocsr()
-
-
-def is_sparse_frame(X: Any) -> bool:
-    """Whether it is a pandas frame of sparse columns."""
-    return hasattr(getattr(X, "sparse", None), "to_coo") and X.ndim == 2
-
-
-def fill_frame(X: Any) -> Any:
-    """X, written out if it is a sparse frame that leaves out some value other than zero."""
-    filled = is_sparse_frame(X) and any(kind.fill_value != 0 for kind in X.dtypes)
-    return X.sparse.to_dense() if filled else X

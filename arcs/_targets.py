@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Array, check_array
+from ._checks import Array, check_array, check_present
 
 
 def _one_per_row(values: NDArray[Any], rows: int, name: str) -> NDArray[Any]:
@@ -59,8 +59,7 @@ def sort_labels(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def check_labels(y: Any, rows: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """The sorted classes, of which there are at least two, and each row's position among them."""
-    if isinstance(y, np.ma.MaskedArray) and np.ma.is_masked(y):
-        raise ValueError("y has masked entries")
+    check_present(y, "y", "labels")
     labels = _one_per_row(np.asarray(y), rows, "y")
     if labels.dtype.kind == "c":
         raise ValueError("y has complex values")

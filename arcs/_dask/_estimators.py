@@ -22,7 +22,12 @@ from ._table import join_columns, matrix_parts, read_table
 
 def _check_features(estimator: Any, X: Any, columns: Any, reset: bool) -> None:
     """Record or check the number and the names of the features, with no rows to read."""
-    header = X._meta if hasattr(X, "columns") else np.empty((0, int(columns)))
+    if hasattr(X, "columns"):
+        import pandas  # which Dask's arrays do without
+
+        header = pandas.DataFrame(columns=X.columns)
+    else:
+        header = np.empty((0, int(columns)))
     validate_data(estimator, header, reset=reset, skip_check_array=True)
 
 

@@ -6,7 +6,6 @@ import abc
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -14,7 +13,6 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
-from sklearn.utils._param_validation import Interval, StrOptions
 
 from .._checks import Array, Shape
 from .._linear import LinearModel
@@ -23,23 +21,33 @@ from .._path import shrink_into
 from .._result import Result
 from .._sets._base import ConvexSet
 from ._inputs import read_training
+from ._parameters import (
+    ARRAY,
+    CALLABLE,
+    FLAG,
+    NONE,
+    NOT_NEGATIVE,
+    RADIUS,
+    SOLVER_RULES,
+    Rules,
+    check_parameters,
+    instance_of,
+    integer,
+    one_of,
+)
 from ._pickling import StoredEstimator
 from ._radii import NAMES, auto_radius, ball_maker, column_spreads
 
 Self = TypeVar("Self", bound="SingleFit")
 
-NOT_NEGATIVE = Interval(Real, 0, None, closed="left")
-SHARED_RULES: dict[str, Any] = {
-    "constraint": [StrOptions(set(NAMES)), callable],
-    "groups": ["array-like", None],
-    "l2": [NOT_NEGATIVE],
-    "fit_intercept": ["boolean"],
-    "tol": [NOT_NEGATIVE],
-    "max_iter": [Interval(Integral, 0, None, closed="left"), None],
-    "method": [str],
-    "n_threads": [Integral, None],
-    "random_state": ["random_state", np.random.Generator],
-    "verbose": ["verbose"],
+SHARED_RULES: Rules = {
+    **SOLVER_RULES,
+    "constraint": one_of(*NAMES) | CALLABLE,
+    "groups": ARRAY | NONE,
+    "l2": NOT_NEGATIVE,
+    "fit_intercept": FLAG,
+    "method": instance_of(str, "a string"),
+    "verbose": integer(least=0) | FLAG,
 }
 
 
@@ -65,6 +73,8 @@ class Problem:
 
 class LinearEstimator(StoredEstimator, abc.ABC):
     """A task (classifier or regressor) supplies the abstract methods, and a mixin ``fit``."""
+
+    _rules: ClassVar[Rules]
 
     @abc.abstractmethod
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
@@ -96,7 +106,7 @@ class LinearEstimator(StoredEstimator, abc.ABC):
         return hasattr(self, "coef_")
 
     def _check_parameters(self) -> None:
-        self._validate_params()
+        check_parameters(self, self._rules)
         if self.groups is not None and self.penalty != "group":
             raise ValueError(f"groups needs constraint='group', not {self.constraint!r}")
 
@@ -149,11 +159,11 @@ class LinearEstimator(StoredEstimator, abc.ABC):
 class SingleFit(LinearEstimator):
     """The ``fit`` of an estimator with one radius."""
 
-    _rules: ClassVar[dict[str, Any]] = {
+    _rules: ClassVar[Rules] = {
         **SHARED_RULES,
-        "constraint": [*SHARED_RULES["constraint"], ConvexSet, Bounds],
-        "radius": [NOT_NEGATIVE, StrOptions({"auto"})],
-        "warm_start": ["boolean"],
+        "constraint": SHARED_RULES["constraint"] | instance_of(ConvexSet | Bounds, "a set"),
+        "radius": RADIUS,
+        "warm_start": FLAG,
     }
 
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:

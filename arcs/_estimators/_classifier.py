@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 from sklearn.base import ClassifierMixin
-from sklearn.utils._param_validation import StrOptions
 from sklearn.utils.metaestimators import available_if
 
 from .._checks import Array
@@ -17,12 +16,13 @@ from .._dask import lazy_on_dask, summed_on_dask
 from .._linear import Logistic, Multinomial, SquaredHinge
 from .._result import Result
 from ._base import LinearEstimator, Problem, SingleFit
-from ._inputs import encode_labels, linear_scores
+from ._inputs import checked_score, encode_labels, linear_scores
+from ._parameters import NONE, Rules, instance_of, one_of
 from ._search import RadiusSearch
 
 _RULES = {
-    "loss": [StrOptions({"logistic", "squared_hinge"})],
-    "class_weight": [dict, StrOptions({"balanced"}), None],
+    "loss": one_of("logistic", "squared_hinge"),
+    "class_weight": instance_of(dict, "a dict") | one_of("balanced") | NONE,
 }
 
 
@@ -46,7 +46,7 @@ def _class_factors(class_weight: dict[Any, Any], classes: list[Any]) -> Array:
 class Classifier(ClassifierMixin, LinearEstimator):
     """Labels, class weights and predictions."""
 
-    score = summed_on_dask(ClassifierMixin.score)
+    score = summed_on_dask(checked_score(ClassifierMixin.score))
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
         self.classes_, positions = encode_labels(y)
@@ -190,7 +190,7 @@ class ARCSClassifier(Classifier, SingleFit):
     (array([[2., 0.]]), ['yes'])
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {**SingleFit._rules, **_RULES}
+    _rules: ClassVar[Rules] = {**SingleFit._rules, **_RULES}
 
     def __init__(
         self,
@@ -262,7 +262,7 @@ random_state, verbose
     """
 
     _default_scoring = "accuracy"
-    _parameter_constraints: ClassVar[dict[str, Any]] = {**RadiusSearch._rules, **_RULES}
+    _rules: ClassVar[Rules] = {**RadiusSearch._rules, **_RULES}
 
     def __init__(
         self,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import sys
 import warnings
 from typing import Any, ClassVar
 
@@ -13,16 +12,15 @@ from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
-from sklearn.utils._param_validation import StrOptions
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_seed
 from .._data import check_fits
+from .._frames import frame_library, tidy_frame
 from .._low_rank import LowRank
 from .._observed import Observed, read_observed, with_nan
-from .._sparse import is_sparse_frame
-from ._base import NOT_NEGATIVE, SHARED_RULES
 from ._fold_in import fold_in
+from ._parameters import FLAG, RADIUS, SOLVER_RULES, Rules, check_parameters
 from ._pickling import StoredEstimator
 from ._shrinkage import Path, carry_over, choose
 
@@ -82,12 +80,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     [ 5. 10. 15. 20.]
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "radius": [NOT_NEGATIVE, StrOptions({"auto"})],
-        "center": ["boolean"],
-        "scale": ["boolean"],
-        **{name: SHARED_RULES[name] for name in ("tol", "max_iter", "n_threads", "random_state")},
-    }
+    _rules: ClassVar[Rules] = {**SOLVER_RULES, "radius": RADIUS, "center": FLAG, "scale": FLAG}
 
     def __init__(
         self,
@@ -119,13 +112,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
 
     def fit(self, X: Any, y: Any = None) -> LowRankImputer:
         """Fit the low-rank matrix. A sparse `X` is never made dense; `y` is ignored."""
-        self._validate_params()
+        check_parameters(self, self._rules)
         self._fit(self._read(X, reset=True)[0])
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and give `X` as a dense matrix with its missing entries filled in."""
-        self._validate_params()
+        check_parameters(self, self._rules)
         observed, dtype = self._read(X, reset=True)
         _check_dense_fits(observed)
         self._fit(observed)
@@ -165,7 +158,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
             observed = read_observed(X, "X")
             validate_data(self, X, reset=reset, skip_check_array=True)
             return observed, np.float32 if X.dtype == np.float32 else np.float64
-        X = X.sparse.to_dense() if is_sparse_frame(X) else X
+        X = tidy_frame(X, "X", keep_sparse=False)
         X = validate_data(
             self,
             with_nan(X, "X") if isinstance(X, np.ma.MaskedArray) else X,
@@ -289,9 +282,9 @@ def _positions(values: ArrayLike, name: str) -> NDArray[np.intp]:
 
 
 def _labelled_like(X: Any, filled: NDArray[Any]) -> Any:
-    pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
-    if pandas and isinstance(X, pandas.DataFrame):
-        return pandas.DataFrame(filled, index=X.index, columns=X.columns, copy=False)
-    if polars and isinstance(X, polars.DataFrame):
-        return polars.DataFrame(filled, schema=X.columns, orient="row")
-    return filled
+    library = frame_library(X)
+    if library is None:
+        return filled
+    if library.__name__ == "pandas":
+        return library.DataFrame(filled, index=X.index, columns=X.columns, copy=False)
+    return library.DataFrame(filled, schema=X.columns, orient="row")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+import functools
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,11 @@ from sklearn.utils import check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._checks import Array, real_array
-from .._dask import is_dask
+from .._checks import Array, check_present, real_array
+from .._dask import Method, is_dask
 from .._data import Data
-from .._sparse import as_csr, fill_frame
+from .._frames import tidy_frame
+from .._sparse import as_csr
 from .._targets import check_weights
 
 _FORMATS = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
@@ -28,9 +30,31 @@ def _safe_to_convert(X: Any) -> Any:
     if isinstance(X, np.ma.MaskedArray):
         return real_array(X, "X")
     if not sparse.issparse(X) or X.ndim != 2:
-        return fill_frame(X)
+        return tidy_frame(X, "X")
     ready = X.format in _FORMATS["accept_sparse"] and X.dtype in _FORMATS["dtype"]
     return X if ready else as_csr(X, "X")
+
+
+def _check_targets(estimator: Any, y: Any, sample_weight: Any) -> None:
+    """scikit-learn would take masked entries and dates for numbers, and names no row."""
+    for name, values in (("y", y), ("sample_weight", sample_weight)):
+        if values is None or sparse.issparse(values):
+            continue
+        check_present(values, name)
+        is_real = name != "y" or not is_classifier(estimator)
+        if is_real and np.asarray(values).dtype.kind in "mM":
+            real_array(values, name)  # which refuses them
+
+
+def checked_score(method: Method) -> Method:
+    """Make ``score`` refuse the targets and weights that ``fit`` refuses."""
+
+    @functools.wraps(method)
+    def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
+        _check_targets(self, y, sample_weight)
+        return method(self, X, y, sample_weight=sample_weight)
+
+    return cast(Method, score)
 
 
 def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
@@ -39,6 +63,7 @@ def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[A
         from .._dask._estimators import read_spread
 
         return read_spread(estimator, X, y, sample_weight)
+    _check_targets(estimator, y, sample_weight)
     numeric = not is_classifier(estimator)
     X, y = validate_data(estimator, _safe_to_convert(X), y, y_numeric=numeric, **_FORMATS)
     if sample_weight is None:

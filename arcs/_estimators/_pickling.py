@@ -7,6 +7,7 @@ from typing import Any
 
 from sklearn import config_context
 from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from .. import _stored
 
@@ -21,9 +22,9 @@ class StoredEstimator(BaseEstimator):
     def __reduce__(self) -> tuple[Any, ...]:
         parameters = self.get_params(deep=False)
         attributes = {name: value for name, value in vars(self).items() if name not in parameters}
-        routing = attributes.pop("_metadata_request", None)
         requests = {}
-        if routing is not None:
+        for name in [name for name in attributes if isinstance(attributes[name], MetadataRequest)]:
+            routing = attributes.pop(name)
             for method in re.findall(r"\bset_(\w+)_request\b", " ".join(dir(type(self)))):
                 requests[method] = dict(getattr(routing, method).requests)
         state = {"parameters": parameters, "attributes": attributes, "requests": requests}

@@ -29,12 +29,13 @@ def ball_maker(constraint: Any, groups: Any, shape: Shape) -> Callable[[float], 
     if constraint == "linf":
         return lambda radius: _sets.Box(-radius, radius)
     if constraint == "group" and groups is not None:
-        if np.shape(groups) not in (shape, shape[-1:]):
+        labels = _sets.GroupBall(groups, 1.0).groups
+        if labels.shape not in (shape, shape[-1:]):
             raise ValueError(
-                f"groups must have a label for each of the {shape[-1]} features, but its shape is "
-                f"{np.shape(groups)}"
+                f"groups must have a label, or an index, for each of the {shape[-1]} features, but "
+                f"it covers the shape {labels.shape}"
             )
-        return functools.partial(_sets.GroupBall, groups)
+        return functools.partial(_sets.GroupBall, labels)
     if len(shape) == 2 and constraint == "group":
         return functools.partial(_sets.GroupBall, np.arange(shape[1]))
     if len(shape) == 2 and constraint == "nuclear":

@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.utils._param_validation import Interval, StrOptions
 
 from .._checks import Array
 from .._dask import lazy_on_dask, summed_on_dask
 from .._linear import Huber, LeastSquares
 from .._result import Result
 from ._base import LinearEstimator, Problem, SingleFit
-from ._inputs import linear_scores
+from ._inputs import checked_score, linear_scores
+from ._parameters import POSITIVE, Rules, one_of
 from ._radii import spread
 from ._search import RadiusSearch
 
 _RULES = {
-    "loss": [StrOptions({"squared", "huber"})],
-    "delta": [Interval(Real, 0, None, closed="neither")],
+    "loss": one_of("squared", "huber"),
+    "delta": POSITIVE,
 }
 
 
 class Regressor(RegressorMixin, LinearEstimator):
     """Real targets and predictions."""
 
-    score = summed_on_dask(RegressorMixin.score)
+    score = summed_on_dask(checked_score(RegressorMixin.score))
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
         return y, sample_weight
@@ -87,7 +86,7 @@ random_state, verbose
     (array([1., 0.]), 2.5)
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {**SingleFit._rules, **_RULES}
+    _rules: ClassVar[Rules] = {**SingleFit._rules, **_RULES}
 
     def __init__(
         self,
@@ -151,7 +150,7 @@ random_state, verbose
     """
 
     _default_scoring = "neg_mean_squared_error"
-    _parameter_constraints: ClassVar[dict[str, Any]] = {**RadiusSearch._rules, **_RULES}
+    _rules: ClassVar[Rules] = {**RadiusSearch._rules, **_RULES}
 
     def __init__(
         self,

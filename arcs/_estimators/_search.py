@@ -17,8 +17,6 @@ from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer, get_scorer_names
 from sklearn.model_selection import check_cv
-from sklearn.utils import _safe_indexing
-from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
 
@@ -28,6 +26,7 @@ from .._path import check_radii, follow_path
 from .._result import Result
 from ._base import SHARED_RULES, LinearEstimator, Problem
 from ._inputs import read_training
+from ._parameters import ARRAY, CALLABLE, NONE, SPLITS, Rules, integer, one_of
 from ._radii import auto_radius, column_spreads
 
 Self = TypeVar("Self", bound="RadiusSearch")
@@ -71,7 +70,7 @@ class Rows:
     def scoring_at(self, rows: Any) -> dict[str, Any]:
         """The scorer's arguments, with those that have an entry for each row cut down."""
         return {
-            name: _safe_indexing(value, rows) if np.shape(value)[:1] == self.y.shape else value
+            name: np.asarray(value)[rows] if np.shape(value)[:1] == self.y.shape else value
             for name, value in self.score_arguments.items()
         }
 
@@ -116,12 +115,12 @@ class RadiusSearch(LinearEstimator):
     """The ``fit`` of an estimator that chooses its radius."""
 
     _default_scoring: ClassVar[str]
-    _rules: ClassVar[dict[str, Any]] = {
+    _rules: ClassVar[Rules] = {
         **SHARED_RULES,
-        "radii": [Interval(Integral, 1, None, closed="left"), "array-like"],
-        "cv": ["cv_object"],
-        "scoring": [StrOptions(set(get_scorer_names())), callable, None],
-        "n_jobs": [Integral, None],
+        "radii": integer(least=1) | ARRAY,
+        "cv": integer(least=2) | SPLITS | NONE,
+        "scoring": one_of(*get_scorer_names()) | CALLABLE | NONE,
+        "n_jobs": integer() | NONE,
     }
 
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
