@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._checks import Array, Spec, check_flag, check_number
 from ._config import machine_settings
-from ._dask import is_dask, is_spread
+from ._dask import check_local_order, is_dask, is_spread
 from ._data import Data, as_matrix, is_far
 from ._objective import Job, Objective
 from ._targets import check_labels, check_targets, check_weights
@@ -53,6 +53,7 @@ class LinearModel(Objective):
         if is_dask(X) or is_spread(X):
             self._read_spread(X, y, sample_weight)
             return
+        check_local_order(y=y, sample_weight=sample_weight)
         X = as_matrix(X)
         self._read_targets(y, sample_weight, *X.shape)
         self._data = Data(X, self._weights, self._is_tall(*X.shape), centring=self._intercept)

@@ -20,6 +20,15 @@ def is_spread(value: Any) -> bool:
     return hasattr(type(value), "stand_ins")
 
 
+def check_local_order(**vectors: Any) -> None:
+    """For a local X, refuse a Dask y or weights whose rows may come in another order."""
+    for name, value in vectors.items():
+        if is_dask(value):
+            from ._table import check_unmoved
+
+            check_unmoved(value, name)
+
+
 def lazy_on_dask(method: Method) -> Method:
     """Make an estimator's prediction a lazy Dask array if X is a Dask collection."""
 
@@ -40,6 +49,7 @@ def summed_on_dask(method: Method) -> Method:
     @functools.wraps(method)
     def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
         if not is_dask(X):
+            check_local_order(y=y, sample_weight=sample_weight)
             return method(self, X, y, sample_weight=sample_weight)
         from ._estimators import score_blocks
 

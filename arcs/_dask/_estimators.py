@@ -16,8 +16,9 @@ from .._checks import Array, check_array
 from .._data import as_matrix
 from . import _block
 from ._graph import Constant, Graph, new_name
+from ._plan import plan
 from ._spread import SpreadData
-from ._table import join_columns, matrix_parts, read_table
+from ._table import check_matrix, join_columns, naming_columns, read_table
 
 
 def _check_features(estimator: Any, X: Any, columns: Any, reset: bool) -> None:
@@ -42,56 +43,67 @@ def read_spread(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any
 
 
 def _predict(name: str, empty: Any, model: Any, block: Any) -> Any:
-    return getattr(model, name)(as_matrix(block)) if block.shape[0] else empty
+    def predict(pieces: list[Any]) -> Any:
+        return getattr(model, name)(as_matrix(pieces[0]))
+
+    return naming_columns(predict, [block]) if block.shape[0] else empty
+
+
+def _freeze(estimator: Any, X: Any) -> Any:
+    """A copy of the estimator as it is now, for blocks of this X."""
+    check_is_fitted(estimator, "coef_")
+    check_matrix(X)
+    if np.isfinite(X.shape[1]):
+        _check_features(estimator, X, X.shape[1], reset=False)
+    model = copy.copy(estimator)
+    vars(model).pop("feature_names_in_", None)  # they have been checked, and blocks become arrays
+    model.coef_, model.intercept_ = copy.deepcopy((model.coef_, model.intercept_))
+    return model
 
 
 def predict_lazily(estimator: Any, name: str, X: Any) -> Any:
     """The method `name` of the estimator as it is now, on each block of rows."""
-    check_is_fitted(estimator, "coef_")
+    model = _freeze(estimator, X)
     graph = Graph()
-    parts = matrix_parts(graph, X, join_columns)
-    if np.isfinite(parts.columns):
-        _check_features(estimator, X, parts.columns, reset=False)
-    model = copy.copy(estimator)
-    vars(model).pop("feature_names_in_", None)  # they have been checked, and blocks become arrays
-    model.coef_, model.intercept_ = copy.deepcopy((model.coef_, model.intercept_))
+    blocks = plan(graph, {"X": X})["X"]
     empty = getattr(model, name)(np.zeros((1, model.n_features_in_)))[:0]
     (model_key,) = graph.add("model", [(Constant(model),)])
     output = new_name(name.replace("_", "-"))
     task = functools.partial(_predict, name, empty)
-    for i, key in enumerate(parts.keys):
-        graph.tasks[(output, i, 0)[: 1 + empty.ndim]] = (task, model_key, key)
-    chunks = (tuple(parts.rows), *((length,) for length in empty.shape[1:]))
+    for i, pieces in enumerate(blocks.grid):
+        graph.tasks[(output, i, 0)[: 1 + empty.ndim]] = (task, model_key, (join_columns, pieces))
+    chunks = (tuple(blocks.rows), *((length,) for length in empty.shape[1:]))
     return dask.array.Array(graph.tasks, output, chunks, meta=empty)
 
 
-def _score_block(labelled: bool, predicted: Any, y: Any, weights: Any = None) -> Array:
+def _score_block(model: Any, block: Any, y: Any, weights: Any = None) -> Array:
     """One row: the weight, and under it the score or squared error, y's mean and its variance."""
     weights = None if weights is None else check_array(weights, "sample_weight")
     total = len(y) if weights is None else weights.sum()
     if total == 0:
         return np.zeros((1, 4))
-    if labelled:
-        return np.array([[total, accuracy_score(y, predicted[:, 0], sample_weight=weights), 0, 0]])
+    predicted = _predict("predict", None, model, block)
+    if is_classifier(model):
+        return np.array([[total, accuracy_score(y, predicted, sample_weight=weights), 0, 0]])
     y = check_array(y, "y")
-    error = np.average((y - predicted[:, 0]) ** 2, weights=weights)
+    error = np.average((y - predicted) ** 2, weights=weights)
     return np.array([[total, error, *_block.mean_and_variance(y, weights)]])
 
 
 def score_blocks(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
     """A classifier's accuracy or a regressor's R^2, with only sums sent to the client."""
-    labelled = is_classifier(estimator)
-    table = read_table(estimator.predict(X)[:, None], y, sample_weight, join_columns)
+    model = _freeze(estimator, X)
+    table = read_table(X, y, sample_weight, join_columns)
     keys = [table.X, table.y] if table.weights is None else [table.X, table.y, table.weights]
     table.graph.keep([key for column in keys for key in column])
     blocks = list(zip(*keys, strict=True))
-    rows = table.graph.reduce("score", _score_block, labelled, blocks, np.vstack)
+    rows = table.graph.reduce("score", _score_block, model, blocks, np.vstack)
     table.graph.release()
     totals, scores, means, variances = rows.T
     if not totals.any():
         raise ValueError("sample_weight is zero for every row")
     mean_score = float(np.average(scores, weights=totals))
-    if labelled:
+    if is_classifier(model):
         return mean_score
     variance = _block.mean_and_variance(means, totals)[1] + np.average(variances, weights=totals)
     return float(1.0 - mean_score / variance if variance else mean_score == 0)

@@ -58,8 +58,8 @@ def _configured(settings: dict[str, Any]) -> Iterator[None]:
         yield
 
 
-def ordered_shuffles() -> contextlib.AbstractContextManager[None]:
-    """With no client Dask shuffles on disk, and X and y would each get an order of their own."""
+def shuffles_in_memory() -> contextlib.AbstractContextManager[None]:
+    """With no client Dask would shuffle on disk, and do so again in every round."""
     return _configured({} if _scheduler()[1] else {"dataframe.shuffle.method": "tasks"})
 
 

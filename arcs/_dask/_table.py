@@ -10,16 +10,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from dask.array.utils import meta_from_array
 from dask.core import flatten
-from dask.utils import key_split
 from scipy import sparse
 
 from .._checks import check_array
+from .._frames import check_columns, frame_library
 from . import is_dask
-from ._graph import Constant, Graph, Key, ordered_shuffles
-
-# How the names of their tasks begin.
-_DISK_SHUFFLES = ("diskshuffle", "zpartd")
+from ._graph import Constant, Graph, Key
+from ._lineage import unknown_order
+from ._plan import Blocks, plan
 
 
 @dataclass
@@ -41,35 +41,36 @@ def join_columns(pieces: list[Any]) -> Any:
     return np.ma.hstack(pieces) if any(map(np.ma.is_masked, pieces)) else np.hstack(pieces)
 
 
-def _take_apart(graph: Graph, value: Any, name: str) -> tuple[list[list[Key]], list[Any]]:
-    """The keys of each block of rows, and the rows in it. Adds the collection's tasks."""
-    if hasattr(type(value), "chunks"):
-        # Optimising X and y apart would fuse the tasks that they share, and so run them twice.
-        graph.tasks.update(value.__dask_graph__())
-        return [list(flatten([row])) for row in value.__dask_keys__()], list(value.chunks[0])
-    if not hasattr(value, "ndim"):
-        raise TypeError(f"{name} must be a Dask array or frame, not a {type(value).__name__}")
-    with ordered_shuffles():
-        partitions = value.to_delayed()
-    graph.tasks.update(partitions[0].__dask_graph__())
-    return [[partition.key] for partition in partitions], [math.nan] * len(partitions)
+def naming_columns(convert: Callable[[list[Any]], Any], pieces: list[Any]) -> Any:
+    """`convert` of a block of X. If that refuses a frame, the error names the column at fault."""
+    try:
+        return convert(pieces)
+    except ValueError:
+        if frame_library(pieces[0]) is not None:
+            check_columns(pieces[0], "X")
+            for label, column in pieces[0].items():
+                if column.isna().any() or np.isinf(np.asarray(column, dtype=np.float64)).any():
+                    raise ValueError(
+                        f"X contains NaN or infinity in its column {label!r}; fill it or drop it"
+                    ) from None
+        raise
 
 
-def matrix_parts(graph: Graph, X: Any, convert: Callable[[list[Any]], Any]) -> Parts:
-    """The blocks of X, each being `convert` of its pieces."""
-    if getattr(X, "ndim", 2) != 2:
+def check_matrix(X: Any) -> None:
+    """Refuse a Dask X that is no table."""
+    if not hasattr(X, "ndim"):
+        raise TypeError(f"X must be a Dask array or frame, not a {type(X).__name__}")
+    if X.ndim != 2:
         raise ValueError(f"X must have two dimensions, but it has {X.ndim}")
-    grid, rows = _take_apart(graph, X, "X")
-    columns = X.shape[1]
-    if columns == 0:
+    if X.shape[1] == 0:
         raise ValueError("X has no columns")
-    return Parts(graph.add("rows", [(convert, pieces) for pieces in grid]), rows, columns)
 
 
 def _is_ready(graph: Graph, X: Any) -> bool:
     """Whether X is on the workers as the kernels take it. Dask would count a view as a copy."""
     return (
-        type(getattr(X, "_meta", None)) is np.ndarray
+        hasattr(type(X), "chunks")
+        and type(meta_from_array(X)) is np.ndarray
         and X.dtype in (np.float32, np.float64)
         and X.numblocks[1] == 1
         and all(hasattr(graph.tasks[key], "result") for key in flatten(X.__dask_keys__()))
@@ -88,12 +89,8 @@ def _column(name: str, pieces: list[Any]) -> Any:
     return values.reshape(-1)
 
 
-def _vector_parts(graph: Graph, value: Any, name: str) -> Parts:
-    if getattr(value, "ndim", 1) == 0:
-        raise ValueError(f"{name} must have one entry for each row of X, but it is a scalar")
-    grid, rows = _take_apart(graph, value, name)
-    tasks = [(functools.partial(_column, name), pieces) for pieces in grid]
-    return Parts(graph.add("column", tasks), rows)
+def _parts(graph: Graph, what: str, blocks: Blocks, convert: Callable[[list[Any]], Any]) -> Parts:
+    return Parts(graph.add(what, [(convert, pieces) for pieces in blocks.grid]), blocks.rows)
 
 
 def shape_of(block: Any) -> tuple[int, ...]:
@@ -163,25 +160,37 @@ class Table:
 
 
 def read_table(X: Any, y: Any, sample_weight: Any, convert: Callable[[list[Any]], Any]) -> Table:
-    """Line up a Dask X with y and the weights, which may be chunked otherwise or be local."""
-    graph = Graph()
-    matrix = matrix_parts(graph, X, convert)
-    if _is_ready(graph, X):
-        matrix.keys = list(flatten(X.__dask_keys__()))
+    """Line up a Dask X with y and the weights, which may be chunked otherwise or be local.
+
+    Rows that Dask moves must be moved by the same tasks, or by equal plans into equal blocks.
+    """
+    check_matrix(X)
     if np.isscalar(sample_weight) and check_array(sample_weight, "sample_weight") > 0:
         sample_weight = None
     given = {"y": y} if sample_weight is None else {"y": y, "sample_weight": sample_weight}
-    vectors = {
-        name: _vector_parts(graph, value, name) if is_dask(value) else _column(name, [value])
-        for name, value in given.items()
-    }
-    if any(key_split(key).startswith(_DISK_SHUFFLES) for key in graph.tasks):
-        raise ValueError(
-            "X or y comes from a shuffle on disk, whose rows change their order from one "
-            "computation to the next; call persist() on the frame before taking X and y from it"
+    lazy = {name: value for name, value in given.items() if is_dask(value)}
+    for name, value in lazy.items():
+        if getattr(value, "ndim", 1) == 0:
+            raise ValueError(f"{name} must have one entry for each row of X, but it is a scalar")
+    graph = Graph()
+    blocks = plan(graph, {"X": X, **lazy})
+    matrix = _parts(graph, "rows", blocks["X"], functools.partial(naming_columns, convert))
+    matrix.columns = X.shape[1]
+    if _is_ready(graph, X):
+        matrix.keys = list(flatten(X.__dask_keys__()))
+    vectors: dict[str, Any] = {}
+    for name, value in given.items():
+        column = functools.partial(_column, name)
+        vectors[name] = (
+            _parts(graph, "column", blocks[name], column) if name in lazy else column([value])
         )
+        if blocks["X"].lineage.plan != (blocks[name].lineage.plan if name in lazy else ()):
+            raise unknown_order(name)
     with graph.releasing_on_error():
-        _count_rows(graph, [matrix, *(v for v in vectors.values() if isinstance(v, Parts))])
+        _count_rows(graph, [matrix, *(vectors[name] for name in lazy)])
+        for name in lazy:
+            if blocks[name].lineage != blocks["X"].lineage and vectors[name].rows != matrix.rows:
+                raise unknown_order(name)
         keys = [key for key, rows in zip(matrix.keys, matrix.rows, strict=True) if rows]
         if not keys:
             raise ValueError("X has no rows")
@@ -190,3 +199,9 @@ def read_table(X: Any, y: Any, sample_weight: Any, convert: Callable[[list[Any]]
     return Table(
         graph, starts, int(matrix.columns), keys, matched["y"], matched.get("sample_weight")
     )
+
+
+def check_unmoved(value: Any, name: str) -> None:
+    """Refuse a Dask y or weights for a local X, if the order of its rows depends on Dask's plan."""
+    if getattr(value, "ndim", 0) and plan(Graph(), {name: value})[name].lineage.moves:
+        raise unknown_order(name)

@@ -14,7 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_present, real_array
-from .._dask import Method, is_dask
+from .._dask import Method, check_local_order, is_dask
 from .._data import Data
 from .._frames import tidy_frame
 from .._sparse import as_csr
@@ -63,6 +63,7 @@ def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[A
         from .._dask._estimators import read_spread
 
         return read_spread(estimator, X, y, sample_weight)
+    check_local_order(y=y, sample_weight=sample_weight)
     _check_targets(estimator, y, sample_weight)
     numeric = not is_classifier(estimator)
     X, y = validate_data(estimator, _safe_to_convert(X), y, y_numeric=numeric, **_FORMATS)

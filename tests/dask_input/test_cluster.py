@@ -8,10 +8,12 @@ import time
 import numpy as np
 import pytest
 from scipy import sparse
+from shuffled_frames import MOVES, check_aligned, sources
 from spread_problems import check_same_fit, problem
 
 import arcs
 
+dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")
 
@@ -75,6 +77,18 @@ def test_an_estimator_fits_a_frame_and_predicts(client):
     expected = arcs.ARCSRegressor(2.0, tol=1e-10).fit(table, y)
     np.testing.assert_allclose(model.predict(spread).compute(), expected.predict(table), atol=1e-4)
     assert model.score(spread, y) == pytest.approx(expected.score(table, y))
+
+
+@pytest.mark.parametrize(
+    ("move", "method", "arrays"),
+    [("merge", None, False), ("merge", "p2p", True), ("set_index", "p2p", False)],
+)
+def test_rows_stay_aligned_through_a_shuffle_between_workers(
+    client, tmp_path, move, method, arrays
+):
+    with dask.config.set({"dataframe.shuffle.method": method}):
+        frame = MOVES[move](*sources(None if arrays else tmp_path))
+        check_aligned(frame, arrays)
 
 
 def test_rows_that_the_user_persisted_are_neither_copied_nor_released(client):

@@ -141,31 +141,36 @@ def test_bad_input_names_its_cause():
         arcs.ARCSRegressorCV().fit(blocks, y)
 
 
-def merged_frame():
-    """Rows that a shuffle has moved, with y = a - 2 b."""
-    rng = np.random.default_rng(0)
-    left = pd.DataFrame({"key": np.arange(400), "a": rng.normal(size=400)})
-    right = pd.DataFrame({"key": rng.permutation(400), "b": rng.normal(size=400)})
-    frame = dd.from_pandas(left, npartitions=8).merge(
-        dd.from_pandas(right, npartitions=7), on="key"
-    )
-    return frame.assign(y=frame.a - 2 * frame.b)
-
-
-def test_the_rows_of_a_shuffled_frame_keep_their_targets():
-    frame = merged_frame()
-    model = arcs.ARCSRegressor(radius=5.0).fit(frame[["a", "b"]], frame.y)
-    np.testing.assert_allclose(model.coef_, [1.0, -2.0], atol=1e-4)
-    assert model.score(frame[["a", "b"]], frame.y) == pytest.approx(1.0)
-
-
-def test_arrays_from_a_shuffle_on_disk_are_refused():
-    frame = merged_frame()
-    with pytest.raises(ValueError, match="persist"):
-        arcs.LeastSquares(frame[["a", "b"]].to_dask_array(), frame.y.to_dask_array())
-
-
 def test_a_column_may_be_named_chunks():
-    frame = merged_frame().rename(columns={"a": "chunks"}).persist()
+    X, _ = problem("LeastSquares")
+    table = pd.DataFrame({"chunks": X[:, 0], "b": X[:, 1], "y": X[:, 0] - 2 * X[:, 1]})
+    frame = dd.from_pandas(table, npartitions=3)
     model = arcs.ARCSRegressor(radius=5.0).fit(frame[["chunks", "b"]], frame.y)
     np.testing.assert_allclose(model.coef_, [1.0, -2.0], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.where(np.arange(600) == 450, np.nan, 1.0),
+        np.where(np.arange(600) == 450, np.inf, 1.0),
+        pd.array([*range(599), None], dtype="Int64"),
+        NAMES[np.arange(600) % 3],
+        pd.Categorical(NAMES[np.arange(600) % 3]),
+        pd.date_range("2020-01-01", periods=600),
+    ],
+    ids=["NaN", "infinity", "NA", "text", "category", "date"],
+)
+def test_a_column_that_is_not_numbers_is_named(values):
+    X, y = problem("LeastSquares")
+    table = pd.DataFrame({"a": X[:, 0], "odd": X[:, 1]})
+    model = arcs.ARCSRegressor(1.0).fit(table, y)
+    frame = dd.from_pandas(table.assign(odd=values), npartitions=3)
+    for use in (
+        lambda: arcs.LeastSquares(frame, y),
+        lambda: clone(model).fit(frame, y),
+        lambda: model.score(frame, y),
+        lambda: model.predict(frame).compute(),
+    ):
+        with pytest.raises(ValueError, match="column 'odd'"):
+            use()
