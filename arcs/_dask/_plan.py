@@ -31,7 +31,8 @@ def _unfused(tasks: Tasks) -> Tasks:
     """
     steps: Tasks = {}
     for key, task in tasks.items():
-        inner, last, *_ = (*getattr(task, "args", ()), None, None)
+        arguments: list[Any] = [*getattr(task, "args", []), None, None]
+        inner, last = arguments[:2]
         if isinstance(inner, dict) and isinstance(last, tuple) and last in inner:
             needed = {each for step in inner.values() for each in step.dependencies}
             if needed - set(inner) == set(get_dependencies(tasks, key)):
