@@ -42,7 +42,8 @@ class Function(Objective):
         if job.vectorized and job.workers not in (None, 1):
             raise ValueError("give vectorized=True or workers, not both: a stack is a single call")
         spec = {**self._spec, "shape": job.shape, "args": job.args, "vectorized": job.vectorized}
-        with open_workers(job.workers, (spec["fun"], spec["jac"]), job.args) as mapper:
+        functions, max_time = (spec["fun"], spec["jac"]), job.settings.get("max_time")
+        with open_workers(job.workers, functions, job.args, max_time) as mapper:
             yield {**spec, "mapper": mapper}
 
 

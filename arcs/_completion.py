@@ -116,7 +116,7 @@ class MatrixCompletion(Objective):
             factors = _unpack(fields["x"], *self._shape)
             return {**fields, "x": factors if self._gives_factors else factors.toarray()}
         x = fields["x"].reshape(self._shape)
-        return {**fields, "x": factorise(x) if self._gives_factors else x}
+        return {**fields, "x": LowRank._deferred(x) if self._gives_factors else x}
 
     def _residuals(self, x: LowRank) -> Array:
         self._check_shape(x, "x")

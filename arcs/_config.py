@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import numbers
 import os
 import platform
@@ -10,19 +9,10 @@ from pathlib import Path
 
 from . import _core
 from ._checks import Spec, check_count
+from ._resources import memory_limit, processor_limit, usable_processors
 from ._version import __version__
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
-
-
-@functools.cache
-def memory_limit() -> int:
-    """The bytes of memory that this machine, or this container, has."""
-    limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    try:
-        return min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return limit
 
 
 def machine_settings(n_threads: int | None = None) -> Spec:
@@ -31,12 +21,13 @@ def machine_settings(n_threads: int | None = None) -> Spec:
     if widest not in INSTRUCTION_SETS:
         raise ValueError(f"ARCS_ISA must be one of {INSTRUCTION_SETS}, not {widest!r}")
     if n_threads is not None and isinstance(n_threads, numbers.Integral) and n_threads == -1:
-        from joblib import cpu_count  # which knows of affinity and quotas
-
-        n_threads = cpu_count()
+        n_threads = usable_processors()
     return {
         "isa": INSTRUCTION_SETS.index(widest),
         "threads": None if n_threads is None else check_count(n_threads, "n_threads", least=1),
+        # OpenMP counts the machine's processors once. A user who has set its count knows better.
+        "fit_threads": "OMP_NUM_THREADS" not in os.environ,
+        "processors": processor_limit(),
         "byte_limit": memory_limit(),
     }
 
@@ -56,6 +47,7 @@ def show_config() -> None:
         "compiler": core["compiler"],
         "vector instructions": INSTRUCTION_SETS[core["isa"]],
         "threads": f"{core['threads']} (OpenMP)" if core["openmp"] else "1 (built without OpenMP)",
+        "memory": f"{memory_limit() / 1e9:.3g} GB",
         "BLAS": f"from {core['blas']}, {core['blas_integer_bits']}-bit integers",
     }
     for name, value in rows.items():

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from . import _core
 from ._checks import Array, Spec, real_array
-from ._config import machine_settings, memory_limit
+from ._config import machine_settings
 from ._frames import is_sparse_frame, tidy_frame
+from ._resources import memory_limit
 from ._sparse import as_csr
 
 # Every solve samples so many rows by their leverage, which is therefore found once for all.

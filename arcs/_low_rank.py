@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -42,6 +42,7 @@ class LowRank:
     ndim = 2
     dtype = np.dtype(np.float64)
     __array_priority__ = 100.0  # so that ``array @ LowRank`` comes here, and stays in factors
+    _dense: Array | None = None  # the matrix, until it has been decomposed
 
     def __init__(self, U: ArrayLike, s: ArrayLike, Vt: ArrayLike):
         self.U, self.s, self.Vt = check_array(U, "U"), check_array(s, "s"), check_array(Vt, "Vt")
@@ -59,9 +60,27 @@ class LowRank:
         matrix.U, matrix.s, matrix.Vt = U, s, Vt
         return matrix
 
+    @classmethod
+    def _deferred(cls, x: Array) -> LowRank:
+        """A dense matrix, which is decomposed only when its factors are first needed."""
+        matrix = cls.__new__(cls)
+        matrix._dense = x
+        return matrix
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in ("U", "s", "Vt"):
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            if (dense := self._dense) is not None:
+                vars(self).update({**vars(factorise(dense)), **vars(self), "_dense": None})
+            return object.__getattribute__(self, name)
+
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
+        if (dense := self._dense) is not None:
+            return dense.shape[0], dense.shape[1]
         return self.U.shape[0], self.Vt.shape[1]
 
     @property

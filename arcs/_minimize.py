@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -106,6 +107,7 @@ def minimize(
     >>> res.success, res.x.round(4)
     (True, array([0.5, 0.5]))
     """
+    began = time.monotonic()
     objective = _check_objective(fun, jac)
     constraint = _check_constraint(constraint)
     method = check_method(method)
@@ -146,6 +148,8 @@ def minimize(
     fields: Spec = {}
     try:
         with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:
+            if settings["max_time"] is not None:  # checking the start can take a decomposition
+                settings["max_time"] = max(settings["max_time"] - (time.monotonic() - began), 0.0)
             _core.solve(spec, set_spec, {**job.settings, "callback": report}, fields)
         return make_result(present(fields), method, exact=order == 1)
     except BaseException as error:

@@ -29,6 +29,8 @@ __all__ = [
 
 # The grey images that scikit-image ships, and so need no download.
 _BUNDLED = ("brick", "camera", "coins", "grass", "gravel", "moon", "page", "text")
+# libsvmdata 0.5 omits mushrooms, and pads the 16 x 16 pixels of usps to as many columns as rows.
+_COLUMNS = {"mushrooms": 112, "usps": 256, "usps_test": 256}
 
 
 def _local(kind: str, suffix: str) -> dict[str, Path] | None:
@@ -40,13 +42,22 @@ def _local(kind: str, suffix: str) -> dict[str, Path] | None:
 
 
 def _download(name: str) -> tuple[Any, Any]:
+    """From libsvmdata, whose table lacks one set and is wrong about some others."""
     package = require("libsvmdata", "datasets")
-    if name == "mushrooms" and name not in package.supported:  # LIBSVM has it, but 0.5 omits it
-        found: tuple[Any, Any] = package.libsvm.LibsvmDataset(name, name, "binary", 112).get_X_y()
-    elif name in package.supported:
-        found = package.fetch_dataset(name)
+    entries = package.ALL_DATASETS
+    if name in entries:
+        entry = entries[name]
+        file, columns = entry.dataset_file, _COLUMNS.get(name, entry.n_features)
+        if sum(other.dataset_url == entry.dataset_url for other in entries.values()) > 1:
+            file = name.replace("_test", ".t")  # it gives w1a's files for w3a to w6a
+        if (file, columns) != (entry.dataset_file, entry.n_features):
+            # Under the set's own name, its cache may hold the wrong data.
+            entry = package.libsvm.LibsvmDataset(f"{name}.arcs", file, entry.task_name, columns)
+    elif name == "mushrooms":
+        entry = package.libsvm.LibsvmDataset(name, name, "binary", _COLUMNS[name])
     else:
         raise ValueError(f"unknown LIBSVM set {name!r}; libsvmdata.supported lists the names")
+    found: tuple[Any, Any] = entry.get_X_y()
     return found
 
 

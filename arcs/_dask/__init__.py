@@ -58,13 +58,22 @@ def summed_on_dask(method: Method) -> Method:
     return cast(Method, score)
 
 
-def gather(client: Any, futures: Any) -> Any:
-    """The results. A task that waits for others must give up its worker's thread meanwhile."""
-    from distributed import get_worker, rejoin, secede
+def gather(client: Any, futures: Any, timeout: float | None = None) -> Any:
+    """The results, or None if they take over `timeout` seconds.
+
+    A task that waits for others must give up its worker's thread meanwhile.
+    """
+    from distributed import TimeoutError, get_worker, rejoin, secede, wait
 
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(ValueError):  # outside a task
             get_worker()
             secede()
             stack.callback(rejoin)
+        if timeout is not None:
+            try:
+                with client.as_current():
+                    wait(futures, timeout)
+            except TimeoutError:
+                return None
         return client.gather(futures)

@@ -60,9 +60,19 @@ Code parallel_for(Context *context, Index count, Index chunks, Task task, void *
 }
 
 #ifdef _OPENMP
+#ifdef __ELF__
+/* OpenMP 5.0 has it, so GCC's library before version 9 does not. The kind 1 is a soft pause. */
+extern int pause_threads(int kind) __asm__("omp_pause_resource_all") __attribute__((weak));
+bool threads_dismiss(void) { return pause_threads && pause_threads(1) == 0; }
+#else
+bool threads_dismiss(void) { return true; } /* LLVM's library starts afresh in a child */
+#endif
 int threads_default(void) { return omp_get_max_threads(); }
+int threads_processors(void) { return omp_get_num_procs(); }
 bool threads_available(void) { return true; }
 #else
+bool threads_dismiss(void) { return true; }
 int threads_default(void) { return 1; }
+int threads_processors(void) { return 1; }
 bool threads_available(void) { return false; }
 #endif

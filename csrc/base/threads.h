@@ -18,6 +18,12 @@ Code parallel_for(Context *context, Index count, Index chunks, Task task, void *
 
 /* The thread count that OpenMP would use, which threadpoolctl controls; 1 without OpenMP. */
 int threads_default(void);
+/* The processors that the calling thread may run on now. */
+int threads_processors(void);
 bool threads_available(void);
+
+/* Ends the idle threads that serve the calling one, whichever library's loop started them. The next
+ * loop starts new ones. Returns false if it cannot. */
+bool threads_dismiss(void);
 
 #endif

@@ -161,7 +161,7 @@ static Code list_calls(Callables *c, const Request *request, Question question, 
     return OK;
 }
 
-/* Gives the workers a round of calls, and moves past them. */
+/* Gives the workers a round of calls, and moves past them. They give None if time runs out. */
 static Code call_workers(Callables *c, const Request *request, Question *question) {
     PyObject *calls = PyList_New(0);
     Code code = calls ? list_calls(c, request, *question, calls) : ERROR_HOST;
@@ -170,9 +170,11 @@ static Code call_workers(Callables *c, const Request *request, Question *questio
     if (code == OK) {
         PyObject *wants_jac = request->calls_fun ? Py_False : Py_True;
         answers = PyObject_CallFunctionObjArgs(c->mapper, wants_jac, calls, NULL);
-        code = answers ? spec_require(PyTuple_Check(answers) && PyTuple_GET_SIZE(answers) == count,
-                                      "an answer to each call")
-                       : ERROR_HOST;
+        code = !answers ? ERROR_HOST
+               : answers == Py_None
+                   ? context_stop(c->objective.context, MAX_TIME)
+                   : spec_require(PyTuple_Check(answers) && PyTuple_GET_SIZE(answers) == count,
+                                  "an answer to each call");
     }
     for (Py_ssize_t i = 0; answers && code == OK && i < count; i++) {
         code = absorb(c, request, question, PyTuple_GET_ITEM(answers, i));

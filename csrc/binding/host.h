@@ -26,7 +26,7 @@ typedef struct Host {
     const void *recheck_data;
 } Host;
 
-/* Fills the BLAS table and arranges for one thread after a fork. Called once, on import. */
+/* Fills the BLAS table and makes threads safe to use after a fork. Called once, on import. */
 Code host_initialise(void);
 Code blas_table_fill(Blas *table);
 

@@ -2,7 +2,11 @@
 
 import multiprocessing
 import os
+import signal
+import subprocess
+import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -88,6 +92,50 @@ def test_bad_workers_are_described(arguments, error, words):
         arcs.minimize(np.sum, X0, constraint=BOX, **arguments)
 
 
+PARENT = """
+import ctypes, os, arcs
+def fun(x):
+    if x.any():
+        os.write(1, b"%d\\n" % os.getpid())
+        ctypes.PyDLL(None).sleep(600)  # which holds the GIL
+    return 1.0
+arcs.minimize(fun, [0.0] * 4, constraint=arcs.Box(-1, 1), workers=2)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a worker needs the GIL to end")
+def test_no_worker_outlives_a_killed_parent():
+    command = [sys.executable, "-c", PARENT]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        worker = int(parent.stdout.readline())
+        parent.kill()
+        try:
+            parent.communicate(timeout=60)  # the pipe stays open while any worker lives
+        except subprocess.TimeoutExpired:
+            os.kill(worker, signal.SIGKILL)
+            raise
+
+
+def test_a_daemonic_process_makes_the_calls_itself(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    with pytest.warns(RuntimeWarning, match="daemonic") as caught:
+        res = arcs.minimize(bowl, np.zeros(5), constraint=BOX, workers=2)
+    assert caught[0].filename == __file__
+    assert_same(res, arcs.minimize(bowl, np.zeros(5), constraint=BOX))
+
+
+@pytest.mark.parametrize("workers", [2, map])
+def test_max_time_ends_a_round_of_calls_that_would_take_minutes(workers):
+    def fun(x):
+        time.sleep(0.2)
+        return np.cosh(x - 0.5).sum()
+
+    began = time.monotonic()
+    res = arcs.minimize(fun, np.zeros(1000), constraint=BOX, workers=workers, max_time=1.0)
+    assert res.status == arcs.Status.MAX_TIME
+    assert time.monotonic() - began < 20
+
+
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
@@ -132,3 +180,17 @@ def test_an_interrupt_cancels_the_calls_on_a_dask_cluster(client, monkeypatch):
     assert caught.value.arcs_result.status == arcs.Status.INTERRUPTED
     assert pending
     assert all(future.cancelled() for future in pending)
+
+
+def test_max_time_ends_a_round_of_calls_on_a_dask_cluster(client):
+    from distributed import Event
+
+    def fun(x):
+        Event("go on").wait(0.2)  # Dask cannot stop a task that has begun, so they must be let go
+        return np.cosh(x - 0.5).sum()
+
+    began = time.monotonic()
+    res = arcs.minimize(fun, np.zeros(300), constraint=BOX, workers=client, max_time=1.0)
+    Event("go on", client).set()
+    assert res.status == arcs.Status.MAX_TIME
+    assert time.monotonic() - began < 20

@@ -81,7 +81,8 @@ def test_the_number_of_threads_changes_no_bit(kind, loss, intercept):
 
 @pytest.mark.skipif(not _core.configuration({})["openmp"], reason="built without OpenMP")
 @pytest.mark.parametrize("limit", [1, 3])
-def test_the_default_number_of_threads_follows_threadpoolctl(limit):
+def test_the_default_number_of_threads_follows_threadpoolctl(limit, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "4")  # so that the processors do not cap it
     with threadpoolctl.threadpool_limits(limit, user_api="openmp"):
         assert _core.configuration(machine_settings())["threads"] == limit
 
@@ -99,20 +100,41 @@ def test_fits_that_share_an_objective_across_threads_keep_their_bits(shape):
 
 
 FORK = """
-import os, signal, numpy as np, arcs
+import ctypes, multiprocessing, os, signal, numpy as np, arcs
 X = np.random.default_rng(0).normal(size=(20000, 40))
 def fit():
     loss = arcs.Logistic(X, X[:, 0] > X[:, 1])
-    return arcs.minimize(loss, constraint=arcs.L1Ball(2.0), n_threads=2).x
-before = fit()
-if os.fork() == 0:
+    return arcs.minimize(loss, constraint=arcs.L1Ball(2.0)).x
+def threads():
+    return arcs._core.configuration(arcs._config.machine_settings())["threads"]
+def check(expected):
     signal.alarm(120)
-    os._exit(0 if np.array_equal(fit(), before) else 1)
-assert os.wait()[1] == 0
-assert np.array_equal(fit(), before)
+    assert threads() == 2
+    assert np.array_equal(fit(), expected) or expected is None
+def in_child(method, expected):
+    child = multiprocessing.get_context(method).Process(target=check, args=(expected,))
+    child.start()
+    child.join()
+    assert child.exitcode == 0
+if __name__ == "__main__":
+    in_child("fork", None)
+    if "libgomp.so" in open("/proc/self/maps").read():  # another library's loop, on the same pool
+        openmp = ctypes.CDLL("libgomp.so.1")
+        openmp.GOMP_parallel(ctypes.CDLL(None).getpid, None, 2, 0)
+        in_child("fork", None)
+    before = fit()
+    in_child("fork", before)
+    multiprocessing.set_forkserver_preload(["arcs"])
+    in_child("forkserver", before)
+    check(before)
 """
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
-def test_a_child_forked_after_a_threaded_fit_gets_the_same_answer():
-    subprocess.run([sys.executable, "-c", FORK], check=True, timeout=300)
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
+@pytest.mark.skipif(not _core.configuration({})["openmp"], reason="built without OpenMP")
+def test_forked_children_have_their_threads_and_get_the_same_answer(tmp_path):
+    (tmp_path / "forks.py").write_text(FORK)
+    root = os.path.dirname(arcs.__path__[0])
+    variables = {"OMP_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive", "PYTHONPATH": root}
+    command = [sys.executable, tmp_path / "forks.py"]
+    subprocess.run(command, env={**os.environ, **variables}, check=True, timeout=300)

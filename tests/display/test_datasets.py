@@ -30,12 +30,15 @@ def test_a_set_is_read_from_the_data_folder(folder):
         datasets.load_libsvm("a9a")
 
 
-@pytest.mark.parametrize("name", ["a9a", "ijcnn1", "mushrooms", "phishing", "w8a"])
-def test_without_the_folder_libsvmdata_supplies_the_papers_sets(name, tmp_path, monkeypatch):
+@pytest.fixture
+def downloads(tmp_path, monkeypatch):
+    """The files that libsvmdata asks for. Each is given the same two rows."""
     import libsvmdata
 
+    files = []
+
     def download(url, path, **settings):
-        assert f"/binary/{name}" in url
+        files.append(url.rpartition("/datasets/")[2])
         text = b"1 2:3\n-1 1:4\n"
         with open(path, "wb") as file:
             file.write(bz2.compress(text) if url.endswith(".bz2") else text)
@@ -45,10 +48,33 @@ def test_without_the_folder_libsvmdata_supplies_the_papers_sets(name, tmp_path, 
     monkeypatch.setattr(libsvmdata.libsvm, "LIBSVM_DATA_HOME", tmp_path)
     for dataset in libsvmdata.ALL_DATASETS.values():
         monkeypatch.setattr(dataset, "dataset_dir", tmp_path)
+    return files
+
+
+@pytest.mark.parametrize("name", ["a9a", "ijcnn1", "mushrooms", "phishing", "w8a"])
+def test_without_the_folder_libsvmdata_supplies_the_papers_sets(name, downloads):
     X, y = datasets.load_libsvm(name)
+    assert downloads[0].startswith(f"binary/{name}")
     assert (X.format, X[:, :2].toarray().tolist(), y.tolist()) == ("csr", [[0, 3], [4, 0]], [1, -1])
     with pytest.raises(ValueError, match="unknown LIBSVM set 'a99a'"):
         datasets.load_libsvm("a99a")
+
+
+@pytest.mark.parametrize("name", [f"w{k}a{part}" for k in range(1, 8) for part in ("", "_test")])
+def test_each_web_set_comes_from_its_own_file_and_is_kept(name, downloads):
+    for _ in range(2):
+        assert datasets.load_libsvm(name)[0].shape == (2, 300)
+    assert downloads == [f"binary/{name[:3]}" + ".t" * name.endswith("test")]
+
+
+def test_a_wrong_set_in_the_cache_is_not_used(downloads, tmp_path):
+    np.save(tmp_path / "w3a_X", np.ones((5, 300)))
+    np.save(tmp_path / "w3a_y", np.ones(5))
+    assert datasets.load_libsvm("w3a")[0].shape == (2, 300)
+
+
+def test_usps_has_a_column_for_each_pixel(downloads):
+    assert datasets.load_libsvm("usps")[0].shape == (2, 16 * 16)
 
 
 @pytest.mark.parametrize(
