@@ -26,6 +26,21 @@ static PyObject *run(Query query, PyObject *args) {
     return host_close(&host, code, answer);
 }
 
+/* If asked, what the objective takes for the rounding errors of its last evaluation. */
+static Code put_rounding(const Objective *objective, const double *x, PyObject *settings,
+                         PyObject *answer) {
+    bool wanted = false;
+    TRY(spec_flag(settings, "rounding", &wanted));
+    if (!wanted || !objective->value_error || !objective->gradient_error) {
+        return OK;
+    }
+    double *errors = NULL;
+    RESERVE(objective->context, errors, objective->dim);
+    objective->gradient_error(objective, x, errors);
+    TRY(spec_put(answer, "gradient_error", array_from_vector(objective->dim, errors)));
+    return spec_put(answer, "value_error", PyFloat_FromDouble(objective->value_error(objective)));
+}
+
 static Code evaluate(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Objective *objective = NULL;
     const double *x = NULL;
@@ -44,6 +59,7 @@ static Code evaluate(Host *host, PyObject *spec, PyObject *settings, PyObject *a
     Code code = OK;
     WITHOUT_GIL(host, code, objective->evaluate(objective, x, gradient ? NULL : &value, gradient));
     TRY(code);
+    TRY(put_rounding(objective, x, settings, answer));
     return gradient ? spec_put(answer, "gradient", array_from_vector(objective->dim, gradient))
                     : spec_put(answer, "value", PyFloat_FromDouble(value));
 }

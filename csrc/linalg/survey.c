@@ -8,7 +8,10 @@
 #include "linalg/vector.h"
 
 /* A column is called far if this many rows agree, as normal ones do from about six deviations. */
-enum { CENTRE_ROWS = 31 };
+enum { CENTRE_ROWS = 31, CENTRE_STRIDE = 12 /* so that the first few read are far apart */ };
+/* Zeros may stand for missing values, whose rows a classifier can come to ignore. The others are
+ * then centred if they vary, but by less than this share of their size. */
+static const double NARROW_RANGE = 1e-3;
 
 INLINE bool all_below(IndexType width, const void *indices, Index count, Index limit) {
     if (width == INDICES_32) {
@@ -163,20 +166,26 @@ static void draw_rows(Index n, const double *weights, Index *rows) {
 }
 
 /* Entries within a factor of two of each other differ exactly (Sterbenz's lemma), so their median
- * is subtracted with no rounding, and leaves zeros of a constant. */
+ * is subtracted with no rounding, and leaves zeros of a constant. Up to about half may be zeros. */
 static double find_centre(const Matrix *a, const Index *rows, Index column) {
     double sample[CENTRE_ROWS];
     double least = INFINITY;
     double most = -INFINITY;
+    Index count = 0;
     for (Index s = 0; s < CENTRE_ROWS; s++) {
-        sample[s] = entry_at(a, rows[s], column);
-        least = smaller(sample[s], least);
-        most = larger(sample[s], most);
-        if (!isfinite(sample[s]) || most - least >= smaller(fabs(least), fabs(most))) {
+        const double entry = entry_at(a, rows[s * CENTRE_STRIDE % CENTRE_ROWS], column);
+        if (entry != 0.0) {
+            sample[count++] = entry;
+            least = smaller(entry, least);
+            most = larger(entry, most);
+        }
+        if (!isfinite(entry) || 2 * count + 2 <= s ||
+            most - least >= smaller(fabs(least), fabs(most))) {
             return 0.0;
         }
     }
-    return select_largest(CENTRE_ROWS, sample, CENTRE_ROWS / 2 + 1);
+    const bool narrow = most > least && most - least < NARROW_RANGE * fabs(least);
+    return count == CENTRE_ROWS || narrow ? select_largest(count, sample, count / 2 + 1) : 0.0;
 }
 
 void matrix_find_centres(const Matrix *a, const double *weights, double *out) {

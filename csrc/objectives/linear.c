@@ -4,6 +4,55 @@
 #include "base/memory.h"
 #include "objectives/multinomial_curvature.h"
 
+/* A classifier's margins of this size may come from a few rows that no longer count. */
+static const double HUGE_MARGIN = 1e4;
+/* The error of a sum over the rows walks at random: this many roundings for each root of a row. */
+static const double SUM_DRIFT = 0.02;
+
+static double margin_size(const LinearModel *model, const double *sizes, const double *x) {
+    const Index columns = model->data.matrix.columns;
+    double largest = 0.0;
+    for (Index c = 0; c < model->data.outputs; c++) {
+        double size = fabs(model->objective.intercept[c]);
+#pragma omp simd reduction(+ : size)
+        for (Index j = 0; j < columns; j++) {
+            size += sizes[j] * fabs(x[c * columns + j]);
+        }
+        largest = larger(size, largest);
+    }
+    return largest;
+}
+
+void linear_measure_margins(LinearModel *model, const double *x) {
+    model->error_sizes = model->column_sizes;
+    model->error_margin = model->margin_size = margin_size(model, model->column_sizes, x);
+}
+
+/* Sizes the columns by the rows' slopes, since a row with none passes on no rounding error. */
+static Code measure_active_rows(LinearModel *model, const double *x) {
+    Context *context = model->objective.context;
+    const Matrix *matrix = &model->data.matrix;
+    if (!(model->sums.slope_size > DBL_MIN)) {
+        return OK;
+    }
+    double *shares = NULL;
+    RESERVE(context, shares, matrix->rows);
+    RESERVE(context, model->active_sizes, matrix->columns);
+    for (Index c = 0; c < model->data.outputs; c++) {
+        for (Index i = 0; i < matrix->rows; i++) {
+            shares[i] += fabs(model->slopes[c * matrix->rows + i]) / model->sums.slope_size;
+        }
+    }
+    TRY(matrix_multiply_transposed(context, matrix, SQUARES, 1, shares, model->active_sizes));
+    for (Index j = 0; j < matrix->columns; j++) {
+        model->active_sizes[j] = sqrt(model->active_sizes[j]);
+    }
+    model->error_sizes = model->active_sizes;
+    model->error_margin = margin_size(model, model->active_sizes, x);
+    memory_release(context, shares);
+    return OK;
+}
+
 static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
     LinearModel *model = (LinearModel *)objective;
     Context *context = objective->context;
@@ -29,15 +78,9 @@ static Code evaluate(Objective *objective, const double *x, double *value, doubl
                                            model->slopes, gradient));
         }
     }
-    model->margin_size = 0.0;
-    for (Index c = 0; c < data->outputs; c++) {
-        double size = fabs(objective->intercept[c]);
-#pragma omp simd reduction(+ : size)
-        for (Index j = 0; j < data->matrix.columns; j++) {
-            size += model->column_sizes[j] * fabs(x[c * data->matrix.columns + j]);
-        }
-        model->margin_size = larger(size, model->margin_size);
-    }
+    linear_measure_margins(model, x);
+    const bool saturates = data->loss->classifies || data->outputs > 1;
+    TRY(saturates && model->margin_size > HUGE_MARGIN ? measure_active_rows(model, x) : OK);
     if (data->l2 > 0.0) {
         model->ridge = 0.5 * data->l2 * vector_dot(objective->dim, x, x);
         if (gradient) {
@@ -67,18 +110,20 @@ static Code batch_gradient(Objective *objective, const Batch *batch, const doubl
 static double value_error(const Objective *objective) {
     const LinearModel *model = (const LinearModel *)objective;
     return DBL_EPSILON * (16.0 * (model->sums.value + model->ridge) +
-                          model->sums.slope_size * model->margin_size);
+                          model->sums.slope_size * model->error_margin);
 }
 
 static void gradient_error(const Objective *objective, const double *x, double *out) {
     const LinearModel *model = (const LinearModel *)objective;
     const Index columns = model->data.matrix.columns;
-    const double slope_error = model->sums.slope_size + model->sums.curvature * model->margin_size;
+    const double summing = 1.0 + SUM_DRIFT * sqrt((double)objective->n);
+    const double slope_error =
+        summing * model->sums.slope_size + model->sums.curvature * model->error_margin;
     const double l2 = model->data.l2;
     for (Index first = 0; first < objective->dim; first += columns) {
         for (Index j = 0; j < columns; j++) {
-            out[first + j] = 4.0 * DBL_EPSILON *
-                             (slope_error * model->column_sizes[j] + l2 * fabs(x[first + j]));
+            out[first + j] =
+                4.0 * DBL_EPSILON * (slope_error * model->error_sizes[j] + l2 * fabs(x[first + j]));
         }
     }
 }
@@ -110,6 +155,7 @@ Code linear_model_set(Context *context, const LinearData *data, LinearModel *mod
     RESERVE(context, model->slopes, data->outputs * n);
     RESERVE(context, model->curvatures, data->outputs * n);
     RESERVE(context, model->column_sizes, data->matrix.columns);
+    model->error_sizes = model->column_sizes;
     RESERVE(context, model->equal_weights, LINEAR_BLOCK);
     vector_fill(LINEAR_BLOCK, 1.0 / (double)n, model->equal_weights);
     for (Index j = 0; j < data->matrix.columns; j++) {

@@ -37,6 +37,10 @@ typedef struct LinearModel {
     LossSums sums;
     double margin_size; /* of the terms that were added up to give a typical margin */
     double ridge;
+    /* `column_sizes` and `margin_size` again, but perhaps of only the rows that are not saturated.
+     */
+    const double *error_sizes;
+    double error_margin, *active_sizes;
 
     /* While a step moves x by p, batches move the intercept by -<mean_row, p>. May be NULL. */
     double *mean_row;
@@ -55,6 +59,9 @@ static inline double linear_weight(const LinearModel *model, Index row) {
 
 /* Gives a model its data. It is zeroed, or was set before and keeps its memory. */
 Code linear_model_set(Context *context, const LinearData *data, LinearModel *model);
+
+/* Sets `margin_size` and the sizes for the rounding errors, from the columns' sizes. */
+void linear_measure_margins(LinearModel *model, const double *x);
 
 /* Runs the loss over the stored margins, filling slopes, curvatures and sums. */
 Code linear_apply_loss(LinearModel *model);

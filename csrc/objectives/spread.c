@@ -44,17 +44,9 @@ static void predict_intercept(SpreadModel *model, const double *x) {
 static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
     SpreadModel *model = (SpreadModel *)objective;
     LinearModel *summary = model->summary;
-    const Index columns = model->data.linear.matrix.columns;
     predict_intercept(model, x);
     vector_copy(objective->dim, x, model->x);
-    summary->margin_size = 0.0;
-    for (Index c = 0; c < model->data.linear.outputs; c++) {
-        double size = fabs(objective->intercept[c]);
-        for (Index j = 0; j < columns; j++) {
-            size += summary->column_sizes[j] * fabs(x[c * columns + j]);
-        }
-        summary->margin_size = larger(size, summary->margin_size);
-    }
+    linear_measure_margins(summary, x);
     TRY(spread_evaluate(model, value != NULL, gradient));
     model->evaluated = isfinite(summary->sums.value);
     summary->ridge = ridge(model, x);

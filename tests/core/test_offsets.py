@@ -14,7 +14,9 @@ from set_references import FAMILIES
 
 import arcs
 from arcs import _core
+from arcs._config import machine_settings
 from arcs._methods import METHODS
+from arcs._objective import Job
 
 close = np.testing.assert_allclose
 every_layout = pytest.mark.parametrize(
@@ -198,6 +200,60 @@ def test_estimators(name, loss, layout):
     assert far.radius_ == pytest.approx(near.radius_)
     close(far.coef_, near.coef_, atol=1e-4)
     close(far.predict(M.far.X) - M.target_offset, near.predict(M.near.X), atol=2e-3)
+
+
+def with_missing_timestamps(P, share):
+    """Zeros for the timestamps of some rows of one class, which its coefficient makes certain."""
+    missing = (P.y == (P.solve().x[0] < 0)) & (np.random.default_rng(1).random(len(P.y)) < share)
+    X = np.array(P.X)
+    X[:, 0] = np.where(missing, 0.0, X[:, 0] + 1.7e9)
+    return X, missing
+
+
+@every_layout
+@pytest.mark.parametrize("loss", ["Logistic", "SquaredHinge"])
+@pytest.mark.parametrize("share", [0.02, 0.4])
+def test_zeros_for_missing_timestamps_in_rows_that_saturate(share, loss, layout):
+    P = make((1000, 3, None), loss, intercept=True)
+    X, missing = with_missing_timestamps(P, share)
+    far = P.but(X=layout(X)).solve(5.0)
+    rest = P.but(sample_weight=1.0 * ~missing).solve(5.0)
+    assert far.status == arcs.Status.CONVERGED
+    assert far.fun == pytest.approx(rest.fun * np.mean(~missing), rel=1e-6)
+    assert far.gap_error < 1e-11
+
+
+def precisely(P, x):
+    """The value and gradient of a squared or logistic loss, in extended precision."""
+    X, intercept = dense(P.X).astype(np.longdouble), np.longdouble(P.best_intercept(x))
+    for _ in range(3):
+        margins = X @ x + intercept
+        if P.loss == "LeastSquares":
+            values, slopes, curvature = (margins - P.y) ** 2 / 2, margins - P.y, 1.0
+        else:
+            values = np.logaddexp(0.0, (1 - 2 * P.y) * margins)
+            chances = np.exp(-np.logaddexp(0.0, -margins))
+            slopes, curvature = chances - P.y, np.mean(chances * (1 - chances))
+        intercept -= slopes.mean() / curvature
+    return values.mean(), np.array([np.mean(column * slopes) for column in X.T])
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="needs extended precision")
+@main_losses
+@pytest.mark.parametrize("shape", ["small", "wide", (6400, 8, 0.2), (30000, 4, None)])
+def test_estimates_of_rounding_are_above_it_but_not_far(shape, loss):
+    M = moved(shape, loss)
+    objective, answer, shares = M.far.objective(), M.near.solve().x, []
+    for x in answer * np.linspace(1.0, 1.001, 6)[:, None]:
+        job = Job(x.shape, {**machine_settings(), "x": x, "rounding": True})
+        with objective._bind(job) as spec:
+            found = _core.evaluate(spec, job.settings)
+        value, gradient = precisely(M.near, x)
+        errors = np.abs(objective.gradient(x) - gradient) / found["gradient_error"]
+        shares.append([abs(found["value"] - value) / found["value_error"], errors.max()])
+    worst = np.max(shares, axis=0)
+    assert (worst < 1.0).all()
+    assert (worst > 1e-3).all()
 
 
 def stored_problems():
