@@ -196,7 +196,9 @@ def test_a_dense_matrix_is_neither_copied_nor_written(order, monkeypatch):
 def test_estimators(name, loss, layout):
     pytest.importorskip("sklearn")
     M = moved(loss=loss, offsets=(1.7e9, -1e8), layout=layout)
-    far, near = (getattr(arcs, name)(tol=1e-10).fit(P.X, P.y) for P in (M.far, M.near))
+    settings = {"radii": [0.3, 1.0, 2.0]} if name.endswith("CV") else {}  # whose scores do not tie
+    far, near = (getattr(arcs, name)(tol=1e-10, **settings).fit(P.X, P.y) for P in (M.far, M.near))
+    close(getattr(far, "scores_", 0.0), getattr(near, "scores_", 0.0), atol=1e-3)
     assert far.radius_ == pytest.approx(near.radius_)
     close(far.coef_, near.coef_, atol=1e-4)
     close(far.predict(M.far.X) - M.target_offset, near.predict(M.near.X), atol=2e-3)
