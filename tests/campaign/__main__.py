@@ -1,0 +1,16 @@
+"""A long run: ``PYTHONPATH=tests python -m campaign FIRST LAST`` judges those seeds."""
+
+import sys
+from collections import Counter
+
+from .verdict import judge
+
+if __name__ == "__main__":
+    counts = Counter()
+    for seed in range(*map(int, sys.argv[1:])):
+        verdict = judge(seed)
+        counts[verdict.kind] += 1
+        if verdict.kind != "solved":
+            print(f"{seed} {verdict.kind}: {verdict.name}: {verdict.reason}", flush=True)
+    print(dict(counts))
+    sys.exit(counts["false"] > 0)

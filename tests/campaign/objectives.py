@@ -1,0 +1,253 @@
+"""Convex functions whose minimum over a region is at its answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import optimize, sparse, special
+
+import arcs
+
+from .regions import REGIONS, VECTOR_REGIONS, Region, beyond, draw_region, draw_units, far
+
+EPS = np.finfo(float).eps
+ULPS = 1000  # by which rounding may move x, or the terms of f
+
+
+@dataclass
+class Problem:
+    name: str
+    region: Region
+    fun: object
+    error: Callable  # of a result: how far its point is above the minimum, and f there
+    rounding: float  # of f near the answer
+    least_scale: float = 0.0
+    arguments: dict = field(default_factory=dict)
+
+
+# Each has its minimum of zero at zero; with its derivative.
+BOWLS = {
+    "quadratic": (lambda t: t * t / 2, lambda t: t),
+    "hyperbola": (lambda t: t * t / (1 + np.hypot(1, t)), lambda t: t / np.hypot(1, t)),
+    "cosh": (lambda t: 2 * np.sinh(t / 2) ** 2, np.sinh),
+    "exponential": (lambda t: np.exp(t) - 1 - t, lambda t: np.exp(t) - 1),
+    "quartic": (lambda t: t**4, lambda t: 4 * t**3),
+}
+
+
+def black_box(rng):
+    """scale * (level + the sum of a bowl over A z + <tilt, z>), for z = (x - answer) / units."""
+    name, region = draw_region(rng, REGIONS)
+    answer, units, dim = region.answer, region.units, region.answer.size
+    bowl = rng.choice([*BOWLS, "quadratic", "quadratic"])
+    value, slope = BOWLS[bowl]
+    A = np.linalg.qr(rng.normal(size=(dim, dim)))[0] if rng.random() < 0.7 else np.eye(dim)
+    A *= 10.0 ** (-rng.choice([0, 1, 1, 2, 3]) * rng.random((dim, 1)))
+    tilt = -(region.normal * units).ravel()
+    tilt *= 10.0 ** rng.uniform(-2, 0.5) / (abs(tilt).max() or 1)
+    level, scale = rng.choice([0, 0, 1, 1, 100, -5, 1e-4]), draw_units(rng, 1)[0]
+    order = rng.integers(2)
+
+    def rise(x):
+        z = ((x - answer) / units).ravel()
+        return value(A @ z).sum() + tilt @ z
+
+    def jac(x):
+        z = ((x - answer) / units).ravel()
+        return scale * (A.T @ slope(A @ z) + tilt).reshape(units.shape) / units
+
+    def error(result):
+        above = float(rise(result.x.astype(np.longdouble)))
+        return scale * above, scale * (level + above)
+
+    blur = ULPS * EPS * (1 + abs(answer / units).ravel())
+    terms = abs(level) + (bowl == "exponential") * dim
+    rounding = scale * (ULPS * EPS * terms + abs(tilt) @ blur + ((abs(A) @ blur) ** 2).sum())
+    arguments = {"x0": region.start, "jac": jac if order else None}
+    name = f"{bowl} order={order} {name} level={level}"
+    return Problem(name, region, lambda x: scale * (level + rise(x)), error, rounding, 0, arguments)
+
+
+# Of a margin and a target: the value and its derivative.
+LOSSES = {
+    arcs.LeastSquares: (lambda m, y: (m - y) ** 2 / 2, lambda m, y: m - y),
+    arcs.Huber: (
+        lambda m, y: np.where(abs(m - y) <= 1, (m - y) ** 2 / 2, abs(m - y) - 0.5),
+        lambda m, y: np.clip(m - y, -1, 1),
+    ),
+    arcs.Logistic: (lambda m, y: np.logaddexp(0, -y * m), lambda m, y: -y * special.expit(-y * m)),
+    arcs.SquaredHinge: (
+        lambda m, y: np.maximum(1 - y * m, 0) ** 2,
+        lambda m, y: -2 * y * np.maximum(1 - y * m, 0),
+    ),
+}
+
+
+def _root(function):
+    """Of a function that rises through zero."""
+    reach = 1.0
+    while function(-reach) > 0 or function(reach) < 0:
+        reach *= 4
+    return optimize.brentq(function, -reach, reach, xtol=1e-15, maxiter=1000)
+
+
+def _columns(rng, rows, dim):
+    return rng.normal(size=(rows, dim)) + rng.choice([0, 0, 1, 10]) * rng.normal(size=(rows, 1))
+
+
+def _offsets(rng, dim, intercept):
+    """Timestamps and the like, in units of each column's spread."""
+    share = rng.choice([0, 0.4]) if intercept else 0
+    return (rng.random(dim) < share) * rng.choice([-1, 1], dim) * 10.0 ** rng.uniform(1, 10, dim)
+
+
+def _stored(rng, X):
+    forms = [np.asarray, np.asarray, np.asfortranarray, sparse.csr_array, sparse.csc_array]
+    return forms[rng.integers(len(forms))](X)
+
+
+def linear_model(rng):
+    """The margins are scaled until the loss slopes along the answer as the normal does. A change of
+    rank one in X, which moves no margin, then mends the rest of the gradient."""
+    name, region = draw_region(rng, VECTOR_REGIONS)
+    units, dim = region.units.ravel(), region.answer.size
+    z, normal = region.answer.ravel() / units, region.normal.ravel() * units
+    if not z.any() or abs(normal @ z) < 0.05 * abs(normal).max() * abs(z).max():
+        return linear_model(rng)
+    loss = list(LOSSES)[rng.integers(len(LOSSES))]
+    value, slope = LOSSES[loss]
+    rows, intercept = rng.choice([30, 100, 300]), bool(rng.integers(2))
+    weights = rng.integers(0, 4, rows) + 0.0 if rng.random() < 0.25 else np.ones(rows)
+    Z = _columns(rng, rows, dim)
+    signal = Z @ z / np.std(Z @ z)
+    y = signal + rng.normal(size=rows) * rng.choice([0.3, 1])
+    if loss in (arcs.Logistic, arcs.SquaredHinge):
+        y, ends = np.sign(y), np.argsort(signal)[[0, 3, -4, -1]]
+        y[ends], weights[ends] = [-1, 1, -1, 1], 1  # so that the classes overlap
+    shares = weights / weights.sum()
+
+    def best_margins(t):
+        shift = _root(lambda b: shares @ slope(t * signal + b, y)) if intercept else 0.0
+        return t * signal + shift
+
+    best = _root(lambda t: shares * signal @ slope(best_margins(t), y))
+    if best < 0.1:
+        return linear_model(rng)
+    t = best * rng.uniform(0.3, 0.9) ** np.sign(normal @ z)
+    Z *= t / np.std(Z @ z)
+    margins = best_margins(t)
+    slopes = slope(margins, y)
+    gradient = Z.T @ (shares * slopes)
+    wanted = normal * (gradient @ z) / (normal @ z or 1)
+    Z += np.outer(slopes, wanted - gradient) / (shares @ slopes**2)
+
+    regression = loss in (arcs.LeastSquares, arcs.Huber)
+    scale = draw_units(rng, 1)[0] if regression else 1.0
+    offsets = _offsets(rng, dim, intercept)
+    X = (Z + offsets * Z.std(0)) * scale / units
+    targets = (y + regression * _offsets(rng, 1, intercept)) * scale
+    options = {"delta": scale} if loss is arcs.Huber else {}
+    fun = loss(_stored(rng, X), targets, sample_weight=weights, intercept=intercept, **options)
+
+    # On the data as they were rounded, with the best intercept.
+    centred = (X.astype(np.longdouble) - intercept * X[0]) / scale
+    y = ((targets.astype(np.longdouble) - (regression and intercept) * targets[0]) / scale).astype(
+        float
+    )
+
+    def f(x):
+        m = (centred @ x.ravel()).astype(float)
+        shift = _root(lambda b: shares @ slope(m + b, y)) if intercept else 0.0
+        return scale**2 * (shares @ value(m + shift, y))
+
+    def error(result):
+        return f(result.x) - f(region.answer), f(result.x)
+
+    order = int(rng.random() < 0.9)
+    name = f"{loss.__name__} order={order} {name} offsets={offsets.any()}"
+    region = _flat(region)
+    return Problem(name, region, fun, error, 0.0, 1e-3 * f(0 * z), {"order": order})
+
+
+def _flat(region):
+    shape, miss = region.answer.shape, region.miss
+    region.answer, region.miss = region.answer.ravel(), lambda x: miss(x.reshape(shape))
+    return region
+
+
+def multinomial(rng):
+    """Newton's method finds the minimiser with a ridge, which is the answer on its own ball; or
+    without one, which is the answer on any set that holds it."""
+    rows, dim, classes = 150, rng.integers(1, 5), rng.integers(3, 5)
+    units, intercept = draw_units(rng, dim), bool(rng.integers(2))
+    Z = _columns(rng, rows, dim)
+    Z /= Z.std(0)
+    y = np.argmax(Z @ rng.normal(size=(dim, classes)) / 3 + rng.gumbel(size=(rows, classes)), 1)
+    y[: 2 * classes] = np.arange(2 * classes) % classes
+    offsets = _offsets(rng, dim, intercept)
+    X = (Z + offsets) / units
+    centred = ((X.astype(np.longdouble) - intercept * X[0]) * units).astype(float)
+    ridge = rng.choice([0, 0.1]) * (units / units.max()) ** 2
+
+    def fit(columns, ridge, fixed):
+        W = np.zeros((classes, columns.shape[1]))
+        for _ in range(25 if W.size else 0):
+            P = special.softmax(fixed + columns @ W.T, 1)
+            G = (P - np.eye(classes)[y]).T @ columns / rows + ridge * W
+            bend = P[:, :, None] * (np.eye(classes) - P[:, None, :])
+            H = np.einsum("ikl,ia,ib->kalb", bend, columns, columns).reshape(W.size, -1) / rows
+            H += np.diag(np.tile(ridge, classes))
+            step = np.linalg.lstsq(H, G.ravel(), rcond=1e-12)[0].reshape(W.shape)
+            W -= step / max(abs(columns @ step.T).max() / 2, 1)
+            if abs(G).max() < 1e-14:
+                break
+        margins = fixed + columns @ W.T
+        return W, np.mean(special.logsumexp(margins, 1) - margins[np.arange(rows), y])
+
+    def f(x):
+        W = x / units
+        return fit(ones, np.zeros(int(intercept)), centred @ (W - W.mean(0)).T)[1]
+
+    ones = np.ones((rows, int(intercept)))
+    W = fit(np.hstack([centred, ones]), np.append(ridge, ones[0] * 0), 0.0)[0]
+    answer = W[:, :dim] * units
+    p = 2 if ridge.any() else rng.choice([1, 2, np.inf])
+    radius = np.linalg.norm(answer.ravel(), p) * (1 if ridge.any() else far(rng))
+
+    def miss(x):
+        return beyond(np.linalg.norm(x.ravel(), p), radius)
+
+    region = Region(arcs.LpBall(p, radius), answer, None, units, None, miss)
+    fun = arcs.Multinomial(_stored(rng, X), y, intercept=intercept)
+    name = f"Multinomial order=1 p={p} offsets={offsets.any()}"
+    return Problem(name, region, fun, lambda r: (f(r.x) - f(answer), f(r.x)), 0.0, 1e-3)
+
+
+def completion(rng):
+    """With every cell observed the answer shrinks the singular values; and a ball that holds the
+    whole matrix leaves no error, whichever cells are."""
+    Y = rng.normal(size=rng.integers(2, 9, 2)) * draw_units(rng, 1)
+    U, values, Vt = np.linalg.svd(Y, full_matrices=False)
+    interior = rng.random() < 0.5
+    kept = np.maximum(values - (not interior) * rng.uniform(0.1, 0.9) * values[0], 0)
+    radius = kept.sum() * (far(rng) if interior else 1)
+    observed = rng.random(Y.shape) < (0.7 if interior else 1)
+    observed[0, 0] = True
+
+    def f(x):
+        return np.mean((x - Y)[observed] ** 2)
+
+    def miss(x):
+        return beyond(np.linalg.norm(x, "nuc"), radius)
+
+    answer = U * kept @ Vt
+    region = Region(arcs.NuclearBall(radius), answer, None, None, None, miss)
+    fun = arcs.MatrixCompletion(np.where(observed, Y, np.nan))
+    name = f"MatrixCompletion order=1 interior={interior}"
+    return Problem(name, region, fun, lambda r: (f(r.x) - f(answer), f(r.x)), 0.0, 1e-3 * f(0 * Y))
+
+
+def draw_problem(seed):
+    rng = np.random.default_rng(seed)
+    kinds = [black_box, linear_model, multinomial, completion]
+    return kinds[rng.choice(len(kinds), p=[0.55, 0.39, 0.04, 0.02])](rng)
