@@ -36,6 +36,10 @@ typedef enum {
     RUNNING
 } Outcome;
 
+static inline bool outcome_is_success(Outcome outcome) {
+    return outcome == CONVERGED || outcome == PRECISION_LIMIT;
+}
+
 #define TRY(call)                                                                                  \
     do {                                                                                           \
         const Code tried_ = (call);                                                                \

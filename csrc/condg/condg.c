@@ -13,9 +13,7 @@ enum { ACTIVE_SET_SIZE = 128, MAX_PRODUCTS = 1000 };
 enum { HULL_SIZE = 400 };
 
 Code quadratic_gap(const Quadratic *q, double *gap) {
-    TRY(set_lmo(q->set, q->residual, q->vertex));
-    *gap = vector_slope(q->set->dim, q->residual, q->x, q->vertex);
-    return OK;
+    return set_gap(q->set, q->residual, q->x, q->vertex, gap);
 }
 
 /* Frank-Wolfe steps with exact line search, on h / (1 + gamma tau), whose Hessian is I. */

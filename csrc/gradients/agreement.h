@@ -4,8 +4,10 @@
 
 #include "gradients/source.h"
 
-/* Stops with BAD_GRADIENT if values along a line into the set clearly contradict the snapshot's
- * gradient. It takes about two values, and only those that the budgets can spare. */
-Code agreement_check(Objective *objective, Set *set, const Snapshot *snapshot);
+/* Sets `*contradicted` if values along a line into the set clearly contradict the snapshot's
+ * gradient. `lengths` are those over which f varies with each coordinate. It takes about two
+ * values, and only those that the budgets can spare. */
+Code agreement_check(Objective *objective, Set *set, const Snapshot *snapshot,
+                     const double *lengths, bool *contradicted);
 
 #endif

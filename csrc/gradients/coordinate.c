@@ -1,17 +1,23 @@
 /* Zeroth order as in the paper: (f(x + mu e_j) - f(x - mu e_j)) / (2 mu) for each coordinate. The
  * probes are not clipped, so they leave the set by up to mu. */
 #include "base/memory.h"
-#include "gradients/noise.h"
+#include "gradients/second_differences.h"
 
 /* Steps so short that rounding spoils the gap by this share of f are too coarse a measure. */
 static const double COARSE = 1e-3;
+/* A second opinion takes a shorter step, with a sixteenth of the bias and four times the noise. The
+ * longer one is for values so coarse that every difference vanishes. */
+static const double SHORTER = 0.25;
+static const double LONGER = 1000.0;
 
 typedef struct {
     Source source;
+    Set *set;
     double smoothing;
     Index *coordinates;
     double *positions, *values;
     double *errors; /* of each entry of the last snapshot's gradient */
+    double *other;  /* a second gradient, and its vertex */
 } Coordinate;
 
 /* out += sign times the estimate at x */
@@ -52,7 +58,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     return OK;
 }
 
-static void judge(Source *source, Snapshot *snapshot) {
+static void assess(Source *source, Snapshot *snapshot) {
     const Coordinate *c = (Coordinate *)source;
     double coarseness = 0.0; /* the gap's error as a share of f */
     snapshot->gap_error = 0.0;
@@ -67,12 +73,66 @@ static void judge(Source *source, Snapshot *snapshot) {
     snapshot->noisy = coarseness > COARSE;
 }
 
-Code coordinate_source_create(Objective *objective, const Set *set, double smoothing,
-                              Source **out) {
+static Code gradient_with(Coordinate *c, double factor, Snapshot *snapshot) {
+    const double smoothing = c->smoothing;
+    c->smoothing *= factor;
+    const Code code = gradient(&c->source, snapshot);
+    c->smoothing = smoothing;
+    return code;
+}
+
+/* The estimator keeps one step throughout, so it cannot see that the step is too long for the
+ * function's curvature, or too short for its precision. Another step shows both. */
+static Code second_opinion(Coordinate *c, const Snapshot *snapshot, Snapshot *again) {
+    RESERVE(c->set->context, c->other, 2 * snapshot->size);
+    *again = *snapshot;
+    again->gradient = c->other;
+    again->vertex = c->other + snapshot->size;
+    TRY(gradient_with(c, SHORTER, again));
+    const bool vanished = vector_largest(again->size, again->gradient) == 0.0;
+    return vanished && !c->source.objective->is_loss ? gradient_with(c, LONGER, again) : OK;
+}
+
+static Code verify(Source *source, Snapshot *snapshot, bool *contradicted) {
+    Coordinate *c = (Coordinate *)source;
+    Snapshot again;
+    *contradicted = false;
+    TRY(second_opinion(c, snapshot, &again));
+    TRY(set_gap(c->set, again.gradient, again.x, again.vertex, &again.gap));
+    assess(source, &again);
+    snapshot->gap_error = larger(again.gap - again.gap_error - snapshot->gap, snapshot->gap_error);
+    return OK;
+}
+
+static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
+    Coordinate *c = (Coordinate *)source;
+    Snapshot again;
+    TRY(second_opinion(c, snapshot, &again));
+    double size = fabs(snapshot->value);
+    for (Index j = 0; j < snapshot->size; j++) {
+        found->errors[j] = c->errors[j] + fabs(again.gradient[j] - snapshot->gradient[j]);
+        size += fabs(snapshot->gradient[j] * snapshot->x[j]);
+        again.vertex[j] = c->smoothing;
+    }
+    const Precision precision = precision_new(size, 0.0, 0.0);
+    found->value_error = larger(snapshot->value_error, 3.0 * precision.noise);
+    found->noisy = false;
+    return second_differences(source->objective, c->set, snapshot, &precision, again.vertex,
+                              found->curvature);
+}
+
+Code coordinate_source_create(Objective *objective, Set *set, double smoothing, Source **out) {
     Coordinate *c = NULL;
     RESERVE(objective->context, c, 1);
-    c->source =
-        (Source){objective, set, false, source_value, gradient, judge, batch_gradient, NULL};
+    c->source = (Source){.objective = objective,
+                         .set = set,
+                         .value = source_value,
+                         .gradient = gradient,
+                         .assess = assess,
+                         .batch = batch_gradient,
+                         .examine = examine,
+                         .verify = verify};
+    c->set = set;
     c->smoothing = smoothing;
     RESERVE(objective->context, c->coordinates, 2 * objective->dim);
     RESERVE(objective->context, c->positions, 2 * objective->dim);

@@ -2,34 +2,35 @@
 #include "gradients/differences.h"
 
 #include "base/memory.h"
+#include "gradients/second_differences.h"
 
-enum { MAX_ROUNDS = 8 };
+enum { MAX_ROUNDS = 16 };
 /* A gradient is accurate enough while the gap is this many times its error. */
 static const double FORWARD_MARGIN = 20.0;
 static const double CENTRAL_MARGIN = 2.0;
 /* A coordinate at rest needs no better gradient if one wrong by this many errors leaves it there.
  */
 static const double RESTING_MARGIN = 100.0;
-/* Noise up to this share of f's size is the rounding of a long computation in doubles. */
-static const double ROUNDING = 1e4 * DBL_EPSILON;
 /* A jump in f is sought over this share of each length. */
 static const double JUMP_REACH = 0.02;
 
 static Subspace whole(const Differences *d) { return (Subspace){d->set->dim, NULL}; }
 
-/* The size at which f is rounded. Where f vanishes, rounding x still leaves an error. */
+/* The size at which f is rounded. Where f vanishes, rounding x still leaves an error. Only what
+ * stands clear of the noise counts, or the noise would feed on itself. */
 static double size_at(const Differences *d, const double *x, double value) {
     double size = fabs(value) + (d->snapshots <= 1 ? d->noise.variation : 0.0);
     for (Index j = 0; j < d->set->dim; j++) {
-        const double least = 1e-6 * probe_typical(0.0, d->axes[j].extent);
-        size += fabs(d->gradient[j] * x[j]) +
-                1e-6 * d->axes[j].curvature * (x[j] * x[j] + least * least);
+        const double magnitude = source_magnitude(&d->source, j, x[j]);
+        const double blur = 64.0 * DBL_EPSILON * magnitude; /* a few units in the last place */
+        const Axis *axis = d->axes + j;
+        size += (axis->slope + (axis->resolved ? axis->curvature * blur : 0.0)) * magnitude;
     }
     return size;
 }
 
 static bool beyond_rounding(const Differences *d) {
-    return d->noise.level > ROUNDING * d->measured_size;
+    return !noise_is_rounding(&d->noise, d->measured_size);
 }
 
 /* Rounding shrinks with f, but other noise is taken to stay until it is measured again. */
@@ -153,12 +154,16 @@ static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *change
     Objective *objective = d->base;
     const Precision before = precision_at(d, snapshot->x, snapshot->value);
     if (objective->value_error) { /* a built-in objective, which is only rounded */
-        d->noise = (Noise){0.0, objective->least_scale};
+        d->noise = (Noise){.variation = objective->least_scale};
     } else {
         for (Index j = 0; j < d->set->dim; j++) {
-            d->scratch[j] = axis_length(d->axes + j, &before, snapshot->x[j]);
+            d->scratch[j] = axis_length(d->axes + j, &before);
         }
-        TRY(noise_measure(objective, d->set, snapshot, d->scratch, &d->noise));
+        const double rounding = DBL_EPSILON * size_at(d, snapshot->x, snapshot->value);
+        TRY(noise_measure(objective, d->set, snapshot, d->scratch, rounding, &d->noise));
+        for (Index j = 0; d->noise.share < 1.0 && j < d->set->dim; j++) {
+            d->axes[j].typical = smaller(d->noise.share * d->scratch[j], d->axes[j].typical);
+        }
     }
     d->noise.level = larger(d->noise.level, d->hidden_noise);
     /* A few values can make noise look smaller than it is, though hardly a hundred times. */
@@ -189,14 +194,13 @@ static Code shaken_gap(Differences *d, const Snapshot *snapshot, double factor, 
         const double sign = random_bits(&signs) & 1U ? factor : -factor;
         d->scratch[j] = snapshot->gradient[j] + sign * d->here.stencils[j].error;
     }
-    TRY(set_lmo(d->set, d->scratch, snapshot->vertex));
+    TRY(set_gap(d->set, d->scratch, snapshot->x, snapshot->vertex, gap));
     widen_reach(d, snapshot->vertex);
-    *gap = vector_slope(dim, d->scratch, snapshot->x, snapshot->vertex);
     return OK;
 }
 
 /* The errors count along the way to the vertex, and by how far they could change that vertex. */
-static Code assess(Differences *d, Snapshot *snapshot, double *gap) {
+static Code weigh_errors(Differences *d, Snapshot *snapshot, double *gap) {
     read_gradient(d, whole(d), snapshot->gradient);
     *gap = NAN;
     if (!vector_finite(d->set->dim, snapshot->gradient)) {
@@ -255,10 +259,11 @@ static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
         any = any || d->scratch[j] > 0.0;
     }
     Noise noise = {0};
-    TRY(any ? noise_measure(d->base, d->set, snapshot, d->scratch, &noise) : OK);
+    TRY(any ? noise_measure(d->base, d->set, snapshot, d->scratch, d->precision.noise, &noise)
+            : OK);
     if (noise.level <= 10.0 * d->precision.noise) {
         for (Index j = 0; j < d->set->dim; j++) {
-            d->scratch[j] = JUMP_REACH * axis_length(d->axes + j, &d->precision, snapshot->x[j]);
+            d->scratch[j] = JUMP_REACH * axis_length(d->axes + j, &d->precision);
         }
         TRY(noise_find_jump(d->base, d->set, snapshot, d->scratch, &noise.level));
     }
@@ -270,7 +275,7 @@ static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
 }
 
 /* Before a gap may end the solve, all that its error rests on is measured here. */
-static Code certify(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
+static Code check_errors(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
     bool changed = false;
     TRY(differences_curve(d, whole(d), false, snapshot->gradient));
     TRY(noise_is_fresh ? OK : measure_noise(d, snapshot, &changed));
@@ -279,10 +284,6 @@ static Code certify(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
     read_gradient(d, whole(d), snapshot->gradient);
     if (vector_finite(d->set->dim, snapshot->gradient)) {
         TRY(escalate(d, snapshot, CHECKED));
-    }
-    d->rough = false;
-    for (Index j = 0; j < d->set->dim; j++) {
-        d->rough = d->rough || d->here.stencils[j].rough;
     }
     return OK;
 }
@@ -313,42 +314,84 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
 static Code gradient(Source *source, Snapshot *snapshot) {
     Differences *d = (Differences *)source;
     widen_reach(d, snapshot->x);
+    TRY(source_track(source, snapshot));
+    for (Index j = 0; d->snapshots == 0 && j < d->set->dim; j++) {
+        d->axes[j].typical = probe_typical(snapshot->x[j]);
+    }
     d->snapshots++;
-    d->rough = false;
     const bool measure = noise_is_due(d, snapshot->value);
     const double threshold = larger(d->atol, d->tol * fabs(snapshot->value));
     double gap = NAN;
     TRY(first_estimate(d, snapshot, measure));
-    TRY(assess(d, snapshot, &gap));
+    TRY(weigh_errors(d, snapshot, &gap));
     /* At a first point where f and its gradient both vanish, nothing shows the forward error. */
     const bool blind = d->snapshots == 1 &&
                        larger(fabs(snapshot->value), gap) < 0.1 * d->noise.variation &&
                        fabs(snapshot->value) < gap;
     if (blind || gap <= FORWARD_MARGIN * d->gap_error) {
         TRY(escalate(d, snapshot, CENTRAL));
-        TRY(assess(d, snapshot, &gap));
+        TRY(weigh_errors(d, snapshot, &gap));
     }
     if (gap <= larger(threshold, CENTRAL_MARGIN * d->gap_error)) {
-        TRY(certify(d, snapshot, measure && d->snapshots > 1));
-        TRY(assess(d, snapshot, &gap));
+        TRY(check_errors(d, snapshot, measure && d->snapshots > 1));
+        TRY(weigh_errors(d, snapshot, &gap));
     }
     snapshot->value_error = larger(snapshot->value_error, 3.0 * d->precision.noise);
     return OK;
 }
 
-/* Noise beyond rounding is still rounding if f has all but cancelled from terms of its usual size.
- */
-static void judge(Source *source, Snapshot *snapshot) {
-    const Differences *d = (Differences *)source;
+static bool is_noisy(const Differences *d, double value) {
     double terms = 0.0;
     for (Index j = 0; beyond_rounding(d) && j < d->set->dim; j++) {
-        const double length = probe_typical(snapshot->x[j], d->axes[j].extent);
-        terms += d->axes[j].curvature * length * length;
+        terms += d->axes[j].curvature * d->source.largest[j] * d->source.largest[j];
     }
-    const bool cancelled = fabs(snapshot->value) <= 1e4 * d->noise.level &&
-                           d->noise.level <= 100.0 * DBL_EPSILON * terms;
+    return beyond_rounding(d) && !noise_is_cancellation(&d->noise, value, terms);
+}
+
+static void assess(Source *source, Snapshot *snapshot) {
+    const Differences *d = (Differences *)source;
     snapshot->gap_error = d->gap_error;
-    snapshot->noisy = beyond_rounding(d) ? !cancelled : d->rough;
+    snapshot->noisy = is_noisy(d, snapshot->value);
+}
+
+/* Trusts nothing that was learned on the way here. The curvature rests on the noise and the noise
+ * on the curvature, so if one changes the other is measured again. */
+static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
+    Differences *d = (Differences *)source;
+    const Index dim = d->set->dim;
+    bool changed = true;
+    for (int turn = 0; changed && turn < 3; turn++) {
+        const Precision before = d->precision = precision_at(d, snapshot->x, snapshot->value);
+        for (Index j = 0; j < dim; j++) {
+            d->scratch[j] = before.central_share * axis_length(d->axes + j, &before);
+        }
+        TRY(second_differences(source->objective, d->set, snapshot, &before, d->scratch,
+                               found->curvature));
+        for (Index j = 0; j < dim; j++) {
+            d->axes[j].curvature = found->curvature[j];
+            d->axes[j].resolved =
+                found->curvature[j] * d->scratch[j] * d->scratch[j] > 10.0 * before.noise;
+            d->axes[j].longest = d->scratch[j];
+            d->axes[j].caution = 1.0;
+            d->axes[j].pinned = true;
+        }
+        d->noise.variation = 0.0;
+        TRY(measure_noise(d, snapshot, &changed));
+        changed = changed || d->precision.size < 0.01 * before.size;
+    }
+    TRY(start_over(d, snapshot));
+    TRY(check_errors(d, snapshot, true));
+    TRY(weigh_errors(d, snapshot, &(double){0.0}));
+    for (Index j = 0; j < dim; j++) {
+        d->axes[j].pinned = false;
+        /* Those that are safely at rest cannot matter. */
+        found->errors[j] = d->wanted[j] ? d->here.stencils[j].error : 0.0;
+    }
+    source_finish_value(source, snapshot);
+    found->value_error = larger(snapshot->value_error, 3.0 * d->precision.noise);
+    snapshot->value_error = found->value_error;
+    found->noisy = is_noisy(d, snapshot->value);
+    return OK;
 }
 
 /* out += sign times the estimate at x */
@@ -401,7 +444,8 @@ Code differences_create(Memo *memo, Set *set, Differences **out) {
                          .set = set,
                          .value = source_value,
                          .gradient = gradient,
-                         .judge = judge,
+                         .assess = assess,
+                         .examine = examine,
                          .batch = batch_gradient};
     d->base = memo->base;
     d->set = set;
@@ -414,7 +458,7 @@ Code differences_create(Memo *memo, Set *set, Differences **out) {
     RESERVE(context, d->values, SLOTS * dim);
     RESERVE(context, d->scratch, 2 * dim);
     for (Index j = 0; j < dim; j++) {
-        d->axes[j].caution = 1.0;
+        d->axes[j] = (Axis){.longest = INFINITY, .caution = 1.0};
     }
     *out = d;
     return OK;

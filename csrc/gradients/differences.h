@@ -29,7 +29,6 @@ typedef struct {
     double *gradient; /* the latest estimate of each entry */
     double reach;     /* the largest entry seen of any point of the set */
     double gap_error;
-    bool rough;
 
     Noise noise;
     double hidden_noise;                  /* from steps in f that a short line does not cross */

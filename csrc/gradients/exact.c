@@ -10,10 +10,10 @@ typedef struct {
     double *whole, *errors;
     /* For an objective that cannot say how it rounds: the last snapshot, and |dg| / |dx| to it. */
     double *last_x, *last_gradient;
-    double last_value, curvature;
+    double curvature;
     double reach;      /* the largest norm of a snapshot */
     double *stiffness; /* by coordinate: the root of a lower bound on the Hessian's diagonal */
-    double noise;      /* in the values, once it has been measured */
+    Noise noise;       /* in the values, once it has been measured */
     bool single;       /* the gradients have proved to be floats */
 } Exact;
 
@@ -25,7 +25,7 @@ static Code value(Source *source, Snapshot *snapshot) {
     } else {
         TRY(source_value(source, snapshot));
     }
-    snapshot->value_error += 3.0 * ((Exact *)source)->noise;
+    snapshot->value_error += 3.0 * ((Exact *)source)->noise.level;
     return OK;
 }
 
@@ -62,12 +62,12 @@ static Code gradient(Source *source, Snapshot *snapshot) {
         }
         learn_stiffness(exact, snapshot);
     }
+    TRY(source_track(source, snapshot));
     RESERVE(objective->context, exact->stiffness, dim);
     RESERVE(objective->context, exact->last_x, dim);
     RESERVE(objective->context, exact->last_gradient, dim);
     vector_copy(dim, snapshot->x, exact->last_x);
     vector_copy(dim, snapshot->gradient, exact->last_gradient);
-    exact->last_value = snapshot->value;
     exact->reach = larger(sqrt(vector_dot(dim, snapshot->x, snapshot->x)), exact->reach);
     return OK;
 }
@@ -110,7 +110,7 @@ static double carried_to_gap(const Set *set, const double *errors, const double 
 
 /* Rounding x moves the gradient by the curvature times that much. A point that is a combination
  * of vertices is rounded at their size. */
-static void judge(Source *source, Snapshot *snapshot) {
+static void assess(Source *source, Snapshot *snapshot) {
     const Objective *objective = source->objective;
     const Index dim = objective->dim;
     const double *x = snapshot->x;
@@ -132,7 +132,7 @@ static void judge(Source *source, Snapshot *snapshot) {
     for (Index j = 0; j < dim; j++) {
         const double stiffness = exact->stiffness ? exact->stiffness[j] : 0.0;
         terms += fabs(snapshot->gradient[j]) * (fabs(x[j]) + fabs(vertex[j]));
-        shift += fabs(snapshot->gradient[j] * x[j]);
+        shift += fabs(snapshot->gradient[j]) * source_magnitude(source, j, x[j]);
         scaled_resolution += stiffness * (fabs(x[j]) + share * fabs(vertex[j]));
         scaled_distance += stiffness * fabs(x[j] - vertex[j]);
     }
@@ -146,17 +146,31 @@ static void judge(Source *source, Snapshot *snapshot) {
     snapshot->gap_error = (snapshot->noisy ? FLT_EPSILON : 16.0 * DBL_EPSILON) * (terms + moved);
 }
 
-/* The driver's best point has no gradient, but the last one serves as well. */
-static Code verify(Source *source, const Snapshot *snapshot) {
-    const Exact *exact = (Exact *)source;
-    const Snapshot last = {.size = snapshot->size,
-                           .x = exact->last_x,
-                           .gradient = exact->last_gradient,
-                           .value = exact->last_value};
-    if (!snapshot->gradient && !last.x) {
-        return OK;
+/* Leaves in `whole` the length over which f seems to vary with each coordinate. */
+static Code guess_lengths(Exact *exact, const Snapshot *snapshot) {
+    RESERVE(exact->set->context, exact->whole, snapshot->size);
+    const double size = fabs(snapshot->value);
+    for (Index j = 0; j < snapshot->size; j++) {
+        const double by_slope = smaller(size / fabs(snapshot->gradient[j]), 1.0);
+        const double by_f = exact->stiffness[j] > 0.0 ? sqrt(size) / exact->stiffness[j] : by_slope;
+        exact->whole[j] = probe_typical(larger(by_f, exact->source.largest[j]));
     }
-    return agreement_check(source->objective, exact->set, snapshot->gradient ? snapshot : &last);
+    return OK;
+}
+
+static Code verify(Source *source, Snapshot *snapshot, bool *contradicted) {
+    Exact *exact = (Exact *)source;
+    TRY(guess_lengths(exact, snapshot));
+    return agreement_check(source->objective, exact->set, snapshot, exact->whole, contradicted);
+}
+
+/* The rounding of f at the snapshot, as far as it can be told without measuring. */
+static double plain_rounding(const Source *source, const Snapshot *snapshot) {
+    double size = source->objective->has_values ? 4.0 * fabs(snapshot->value) : 0.0;
+    for (Index j = 0; j < snapshot->size; j++) {
+        size += fabs(snapshot->gradient[j]) * source_magnitude(source, j, snapshot->x[j]);
+    }
+    return 4.0 * DBL_EPSILON * size;
 }
 
 Code exact_source_doubt(Source *source, Snapshot *snapshot) {
@@ -166,39 +180,36 @@ Code exact_source_doubt(Source *source, Snapshot *snapshot) {
     if (!source->verify) {
         return OK;
     }
-    RESERVE(objective->context, exact->whole, objective->dim);
-    for (Index j = 0; j < objective->dim; j++) {
-        exact->whole[j] = probe_typical(snapshot->x[j], probe_extent(exact->set, j, INFINITY));
-    }
-    Noise noise;
-    TRY(noise_measure(objective, exact->set, snapshot, exact->whole, &noise));
-    snapshot->value_error = larger(3.0 * noise.level, snapshot->value_error);
-    exact->noise = noise.level;
+    TRY(guess_lengths(exact, snapshot));
+    const double rounding = plain_rounding(source, snapshot);
+    TRY(noise_measure(objective, exact->set, snapshot, exact->whole, rounding, &exact->noise));
+    snapshot->value_error = larger(3.0 * exact->noise.level, rounding);
     return OK;
 }
 
-/* A secant from a far steeper place overstates the curvature here. One short step towards the
- * vertex measures H (vertex - x), which is what carries the rounding of x to the gap. */
-Code exact_source_localise(Source *source, const Snapshot *snapshot, bool *stale) {
+/* Noise in the values does not blur an exact gradient, so it counts only if it is f's rounding. */
+static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     Exact *exact = (Exact *)source;
-    Objective *objective = source->objective;
-    const Index dim = objective->dim;
-    const double *x = snapshot->x;
-    const double length = 1e-6 * sqrt(vector_dot(dim, x, x));
-    if (objective->gradient_error || !(length > 0.0) || is_single(exact, snapshot->gradient)) {
+    const Objective *objective = source->objective;
+    if (objective->gradient_error) {
+        objective->gradient_error(objective, snapshot->x, found->errors);
+        found->value_error = larger(snapshot->value_error, plain_rounding(source, snapshot));
         return OK;
     }
-    double *point = NULL;
-    RESERVE(objective->context, point, 2 * dim);
-    vector_copy(dim, x, point);
-    vector_approach(dim, smaller(length / vector_distance(dim, x, snapshot->vertex), 1.0),
-                    snapshot->vertex, point);
-    TRY(objective->evaluate(objective, point, NULL, point + dim));
-    const double local =
-        vector_distance(dim, point + dim, snapshot->gradient) / vector_distance(dim, point, x);
-    memory_release(objective->context, point);
-    *stale = local < 1e-6 * exact->curvature;
-    exact->curvature = *stale ? local : exact->curvature;
+    TRY(exact_source_doubt(source, snapshot));
+    found->noisy = exact->single;
+    found->unit = exact->single ? FLT_EPSILON : DBL_EPSILON;
+    double terms = 0.0;
+    for (Index j = 0; j < objective->dim; j++) {
+        found->errors[j] = 4.0 * found->unit * fabs(snapshot->gradient[j]);
+        terms +=
+            pow((exact->stiffness ? exact->stiffness[j] : 0.0) * probe_typical(source->largest[j]),
+                2.0);
+    }
+    const double rounding = plain_rounding(source, snapshot);
+    const bool own = noise_is_rounding(&exact->noise, rounding / DBL_EPSILON) ||
+                     noise_is_cancellation(&exact->noise, snapshot->value, terms);
+    found->value_error = larger(own ? 3.0 * exact->noise.level : 0.0, rounding);
     return OK;
 }
 
@@ -227,7 +238,14 @@ static Code batch_gradient(Source *source, const Batch *batch, Subspace subspace
 Code exact_source_create(Objective *objective, Set *set, Source **out) {
     Exact *exact = NULL;
     RESERVE(objective->context, exact, 1);
-    exact->source = (Source){objective, set, true, value, gradient, judge, batch_gradient, NULL};
+    exact->source = (Source){.objective = objective,
+                             .set = set,
+                             .exact = true,
+                             .value = value,
+                             .gradient = gradient,
+                             .assess = assess,
+                             .batch = batch_gradient,
+                             .examine = examine};
     exact->source.verify = objective->batch_evaluate && objective->has_values ? verify : NULL;
     exact->set = set;
     if (objective->gradient_error) {

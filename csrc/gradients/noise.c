@@ -5,7 +5,9 @@
 #include "base/memory.h"
 #include "sets/knapsack.h"
 
-enum { POINTS = 6, BISECTIONS = 14, JUMP_BISECTIONS = 32 };
+enum { POINTS = 6, BISECTIONS = 14, JUMP_BISECTIONS = 32, MAX_LINES = 9 };
+/* Each further line is this much shorter. */
+static const double SHORTENING = 1e-3;
 /* The cube of this share of the lengths is below the rounding of doubles. */
 static const double SPACING = 1e-6;
 /* Uneven, because the rounding errors of a straight line can be straight too at even steps. */
@@ -37,14 +39,14 @@ typedef struct {
 
 /* Heads for the further bound. Coordinates on a bound, where f may be singular, stay there unless
  * `all`. Returns whether any moves. */
-static bool aim(const Line *line, const double *lengths, bool all) {
+static bool aim(const Line *line, const double *lengths, double share, bool all) {
     bool moves = false;
     for (Index j = 0; j < line->objective->dim; j++) {
         const Interval bounds = probe_bounds(line->set, j);
         const double down = line->origin->x[j] - bounds.low;
         const double up = bounds.high - line->origin->x[j];
         const double size = (0.5 + 0.5 * random_uniform(&line->objective->context->random)) *
-                            smaller(lengths[j], larger(down, up));
+                            share * smaller(lengths[j], larger(down, up));
         line->direction[j] = all || smaller(down, up) > 0.0 ? (up >= down ? size : -size) : 0.0;
         moves = moves || line->direction[j] != 0.0;
     }
@@ -107,43 +109,85 @@ static Code find_step(const Line *line, double *height) {
     return OK;
 }
 
-static Code examine(const Line *line, const double *lengths, Noise *noise) {
-    if (!aim(line, lengths, false) && !aim(line, lengths, true)) {
+/* What one line shows. */
+typedef struct {
+    Noise noise;
+    double range;  /* of the values */
+    bool too_long; /* plainly: f is not finite on it, or does far more than follow its tangent */
+} Reading;
+
+static Code read_line(const Line *line, const double *lengths, double share, Reading *reading) {
+    *reading = (Reading){.noise.share = share};
+    if (!aim(line, lengths, share, false) && !aim(line, lengths, share, true)) {
         return OK;
     }
     double values[POINTS] = {line->origin->value};
     double least_change = INFINITY;
-    double range = 0.0;
-    bool repeats = false;
+    double later_range = 0.0;
+    Noise *noise = &reading->noise;
     for (int i = 1; i < POINTS; i++) {
         TRY(line_value(line, SPACING * PLACES[i], values + i));
         if (!isfinite(values[i])) {
+            reading->too_long = true;
             return OK;
         }
         const double change = fabs(values[i] - values[i - 1]);
-        repeats = repeats || change == 0.0;
+        noise->stepped = noise->stepped || change == 0.0;
         least_change = change > 0.0 ? smaller(change, least_change) : least_change;
-        range = larger(fabs(values[i] - values[0]), range);
+        reading->range = larger(fabs(values[i] - values[0]), reading->range);
+        later_range = larger(fabs(values[i] - values[1]), later_range);
     }
-    if (range == 0.0) {
-        aim(line, lengths, true);
+    if (reading->range == 0.0) {
+        aim(line, lengths, share, true);
         TRY(find_step(line, &least_change));
     }
-    noise->level = repeats ? LEVEL_PER_STEP * least_change : scatter(values);
+    noise->level = noise->stepped ? LEVEL_PER_STEP * least_change : scatter(values);
     noise->level = isfinite(noise->level) ? noise->level : 0.0;
-    noise->variation = range > 30.0 * noise->level ? range / (SPACING * PLACES[POINTS - 1]) : 0.0;
+    const double last = PLACES[POINTS - 1];
+    const bool visible = reading->range > 30.0 * noise->level;
+    noise->variation = visible ? reading->range / (SPACING * last) : 0.0;
+    const double bow = values[1] - values[0] - (values[POINTS - 1] - values[0]) * PLACES[1] / last;
+    const bool curved = visible && fabs(bow) > 0.01 * reading->range;
+    const bool saturated = later_range < 1e-3 * reading->range;
+    reading->too_long =
+        (curved || saturated) && values[0] != 0.0 && reading->range > 0.01 * fabs(values[0]);
     return OK;
 }
 
+/* Whether the line leaves no doubt: it shows steps, or little more than the rounding expected. */
+static bool is_plain(const Reading *reading, double expected) {
+    const double rounding = larger(expected, DBL_EPSILON * reading->range);
+    return !reading->too_long &&
+           (reading->noise.stepped || reading->noise.level <= 100.0 * rounding);
+}
+
 Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapshot,
-                   const double *lengths, Noise *noise) {
+                   const double *lengths, double expected, Noise *noise) {
     Line line = {objective, set, snapshot, NULL, NULL};
     RESERVE(objective->context, line.direction, 2 * objective->dim);
     line.point = line.direction + objective->dim;
-    *noise = (Noise){0};
-    TRY(examine(&line, lengths, noise));
+    Reading reading;
+    TRY(read_line(&line, lengths, 1.0, &reading));
+    Reading last = reading;
+    for (int lines = 1; lines < MAX_LINES && !is_plain(&reading, expected); lines++) {
+        const bool hidden = last.noise.variation == 0.0;
+        TRY(read_line(&line, lengths, SHORTENING * last.noise.share, &last));
+        /* Noise does not fade with the length, as the function's own shape does. */
+        if (reading.too_long || last.too_long || last.noise.level < 0.01 * reading.noise.level) {
+            reading = last;
+        } else if (last.range <= 1e-4 * fabs(snapshot->value) ||
+                   (hidden && last.noise.variation == 0.0)) {
+            break;
+        }
+    }
+    *noise = reading.noise;
     memory_release(objective->context, line.direction);
     return OK;
+}
+
+bool noise_is_cancellation(const Noise *noise, double value, double terms) {
+    return (noise->stepped && fabs(value) <= 16.0 * noise->level) ||
+           (fabs(value) <= 1e4 * noise->level && noise_is_rounding(noise, terms));
 }
 
 /* Follows the half of the line in which f departs more from its tangent. A continuous departure
@@ -181,7 +225,7 @@ Code noise_find_jump(Objective *objective, const Set *set, const Snapshot *snaps
     RESERVE(objective->context, line.direction, 2 * objective->dim);
     line.point = line.direction + objective->dim;
     *level = 0.0;
-    TRY(aim(&line, lengths, true) ? close_on_jump(&line, level) : OK);
+    TRY(aim(&line, lengths, 1.0, true) ? close_on_jump(&line, level) : OK);
     memory_release(objective->context, line.direction);
     return OK;
 }

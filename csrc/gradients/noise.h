@@ -7,12 +7,24 @@
 typedef struct {
     double level;     /* about twice the standard deviation; zero if none could be seen */
     double variation; /* how much f changes over the lengths given; zero if noise hides it */
+    double share; /* of the lengths given, over which f proved smooth; `variation` is for that */
+    bool stepped; /* f is flat between steps */
 } Noise;
 
 /* Measures it by a few values on a short line from the snapshot. `lengths` holds, for each
- * coordinate, a distance over which f should be smooth. */
+ * coordinate, a guess at a distance over which f is smooth. If the line shows far more than the
+ * `expected` level, shorter ones tell noise from a guess that was too long. */
 Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapshot,
-                   const double *lengths, Noise *noise);
+                   const double *lengths, double expected, Noise *noise);
+
+/* Whether the noise is no more than that of a long computation in doubles, of the given size. */
+static inline bool noise_is_rounding(const Noise *noise, double size) {
+    return noise->level <= 1e4 * DBL_EPSILON * size;
+}
+
+/* Whether noise beyond that is still f's own rounding, because f has all but cancelled from terms
+ * of the given size. */
+bool noise_is_cancellation(const Noise *noise, double value, double terms);
 
 /* The level of a rounded part of f that a smooth part hides from `noise_measure`, or zero. It takes
  * 2 values, or 34 if those raise a doubt, as far as `lengths` from the snapshot, whose gradient it
@@ -30,9 +42,7 @@ Interval probe_bounds(const Set *set, Index j);
 /* The width of the set along coordinate j, or `otherwise` if nothing is known of it. */
 double probe_extent(const Set *set, Index j, double otherwise);
 
-/* A first guess at the length over which f varies with a coordinate. */
-static inline double probe_typical(double x, double extent) {
-    return smaller(larger(fabs(x), 1.0), extent);
-}
+/* A first guess at the length over which f varies with a coordinate: its size, if it has one. */
+static inline double probe_typical(double x) { return x != 0.0 ? fabs(x) : 1.0; }
 
 #endif

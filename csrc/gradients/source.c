@@ -29,3 +29,11 @@ Code source_value(Source *source, Snapshot *snapshot) {
     source_finish_value(source, snapshot);
     return OK;
 }
+
+Code source_track(Source *source, const Snapshot *snapshot) {
+    RESERVE(source->objective->context, source->largest, snapshot->size);
+    for (Index j = 0; j < snapshot->size; j++) {
+        source->largest[j] = larger(fabs(snapshot->x[j]), source->largest[j]);
+    }
+    return OK;
+}

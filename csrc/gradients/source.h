@@ -20,24 +20,37 @@ typedef struct {
 /* Gives a zeroed snapshot its arrays. */
 Code snapshot_reserve(const Objective *objective, Snapshot *snapshot);
 
+/* How well f is known at a snapshot, measured afresh. The caller owns the arrays. */
+typedef struct {
+    double *errors;    /* of the gradient's entries, leaving out what rounding x does to them */
+    double *curvature; /* the Hessian's diagonal; an exact source leaves this to the caller */
+    double unit;       /* the relative precision at which f takes x */
+    double value_error;
+    bool noisy; /* the errors are more than f's own rounding */
+} Examination;
+
 typedef struct Source Source;
 struct Source {
     Objective *objective;
     const Set *set;
     bool exact;
+    double *largest; /* by coordinate, the largest size in a snapshot; NULL if it is not kept */
 
     /* Sets the value, its error and the intercept at the snapshot's x. */
     Code (*value)(Source *source, Snapshot *snapshot);
     /* Sets the gradient. It follows `value` on the same snapshot, and repeats none of its work. */
     Code (*gradient)(Source *source, Snapshot *snapshot);
     /* Sets gap_error and noisy, once the vertex is known. */
-    void (*judge)(Source *source, Snapshot *snapshot);
+    void (*assess)(Source *source, Snapshot *snapshot);
     /* The batch's gradient at x, less that at `reference` unless that is NULL. Points are whole
      * vectors; `out` holds the subspace's coordinates only. */
     Code (*batch)(Source *source, const Batch *batch, Subspace subspace, const double *x,
                   const double *reference, double *out);
-    /* A last check before success is declared; it may stop with another outcome. May be NULL. */
-    Code (*verify)(Source *source, const Snapshot *snapshot);
+    /* Looks closely at the snapshot of the last gradient, and may improve that gradient. */
+    Code (*examine)(Source *source, Snapshot *snapshot, Examination *found);
+    /* Checks the snapshot's gradient against new values. It sets `*contradicted` if they show it to
+     * be wrong, and may raise gap_error if they show it to be coarse. May be NULL. */
+    Code (*verify)(Source *source, Snapshot *snapshot, bool *contradicted);
 };
 
 /* The `value` of a source whose gradient is separate work. */
@@ -46,17 +59,26 @@ Code source_value(Source *source, Snapshot *snapshot);
 /* Copies what the objective knows beside the value into the snapshot. */
 void source_finish_value(const Source *source, Snapshot *snapshot);
 
+/* Brings `largest` up to date with a snapshot. */
+Code source_track(Source *source, const Snapshot *snapshot);
+
+/* The size at which a coordinate is rounded. One that tends to zero is taken to have arrived once
+ * it is eps^2 of what it has been, or a flat minimum there would be followed until f underflowed.
+ */
+static inline double source_magnitude(const Source *source, Index j, double x) {
+    if (source->exact && (x == set_lower(source->set, j) || x == set_upper(source->set, j))) {
+        return 0.0; /* it stays exactly there */
+    }
+    return larger(fabs(x), source->largest ? DBL_EPSILON * source->largest[j] : 0.0);
+}
+
 Code exact_source_create(Objective *objective, Set *set, Source **out);
 
 /* After a step from the snapshot has failed: measures the noise in a black box's values, which
  * it and later snapshots then allow for. */
 Code exact_source_doubt(Source *source, Snapshot *snapshot);
 
-/* Measures the curvature at the snapshot, by one more gradient. Sets `*stale` if the one behind
- * gap_error was far too large. */
-Code exact_source_localise(Source *source, const Snapshot *snapshot, bool *stale);
-
 /* The paper's coordinate-wise estimator, with probes `smoothing` to either side. */
-Code coordinate_source_create(Objective *objective, const Set *set, double smoothing, Source **out);
+Code coordinate_source_create(Objective *objective, Set *set, double smoothing, Source **out);
 
 #endif

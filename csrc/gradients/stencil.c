@@ -7,6 +7,8 @@ static const double MISFIT = 30.0;
 static const double LEAST_CAUTION = 1e-3;
 /* However noisy f is, it is taken to be this many times larger than its noise. */
 static const double LEAST_SIGNAL = 1e3;
+/* However straight f looks, it is trusted to be so only until it has changed by this many sizes. */
+static const double STRAIGHT = 1e3;
 
 static unsigned bit(int slot) { return 1U << (unsigned)slot; }
 static bool has(unsigned slots, unsigned wanted) { return (slots & wanted) == wanted; }
@@ -18,16 +20,18 @@ Precision precision_new(double size, double noise, double smoothing) {
     return (Precision){size, ratio * size, 2.0 * sqrt(ratio), cbrt(3.0 * ratio), smoothing};
 }
 
-double axis_length(const Axis *axis, const Precision *precision, double x) {
-    return axis->curvature > 0.0 ? smaller(sqrt(precision->size / axis->curvature), axis->extent)
-                                 : probe_typical(x, axis->extent);
+double axis_length(const Axis *axis, const Precision *precision) {
+    const double length =
+        axis->curvature > 0.0 ? sqrt(precision->size / axis->curvature) : axis->typical;
+    return smaller(smaller(STRAIGHT * precision->size / axis->slope, length), axis->extent);
 }
 
 static double ideal_step(const Stencil *s, const Axis *axis, const Precision *precision, int slot) {
-    const double share =
-        slot == NEAR ? precision->forward_share : axis->caution * precision->central_share;
-    const double step = precision->smoothing > 0.0 ? precision->smoothing
-                                                   : share * axis_length(axis, precision, s->x);
+    const double length = axis_length(axis, precision);
+    const double central =
+        smaller(axis->pinned ? INFINITY : precision->central_share * length, axis->longest);
+    const double own = slot == NEAR ? precision->forward_share * length : central;
+    const double step = precision->smoothing > 0.0 ? precision->smoothing : own;
     return larger(step, 8.0 * DBL_EPSILON * fabs(s->x) + 1e-150);
 }
 
@@ -77,10 +81,14 @@ static double slope(const Stencil *s, unsigned slots, double base, double noise,
     return sum;
 }
 
-static double curvature(const Stencil *s, int a, int b, double base, double noise) {
+static void learn_curvature(const Stencil *s, int a, int b, double base, double noise, Axis *axis) {
     const double rise = (s->values[a] - base) / offset(s, a) - (s->values[b] - base) / offset(s, b);
     const double least = noise / fabs(offset(s, a)) + noise / fabs(offset(s, b));
-    return 2.0 * larger(fabs(rise), least) / fabs(s->positions[a] - s->positions[b]);
+    const double found = 2.0 * larger(fabs(rise), least) / fabs(s->positions[a] - s->positions[b]);
+    if (isfinite(found)) {
+        axis->curvature = found;
+        axis->resolved = fabs(rise) > 10.0 * least;
+    }
 }
 
 /* Closes the side on which a probe was not finite, or if that was the last side, comes closer. */
@@ -106,7 +114,7 @@ static bool keep_fitting(Stencil *s, const Axis *axis, const Precision *precisio
     for (int slot = NEAR; slot <= FAR; slot++) {
         const double fit =
             fabs(offset(s, slot)) / smaller(ideal_step(s, axis, precision, slot), room / 8.0);
-        const bool used = slot == FAR || !has(before, CENTRAL);
+        const bool used = has(before, bit(slot)) && (slot == FAR || !has(before, CENTRAL));
         if (used && (fit > MISFIT || fit < 1.0 / MISFIT)) {
             s->known &= slot == NEAR ? ~bit(NEAR) : bit(NEAR);
         }
@@ -121,11 +129,12 @@ static bool check(Stencil *s, Axis *axis, const Precision *precision, double bas
     const double rounding = s->error;
     const double truncation = fabs(slope(s, CHECKED, base, 0.0, &unused) - s->gradient);
     s->error += truncation;
-    s->rough = s->error > 1e-2 * axis->curvature * fabs(offset(s, OPPOSITE)) &&
-               s->error > 1e-7 * (fabs(s->gradient) + precision->size / axis->extent);
-    if (truncation > 10.0 * rounding && axis->caution > LEAST_CAUTION &&
+    if (truncation > 10.0 * rounding && axis->caution > 1.1 * LEAST_CAUTION &&
         precision->smoothing == 0.0) {
-        axis->caution = larger(axis->caution * cbrt(0.5 * rounding / truncation), LEAST_CAUTION);
+        const double factor =
+            larger(cbrt(0.5 * rounding / truncation), LEAST_CAUTION / axis->caution);
+        axis->caution *= factor;
+        axis->longest = factor * fabs(offset(s, OPPOSITE));
         s->known = 0;
         return false;
     }
@@ -139,15 +148,16 @@ bool stencil_read(Stencil *s, Axis *axis, const Precision *precision, unsigned f
     }
     s->known |= fresh;
     const bool central = has(s->known, CENTRAL);
-    learn = learn && (central || has(s->known, CURVED));
-    if (learn) {
-        const double found = curvature(s, FAR, central ? OPPOSITE : NEAR, base, precision->noise);
-        axis->curvature = isfinite(found) ? found : axis->curvature;
+    const bool curved = central || has(s->known, CURVED);
+    if (learn && curved) {
+        learn_curvature(s, FAR, central ? OPPOSITE : NEAR, base, precision->noise, axis);
     }
     s->gradient = slope(s, central ? CENTRAL : FORWARD, base, precision->noise, &s->error);
-    s->rough = false;
+    if (learn) {
+        axis->slope = larger(fabs(s->gradient) - 2.0 * s->error, 0.0);
+    }
     if (!central) {
-        const double length = axis_length(axis, precision, s->x);
+        const double length = axis_length(axis, precision);
         s->error += 0.5 * fabs(offset(s, NEAR)) * precision->size / (length * length);
     }
     if (learn && has(s->known, CHECKED) && !check(s, axis, precision, base)) {

@@ -26,9 +26,14 @@ typedef struct {
 
 /* What is learned of a coordinate, and kept from point to point. */
 typedef struct {
-    double extent;
+    double extent;    /* of the set, beyond which no length is of use */
+    double typical;   /* a guess at the length, until the curvature is known */
     double curvature; /* in size, and no less than could be resolved; zero until it is measured */
-    double caution;   /* at most 1: shortens the central step where truncation proved large */
+    bool resolved;    /* the curvature is more than that least */
+    double slope;     /* in size, less its error */
+    double longest;   /* central step, which is lowered where truncation proves large, */
+    double caution;   /* by this factor in all */
+    bool pinned;      /* that step is to be taken, whatever the curvature suggests */
     bool central;     /* forward differences no longer suffice */
 } Axis;
 
@@ -38,12 +43,16 @@ typedef struct {
     unsigned known;
     double positions[SLOTS], values[SLOTS];
     double gradient, error;
-    bool rough; /* the error is more than a smooth function in doubles would give */
 } Stencil;
 
 Precision precision_new(double size, double noise, double smoothing);
 
-double axis_length(const Axis *axis, const Precision *precision, double x);
+/* How far f departs from its tangent over a central step: well above the noise, and far below f. */
+static inline double precision_bend(const Precision *precision) {
+    return precision->central_share * precision->central_share * precision->size;
+}
+
+double axis_length(const Axis *axis, const Precision *precision);
 
 /* Places the probes that `wanted` lacks, and returns their bits. `jitter` is a factor near 1. */
 unsigned stencil_place(Stencil *stencil, const Axis *axis, const Precision *precision,

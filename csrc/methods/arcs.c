@@ -80,7 +80,7 @@ Code arcs_run(Schedule *schedule, const double *start) {
                         : driver_evaluate(driver, snapshots));
 
     for (Index s = 1;; s++) {
-        const Snapshot *snapshot = snapshots + (s - 1) % 2;
+        Snapshot *snapshot = snapshots + (s - 1) % 2;
         Snapshot *next = snapshots + s % 2;
         TRY(driver_record(driver, snapshot));
         TRY(schedule->plan(schedule, s, snapshot, &epoch));

@@ -32,7 +32,7 @@ struct Schedule {
     Driver *driver;
     CondG condg;
     /* Fills in epoch s = 1, 2, ..., which arrives as the last epoch left it. */
-    Code (*plan)(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *epoch);
+    Code (*plan)(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch);
     /* Sets up step t = 1, 2, ... May be NULL. */
     Code (*step)(Schedule *schedule, Index t, Epoch *epoch);
     /* Learns from a blend, both vectors being on the subspace. May be NULL. */

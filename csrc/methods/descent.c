@@ -2,6 +2,7 @@
 #include "methods/descent.h"
 
 #include "base/memory.h"
+#include "methods/certificate.h"
 #include "methods/constants.h"
 
 enum { MAX_TRIALS = 40 };
@@ -87,7 +88,7 @@ Code descent_step(Descent *descent, double *share) {
     const double first_slope = vector_dot(dim, descent->now.gradient, descent->direction);
     const double square = vector_dot(dim, descent->direction, descent->direction);
     if (!(first_slope < 0.0)) {
-        return driver_stall(driver);
+        return driver_stall(driver, &descent->now);
     }
     double t = descent->rule == STEP_OPEN_LOOP
                    ? 2.0 / ((double)driver->epoch + 2.0)
@@ -106,6 +107,6 @@ Code descent_step(Descent *descent, double *share) {
     const Snapshot previous = descent->now;
     descent->now = descent->trial;
     descent->trial = previous;
-    TRY(driver_measure_gap(driver, &descent->now));
+    TRY(certify(driver, &descent->now));
     return driver_record(driver, &descent->now);
 }

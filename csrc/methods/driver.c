@@ -1,13 +1,11 @@
-/* Stopping, history and the best point. */
+/* The end of each epoch: the history, the best point, the judge and the callback. */
 #include "methods/driver.h"
 
 #include <stdio.h>
 
 #include "base/memory.h"
-
-/* gap_error is only an estimate, so a gap within it ends the solve only after this many epochs
- * without progress. */
-enum { PATIENCE = 2 };
+#include "methods/certificate.h"
+#include "methods/judge.h"
 
 double driver_option(const Driver *driver, const char *name, double otherwise) {
     for (Index i = 0; i < driver->option_count; i++) {
@@ -38,66 +36,6 @@ Code driver_keep(Driver *driver, const Snapshot *snapshot) {
     return OK;
 }
 
-double driver_threshold(const Driver *driver, double value) {
-    const Objective *objective = driver->objective;
-    const double scale = objective->has_values ? larger(fabs(value), objective->least_scale) : 1.0;
-    return larger(driver->atol, driver->tol * scale);
-}
-
-/* `point` is in the set, so no true minimiser can do clearly worse than it. */
-static Code check_oracle(Driver *driver, const Snapshot *snapshot, const double *point) {
-    const Index dim = driver->set->dim;
-    const double gap = vector_slope(dim, snapshot->gradient, point, snapshot->vertex);
-    const double terms = sqrt(vector_dot(dim, snapshot->gradient, snapshot->gradient)) *
-                         (sqrt(vector_dot(dim, point, point)) +
-                          sqrt(vector_dot(dim, snapshot->vertex, snapshot->vertex)));
-    if (-gap > 1e-6 * terms) {
-        return FAIL(driver->context, ERROR_INPUT,
-                    "the gap is negative (%.3g): the linear oracle must return a point that "
-                    "minimises the inner product with its argument, not one that maximises it",
-                    gap);
-    }
-    return OK;
-}
-
-/* An oracle that maximises gives a gap of zero at its own answer, but not at the opposite one. */
-static Code check_opposite(Driver *driver, const Snapshot *snapshot) {
-    const Index dim = driver->set->dim;
-    double *direction = NULL;
-    RESERVE(driver->context, direction, 2 * dim);
-    vector_add(dim, -1.0, snapshot->gradient, direction);
-    TRY(set_lmo(driver->set, direction, direction + dim));
-    TRY(check_oracle(driver, snapshot, direction + dim));
-    memory_release(driver->context, direction);
-    return OK;
-}
-
-Code driver_measure_gap(Driver *driver, Snapshot *snapshot) {
-    const Index dim = driver->set->dim;
-    TRY(set_lmo(driver->set, snapshot->gradient, snapshot->vertex));
-    snapshot->gap = vector_slope(dim, snapshot->gradient, snapshot->x, snapshot->vertex);
-    driver->source->judge(driver->source, snapshot);
-    if (!isfinite(snapshot->gap)) {
-        return context_stop(driver->context, NON_FINITE);
-    }
-    driver->stale = false;
-    if (driver->source->exact && snapshot->gap <= snapshot->gap_error &&
-        snapshot->gap > driver_threshold(driver, snapshot->value)) {
-        TRY(exact_source_localise(driver->source, snapshot, &driver->stale));
-    }
-    if (driver->stale) {
-        driver->source->judge(driver->source, snapshot);
-    }
-    if (snapshot->gap < 0.0) {
-        TRY(check_oracle(driver, snapshot, snapshot->x));
-        snapshot->gap_error = larger(-snapshot->gap, snapshot->gap_error);
-        snapshot->gap = 0.0;
-    }
-    const bool suspect =
-        driver->rows == 0 && !driver->set->nearest && snapshot->gap <= snapshot->gap_error;
-    return suspect ? check_opposite(driver, snapshot) : OK;
-}
-
 Code driver_evaluate(Driver *driver, Snapshot *snapshot) {
     TRY(driver->source->value(driver->source, snapshot));
     if (driver->objective->has_values && !isfinite(snapshot->value)) {
@@ -109,7 +47,7 @@ Code driver_evaluate(Driver *driver, Snapshot *snapshot) {
         TRY(driver_keep(driver, snapshot));
     }
     TRY(driver->source->gradient(driver->source, snapshot));
-    return driver_measure_gap(driver, snapshot);
+    return certify(driver, snapshot);
 }
 
 static Code append_row(Driver *driver, const Snapshot *snapshot) {
@@ -135,7 +73,7 @@ static Code compare(Driver *driver, const Snapshot *snapshot) {
         driver->least_gap = snapshot->gap;
         return driver_keep(driver, snapshot);
     }
-    const double error = larger(snapshot->value_error, DBL_EPSILON * snapshot->gap_error);
+    const double error = snapshot->value_error;
     const bool lower = snapshot->value < best->value - error;
     const bool higher = snapshot->value > best->value + error;
     const bool tighter = snapshot->gap < 0.5 * driver->least_gap;
@@ -145,44 +83,21 @@ static Code compare(Driver *driver, const Snapshot *snapshot) {
     return lower || (!higher && snapshot->gap < best->gap) ? driver_keep(driver, snapshot) : OK;
 }
 
-static Outcome outcome_at_limit(const Snapshot *snapshot) {
-    if (!(snapshot->gap <= snapshot->gap_error)) {
-        return STALLED;
-    }
-    return snapshot->noisy ? NOISE_LIMIT : PRECISION_LIMIT;
-}
-
-static Outcome judge(const Driver *driver, const Snapshot *snapshot) {
-    /* An estimated gap must pass with its error, or differences that vanish would pass. */
-    const bool trusted = !snapshot->noisy && (!driver->source || driver->source->exact);
-    const double gap = snapshot->gap + (trusted ? 0.0 : snapshot->gap_error);
-    if (gap <= driver_threshold(driver, snapshot->value)) {
-        return CONVERGED;
-    }
-    /* A loss that is zero but for rounding has nothing to wait for. */
-    const bool vanished = driver->objective->is_loss && snapshot->value <= snapshot->value_error;
-    if ((vanished || driver->idle_epochs >= PATIENCE) && outcome_at_limit(snapshot) != STALLED) {
-        return outcome_at_limit(snapshot);
-    }
-    return driver->epoch >= driver->max_epochs ? MAX_ITER : RUNNING;
-}
-
+/* A success speaks of the point that was judged. Any other outcome leaves the best one seen. */
 static Code finish(Driver *driver, const Snapshot *snapshot, Outcome outcome) {
-    if (outcome == CONVERGED || outcome == PRECISION_LIMIT) {
-        if (snapshot != &driver->best) {
-            TRY(driver_keep(driver, snapshot));
-        }
-        if (driver->source && driver->source->verify) {
-            TRY(driver->source->verify(driver->source, snapshot));
-        }
+    const bool is_best = snapshot->size == driver->best.size &&
+                         vector_equal(snapshot->size, snapshot->x, driver->best.x);
+    if (outcome_is_success(outcome) || is_best) {
+        TRY(driver_keep(driver, snapshot));
     }
     return context_stop(driver->context, outcome);
 }
 
-Code driver_record(Driver *driver, const Snapshot *snapshot) {
+Code driver_record(Driver *driver, Snapshot *snapshot) {
+    Outcome outcome = RUNNING;
     TRY(append_row(driver, snapshot));
     TRY(compare(driver, snapshot));
-    const Outcome outcome = judge(driver, snapshot);
+    TRY(judge_epoch(driver, snapshot, &outcome));
     if (driver->callback && driver->epoch > 0) {
         const Code code = driver->callback(driver, snapshot);
         if (code != OK && (code != STOPPED || outcome != CONVERGED)) {
@@ -206,6 +121,8 @@ Code driver_monitor(Driver *driver, Snapshot *snapshot) {
     return driver_record(driver, snapshot);
 }
 
-Code driver_stall(Driver *driver) {
-    return finish(driver, &driver->best, outcome_at_limit(&driver->best));
+Code driver_stall(Driver *driver, Snapshot *snapshot) {
+    Outcome outcome = RUNNING;
+    TRY(judge_stall(driver, snapshot, &outcome));
+    return finish(driver, snapshot, outcome);
 }

@@ -1,8 +1,8 @@
-/* What every method shares: the stopping rule, the history, the best point and the callback. */
+/* What every method shares: the settings, the history, the best point and the callback. */
 #ifndef ARCS_METHODS_DRIVER_H
 #define ARCS_METHODS_DRIVER_H
 
-#include "gradients/source.h"
+#include "methods/locality.h"
 
 typedef struct {
     const char *name;
@@ -41,7 +41,10 @@ struct Driver {
     Index idle_epochs; /* since f or the gap last improved */
     double least_gap;
     char note[MESSAGE_SIZE]; /* added to the result's message */
-    bool stale; /* the last gap showed that the curvature met so far was far too large */
+    bool adaptive; /* the method tunes itself, so epochs without progress are a sign of trouble */
+    bool blocked;  /* it has lately met numbers that were not finite */
+    Index next_examination, examination_wait; /* the judge's, in epochs */
+    Locality locality;                        /* what the last examination found */
 };
 
 /* The value of an option, or `otherwise` if the user did not give it. */
@@ -53,24 +56,18 @@ void driver_note(Driver *driver, const char *sentence);
 /* Makes a copy of the snapshot the answer so far. */
 Code driver_keep(Driver *driver, const Snapshot *snapshot);
 
-/* The gap at or below which a point of this value has converged. */
-double driver_threshold(const Driver *driver, double value);
-
-/* Given the snapshot's gradient, finds its vertex, gap and gap_error. */
-Code driver_measure_gap(Driver *driver, Snapshot *snapshot);
-
 /* Everything at the snapshot's x: value, gradient and gap. Stops if any is not finite. */
 Code driver_evaluate(Driver *driver, Snapshot *snapshot);
 
 /* Ends an epoch. Returns STOPPED if the solve is over. A snapshot with no full gradient has an
  * infinite gap. */
-Code driver_record(Driver *driver, const Snapshot *snapshot);
+Code driver_record(Driver *driver, Snapshot *snapshot);
 
 /* Evaluates and records a point for a method that has no use for its gradient, so the history
  * leaves that work out. */
 Code driver_monitor(Driver *driver, Snapshot *snapshot);
 
-/* Stops a method that can make no more progress, saying whether precision is the cause. */
-Code driver_stall(Driver *driver);
+/* Stops a method that can get no further from the snapshot, which is the last that it recorded. */
+Code driver_stall(Driver *driver, Snapshot *snapshot);
 
 #endif

@@ -7,11 +7,18 @@
 #include "base/memory.h"
 #include "condg/bfgs.h"
 #include "gradients/differences.h"
+#include "methods/certificate.h"
+#include "methods/judge.h"
 #include "methods/line_search.h"
 #include "methods/safeguard.h"
 #include "methods/working_set.h"
 
 enum { DOUBT_EPOCHS = 4, MAX_IDLE_EPOCHS = 30, MAX_FAILURES = 3, MAX_STEPS = 100 };
+/* Pairs are slow to teach the metric units that differ by many orders. So in first order a long
+ * solve measures the diagonal, first after this many gradients, and takes it if it is off by the
+ * factor. */
+enum { FIRST_SURVEY = 40 };
+static const double MISFIT = 1e4;
 /* The share of the gap at which CondG stops. Calls cost more than inner steps. */
 static const double FORCING = 0.01;
 /* A working set may grow by this share of the coordinates; past the next it is taken whole. */
@@ -89,13 +96,53 @@ static Code measure_shape(Learned *l, const Snapshot *snapshot) {
     return OK;
 }
 
-static Code prepare_metric(Learned *l, const Snapshot *snapshot, bool afresh) {
-    if (afresh) {
-        /* With no curvature known, aim at most a tenth of the way to the oracle's vertex. */
-        const double distance = vector_distance(snapshot->size, snapshot->x, snapshot->vertex);
-        const double scale = 10.0 * snapshot->gap / (distance * distance);
-        bfgs_reset(&l->bfgs, scale > 0.0 && isfinite(scale) ? scale : 1.0);
+/* With no curvature known, the first step is no longer than x, nor than would take f to zero. */
+static double first_scale(const Snapshot *snapshot) {
+    const Index dim = snapshot->size;
+    const double distance = vector_distance(dim, snapshot->x, snapshot->vertex);
+    const double slope = snapshot->gap / distance;
+    const double by_x = sqrt(vector_dot(dim, snapshot->x, snapshot->x));
+    const double by_f = fabs(snapshot->value) / slope;
+    const double length = by_x > 0.0 && by_f > 0.0 ? smaller(by_x, by_f)
+                          : by_f > 0.0             ? by_f
+                                                   : probe_typical(by_x);
+    const double scale = slope / smaller(length, 0.1 * distance);
+    return scale > 0.0 && isfinite(scale) ? scale : 1.0;
+}
+
+/* Starts the metric again from a measured diagonal, if that is far from what it has learned. */
+static void adopt(Learned *l, const double *diagonal, bool regardless) {
+    bool differs = regardless;
+    for (Index j = 0; j < l->bfgs.dim; j++) {
+        const double ratio = diagonal[j] / (l->bfgs.scale * l->bfgs.shape[j]);
+        differs = differs || ratio > MISFIT || ratio < 1.0 / MISFIT;
     }
+    if (differs) {
+        bfgs_reset(&l->bfgs, 1.0);
+        vector_copy(l->bfgs.dim, diagonal, l->bfgs.shape);
+    }
+}
+
+static Code prepare_metric(Learned *l, Snapshot *snapshot, Index s) {
+    Driver *driver = l->schedule.driver;
+    Locality *locality = &driver->locality;
+    const bool last_try = l->failures == MAX_FAILURES - 1;
+    const bool crawled = l->schedule.condg.crawled && l->next_curvature == 0;
+    const bool overdue =
+        !l->differences && (crawled || l->gradients >= FIRST_SURVEY + l->next_curvature);
+    if (!locality->fresh && (last_try || overdue)) {
+        TRY(locality_measure(locality, driver->source, driver->set, snapshot));
+        TRY(l->differences ? certify(driver, snapshot) : OK);
+        l->next_curvature = 3 * l->gradients;
+    }
+    if (s == 1) {
+        bfgs_reset(&l->bfgs, first_scale(snapshot));
+    }
+    if (locality->fresh) {
+        adopt(l, locality->weights, last_try);
+        locality->fresh = false;
+    }
+    TRY(choose_subspace(l, snapshot));
     TRY(l->differences ? measure_shape(l, snapshot) : OK);
     return bfgs_select(&l->bfgs, l->working.subspace);
 }
@@ -158,33 +205,14 @@ static Code search(Schedule *schedule, Index t, double *iterate) {
     return OK;
 }
 
-static Code stall(Learned *l, const Snapshot *snapshot) {
-    Driver *driver = l->schedule.driver;
-    if (driver->best.gap <= driver->best.gap_error) {
-        return driver_stall(driver);
-    }
-    if (driver->source->verify) {
-        TRY(driver->source->verify(driver->source, snapshot));
-    }
-    if (l->unblocked < MAX_FAILURES) {
-        return context_stop(driver->context, NON_FINITE);
-    }
-    driver_note(driver, l->differences ? "Check that the function is smooth."
-                                       : "Check that jac is the gradient of a smooth function.");
-    return driver_stall(driver);
-}
-
-static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *epoch) {
+static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) {
     Learned *l = (Learned *)schedule;
     Driver *driver = schedule->driver;
-    /* Differences that measure their own error need no further epochs to confirm it. */
-    const bool resolved =
-        l->differences && !snapshot->noisy && s == 1 && snapshot->gap <= snapshot->gap_error;
-    if (resolved || l->failures >= MAX_FAILURES || driver->idle_epochs >= MAX_IDLE_EPOCHS + s / 8) {
-        return stall(l, snapshot);
+    if (l->failures >= MAX_FAILURES || driver->idle_epochs >= MAX_IDLE_EPOCHS + s / 8) {
+        driver->blocked = l->unblocked < MAX_FAILURES;
+        return driver_stall(driver, snapshot);
     }
-    TRY(choose_subspace(l, snapshot));
-    TRY(prepare_metric(l, snapshot, driver->stale || s == 1 || l->failures == MAX_FAILURES - 1));
+    TRY(prepare_metric(l, snapshot, s));
     const Index steps = 1 + count_steps(l, l->batch);
     *epoch = (Epoch){.steps = steps,
                      .subspace = l->working.subspace,
@@ -195,7 +223,7 @@ static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *e
                      .batch = steps > 1 ? l->batch : NULL,
                      .alpha = 1.0,
                      .gamma = 1.0,
-                     .inner_tolerance = FORCING * snapshot->gap,
+                     .inner_tolerance = FORCING * judge_room(driver, snapshot, 0.0),
                      .share = 1.0};
     l->epoch = epoch;
     l->search.epoch = epoch;
@@ -232,11 +260,11 @@ static Code observe(Schedule *schedule, const Snapshot *snapshot, const double *
     TRY(learn(l, query_point, blend, false));
     vector_copy(dim, query_point, l->search.x);
     vector_copy(dim, blend, l->search.gradient);
-    TRY(set_lmo(e->set, blend, l->vertex));
-    const double gap = larger(vector_slope(dim, blend, query_point, l->vertex), 0.0);
-    e->inner_tolerance = FORCING * gap;
+    double gap = 0.0;
+    TRY(set_gap(e->set, blend, query_point, l->vertex, &gap));
+    e->inner_tolerance = clamp(FORCING * gap, 0.0, e->inner_tolerance);
     bool done = gap <= (e->batch ? BATCH_GOAL : GOAL) * snapshot->gap ||
-                gap <= driver_threshold(schedule->driver, snapshot->value);
+                gap <= judge_threshold(schedule->driver, snapshot->value);
     if (l->differences &&
         !differences_resolve(l->differences, e->subspace, query_point, l->vertex, gap)) {
         done = !differences_sharpen(l->differences, e->subspace) || e->batch || done;
@@ -257,7 +285,7 @@ static Code stay(Learned *l, const Snapshot *previous, Snapshot *next) {
     if (l->differences) { /* its probes may have moved elsewhere, and new ones may do better */
         TRY(driver->source->gradient(driver->source, next));
     }
-    return driver_measure_gap(driver, next);
+    return certify(driver, next);
 }
 
 static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next) {
@@ -317,7 +345,7 @@ static Code choose_source(Learned *l) {
     }
     TRY(differences_create(memo, driver->set, &l->differences));
     l->differences->tol = driver->tol;
-    l->differences->atol = driver_threshold(driver, 0.0);
+    l->differences->atol = judge_threshold(driver, 0.0);
     l->differences->smoothing = driver_option(driver, "smoothing", 0.0);
     driver->source = &l->differences->source;
     return OK;

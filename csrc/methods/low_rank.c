@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "condg/low_rank.h"
+#include "methods/judge.h"
 #include "objectives/completion_iterates.h"
 #include "sets/spectral.h"
 
@@ -129,7 +130,12 @@ static Code take_snapshot(Run *run) {
     const double rounding = 16.0 * DBL_EPSILON * to_mean;
     snapshot->gap_error = rounding * (reach + moved * radius);
     snapshot->value_error = rounding * (f.value + moved * sqrt(2.0 * f.value));
-    const double threshold = driver_threshold(driver, snapshot->value);
+    /* The same over a ball of the iterate's own size, for when the radius is far larger. */
+    const double near = smaller(2.0 * vector_sum(x->rank, x->values), radius);
+    const double near_reach = near * (f.scale * top);
+    driver->locality.gap = near > 0.0 ? to_mean * (f.alignment + near_reach) : INFINITY;
+    driver->locality.gap_error = rounding * (near_reach + moved * near);
+    const double threshold = judge_threshold(driver, snapshot->value);
     run->condg.accuracy = smaller(0.01 * threshold / (to_mean * reach), ORTHOGONALITY);
     run->snapshot_time = context_elapsed(context) - started;
     return driver_record(driver, snapshot);
@@ -209,7 +215,7 @@ static Code try_step(Run *run, bool *taken) {
 static Code run_epoch(Run *run) {
     const Driver *driver = run->driver;
     const LinearMap *map = &run->iterates.map;
-    const double threshold = driver_threshold(driver, run->snapshot.value);
+    const double threshold = judge_threshold(driver, run->snapshot.value);
     const double aim = run->iterates.dense ? AIM : FACTORED_AIM;
     const double fall = clamp(aim * threshold / run->snapshot.gap, EPOCH_FALL, aim);
     double goal = fall * run->speed;
@@ -253,7 +259,7 @@ Code arcs_low_rank(Driver *driver) {
     while (true) {
         TRY(take_snapshot(&run));
         if (driver->idle_epochs >= MAX_IDLE_EPOCHS) {
-            return driver_stall(driver);
+            return driver_stall(driver, &run.snapshot);
         }
         TRY(run_epoch(&run));
     }

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "gradients/blend.h"
 #include "methods/arcs.h"
+#include "methods/judge.h"
 #include "methods/rehearsal.h"
 #include "methods/safeguard.h"
 #include "methods/working_set.h"
@@ -119,12 +120,16 @@ static Index count_steps(const Measured *m) {
     return m->narrow && m->working.complete && !m->shortened && affordable ? RESTRICTED_STEPS : 1;
 }
 
-static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *epoch) {
+static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) {
     (void)s;
     Measured *m = (Measured *)schedule;
     Driver *driver = schedule->driver;
     if (driver->idle_epochs >= MAX_IDLE_EPOCHS) {
-        return driver_stall(driver);
+        return driver_stall(driver, snapshot);
+    }
+    if (driver->locality.fresh) { /* the examination has evaluated f elsewhere */
+        TRY(driver_evaluate(driver, snapshot));
+        driver->locality.fresh = m->reusable = false;
     }
     if (!m->reusable || !working_set_suffices(&m->working, driver->set, snapshot)) {
         const Index least = LEAST_WORKING + driver->set->dim / WIDE_SHARE;
@@ -135,19 +140,17 @@ static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *e
     if (m->batch_rows > 0.0) {
         m->batch_rows = driver_option(driver, "batch_size", m->batch_rows);
     }
-    /* A loss cannot fall by more than itself, however large the gap. */
-    const double room =
-        driver->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
-    *epoch = (Epoch){.steps = count_steps(m),
-                     .subspace = m->working.subspace,
-                     .set = m->working.set,
-                     .metric = m->metric,
-                     .restart = true,
-                     .alpha = 1.0,
-                     .gamma = 1.0,
-                     .inner_tolerance =
-                         FORCING * larger(room, driver_threshold(driver, snapshot->value)),
-                     .share = 1.0};
+    *epoch =
+        (Epoch){.steps = count_steps(m),
+                .subspace = m->working.subspace,
+                .set = m->working.set,
+                .metric = m->metric,
+                .restart = true,
+                .alpha = 1.0,
+                .gamma = 1.0,
+                .inner_tolerance = FORCING * judge_room(driver, snapshot,
+                                                        judge_threshold(driver, snapshot->value)),
+                .share = 1.0};
     m->epoch = epoch;
     m->last_gap = snapshot->gap;
     return OK;
@@ -190,9 +193,9 @@ static Code pace(Measured *m, const Snapshot *snapshot, const double *point,
                  const double *gradient) {
     Epoch *e = m->epoch;
     RESERVE(e->set->context, m->gathered, e->subspace.dim);
-    TRY(set_lmo(e->set, gradient, m->gathered));
-    const double gap = vector_slope(e->subspace.dim, gradient, point, m->gathered);
-    const double aim = RESTRICTED_AIM * driver_threshold(m->schedule.driver, snapshot->value);
+    double gap = 0.0;
+    TRY(set_gap(e->set, gradient, point, m->gathered, &gap));
+    const double aim = RESTRICTED_AIM * judge_threshold(m->schedule.driver, snapshot->value);
     const double rate = gap / m->last_gap;
     e->inner_tolerance = larger(FORCING * gap, 0.5 * aim);
     if (!(rate <= RESTRICTED_RATE) || gap * larger(rate, FORCING) <= aim) {

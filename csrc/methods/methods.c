@@ -5,7 +5,6 @@
 #include "methods/arcs.h"
 #include "methods/low_rank.h"
 #include "methods/published.h"
-#include "methods/recheck.h"
 
 typedef struct {
     const char *name;
@@ -14,6 +13,7 @@ typedef struct {
 } Method;
 
 static Code arcs_default(Driver *driver, const double *start) {
+    driver->adaptive = true;
     const bool measured = driver->objective->curvature && driver->order == 1;
     return measured ? arcs_measured(driver, start) : arcs_learned(driver, start);
 }
@@ -38,9 +38,7 @@ static Code run(const Method *method, Driver *driver, const double *start) {
         larger(smaller(driver->set->diameter, 1.0), vector_largest(driver->objective->dim, start));
     const double smoothing = driver_option(driver, "smoothing", 6e-6 * (size > 0.0 ? size : 1.0));
     TRY(coordinate_source_create(driver->objective, driver->set, smoothing, &driver->source));
-    const Source *paper = driver->source; /* the default method brings one that checks itself */
-    const Code code = method->run(driver, start);
-    return code == STOPPED && driver->source == paper ? recheck_success(driver, smoothing) : code;
+    return method->run(driver, start);
 }
 
 /* Makes the start a point of the set, and the answer until there is a better one. */

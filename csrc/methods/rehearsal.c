@@ -1,6 +1,8 @@
 /* Runs a method on a sample, under a driver of its own. */
 #include "methods/rehearsal.h"
 
+#include "methods/certificate.h"
+
 enum {
     REDUCTION = 16, /* so that all of a rehearsal costs about one pass */
     LEAST_ROWS = 400,
@@ -76,5 +78,5 @@ Code rehearsal_begin(Driver *driver, Code (*method)(Driver *, const double *), S
     trial.x = first->x;
     *first = trial;
     TRY(driver->source->gradient(driver->source, first));
-    return driver_measure_gap(driver, first);
+    return certify(driver, first);
 }

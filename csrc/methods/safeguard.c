@@ -1,6 +1,8 @@
 /* Backtracking along an epoch's move. */
 #include "methods/safeguard.h"
 
+#include "methods/certificate.h"
+
 enum { MAX_TRIALS = 40 };
 /* f must fall by this share of what its slope promises. */
 static const double SUFFICIENT = 1e-4;
@@ -52,7 +54,7 @@ Code safeguard_shorten(Driver *driver, const Snapshot *previous, Snapshot *next,
         double cut = 1.0;
         TRY(examine(driver, previous, next, &cut, blocked));
         if (cut == 1.0) {
-            return driver_measure_gap(driver, next);
+            return certify(driver, next);
         }
         vector_approach(dim, 1.0 - cut, previous->x, next->x);
         *share *= cut;

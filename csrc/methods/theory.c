@@ -44,7 +44,7 @@ static Code find_constants(Theory *theory, const Snapshot *start) {
     return OK;
 }
 
-static Code plan(Schedule *schedule, Index s, const Snapshot *snapshot, Epoch *epoch) {
+static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) {
     Theory *theory = (Theory *)schedule;
     if (s == 1) {
         TRY(find_constants(theory, snapshot));

@@ -87,6 +87,16 @@ static double find_multiplier(const Knapsack *knapsack, const double *weights, c
     return multiplier;
 }
 
+/* To within rounding, which a common shift would put on the smallest entries as on the largest. */
+static bool is_on_simplex(const Knapsack *knapsack, const double *x) {
+    if (knapsack->rule != SUM_EQUAL) {
+        return false;
+    }
+    const double miss = fabs(vector_sum(knapsack->set.dim, x) - knapsack->total);
+    return larger(miss, knapsack_sum(knapsack, x) - knapsack->total) <=
+           16.0 * DBL_EPSILON * knapsack->total;
+}
+
 Code knapsack_nearest(Set *set, const double *weights, double *x) {
     const Knapsack *knapsack = set->knapsack;
     if (knapsack->rule == SUM_FREE) {
@@ -95,7 +105,8 @@ Code knapsack_nearest(Set *set, const double *weights, double *x) {
         }
         return OK;
     }
-    const double multiplier = find_multiplier(knapsack, weights, x);
+    const double multiplier =
+        is_on_simplex(knapsack, x) ? 0.0 : find_multiplier(knapsack, weights, x);
     for (Index j = 0; j < set->dim; j++) {
         const double rate = knapsack_weight(knapsack, j) / weights[j];
         const double size = clamp(height(set, x[j]) - multiplier * rate, 0.0, set->common_upper);

@@ -20,6 +20,12 @@ Code set_lmo(Set *set, const double *direction, double *vertex) {
     return set->lmo(set, direction, vertex);
 }
 
+Code set_gap(Set *set, const double *gradient, const double *x, double *vertex, double *gap) {
+    TRY(set_lmo(set, gradient, vertex));
+    *gap = vector_slope(set->dim, gradient, x, vertex);
+    return OK;
+}
+
 void set_normalise(const Set *set, const double *direction, double *out) {
     const double largest = vector_largest(set->dim, direction);
     for (Index j = 0; j < set->dim; j++) {

@@ -73,6 +73,9 @@ Set set_new(Context *context, Index dim, Code (*lmo)(Set *, const double *, doub
 /* One counted call of the linear oracle. */
 Code set_lmo(Set *set, const double *direction, double *vertex);
 
+/* The Frank-Wolfe gap <gradient, x - vertex>, by one call of the oracle for the vertex. */
+Code set_gap(Set *set, const double *gradient, const double *x, double *vertex, double *gap);
+
 /* The direction scaled to a largest entry of 1, or zero, so that an oracle cannot overflow. */
 void set_normalise(const Set *set, const double *direction, double *out);
 
