@@ -107,7 +107,7 @@ class MatrixCompletion(Objective):
         )
         if isinstance(job.x0, LowRank):
             start = job.x0.toarray()
-            excess = job.constraint._excess(start)
+            excess = job.constraint._start_excess(start)
             warn_if_outside(excess, job.x0, stacklevel=5)
             job.settings.update(start=start, outside=not excess <= 0)
 

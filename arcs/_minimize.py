@@ -207,6 +207,6 @@ def _find_shape(objective: Objective, constraint: ConvexSet, start: Array | None
 
 def _must_move(constraint: ConvexSet, start: Array, given: Any) -> bool:
     """Whether the start is not known to be in the set; warns if it is clearly outside."""
-    excess = constraint._excess(start)
+    excess = constraint._start_excess(start)
     warn_if_outside(excess, given, stacklevel=3)
     return not excess <= 0

@@ -67,6 +67,10 @@ class ConvexSet(abc.ABC):
     def _excess(self, x: Array) -> float:
         """How far x is outside, as a share of the set's size: 0 if inside, NaN if undecidable."""
 
+    def _start_excess(self, x: Array) -> float:
+        """As `_excess`, or NaN if that takes long: the core's own search can be interrupted."""
+        return self._excess(x)
+
     def _describe(self, shape: Shape) -> Spec:
         return {"shape": shape, **self._spec(shape)}
 

@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import lsq_linear, nnls
 
 from .._checks import Array, Shape, Spec, check_array
-from ._base import ConvexSet, beyond_rounding, check_fit
+from ._base import ConvexSet, beyond_rounding, check_fit, relative_excess
+
+# The multiply-adds that SciPy's nnls, which cannot be interrupted, does in a fifth of a second.
+_BRIEF_WORK = 4e8
 
 
 class Birkhoff(ConvexSet):
@@ -82,6 +85,15 @@ class ConvexHull(ConvexSet):
             "lower": self._lower,
             "upper": self._upper,
         }
+
+    def _start_excess(self, x: Array) -> float:
+        if self._rows.size * min(self._rows.shape) <= _BRIEF_WORK:
+            return self._excess(x)
+        # A start that is far out lies beyond every point, as seen from their mean.
+        centre = self._rows.mean(axis=0)
+        direction = x.ravel() - centre
+        reach = np.max((self._rows - centre) @ direction)
+        return relative_excess(float(direction @ direction), float(reach)) or math.nan
 
     def _excess(self, x: Array) -> float:
         size = np.maximum(np.abs(self._lower), np.abs(self._upper))

@@ -77,6 +77,24 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
                             q->x, q->residual);
 }
 
+/* A projection that runs out of time leaves x anywhere. Any point of the set will then do, and the
+ * oracle finds one soonest for a direction of zero. */
+static Code project_start(Set *set, const double *weights, double *x) {
+    Context *context = set->context;
+    const Code code = set->nearest(set, weights, x);
+    if (code != STOPPED || context->outcome != MAX_TIME) {
+        return code;
+    }
+    double *zero = NULL;
+    RESERVE(context, zero, set->dim);
+    const double deadline = context->deadline;
+    context->deadline = INFINITY;
+    const Code found = set_lmo(set, zero, x);
+    context->deadline = deadline;
+    memory_release(context, zero);
+    return found == OK ? STOPPED : found;
+}
+
 Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
     Set *set = subproblem->set;
     const double gamma = subproblem->gamma;
@@ -107,7 +125,7 @@ Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
 Code condg_enter(CondG *condg, Set *set, double *x) {
     TRY(diagonal_metric_reserve(set->context, set->dim, &condg->euclidean));
     if (set->nearest) {
-        return set->nearest(set, condg->euclidean.diagonal, x);
+        return project_start(set, condg->euclidean.diagonal, x);
     }
     /* Minimise |y - x|^2 / 2, starting from the vertex that lies furthest along x. */
     double *offset = NULL;
