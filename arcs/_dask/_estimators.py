@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_array
 from .._data import as_matrix
+from .._estimators._weights import Tally
 from . import _block
 from ._graph import Constant, Graph, new_name
 from ._plan import plan
@@ -40,6 +41,16 @@ def read_spread(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any
     with data.graph.releasing_on_error():
         _check_features(estimator, X, data.shape[1], reset=True)
         return data, *data.stand_ins()
+
+
+def _tally_block(_: None, block: Any, side: Any) -> Tally:
+    return Tally.of(side["weights"], len(side["y"]))
+
+
+def tally_weights(data: SpreadData) -> Tally:
+    """The sample weights of all the blocks, from one round."""
+    tally: Tally = data._round("tally", _tally_block, None, Tally.join)
+    return tally
 
 
 def _predict(name: str, empty: Any, model: Any, block: Any) -> Any:

@@ -5,22 +5,18 @@ from __future__ import annotations
 import abc
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import Bounds
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
-from .._checks import Array, Shape
-from .._linear import LinearModel
+from .._checks import Array
 from .._minimize import minimize
-from .._path import shrink_into
 from .._result import Result
 from .._sets._base import ConvexSet
-from ._inputs import read_training
+from ._growth import grow
+from ._inputs import count_rows, read_training
 from ._parameters import (
     ARRAY,
     CALLABLE,
@@ -36,7 +32,8 @@ from ._parameters import (
     one_of,
 )
 from ._pickling import StoredEstimator
-from ._radii import NAMES, auto_radius, ball_maker, column_spreads
+from ._problem import Fit, Problem
+from ._radii import NAMES, Units, ball_maker
 
 Self = TypeVar("Self", bound="SingleFit")
 
@@ -51,26 +48,6 @@ SHARED_RULES: Rules = {
 }
 
 
-@dataclass
-class Problem:
-    """The objectives whose solutions, stacked, are the rows `filled` of the coefficients."""
-
-    objectives: Sequence[LinearModel]
-    filled: NDArray[np.bool_]
-
-    @property
-    def shape(self) -> Shape:
-        """Of each solution."""
-        return self.objectives[0]._shape or ()
-
-    def starts(self, coef: Any, region: Any) -> list[Array | None]:
-        """For each objective a point of the set near some earlier coefficients, if they fit."""
-        if coef is None or np.atleast_2d(coef).shape != (len(self.filled), self.shape[-1]):
-            return [None] * len(self.objectives)
-        rows = np.atleast_2d(np.asarray(coef, dtype=np.float64))[self.filled]
-        return [shrink_into(region, x) for x in rows.reshape(-1, *self.shape)]
-
-
 class LinearEstimator(StoredEstimator, abc.ABC):
     """A task (classifier or regressor) supplies the abstract methods, and a mixin ``fit``."""
 
@@ -83,6 +60,10 @@ class LinearEstimator(StoredEstimator, abc.ABC):
     @abc.abstractmethod
     def _target_spread(self, targets: Any, weights: Array | None) -> float:
         """How far predictions must move to matter."""
+
+    @abc.abstractmethod
+    def _risk(self, loss: float, coef: Array, rows: float) -> float:
+        """A training loss, raised for overfitting. `coef` is that of standardised columns."""
 
     @abc.abstractmethod
     def _problem(self, X: Any, targets: Any, weights: Array | None) -> Problem:
@@ -104,6 +85,10 @@ class LinearEstimator(StoredEstimator, abc.ABC):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
+
+    def _can_fit(self, targets: Any, weights: Array | None) -> bool:
+        """Whether some of the rows are enough for `_problem`."""
+        return len(targets) > 0 and (weights is None or bool(weights.any()))
 
     def _check_parameters(self) -> None:
         check_parameters(self, self._rules)
@@ -129,15 +114,34 @@ class LinearEstimator(StoredEstimator, abc.ABC):
     def _ball_maker(self, problem: Problem) -> Callable[[float], Any]:
         return ball_maker(self.constraint, self.groups, problem.shape)
 
-    def _solve(self, problem: Problem, region: Any, radius: float | None, coef: Any = None) -> None:
-        """Fit within one set, starting near `coef` if it is given."""
+    def _units(self, X: Any, targets: Any, weights: Array | None) -> Units:
+        return Units.measure(X, weights, self._target_spread(targets, weights))
+
+    def _solve(self, problem: Problem, region: Any, coef: Any = None) -> list[Result]:
+        """The solutions within one set, starting near `coef` if it is given."""
         arguments = {**self._solver_arguments(), "progress": bool(self.verbose)}
-        results = [
+        return [
             minimize(objective, start, constraint=region, **arguments)
             for objective, start in zip(
                 problem.objectives, problem.starts(coef, region), strict=True
             )
         ]
+
+    def _fit_automatic(self, problem: Problem, units: Units, rows: float, coef: Any = None) -> Fit:
+        """The fit at ``radius="auto"``."""
+        maker = self._ball_maker(problem)
+
+        def solve(radius: float, start: Any) -> Fit:
+            region = maker(radius)
+            return Fit(radius, region, self._solve(problem, region, start))
+
+        def risk(loss: float, coef: Array) -> float:
+            return self._risk(loss, coef * units.columns, rows)
+
+        return grow(problem, solve, risk, units, coef)
+
+    def _keep(self, problem: Problem, results: Sequence[Result], radius: float | None) -> None:
+        """Record the fitted attributes, and warn of a solve that did not succeed."""
         worst = max(results, key=lambda result: (not result.success, result.gap))
         self._set_coefficients(problem, results)
         self.radius_ = radius
@@ -192,14 +196,16 @@ class SingleFit(LinearEstimator):
         X, y, sample_weight = read_training(self, X, y, sample_weight)
         targets, weights = self._encode(y, sample_weight)
         problem = self._problem(X, targets, weights)
+        start = earlier if self.warm_start else None
         if is_set:
-            region, radius = self.constraint, getattr(self.constraint, "radius", None)
+            radius = getattr(self.constraint, "radius", None)
+            results = self._solve(problem, self.constraint, start)
+        elif self.radius == "auto":
+            units, rows = self._units(X, targets, weights), count_rows(X, sample_weight)
+            fit = self._fit_automatic(problem, units, rows, start)
+            radius, results = fit.radius, fit.results
         else:
-            if self.radius == "auto":
-                spreads = column_spreads(X, weights)
-                radius = auto_radius(self._target_spread(targets, weights), spreads)
-            else:
-                radius = float(self.radius)
-            region = self._ball_maker(problem)(radius)
-        self._solve(problem, region, radius, earlier if self.warm_start else None)
+            radius = float(self.radius)
+            results = self._solve(problem, self._ball_maker(problem)(radius), start)
+        self._keep(problem, results, radius)
         return self

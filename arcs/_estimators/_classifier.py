@@ -15,9 +15,10 @@ from .._checks import Array
 from .._dask import lazy_on_dask, summed_on_dask
 from .._linear import Logistic, Multinomial, SquaredHinge
 from .._result import Result
-from ._base import LinearEstimator, Problem, SingleFit
+from ._base import LinearEstimator, SingleFit
 from ._inputs import checked_score, encode_labels, linear_scores
 from ._parameters import NONE, Rules, instance_of, one_of
+from ._problem import Problem
 from ._search import RadiusSearch
 
 _RULES = {
@@ -61,6 +62,25 @@ class Classifier(ClassifierMixin, LinearEstimator):
 
     def _target_spread(self, targets: Any, weights: Array | None) -> float:
         return 1.0
+
+    def _risk(self, loss: float, coef: Array, rows: float) -> float:
+        # Each coefficient costs what it gains by chance, and its standard normal prior. Without
+        # the prior, classes that can be separated would repay any radius.
+        return loss + float(np.count_nonzero(coef) + np.vdot(coef, coef)) / (2 * rows)
+
+    def _brier_score(self, X: Any, targets: Any, weights: Array | None) -> float:
+        """The squared error of the probabilities p. A squared hinge estimates ``2 p - 1``."""
+        if self.loss == "logistic":
+            errors = self.predict_proba(X)
+        else:
+            margins = self.decision_function(X)
+            margins = margins if margins.ndim == 2 else np.outer(margins, [-1.0, 1.0])
+            errors = np.clip((1 + margins) / 2, 0, 1)
+        errors[np.arange(len(targets)), targets] -= 1
+        return float(np.average(np.square(errors).sum(axis=1), weights=weights))
+
+    def _can_fit(self, targets: Any, weights: Array | None) -> bool:
+        return int(np.count_nonzero(np.bincount(targets, weights))) > 1
 
     def _problem(self, X: Any, targets: Any, weights: Array | None) -> Problem:
         present = np.bincount(targets, weights, len(self.classes_)) > 0
@@ -132,8 +152,9 @@ class ARCSClassifier(Classifier, SingleFit):
     Parameters
     ----------
     radius : float or "auto"
-        The size of the ball: smaller is simpler. ``"auto"`` is 10 over the median standard
-        deviation of the columns that are not constant. `ARCSClassifierCV` finds the best.
+        The size of the ball: smaller is simpler. ``"auto"`` starts at 10 over the median standard
+        deviation of the columns that are not constant, and doubles while that clearly improves
+        the fit. `ARCSClassifierCV` finds the best.
     loss : {"logistic", "squared_hinge"}
         With more than two classes the first is multinomial, and the second fits each class
         against the rest, in a ball of its own.
@@ -151,7 +172,7 @@ class ARCSClassifier(Classifier, SingleFit):
     tol : float
         The fit ends when the objective is provably within this share of its minimum.
     max_iter : int, optional
-        The most epochs. The default suits the method.
+        The most epochs at each radius. The default suits the method.
     warm_start : bool
         Start from the last fit's coefficients.
     method : str
@@ -237,7 +258,8 @@ class ARCSClassifierCV(Classifier, RadiusSearch):
     cv : int, splitter or iterable, optional
         As in scikit-learn. The default is five stratified folds.
     scoring : str or callable, optional
-        The default is accuracy. Of radii that tie, the smallest wins.
+        Of radii that tie, the smallest wins. The default is accuracy, and then no radius is
+        chosen below the one that gives the best probabilities (by the Brier score).
     n_jobs : int, optional
         Folds to run at once, in threads.
     loss, constraint, groups, l2, fit_intercept, class_weight, tol, max_iter, method, n_threads, \
@@ -251,6 +273,7 @@ random_state, verbose
     radii_ : ndarray of shape (n_radii,)
         Those tried, ascending.
     scores_ : ndarray of shape (n_folds, n_radii)
+        NaN for a fold that cannot be fitted or scored, which is left out of the choice.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
+import functools
 import warnings
 from typing import Any, ClassVar
 
@@ -20,14 +20,12 @@ from .._frames import frame_library, tidy_frame
 from .._low_rank import LowRank
 from .._observed import Observed, read_observed, with_nan
 from ._fold_in import fold_in
-from ._parameters import FLAG, RADIUS, SOLVER_RULES, Rules, check_parameters
+from ._moments import moments, spreads_differ, standardised
+from ._parameters import FLAG, RADIUS, SOLVER_RULES, Rules, check_parameters, one_of
 from ._pickling import StoredEstimator
-from ._shrinkage import Path, carry_over, choose
+from ._shrinkage import Path, carry_over, choose, helped_columns
 
 _HELD_SHARE = 0.1
-# Below this share of observed cells, columns are taken to be alike, as the items of ratings are.
-_RATINGS_SHARE = 0.1
-_PRIOR_COUNTS = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
@@ -40,12 +38,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     ----------
     radius : float or "auto"
         The bound on the nuclear norm of the matrix, once centred and scaled. ``"auto"`` holds out
-        a tenth of the observed entries and follows the radius up while their error falls.
+        a tenth of the observed entries and follows the radius up while their error falls. With
+        `center`, a column whose mean predicts them better is then filled with its mean.
     center : bool
         Take out each column's mean first.
-    scale : bool
-        Divide each column by its spread first. Use it when columns have different units, or the
-        largest of them decide the fit. The output is in the original units.
+    scale : bool or "auto"
+        Divide each column by its spread first, so that the largest do not decide the fit.
+        ``"auto"`` does so if the spreads differ widely. The output is in the original units.
     tol, max_iter, n_threads
         As for `minimize`.
     random_state : int, generator or None
@@ -80,14 +79,22 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     [ 5. 10. 15. 20.]
     """
 
-    _rules: ClassVar[Rules] = {**SOLVER_RULES, "radius": RADIUS, "center": FLAG, "scale": FLAG}
+    _rules: ClassVar[Rules] = {
+        **SOLVER_RULES,
+        "radius": RADIUS,
+        "center": FLAG,
+        "scale": FLAG | one_of("auto"),
+    }
+
+    # Whether each column takes the fit, and not its mean. In an older pickle all do.
+    _helped: Any = True
 
     def __init__(
         self,
         radius: float | str = "auto",
         *,
         center: bool = True,
-        scale: bool = False,
+        scale: bool | str = "auto",
         tol: float = 1e-4,
         max_iter: int | None = None,
         n_threads: int | None = None,
@@ -130,7 +137,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         observed, dtype = self._read(X, reset=False)
         _check_dense_fits(observed)
         _warn_of_empty(observed.coordinates()[0], observed.shape[0], "row", stacklevel=4)
-        scores = self._fold_in(_standardised(observed, self.mean_, self.scale_))
+        scores = self._fold_in(standardised(observed, self.mean_, self.scale_))
         return _labelled_like(X, self._fill(observed, scores, dtype))
 
     def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
@@ -149,7 +156,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         check_is_fitted(self)
         i, j = np.broadcast_arrays(_positions(rows, "rows"), _positions(cols, "cols"))
         fitted = LowRank._borrow(self._scores, np.ones(len(self.components_)), self.components_)
-        values: Array = fitted[i, j] * self.scale_[j] + self.mean_[j]
+        values: Array = fitted[i, j] * (self.scale_ * self._helped)[j] + self.mean_[j]
         return values
 
     def _read(self, X: Any, reset: bool) -> tuple[Observed, Any]:
@@ -178,20 +185,26 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         given = self.random_state
         seed = check_seed(check_random_state(None) if given is None else given)
         arguments = {"max_iter": self.max_iter, "n_threads": self.n_threads, "rng": seed}
-        mean, scale = self._moments(observed)
-        standard = _standardised(observed, mean, scale)
+        scaled = spreads_differ(observed, self.center) if self.scale == "auto" else bool(self.scale)
+        measure = functools.partial(moments, center=self.center, scale=scaled)
+        mean, scale = measure(observed)
+        standard = standardised(observed, mean, scale)
         path = Path(standard, **arguments)
         radius, start = (0.0 if self.radius == "auto" else float(self.radius)), None
+        helped = np.ones(observed.shape[1], dtype=bool)
         if self.radius == "auto" and len(observed.values) > 1:
-            training, held = self._split(observed, seed)
-            point = carry_over(path, choose(Path(training, **arguments), held))
+            training, held = _split(observed, measure, seed)
+            chosen = choose(Path(training, **arguments), held)
+            if self.center:
+                helped = helped_columns(chosen, held)
+            point = carry_over(path, chosen)
             radius, start = point.radius, point.x
         result = path.solve(radius, start, tol=self.tol)
         self.mean_, self.scale_, self.radius_ = mean, scale, radius
         self.components_, self.singular_values_ = result.x.Vt, result.x.s
         self.shrinkage_ = result.shrinkage
         self.gap_, self.history_, self.n_iter_ = result.gap, result.history, max(result.nit, 1)
-        self._scores = self._fold_in(standard)
+        self._scores, self._helped = self._fold_in(standard), helped
         if not result.success:
             warnings.warn(
                 f"LowRankImputer stopped at a gap of {result.gap:.3g} and a mean squared error of "
@@ -200,61 +213,25 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
                 stacklevel=3,
             )
 
-    def _split(self, observed: Observed, seed: int) -> tuple[Observed, Observed]:
-        """Entries to train on and entries to hold out, both standardised by the former."""
-        count = len(observed.values)
-        hidden = np.zeros(count, dtype=bool)
-        size = max(round(_HELD_SHARE * count), 1)
-        hidden[np.random.default_rng([seed, count]).choice(count, size, replace=False)] = True
-        training, held = observed.select(~hidden), observed.select(hidden)
-        moments = self._moments(training)
-        return _standardised(training, *moments), _standardised(held, *moments)
-
-    def _moments(self, observed: Observed) -> tuple[Array, Array]:
-        width = observed.shape[1]
-        columns = observed.coordinates()[1]
-        mean = _column_means(observed) if self.center else np.zeros(width)
-        if not self.scale:
-            return mean, np.ones(width)
-        counts = np.maximum(np.bincount(columns, minlength=width), 1)
-        squares = np.bincount(columns, (observed.values - mean[columns]) ** 2, width)
-        spread = np.sqrt(squares / counts)
-        constant = spread <= counts * np.finfo(np.float64).eps * np.abs(mean)
-        return mean, np.where(constant, 1.0, spread)
-
     def _fold_in(self, standard: Observed) -> Array:
         return fold_in(standard, self.components_, self.singular_values_, self.shrinkage_)
 
     def _fill(self, observed: Observed, scores: Array, dtype: Any) -> NDArray[Any]:
-        filled: Array = scores @ (self.components_ * self.scale_)
+        filled: Array = scores @ (self.components_ * (self.scale_ * self._helped))
         filled += self.mean_
         filled.put(observed.cells, observed.values)
         return filled.astype(dtype, copy=False)
 
 
-def _column_means(observed: Observed) -> Array:
-    """The means; for ratings, with as many average entries added as leave-one-out favours."""
-    rows, width = observed.shape
-    columns = observed.coordinates()[1]
-    overall = observed.values.mean()
-    counts = np.bincount(columns, minlength=width)
-    sums = np.bincount(columns, observed.values, width)
-    prior = 0.0
-    if len(columns) < _RATINGS_SHARE * rows * width:
-        offsets = observed.values - overall
-        others, other_counts = (sums - counts * overall)[columns] - offsets, counts[columns] - 1
-        prior = min(
-            _PRIOR_COUNTS,
-            key=lambda k: float(np.sum((offsets - others / np.maximum(other_counts + k, 1)) ** 2)),
-        )
-    means: Array = (sums + prior * overall) / np.maximum(counts + prior, 1)
-    means[counts == 0] = overall
-    return means
-
-
-def _standardised(observed: Observed, mean: Array, scale: Array) -> Observed:
-    columns = observed.coordinates()[1]
-    return dataclasses.replace(observed, values=(observed.values - mean[columns]) / scale[columns])
+def _split(observed: Observed, measure: Any, seed: int) -> tuple[Observed, Observed]:
+    """Entries to train on and entries to hold out, both standardised by the former."""
+    count = len(observed.values)
+    hidden = np.zeros(count, dtype=bool)
+    size = max(round(_HELD_SHARE * count), 1)
+    hidden[np.random.default_rng([seed, count]).choice(count, size, replace=False)] = True
+    training, held = observed.select(~hidden), observed.select(hidden)
+    mean, scale = measure(training)
+    return standardised(training, mean, scale), standardised(held, mean, scale)
 
 
 def _check_dense_fits(observed: Observed) -> None:

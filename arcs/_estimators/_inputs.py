@@ -14,11 +14,12 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_present, real_array
-from .._dask import Method, check_local_order, is_dask
+from .._dask import Method, check_local_order, is_dask, is_spread
 from .._data import Data
 from .._frames import tidy_frame
 from .._sparse import as_csr
 from .._targets import check_weights
+from ._weights import Tally
 
 _FORMATS = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
 # Predictions widen about this many float32 entries at a time.
@@ -78,6 +79,16 @@ def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[A
         raise ValueError(f"sample_weight.shape == {weights.shape}, expected {y.shape}")
     check_weights(weights, len(y))
     return X, y, weights
+
+
+def count_rows(X: Any, sample_weight: Array | None) -> float:
+    """How many rows the answer of `read_training` stands for."""
+    if is_spread(X):
+        from .._dask._estimators import tally_weights
+
+        return tally_weights(X).rows
+    scaled = None if sample_weight is None else sample_weight / sample_weight.max()
+    return Tally.of(scaled, X.shape[0]).rows
 
 
 def encode_labels(y: Any) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._dask import is_spread
 from .._linear import LeastSquares
 
 NAMES = ("l1", "l2", "linf", "group", "nuclear")
-# The automatic radius lets this many typical columns each move the prediction by the spread of y.
+# The first radius lets this many typical columns each move the prediction by the spread of y.
 AUTO_COLUMNS = 10.0
 # A variance below this share of the mean square has lost too many digits to cancellation.
 _CANCELLED = 1e-6
@@ -53,14 +54,6 @@ def spread(values: Any, weights: Array | None) -> Any:
     return np.sqrt(np.average(centred**2, axis=0, weights=weights))
 
 
-def column_spreads(X: Any, weights: Array | None) -> Array:
-    """The weighted standard deviations of the columns that are not constant; [1] if all are."""
-    spreads: Array = (
-        X.reweighted(weights).column_spreads() if is_spread(X) else _spreads(X, weights)
-    )
-    return spreads[spreads > 0] if spreads.any() else np.ones(1)
-
-
 def _spreads(X: Any, weights: Array | None) -> Array:
     rows, columns = X.shape
     # This gradient is the mean row, summed in double precision and with no copy of X.
@@ -77,6 +70,30 @@ def _spreads(X: Any, weights: Array | None) -> Array:
     return spreads
 
 
-def auto_radius(target_spread: float, spreads: Array) -> float:
-    """What ``radius="auto"`` means."""
-    return AUTO_COLUMNS * target_spread / float(np.median(spreads))
+@dataclass(frozen=True)
+class Units:
+    """The weighted standard deviations of the target and of each column."""
+
+    target: float
+    columns: Array
+
+    @classmethod
+    def measure(cls, X: Any, weights: Array | None, target: float) -> Units:
+        """Those of a matrix, or of rows on Dask."""
+        columns = X.reweighted(weights).column_spreads() if is_spread(X) else _spreads(X, weights)
+        return cls(target, columns)
+
+    @property
+    def varying(self) -> Array:
+        """The spreads of the columns that are not constant; [1] if all are."""
+        return self.columns[self.columns > 0] if self.columns.any() else np.ones(1)
+
+    @property
+    def first_radius(self) -> float:
+        """Where ``radius="auto"`` starts."""
+        return AUTO_COLUMNS * self.target / float(np.median(self.varying))
+
+    @property
+    def horizon(self) -> float:
+        """Where it would start if every column were in the smallest units."""
+        return AUTO_COLUMNS * self.target / float(self.varying.min())

@@ -12,12 +12,15 @@ from .._checks import Array
 from .._dask import lazy_on_dask, summed_on_dask
 from .._linear import Huber, LeastSquares
 from .._result import Result
-from ._base import LinearEstimator, Problem, SingleFit
+from ._base import LinearEstimator, SingleFit
 from ._inputs import checked_score, linear_scores
 from ._parameters import POSITIVE, Rules, one_of
+from ._problem import Problem
 from ._radii import spread
 from ._search import RadiusSearch
 
+# With a smaller share of the rows left over, the residuals say nothing of the error.
+_LEAST_FREE_SHARE = 0.1
 _RULES = {
     "loss": one_of("squared", "huber"),
     "delta": POSITIVE,
@@ -35,6 +38,11 @@ class Regressor(RegressorMixin, LinearEstimator):
     def _target_spread(self, targets: Any, weights: Array | None) -> float:
         # With no intercept, the coefficients have to explain even a constant.
         return float(spread(targets, weights) or np.abs(targets).max() or 1.0)
+
+    def _risk(self, loss: float, coef: Array, rows: float) -> float:
+        """Generalised cross-validation."""
+        free = 1.0 - (int(np.count_nonzero(coef)) + self.fit_intercept) / rows
+        return loss / free**2 if free > _LEAST_FREE_SHARE else np.inf
 
     def _problem(self, X: Any, targets: Any, weights: Array | None) -> Problem:
         arguments = self._model_arguments(weights)
@@ -60,8 +68,9 @@ class ARCSRegressor(Regressor, SingleFit):
     Parameters
     ----------
     radius : float or "auto"
-        The size of the ball: smaller is simpler. ``"auto"`` is ``10 * std(y)`` over the median
-        standard deviation of the columns that are not constant. `ARCSRegressorCV` finds the best.
+        The size of the ball: smaller is simpler. ``"auto"`` starts at ``10 * std(y)`` over the
+        median standard deviation of the columns that are not constant, and doubles while that
+        clearly improves the fit. `ARCSRegressorCV` finds the best.
     loss : {"squared", "huber"}
         As `LeastSquares` and `Huber`.
     delta : float

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import copy
-import inspect
-import threading
 import warnings
-from concurrent.futures import CancelledError
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
+from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer, get_scorer_names
@@ -22,12 +19,12 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import Array, check_seed
 from .._dask import is_dask
-from .._path import check_radii, follow_path
-from .._result import Result
-from ._base import SHARED_RULES, LinearEstimator, Problem
-from ._inputs import read_training
+from .._path import check_radii
+from ._base import SHARED_RULES, LinearEstimator
+from ._folds import Fold, Rows, run_fold
+from ._inputs import count_rows, read_training
 from ._parameters import ARRAY, CALLABLE, NONE, SPLITS, Rules, integer, one_of
-from ._radii import auto_radius, column_spreads
+from ._problem import Problem
 
 Self = TypeVar("Self", bound="RadiusSearch")
 
@@ -36,79 +33,42 @@ LEAST_MOVE = 0.1
 # Radii in each later round, and the factor between them when they extend the range.
 ROUND = 4
 EXTENSION = 2.0
+# Means that agree to this share differ only by the order of their sums.
+_TIE = 1e-12
 
 
-def next_radii(radii: Array, scores: Array, count: int) -> Array:
-    """Up to `count` new radii: beyond the ascending `radii` if an end is best, else around it."""
-    best = int(np.nanargmax(scores))
+def fold_means(scores: Array) -> Array:
+    """The mean at each radius, over the folds that can be scored at all."""
+    scored = scores[~np.isnan(scores).all(axis=1)]
+    means: Array = scored.mean(axis=0) if len(scored) else scores[0]
+    if np.isnan(means).all():
+        raise ValueError("at every radius the score of some fold is NaN")
+    return means
+
+
+def best_positions(means: Array) -> NDArray[np.intp]:
+    """Those of the highest mean and of its ties, ascending."""
+    return np.flatnonzero(np.isclose(means, np.nanmax(means), rtol=_TIE, atol=0.0))
+
+
+def next_radii(radii: Array, means: Array, count: int) -> Array:
+    """Up to `count` new radii, ascending: around the best of `radii`, or beyond an end.
+
+    A plateau that reaches the largest radius may yet rise, so half of them go beyond it.
+    """
+    best, *_, last_tie = np.repeat(best_positions(means), 2)
     steps = EXTENSION ** np.arange(1.0, count + 1)
-    if best == len(radii) - 1 or (scores == scores[0]).all():
-        return radii[-1] * steps  # type: ignore[no-any-return]
-    if best == 0:
-        return radii[0] / steps[::-1]  # type: ignore[no-any-return]
-    below = np.geomspace(radii[best - 1], radii[best], count // 2 + 2)
-    above = np.geomspace(radii[best], radii[best + 1], (count + 1) // 2 + 2)
-    return np.concatenate([below[1:-1], above[1:-1]])
-
-
-@dataclass
-class Rows:
-    """Checked data, with the labels both as the user gave them and as the objectives take them."""
-
-    X: Any
-    y: Any
-    targets: Any
-    weights: Array | None
-    score_arguments: dict[str, Any]
-    abandoned: bool = False  # by the search, which folds in other threads have to notice
-
-    def check_wanted(self, _: Any) -> None:
-        """End a fold whose search was interrupted. Only the main thread receives signals."""
-        if self.abandoned:
-            raise CancelledError
-
-    def scoring_at(self, rows: Any) -> dict[str, Any]:
-        """The scorer's arguments, with those that have an entry for each row cut down."""
-        return {
-            name: np.asarray(value)[rows] if np.shape(value)[:1] == self.y.shape else value
-            for name, value in self.score_arguments.items()
-        }
-
-
-@dataclass
-class Fold:
-    """One split, and what its last round found."""
-
-    train: Any
-    test: Any
-    scores: Any = None
-    coef: Array | None = None  # the best so far, from which the next round starts
-    best: float = -np.inf
-    unfinished: Result | None = None
-
-
-def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> Fold:
-    """Score a path on one split. `model` is this call's own copy of the estimator."""
-    weights = None if data.weights is None else data.weights[fold.train]
-    problem = model._problem(data.X[fold.train], data.targets[fold.train], weights)
-    X, y, arguments = data.X[fold.test], data.y[fold.test], data.scoring_at(fold.test)
-    maker = model._ball_maker(problem)
-    starts = problem.starts(fold.coef, maker(float(radii[0])))
-    settings = model._solver_arguments()
-    if threading.current_thread() is not threading.main_thread():
-        settings["callback"] = data.check_wanted
-    paths = [
-        follow_path(objective, radii, maker, start, **settings)
-        for objective, start in zip(problem.objectives, starts, strict=True)
-    ]
-    fold.scores = []
-    for results in zip(*paths, strict=True):
-        model._set_coefficients(problem, results)
-        fold.scores.append(float(scorer(model, X, y, **arguments)))
-        if fold.scores[-1] > fold.best:
-            fold.best, fold.coef = fold.scores[-1], model.coef_
-        fold.unfinished = next((res for res in results if not res.success), fold.unfinished)
-    return fold
+    beyond = 0
+    if last_tie == len(radii) - 1:
+        beyond = count if best in (0, last_tie) else (count + 1) // 2
+    near = count - beyond
+    if near == 0 or best == 0:
+        around = radii[0] / steps[:near][::-1]
+    else:
+        below = np.geomspace(radii[best - 1], radii[best], near // 2 + 2)
+        above = np.geomspace(radii[best], radii[best + 1], (near + 1) // 2 + 2)
+        around = np.concatenate([below[1:-1], above[1:-1]])
+    return np.concatenate([around, radii[-1] * steps[:beyond]])
 
 
 class RadiusSearch(LinearEstimator):
@@ -156,17 +116,28 @@ class RadiusSearch(LinearEstimator):
             folds = [fold for fold in folds if sample_weight[fold.test].any()]
         if not folds:
             raise ValueError("cv gave no split with rows to test on")
+        if isinstance(self.radii, Integral):
+            count = int(self.radii)
+            size = max(count // 2, min(count, ROUND))
+            first = self._sweep(problem, data, count_rows(X, sample_weight), size)
+        else:
+            first = np.unique(check_radii(self.radii))
+            count = len(first)
         try:
-            self.radii_, self.scores_ = self._search(problem, data, folds)
+            self.radii_, self.scores_, means = self._search(data, folds, first, count)
         finally:
             data.abandoned = True
+        if any(fold.unweighted for fold in folds):
+            warnings.warn(
+                f"{self._scorer()} takes no sample_weight, so scores are unweighted", stacklevel=2
+            )
         for fold in folds:
             if fold.unfinished is not None:
                 subject = f"A fold of {type(self).__name__} at radius {fold.unfinished.radius:.3g}"
                 self._warn_unfinished(subject, fold.unfinished, stacklevel=3)
                 break
-        radius = float(self.radii_[np.nanargmax(self.scores_.mean(axis=0))])
-        self._solve(problem, self._ball_maker(problem)(radius), radius)
+        radius = float(self.radii_[best_positions(means)[0]])
+        self._keep(problem, self._solve(problem, self._ball_maker(problem)(radius)), radius)
         return self
 
     def get_metadata_routing(self) -> Any:
@@ -191,54 +162,53 @@ class RadiusSearch(LinearEstimator):
                 f"{type(self).__name__}.fit takes {sorted(params)} only after "
                 "sklearn.set_config(enable_metadata_routing=True)"
             )
-        scorer = self._scorer()
-        accepted = inspect.signature(getattr(scorer, "_score_func", scorer)).parameters
-        takes_any = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
-        if weighted and "sample_weight" not in accepted and not takes_any:
-            warnings.warn(
-                f"{scorer} takes no sample_weight, so scores are unweighted", stacklevel=3
-            )
-            return {}, {}
         return {}, weighted
 
     def _scorer(self) -> Any:
         return get_scorer(self._default_scoring if self.scoring is None else self.scoring)
 
-    def _sweep(self, problem: Problem, data: Rows, count: int) -> Array:
-        """Radii from almost the null model up to the automatic radius for each class."""
-        spreads = column_spreads(data.X, data.weights)
-        target = self._target_spread(data.targets, data.weights)
-        least = LEAST_MOVE * target / spreads.max()
+    def _sweep(self, problem: Problem, data: Rows, rows: float, count: int) -> Array:
+        """Radii from almost the null model to a step beyond the automatic radius."""
+        units = self._units(data.X, data.targets, data.weights)
+        least = LEAST_MOVE * units.target / units.varying.max()
         if self.penalty == "linf":  # where every column may move the prediction at once
-            least /= len(spreads)
-        most = auto_radius(target, spreads) * int(np.prod(problem.shape[:-1]))
+            least /= len(units.varying)
+        most = self._fit_automatic(problem, units, rows).radius * (EXTENSION if count > 1 else 1)
         return np.geomspace(most, least, count)[::-1]
 
-    def _search(self, problem: Problem, data: Rows, folds: list[Fold]) -> tuple[Array, Array]:
-        """The radii, ascending, and each fold's score at each. Updates `folds`."""
-        if isinstance(self.radii, Integral):
-            count = int(self.radii)
-            new = self._sweep(problem, data, max(count // 2, min(count, ROUND)))
-        else:
-            new = np.unique(check_radii(self.radii))
-            count = len(new)
-        radii, scores = np.empty(0), np.empty((len(folds), 0))
+    def _search(
+        self, data: Rows, folds: list[Fold], new: Array, count: int
+    ) -> tuple[Array, Array, Array]:
+        """`count` radii, ascending; each fold's score at each; and the means to choose by.
+
+        It begins with the radii `new`, and updates `folds`. A fold with nothing to fit scores NaN.
+        """
+        usable = [
+            position
+            for position, fold in enumerate(folds)
+            if self._can_fit(data.targets[fold.train], data.weights_at(fold.train))
+        ]
+        if not usable:
+            raise ValueError("cv gave no split to train on: each has no weight, or only 1 class")
+        radii, table = np.empty(0), np.empty((2, len(folds), 0))
         # The core releases the GIL, so threads run in parallel with no copy of the data.
         with Parallel(self.n_jobs, prefer="threads", verbose=self.verbose) as parallel:
             while True:
-                folds[:] = parallel(
-                    delayed(run_fold)(self._for_fold(), self._scorer(), data, fold, new)
-                    for fold in folds
+                finished = parallel(
+                    delayed(run_fold)(self._for_fold(), self._scorer(), data, folds[k], new)
+                    for k in usable
                 )
+                found = np.full((2, len(folds), len(new)), np.nan)
+                for k, fold in zip(usable, finished, strict=True):
+                    folds[k], found[:, k] = fold, (fold.scores, fold.merits)
                 radii = np.concatenate([radii, new])
                 order = np.argsort(radii, kind="stable")
-                radii = radii[order]
-                scores = np.hstack([scores, [fold.scores for fold in folds]])[:, order]
-                means = scores.mean(axis=0)
-                if np.isnan(means).all():
-                    raise ValueError("at every radius the score of some fold is NaN")
+                radii, table = radii[order], np.concatenate([table, found], axis=2)[:, :, order]
+                means = fold_means(table[0])
+                # An accuracy that is flat, as with a rare class, would favour the null model.
+                means[: best_positions(fold_means(table[1]))[0]] = -np.inf
                 if len(radii) >= count:
-                    return radii, scores
+                    return radii, table[0], means
                 new = next_radii(radii, means, min(ROUND, count - len(radii)))
 
     def _for_fold(self) -> Any:

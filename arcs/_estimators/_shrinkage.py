@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._completion import MatrixCompletion
 from .._low_rank import LowRank
@@ -28,6 +29,7 @@ _CLEARLY_WORSE = 1.01  # a held-out error this far above the best ends the path 
 _CLEARLY_BETTER = 0.998  # and so do two steps in a row that gain less than this
 _CLOSE = 1.15  # a refit whose shrinkage is within this factor of the chosen one will do
 _MOST_REFITS = 6
+_LEAST_HELD = 10  # entries of a column, by which to judge its fit
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,17 @@ def choose(path: Path, held: Observed) -> Point:
         if error < least:
             best, least = point, error
     return best
+
+
+def helped_columns(point: Point, held: Observed) -> NDArray[np.bool_]:
+    """False for each column whose entries in `held` are nearer to zero than to the fit.
+
+    One radius serves all columns, so one that suits those with exact relations overfits the rest.
+    """
+    rows, columns = held.coordinates()
+    gains = held.values**2 - (point.x._entries(rows, columns) - held.values) ** 2
+    is_unjudged = np.bincount(columns, minlength=held.shape[1]) < _LEAST_HELD
+    return np.asarray(is_unjudged | (np.bincount(columns, gains, held.shape[1]) >= 0))
 
 
 def carry_over(path: Path, chosen: Point) -> Point:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from completion_problems import nuclear_norm, planted, stored
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.datasets import load_wine
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -81,6 +82,45 @@ def test_scale_makes_the_fill_independent_of_units():
         arcs.LowRankImputer(scale=True).fit_transform(Y * units), filled * units
     )
     assert error(filled / X.std(axis=0), X / X.std(axis=0), Y) < 0.85
+
+
+def test_columns_are_scaled_only_if_their_spreads_differ_widely():
+    Y, truth = planted(200, 12, noise=0.1)
+    assert (arcs.LowRankImputer().fit(Y).scale_ == 1).all()
+    for units in (np.where(np.arange(12) == 0, 1e4, 1), np.where(np.arange(12) < 9, 1, 1e-3)):
+        filled = arcs.LowRankImputer().fit_transform(Y * units) / units
+        assert error(filled, truth, Y) < 0.6 * error(np.nanmean(Y, axis=0), truth, Y)
+        assert (arcs.LowRankImputer(scale=False).fit(Y * units).scale_ == 1).all()
+
+
+def test_ratings_are_not_scaled_for_an_item_on_which_all_agree():
+    rng = np.random.default_rng(0)
+    Y = np.where(rng.random((300, 100)) < 0.08, rng.integers(1, 6, (300, 100)), np.nan)
+    Y[:, 0] = 5.0
+    Y[0, 0] = 4.5
+    assert (arcs.LowRankImputer(1.0).fit(stored(Y)).scale_ == 1).all()
+
+
+@pytest.mark.parametrize("scale", [False, True])
+def test_columns_far_from_zero_are_filled_alike(scale):
+    Y, _ = planted(2000, 6, rank=1, share=0.95)
+    near, far = (arcs.LowRankImputer(30.0, scale=scale).fit_transform(Y + c) for c in (0, 1e13))
+    np.testing.assert_allclose(far - 1e13, near, atol=0.02)
+
+
+def test_a_relation_is_recovered_and_unrelated_columns_lose_nothing():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(3000, 8)) * [1, 1, 1, 1, 1, 1, 1, 1e4]
+    truth[:, 0] = truth[:, 1] + truth[:, 2]
+    missing = rng.random(truth.shape) < 0.1
+    Y = np.where(missing, np.nan, truth)
+    imputer = arcs.LowRankImputer()
+    filled = imputer.fit_transform(Y)
+    alone = missing[:, :3].sum(axis=1) == 1
+    assert error(filled[alone, :3], truth[alone, :3], Y[alone, :3]) < 0.1
+    errors = [(each - truth) ** 2 * missing for each in (filled, np.nanmean(Y, axis=0))]
+    assert (errors[0].sum(axis=0) < 1.02 * errors[1].sum(axis=0)).all()
+    np.testing.assert_allclose(imputer.predict_entries(*missing.nonzero()), filled[missing])
 
 
 def test_sparse_ratings_are_predicted_without_a_dense_matrix(monkeypatch):
@@ -167,3 +207,6 @@ def test_a_stored_imputer_still_opens():
         imputer.transform([np.where(row > 40, np.nan, row)]), [row], rtol=1e-2
     )
     assert imputer.predict_entries(4, 2) == pytest.approx(16.01705556)  # as when it was stored
+    table = np.outer(np.arange(1.0, 21.0), 10.0 ** np.arange(10))
+    assert imputer.scale is False
+    assert (clone(imputer).fit(table).scale_ == 1).all()

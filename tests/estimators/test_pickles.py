@@ -53,6 +53,9 @@ def test_stored_pickles_open_and_work(name, version):
         method = "predict_proba" if "Classifier" in name else "predict"
         np.testing.assert_allclose(getattr(stored, method)(X), getattr(fresh, method)(X), atol=1e-4)
         assert stored.get_params() == fresh.get_params()
+        for model in (clone(stored), stored):
+            model.fit(X, LABELS if "Classifier" in name else Y)
+            np.testing.assert_array_equal(model.coef_, fresh.coef_)
 
 
 @pytest.mark.parametrize("name", MAKERS)
