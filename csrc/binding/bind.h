@@ -14,6 +14,7 @@ Code bind_set(Host *host, PyObject *spec, Set **out);
 Code bind_linear_model(Host *host, PyObject *spec, Objective **out);
 Code bind_callables(Host *host, PyObject *spec, Objective **out);
 Code bind_oracle_set(Host *host, PyObject *spec, Set **out);
+Code bind_polytope(Host *host, PyObject *spec, Set **out);
 
 /* From "values", and for a sparse matrix also "starts", "indices", "rows", "columns" and
  * "by_rows", and perhaps the "uniform" and "tiles" of a survey. The structure is checked. */

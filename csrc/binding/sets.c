@@ -6,7 +6,6 @@
 #include "binding/low_rank.h"
 #include "binding/spec.h"
 #include "sets/birkhoff.h"
-#include "sets/constraints.h"
 #include "sets/convex_hull.h"
 #include "sets/group_ball.h"
 #include "sets/knapsack.h"
@@ -96,21 +95,9 @@ static Code oracle(const Request *r, Set **out) {
     return add_bounds(r, *out);
 }
 
-/* An oracle in Python, with the constraints that it solves over. */
 static Code polytope(const Request *r, Set **out) {
-    Constraints *c = NULL;
-    PyObject *rows = spec_get(r->spec, "rows");
-    RESERVE(&r->host->context, c, 1);
-    TRY(spec_require(rows && PyDict_Check(rows), "rows"));
-    TRY(bind_matrix(r->host, rows, &c->rows));
-    TRY(spec_index(r->spec, "inequalities", &c->inequalities));
-    TRY(spec_doubles(r->host, r->spec, "sides", c->rows.rows, &c->sides));
-    TRY(spec_doubles(r->host, r->spec, "units", r->shape.size, &c->units));
-    TRY(spec_require(c->sides && c->units && c->rows.by_rows && c->rows.columns == r->shape.size,
-                     "a constraint"));
-    TRY(oracle(r, out));
-    (*out)->constraints = c;
-    return OK;
+    TRY(bind_polytope(r->host, r->spec, out));
+    return add_bounds(r, *out);
 }
 
 static Code spectral(const Request *r, Set **out) {

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "condg/corrective.h"
 #include "condg/in_face.h"
+#include "sets/constraints.h"
 
 /* The proofs allow 6 D^2 / tolerance calls, which a shrinking tolerance makes endless. */
 enum { MAX_PLAIN_STEPS = 100000, POLL_WORK = 20000 };
@@ -11,6 +12,9 @@ enum { MAX_PLAIN_STEPS = 100000, POLL_WORK = 20000 };
 enum { ACTIVE_SET_SIZE = 128, MAX_PRODUCTS = 1000 };
 /* The hull takes a call for each dimension of a face, which past this size is too many. */
 enum { HULL_SIZE = 400 };
+/* The search for a start is repeated, this often at most, while x'x falls below the next share. */
+enum { MAX_ENTRIES = 4 };
+static const double SHRINKAGE = 1e-4;
 
 Code quadratic_gap(const Quadratic *q, double *gap) {
     return set_gap(q->set, q->residual, q->x, q->vertex, gap);
@@ -48,6 +52,8 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
             return OK;
         }
         *solved = true;
+        TRY(hull_solve(q, solved));
+        return set->constraints->mend(q->set, q->x);
     }
     if (!set->nearest || condg->stiff) {
         return hull_solve(q, solved);
@@ -127,20 +133,34 @@ Code condg_enter(CondG *condg, Set *set, double *x) {
     if (set->nearest) {
         return project_start(set, condg->euclidean.diagonal, x);
     }
-    /* Minimise |y - x|^2 / 2, starting from the vertex that lies furthest along x. */
-    double *offset = NULL;
-    RESERVE(set->context, offset, 2 * set->dim);
-    double *start = offset + set->dim;
-    vector_add(set->dim, -1.0, x, offset);
-    TRY(set_lmo(set, offset, start));
-    vector_add(set->dim, 1.0, start, offset);
-    const Subproblem nearest = {.set = set,
-                                .gradient = offset,
-                                .centre = start,
-                                .gamma = 1.0,
-                                .tolerance = 1e-10 * vector_dot(set->dim, offset, offset)};
+    double *target = NULL;
+    RESERVE(set->context, target, 2 * set->dim);
+    double *offset = target + set->dim;
+    vector_copy(set->dim, x, target);
+    if (set->constraints) {
+        vector_copy(set->dim, set->constraints->point, x);
+    } else { /* the vertex that lies furthest along the target */
+        vector_add(set->dim, -1.0, target, offset);
+        TRY(set_lmo(set, offset, x));
+    }
+    /* Minimise |x - target|^2 / 2. The first x may be at the far end of a wide set, so while its
+     * size falls steeply, go on with the tolerance that suits the new size. */
     condg->corrective = true;
-    TRY(condg_solve(condg, &nearest, x));
-    memory_release(set->context, offset);
+    double size = INFINITY;
+    for (int round = 0; round < MAX_ENTRIES; round++) {
+        const double last = size;
+        size = vector_dot(set->dim, x, x) + vector_dot(set->dim, target, target);
+        if (!(size < SHRINKAGE * last) && round > 0) {
+            break;
+        }
+        vector_subtract(set->dim, x, target, offset);
+        const Subproblem nearest = {.set = set,
+                                    .gradient = offset,
+                                    .centre = x,
+                                    .gamma = 1.0,
+                                    .tolerance = 1e-10 * vector_dot(set->dim, offset, offset)};
+        TRY(condg_solve(condg, &nearest, x));
+    }
+    memory_release(set->context, target);
     return OK;
 }

@@ -35,7 +35,9 @@ typedef struct {
 /* Writes the answer to x, which may be the centre itself. */
 Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x);
 
-/* Moves any x to the nearest point of the set, or with only an oracle to a point near that. */
+/* Moves any x to the nearest point of the set, or with only an oracle to a point near that. If
+ * the solve stops after the oracle's first answer, or the set has `constraints`, x is in the set.
+ */
 Code condg_enter(CondG *condg, Set *set, double *x);
 
 #endif

@@ -5,159 +5,107 @@
 #include "condg/in_face.h"
 
 #include "base/memory.h"
+#include "condg/null_space.h"
 #include "linalg/blas.h"
 #include "linalg/cholesky.h"
-#include "sets/constraints.h"
 
 /* A face with more free coordinates than this (three matrices of 32 MB) is left to the hull. */
-enum { MAX_FREE = 2000, MAX_ROUNDS = 200, MAX_IDLE_ROUNDS = 3, MAX_RESTARTS = 50 };
-/* A slack, or a drift off a held constraint, below this share of the size of x is rounding. */
-static const double TIGHT = 1e-13;
-/* A normal with less than this length along the face depends on those that are held. */
-static const double DEPENDENT = 1e-12;
+enum {
+    MAX_FREE = 2000,
+    MAX_ROUNDS = 200,
+    MAX_IDLE_ROUNDS = 3,
+    MAX_RESTARTS = 50,
+    RESTORATIONS = 2
+};
+/* A drift off a held row below this share of its terms is rounding. */
+static const double DRIFT = 1e-13;
+/* A normal that has shrunk to this share of its terms depends on those that are held. */
+static const double DEPENDENT = 1e-13;
+/* The oracle is asked within this multiple of the quadratic's own length. A vertex beyond that
+ * would be chosen for the rounding in the residual, and would round away all else. */
+static const double REACH = 1e3;
 
 typedef struct InFace {
     const Quadratic *q;
-    const Constraints *constraints;
-    Index *free;
-    Index count; /* of the free coordinates */
-    Index rank;  /* the dimension of the face */
-    /* A row for each free coordinate, whose first `rank` columns span the face; then a row with the
-     * slope of q along each column. The stride is `count`. */
-    double *basis;
-    double *normal; /* of a constraint, in that basis */
-    double *slacks, *rates;
+    NullSpace face;  /* its spare row holds the slope of q along each column */
+    double *scales;  /* the move of each coordinate that has length 1 in the metric's diagonal */
+    double *lengths; /* of each row of the basis, when it was made orthonormal */
+    double *rates, *spans; /* by row: the product with the step, and the terms of `scales` */
     bool *held;
+    double *sound, *last_residual; /* the last x known to be in the polytope, and its residual */
     double *start, *step, *product;
     Cholesky factor;
 } InFace;
 
-static double *row_at(const InFace *f, Index i) { return f->basis + i * f->count; }
-
 /* Reflects the basis so that only its last column crosses the normal, and drops that column. */
-INLINE void drop_normal(InFace *f) {
-    double *v = f->normal;
-    const Index last = f->rank - 1;
-    const double length = copysign(sqrt(vector_dot(f->rank, v, v)), v[last]);
-    if (length == 0.0) {
-        return;
-    }
+INLINE void drop_normal(NullSpace *face) {
+    double *v = face->normal;
+    const Index last = face->rank - 1;
+    const double length = copysign(sqrt(vector_dot(face->rank, v, v)), v[last]);
     v[last] += length;
     const double factor = -1.0 / (length * v[last]);
-    for (Index i = 0; i <= f->count; i++) {
-        vector_add(last, factor * vector_dot(f->rank, row_at(f, i), v), v, row_at(f, i));
+    for (Index i = 0; i <= face->count; i++) {
+        double *row = null_space_row(face, i);
+        vector_add(last, factor * vector_dot(face->rank, row, v), v, row);
     }
-    f->rank = last;
+    face->rank = last;
 }
-SIMD_VARIANTS(void, drop_normal, (InFace * f), drop_normal(f));
-
-/* out = the whole vector `whole` in the basis */
-static void express(const InFace *f, const double *whole, double *out) {
-    vector_fill(f->rank, 0.0, out);
-    for (Index i = 0; i < f->count; i++) {
-        if (whole[f->free[i]] != 0.0) {
-            vector_add(f->rank, whole[f->free[i]], row_at(f, i), out);
-        }
-    }
-}
-
-static void express_row(const InFace *f, Index row) {
-    const Set *set = f->q->set;
-    const double one = 1.0;
-    vector_fill(set->dim, 0.0, f->product);
-    lines_add(set->context->isa, &f->constraints->rows, ENTRIES, (Lines){row, 1, NULL}, &one,
-              f->product);
-    express(f, f->product, f->normal);
-}
-
-/* The largest entry of a vector, in the units in which the rows have entries of about 1. */
-static double size_of(const InFace *f, const double *x) {
-    double size = 0.0;
-    for (Index j = 0; j < f->q->set->dim; j++) {
-        size = larger(fabs(x[j]) / f->constraints->units[j], size);
-    }
-    return size;
-}
-
-/* Finds the face that holds x, with a basis that is orthonormal in the constraints' units. */
-static Code find_face(InFace *f) {
-    const Set *set = f->q->set;
-    const Constraints *c = f->constraints;
-    RESERVE(set->context, f->basis, (f->count + 1) * f->count);
-    vector_fill((f->count + 1) * f->count, 0.0, f->basis);
-    for (Index i = 0; i < f->count; i++) {
-        row_at(f, i)[i] = c->units[f->free[i]];
-    }
-    f->rank = f->count;
-    TRY(matrix_multiply(set->context, &c->rows, ENTRIES, 1, f->q->x, f->slacks));
-    const double size = size_of(f, f->q->x);
-    for (Index row = c->rows.rows - 1; row >= 0 && f->rank > 0; row--) {
-        f->slacks[row] = c->sides[row] - f->slacks[row];
-        f->held[row] =
-            row >= c->inequalities || f->slacks[row] <= TIGHT * (size + fabs(c->sides[row]));
-        if (f->held[row]) {
-            express_row(f, row);
-            if (vector_largest(f->rank, f->normal) > DEPENDENT) {
-                drop_normal_for[set->context->isa](f);
-            }
-            TRY(context_poll(set->context));
-        }
-    }
-    return OK;
-}
+SIMD_VARIANTS(void, drop_normal, (NullSpace * face), drop_normal(face));
 
 /* Makes the basis orthonormal in the metric, so that Newton's step in it is minus the slopes. */
 static Code adapt_basis(InFace *f) {
     const Quadratic *q = f->q;
+    const NullSpace *face = &f->face;
+    const Index count = face->count;
+    const Index rank = face->rank;
     Context *context = q->set->context;
     double *products = NULL;
-    RESERVE(context, products, f->rank * (f->count + f->rank));
-    double *matrix = products + f->rank * f->count;
+    RESERVE(context, products, rank * (count + rank));
+    double *matrix = products + rank * count;
     vector_fill(q->set->dim, 0.0, f->step);
-    for (Index k = 0; k < f->rank; k++) {
-        for (Index i = 0; i < f->count; i++) {
-            f->step[f->free[i]] = row_at(f, i)[k];
+    for (Index k = 0; k < rank; k++) {
+        for (Index i = 0; i < count; i++) {
+            f->step[face->free[i]] = null_space_row(face, i)[k];
         }
         TRY(q->metric->apply(q->metric, f->step, f->product));
-        vector_gather((Subspace){f->count, f->free}, f->product, products + k * f->count);
+        vector_gather((Subspace){count, face->free}, f->product, products + k * count);
         TRY(context_poll(context));
     }
-    TRY(blas_gemm(context, 'N', 'N', f->rank, f->rank, f->count, 1.0, f->basis, f->count, products,
-                  f->count, 0.0, matrix, f->rank));
-    for (Index k = 0; k < f->rank; k++) { /* more than the rounding in a singular one */
-        matrix[k * (f->rank + 1)] *= 1.0 + TIGHT;
+    TRY(blas_gemm(context, 'N', 'N', rank, rank, count, 1.0, face->basis, count, products, count,
+                  0.0, matrix, rank));
+    for (Index k = 0; k < rank; k++) { /* more than the rounding in a singular one */
+        matrix[k * (rank + 1)] *= 1.0 + DRIFT;
     }
-    TRY(cholesky_factor(context, &f->factor, matrix, f->rank, NULL, f->rank));
+    TRY(cholesky_factor(context, &f->factor, matrix, rank, NULL, rank));
     memory_release(context, products);
-    for (Index i = 0; i < f->count; i++) {
-        cholesky_forward(context, &f->factor, row_at(f, i));
+    for (Index i = 0; i < count; i++) {
+        double *row = null_space_row(face, i);
+        cholesky_forward(context, &f->factor, row);
+        f->lengths[i] = sqrt(vector_dot(rank, row, row));
         TRY(context_poll(context));
     }
-    express(f, q->residual, row_at(f, f->count));
+    null_space_express(face, q->residual, null_space_row(face, count));
     return OK;
+}
+
+/* The place among the slacks of the bound towards which coordinate j is moving. */
+static Index bound_ahead(const InFace *f, Index j) {
+    const Set *set = f->q->set;
+    return set->constraints->rows.rows + (f->step[j] < 0.0 ? j : set->dim + j);
 }
 
 /* The share of the step at which a constraint is first met, and which: a row, or the number of rows
  * plus a place in `free`, or -1 for none. */
 static double find_blocker(const InFace *f, Index *blocker) {
-    const Set *set = f->q->set;
-    const Index rows = f->constraints->rows.rows;
-    const double noise = 0.1 * TIGHT * size_of(f, f->step);
+    const NullSpace *face = &f->face;
+    const Index rows = face->set->constraints->rows.rows;
     double share = 1.0;
     *blocker = -1;
-    for (Index i = 0; i < rows + f->count; i++) {
-        double rate = 0.0;
-        double room = 0.0;
-        if (i < rows) {
-            rate = f->held[i] ? 0.0 : f->rates[i];
-            room = larger(f->slacks[i], 0.0);
-        } else {
-            const Index j = f->free[i - rows];
-            const double bound = f->step[j] < 0.0 ? set_lower(set, j) : set_upper(set, j);
-            rate = fabs(f->step[j]) / f->constraints->units[j];
-            room = fabs(bound - f->q->x[j]) / f->constraints->units[j];
-        }
-        if (rate > noise && room < share * rate) {
+    for (Index i = 0; i < rows + face->count; i++) {
+        const Index j = i < rows ? 0 : face->free[i - rows];
+        const double rate = i >= rows ? fabs(f->step[j]) : f->held[i] ? 0.0 : f->rates[i];
+        const double room = larger(face->slacks[i < rows ? i : bound_ahead(f, j)], 0.0);
+        if (room < share * rate) {
             share = room / rate;
             *blocker = i;
         }
@@ -165,76 +113,211 @@ static double find_blocker(const InFace *f, Index *blocker) {
     return share;
 }
 
-/* Takes Newton steps, on ever smaller faces, until one is whole. Sets `*drifted` instead if the
- * basis has gathered so much rounding error that a step would leave a held constraint. */
-static Code descend(InFace *f, bool *drifted) {
+/* Whether the basis has gathered so much rounding error that the step would leave a held row. */
+static bool drifts(const InFace *f, double share) {
     const Set *set = f->q->set;
-    const Index rows = f->constraints->rows.rows;
+    double length = 0.0;
+    for (Index j = 0; j < set->dim; j++) {
+        length = larger(fabs(f->step[j]) / f->scales[j], length);
+    }
+    for (Index row = 0; row < set->constraints->rows.rows; row++) {
+        const double terms = f->face.terms[row] + share * length * f->spans[row];
+        if (f->held[row] && share * fabs(f->rates[row]) > DRIFT * terms) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void advance(InFace *f, double share) {
+    NullSpace *face = &f->face;
+    const Set *set = face->set;
+    const Index rows = set->constraints->rows.rows;
     double *x = f->q->x;
-    double *slopes = row_at(f, f->count);
-    for (Index blocker = 0, t = 0; blocker >= 0 && f->rank > 0 && t < f->count; t++) {
-        for (Index i = 0; i < f->count; i++) {
-            f->step[f->free[i]] = -vector_dot(f->rank, row_at(f, i), slopes);
+    for (Index i = 0; i < face->count; i++) {
+        const Index j = face->free[i];
+        const double moved = x[j] + share * f->step[j];
+        x[j] = clamp(fabs(moved) > 4.0 * DBL_EPSILON * fabs(x[j]) ? moved : 0.0, set_lower(set, j),
+                     set_upper(set, j));
+    }
+    vector_add(rows, -share, f->rates, face->slacks);
+    vector_add(set->dim, share, f->step, face->slacks + rows);
+    vector_add(set->dim, -share, f->step, face->slacks + rows + set->dim);
+    vector_scale(face->rank, 1.0 - share, null_space_row(face, face->count));
+}
+
+/* Shrinks the face to where the blocker is tight, unless it is so on all of it. */
+static void hold(InFace *f, Index blocker) {
+    NullSpace *face = &f->face;
+    const Set *set = face->set;
+    const Index place = blocker - set->constraints->rows.rows;
+    double terms = 0.0;
+    if (place >= 0) {
+        const Index j = face->free[place];
+        f->q->x[j] = f->step[j] < 0.0 ? set_lower(set, j) : set_upper(set, j);
+        vector_copy(face->rank, null_space_row(face, place), face->normal);
+        terms = f->lengths[place];
+    } else {
+        f->held[blocker] = true;
+        null_space_express_row(face, blocker);
+        for (Index i = 0; i < face->count; i++) {
+            terms += fabs(face->line[face->free[i]]) * f->lengths[i];
         }
-        TRY(matrix_multiply(set->context, &f->constraints->rows, ENTRIES, 1, f->step, f->rates));
+    }
+    if (vector_largest(face->rank, face->normal) > DEPENDENT * terms) {
+        null_space_pivot(face);
+        drop_normal_for[set->context->isa](face);
+    }
+    if (place >= 0) {
+        vector_fill(face->rank, 0.0, null_space_row(face, place));
+    }
+}
+
+/* Takes Newton steps, on ever smaller faces, until one is whole, or else sets `*drifted`. */
+static Code descend(InFace *f, bool *drifted) {
+    NullSpace *face = &f->face;
+    const Set *set = face->set;
+    const Matrix *rows = &set->constraints->rows;
+    const double *slopes = null_space_row(face, face->count);
+    for (Index row = 0; row < rows->rows; row++) {
+        f->held[row] = face->slacks[row] == 0.0;
+    }
+    /* Each blocker is held from then on, so there are only so many. */
+    for (Index blocker = 0, t = 0; blocker >= 0 && face->rank > 0; t++) {
+        for (Index i = 0; i < face->count; i++) {
+            f->step[face->free[i]] = -vector_dot(face->rank, null_space_row(face, i), slopes);
+        }
+        TRY(matrix_multiply(set->context, rows, ENTRIES, 1, f->step, f->rates));
         const double share = find_blocker(f, &blocker);
-        const double allowed = TIGHT * (size_of(f, x) + share * size_of(f, f->step));
-        *drifted = !vector_finite(set->dim, f->step);
-        for (Index row = 0; row < rows; row++) {
-            *drifted = *drifted || (f->held[row] && share * fabs(f->rates[row]) > allowed);
-        }
+        *drifted = !vector_finite(set->dim, f->step) || (t > 0 && drifts(f, share));
         if (*drifted) {
             return OK;
         }
-        for (Index i = 0; i < f->count; i++) {
-            const Index j = f->free[i];
-            x[j] = clamp(x[j] + share * f->step[j], set_lower(set, j), set_upper(set, j));
-        }
-        vector_add(rows, -share, f->rates, f->slacks);
-        vector_scale(f->rank, 1.0 - share, slopes);
-        if (blocker >= rows) {
-            const Index j = f->free[blocker - rows];
-            x[j] = f->step[j] < 0.0 ? set_lower(set, j) : set_upper(set, j);
-            vector_copy(f->rank, row_at(f, blocker - rows), f->normal);
-            drop_normal_for[set->context->isa](f);
-            vector_fill(f->rank, 0.0, row_at(f, blocker - rows));
-        } else if (blocker >= 0) {
-            f->held[blocker] = true;
-            express_row(f, blocker);
-            drop_normal_for[set->context->isa](f);
+        advance(f, share);
+        if (blocker >= 0) {
+            hold(f, blocker);
         }
         TRY(context_poll(set->context));
     }
     return OK;
 }
 
-/* Minimises q over the face that holds x. Sets `*fits` to false if that face is too large. */
-static Code minimise_on_face(InFace *f, bool *fits) {
+/* Makes the residual follow x, which was at `start`. */
+static Code follow(InFace *f) {
     const Quadratic *q = f->q;
     const Index dim = q->set->dim;
-    bool drifted = true;
-    for (int restart = 0; drifted && restart < MAX_RESTARTS; restart++) {
-        drifted = false;
-        f->count = 0;
-        for (Index j = 0; j < dim; j++) {
-            f->free[f->count] = j;
-            f->count += q->x[j] > set_lower(q->set, j) && q->x[j] < set_upper(q->set, j);
-        }
-        *fits = f->count <= MAX_FREE;
-        f->rank = 0;
-        if (*fits && f->count > 0) {
-            TRY(find_face(f));
-        }
-        if (f->rank == 0) {
-            return OK;
-        }
-        vector_copy(dim, q->x, f->start);
-        TRY(adapt_basis(f));
-        TRY(descend(f, &drifted));
-        drifted = drifted && !vector_equal(dim, q->x, f->start);
+    if (!vector_equal(dim, q->x, f->start)) {
         vector_subtract(dim, q->x, f->start, f->step);
         TRY(q->metric->apply(q->metric, f->step, f->product));
         vector_add(dim, 1.0, f->product, q->residual);
+        vector_copy(dim, q->x, f->start);
+    }
+    return OK;
+}
+
+/* Minimises q over the face that the slacks give. Sets `*fits` to false if it is too large. */
+static Code minimise_on_face(InFace *f, bool *fits) {
+    NullSpace *face = &f->face;
+    bool drifted = true;
+    for (int restart = 0; drifted && restart < MAX_RESTARTS; restart++) {
+        null_space_free(face);
+        *fits = face->count <= MAX_FREE;
+        drifted = false;
+        if (*fits && face->count > 0) {
+            TRY(null_space_find(face, f->scales, f->q->x));
+            TRY(follow(f));
+        }
+        if (*fits && face->count > 0 && face->rank > 0) {
+            TRY(adapt_basis(f));
+            TRY(descend(f, &drifted));
+            drifted = drifted && !vector_equal(f->q->set->dim, f->q->x, f->start);
+            TRY(follow(f));
+        }
+        TRY(null_space_measure(face, f->q->x, 1.0));
+    }
+    return OK;
+}
+
+/* A step from far away leaves errors of its own size, which may be large beside a row's terms. */
+static Code return_to_set(InFace *f) {
+    NullSpace *face = &f->face;
+    Set *set = f->q->set;
+    for (int pass = 0; pass <= RESTORATIONS && null_space_missed(face); pass++) {
+        null_space_free(face);
+        if (pass == RESTORATIONS) {
+            TRY(set->constraints->mend(set, f->q->x));
+        } else if (face->count > 0 && face->count <= MAX_FREE) {
+            TRY(null_space_find(face, f->scales, f->q->x));
+        }
+        TRY(null_space_measure(face, f->q->x, 1.0));
+    }
+    vector_copy(set->dim, f->q->x, f->sound);
+    return follow(f);
+}
+
+/* The oracle's answer near x. `*whole` says whether it is the answer for the whole polytope. */
+static Code find_vertex(InFace *f, bool *whole) {
+    const Quadratic *q = f->q;
+    Set *set = q->set;
+    double length = 0.0;
+    for (Index j = 0; j < set->dim; j++) {
+        length = larger(fabs(q->x[j]) / f->scales[j] + fabs(q->residual[j]) * f->scales[j], length);
+    }
+    if (!vector_finite(set->dim, q->residual)) {
+        return context_stop(set->context, NON_FINITE);
+    }
+    double *low = f->step;
+    double *high = f->product;
+    for (Index j = 0; j < set->dim; j++) {
+        low[j] = q->x[j] - REACH * length * f->scales[j];
+        high[j] = q->x[j] + REACH * length * f->scales[j];
+    }
+    TRY(context_spend(set->context, COUNT_ORACLE, 1));
+    TRY(set->constraints->lmo_within(set, q->residual, low, high, q->vertex));
+    *whole = true;
+    for (Index j = 0; j < set->dim; j++) {
+        *whole = *whole && q->vertex[j] > low[j] && q->vertex[j] < high[j];
+    }
+    return OK;
+}
+
+static Code run(InFace *f, bool *solved) {
+    const Quadratic *q = f->q;
+    const Index dim = q->set->dim;
+    TRY(null_space_measure(&f->face, q->x, 1.0));
+    for (int round = 0, idle = 0; round < MAX_ROUNDS; round++) {
+        bool fits = true;
+        TRY(minimise_on_face(f, &fits));
+        /* A round that lowers q by less than rounding x could shows that rounding has taken over.
+         */
+        double fall = 0.0;
+        double rounding = 0.0;
+        for (Index j = 0; j < dim; j++) {
+            fall += 0.5 * (f->last_residual[j] + q->residual[j]) * (f->sound[j] - q->x[j]);
+            rounding +=
+                DBL_EPSILON * fabs(q->x[j]) *
+                (fabs(q->residual[j]) + DBL_EPSILON * fabs(q->x[j]) * q->metric->diagonal[j]);
+        }
+        idle += round > 0 && fall <= rounding;
+        TRY(return_to_set(f));
+        vector_copy(dim, q->residual, f->last_residual);
+        *solved = fits && idle == MAX_IDLE_ROUNDS;
+        if (!fits || *solved) {
+            return OK;
+        }
+        bool whole = true;
+        TRY(find_vertex(f, &whole));
+        const double gap = vector_slope(dim, q->residual, q->x, q->vertex);
+        *solved = gap <= (whole ? q->tolerance : 0.0);
+        if (*solved || round + 1 == MAX_ROUNDS) {
+            return OK;
+        }
+        vector_subtract(dim, q->vertex, q->x, f->step);
+        TRY(q->metric->apply(q->metric, f->step, f->product));
+        const double share = gap / larger(vector_dot(dim, f->step, f->product), gap);
+        TRY(null_space_measure(&f->face, q->vertex, share));
+        vector_approach(dim, share, q->vertex, q->x);
+        TRY(follow(f));
     }
     return OK;
 }
@@ -246,43 +329,35 @@ static Code reserve(InFace **state, const Quadratic *q) {
     RESERVE(context, *state, 1);
     InFace *f = *state;
     f->q = q;
-    f->constraints = q->set->constraints;
-    RESERVE(context, f->free, dim + 1);
+    TRY(null_space_reserve(q->set, &f->face));
     RESERVE(context, f->held, rows);
-    RESERVE(context, f->normal, 4 * dim + 2 * rows);
-    f->start = f->normal + dim;
+    RESERVE(context, f->scales, 7 * dim + 2 * rows);
+    f->lengths = f->scales + dim;
+    f->sound = f->lengths + dim;
+    f->last_residual = f->sound + dim;
+    f->start = f->last_residual + dim;
     f->step = f->start + dim;
     f->product = f->step + dim;
-    f->slacks = f->product + dim;
-    f->rates = f->slacks + rows;
+    f->rates = f->product + dim;
+    f->spans = f->rates + rows;
     return OK;
 }
 
 Code in_face_solve(InFace **state, const Quadratic *q, bool *solved) {
-    const Index dim = q->set->dim;
+    const Set *set = q->set;
     TRY(reserve(state, q));
     InFace *f = *state;
-    *solved = false;
-    for (int round = 0, idle = 0; round < MAX_ROUNDS && !*solved; round++) {
-        bool fits = true;
-        double gap = 0.0;
-        TRY(minimise_on_face(f, &fits));
-        if (!fits) {
-            return OK;
-        }
-        TRY(quadratic_gap(q, &gap));
-        if (gap <= q->tolerance) {
-            *solved = true;
-            return OK;
-        }
-        vector_subtract(dim, q->vertex, q->x, f->step);
-        TRY(q->metric->apply(q->metric, f->step, f->product));
-        const double share = gap / larger(vector_dot(dim, f->step, f->product), gap);
-        /* A step too short to release a constraint shows that rounding has taken over. */
-        idle += share * size_of(f, f->step) <= TIGHT * size_of(f, q->x);
-        *solved = idle == MAX_IDLE_ROUNDS;
-        vector_approach(dim, share, q->vertex, q->x);
-        vector_add(dim, share, f->product, q->residual);
+    for (Index j = 0; j < set->dim; j++) {
+        f->scales[j] = 1.0 / sqrt(clamp(q->metric->diagonal[j], DBL_MIN, DBL_MAX));
     }
-    return OK;
+    TRY(matrix_multiply(set->context, &set->constraints->magnitudes, ENTRIES, 1, f->scales,
+                        f->spans));
+    vector_copy(set->dim, q->x, f->start);
+    vector_copy(set->dim, q->x, f->sound);
+    vector_copy(set->dim, q->residual, f->last_residual);
+    const Code code = run(f, solved);
+    if (code != OK) {
+        vector_copy(set->dim, f->sound, q->x);
+    }
+    return code;
 }

@@ -50,14 +50,22 @@ static Code enter(Driver *driver, const double *start, bool outside, double **po
     }
     CondG condg = {0};
     const Code code = outside || !start ? condg_enter(&condg, driver->set, *point) : OK;
-    if (code == STOPPED && driver->context->counts[COUNT_ORACLE] == 0) {
+    const bool polytope = driver->set->constraints != NULL; /* it knows a point of its own */
+    if (code == STOPPED && !polytope && driver->context->counts[COUNT_ORACLE] == 0) {
         return FAIL(driver->context, ERROR_INPUT,
                     "the budget ended before the oracle could give a point of the set; max_nlo "
                     "must be at least 1");
     }
     const Snapshot unknown = {.size = dim, .x = *point, .value = NAN, .gap = INFINITY};
-    TRY(code == OK || code == STOPPED ? driver_keep(driver, &unknown) : OK);
-    return code;
+    if (code == OK || code == STOPPED || (code == ERROR_HOST && polytope)) {
+        TRY(driver_keep(driver, &unknown));
+    }
+    if (code != STOPPED) {
+        return code;
+    }
+    driver_note(driver, "The solve ended in the search for a start: x is only a point of the set.");
+    /* As with any start, f is evaluated there before the clock is next looked at. */
+    return driver->context->outcome == MAX_TIME ? OK : STOPPED;
 }
 
 Code methods_solve(Driver *driver, const char *name, const double *start, bool outside) {

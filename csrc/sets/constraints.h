@@ -3,14 +3,24 @@
 #define ARCS_SETS_CONSTRAINTS_H
 
 #include "linalg/matrix.h"
+#include "sets/set.h"
 
 /* With the bounds on its coordinates, all of a polytope's constraints: rows x <= sides for the
- * first `inequalities`, and rows x = sides for the rest. */
+ * first `inequalities`, and rows x = sides for the rest. A row is met relative to its own terms,
+ * which are magnitudes |x|. */
 typedef struct Constraints {
-    Matrix rows; /* stored by rows */
+    Matrix rows;       /* stored by rows, and scaled so that their terms can be compared */
+    Matrix magnitudes; /* the absolute values of those */
     Index inequalities;
     const double *sides;
-    const double *units; /* of x, in which each row's largest entry is about 1 */
+    const double *point; /* of the polytope, found from the origin */
+
+    /* The linear oracle of the part with low <= x <= high, which must hold a point of the polytope.
+     * The caller counts the call. */
+    Code (*lmo_within)(Set *set, const double *direction, const double *low, const double *high,
+                       double *vertex);
+    /* Replaces x, if rounding has taken it out of the polytope, by a point of it close by. */
+    Code (*mend)(Set *set, double *x);
 } Constraints;
 
 #endif

@@ -1,0 +1,112 @@
+"""One HiGHS model whose costs and bounds change, so that each run starts from the last basis."""
+
+from __future__ import annotations
+
+import enum
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+
+# HiGHS's tolerances are absolute. Its caller scales the numbers to suit them.
+PRIMAL_TOLERANCE = 1e-9
+DUAL_TOLERANCE = 1e-10
+OPTIONS = {
+    "output_flag": False,
+    "solver": "simplex",
+    "simplex_strategy": 0,  # primal or dual, whichever the last basis suits
+    "presolve": "off",  # it cannot be interrupted, nor always tell empty from unbounded
+    "primal_feasibility_tolerance": PRIMAL_TOLERANCE,
+    "dual_feasibility_tolerance": DUAL_TOLERANCE,
+    "small_matrix_value": 1e-12,
+}
+# With fewer entries than this, a run ends too soon for Ctrl-C to be worth a look.
+BRIEF = 2000
+
+
+class Verdict(enum.Enum):
+    """How a run ended."""
+
+    OPTIMAL = enum.auto()
+    INFEASIBLE = enum.auto()
+    UNBOUNDED = enum.auto()
+    FAILED = enum.auto()
+
+
+class OutOfTime(Exception):
+    """The deadline passed during a linear program."""
+
+
+class Model:
+    """Minimises ``cost @ z`` subject to bounds on ``z`` and on ``matrix @ z``. For one thread."""
+
+    def __init__(self, matrix: Any):
+        import highspy
+
+        self._highspy: Any = highspy
+        self._highs = highs = self._highspy.Highs()
+        for name, value in OPTIONS.items():
+            highs.setOptionValue(name, value)
+        rows, columns = matrix.shape
+        self._rows, self._columns = (np.arange(n, dtype=np.int32) for n in matrix.shape)
+        # The simplex method can cycle. It ordinarily takes a small multiple of this sum.
+        highs.setOptionValue("simplex_iteration_limit", min(200 * (rows + columns), 2**31 - 1))
+        highs.addVars(columns, np.zeros(columns), np.zeros(columns))
+        sides = np.zeros(rows)
+        highs.addRows(rows, sides, sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        # Python acts on a signal only while it runs code of its own, and only in the main thread.
+        # The KeyboardInterrupt then unwinds through HiGHS, after which the model must not be used.
+        highs.setCallback(_let_signals_in, None)
+        if matrix.nnz >= BRIEF and threading.current_thread() is threading.main_thread():
+            highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
+
+    def run(self, cost: Array, lower: Array, upper: Array, deadline: float) -> Verdict:
+        """The bounds are those of z followed by those of the rows."""
+        highs, n = self._highs, len(cost)
+        highs.changeColsCost(n, self._columns, cost)
+        highs.changeColsBounds(n, self._columns, lower[:n], upper[:n])
+        highs.changeRowsBounds(len(self._rows), self._rows, lower[n:], upper[n:])
+        left = deadline - time.monotonic()
+        if left <= 0:
+            raise OutOfTime
+        highs.setOptionValue("time_limit", highs.getRunTime() + left)  # its clock spans all runs
+        self._run_on_this_thread()
+        status, statuses = highs.getModelStatus(), self._highspy.HighsModelStatus
+        if status == statuses.kTimeLimit:
+            raise OutOfTime
+        return {
+            statuses.kOptimal: Verdict.OPTIMAL,
+            statuses.kInfeasible: Verdict.INFEASIBLE,
+            statuses.kUnbounded: Verdict.UNBOUNDED,
+        }.get(status, Verdict.FAILED)
+
+    def solution(self) -> tuple[Array, Array]:
+        """The last run's z, and the multipliers of the rows."""
+        solution = self._highs.getSolution()
+        return np.array(solution.col_value), np.array(solution.row_dual)
+
+    def forget(self) -> None:
+        """Makes the next run start from no basis."""
+        self._highs.clearSolver()
+
+    def _run_on_this_thread(self) -> None:
+        """HiGHS keeps a pool for each calling thread, and refuses a run that asks for another size.
+        So start no workers, leave no pool behind, and use the caller's own if there is one."""
+        highs = self._highs
+        highs.setOptionValue("threads", 1)
+        refused = False
+        try:
+            refused = highs.run() == self._highspy.HighsStatus.kError
+        finally:
+            if not refused:
+                highs.resetGlobalScheduler(False)
+        if refused:
+            highs.setOptionValue("threads", 0)
+            highs.run()
+
+
+def _let_signals_in(*_: Any) -> None:
+    pass

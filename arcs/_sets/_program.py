@@ -1,0 +1,153 @@
+"""Linear programs over a polytope, solved to the last digits of each row's and each cost's terms.
+
+HiGHS has absolute tolerances, so one run resolves only numbers of about one size. Each answer is
+therefore checked against the constraints, and HiGHS is asked for the correction, with the origin
+moved to that answer and its errors magnified to about 1. This is iterative refinement for linear
+programs, after Gleixner, Steffy and Wolter.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from .._checks import Array
+from ._highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, Model, Verdict
+from ._scaling import power_of_two
+from ._system import System
+
+# The share of its terms by which a row may be missed: the first of these that some point achieves.
+# The later ones are for equalities that are redundant only to the digits that were written down.
+ACCURACIES = (2.0**-46, 2.0**-39, 2.0**-32)
+# A reduced cost below this share of its terms is rounding.
+COST_ACCURACY = 2.0**-42
+# In a run, the largest cost is about this, which the dual tolerance resolves to the last digits.
+COST_SIZE = 2.0**10
+# In a run, a bound further off than this is left out, and a larger multiplier holds its constraint.
+# The rounding of any larger number would exceed the tolerances.
+FAR = 2.0**17
+MAX_RUNS, MAX_COST_RUNS = 60, 4
+
+Limits = tuple[Array, Array]
+
+
+class Empty(ValueError):
+    """No point meets the constraints."""
+
+    def __str__(self) -> str:
+        return "the polytope's linear program found no point; try putting x in more even units"
+
+
+class Program:
+    """A sequence of linear programs over one system, each started from the last one's basis.
+
+    The answers depend on that sequence, so every solve makes a program of its own.
+    """
+
+    def __init__(self, system: System, accuracy: float = ACCURACIES[0]):
+        self.system, self.accuracy = system, accuracy
+        self.deadline = math.inf  # by time.monotonic
+
+    @functools.cached_property
+    def _model(self) -> Model:
+        return Model(self.system.matrix)
+
+    @np.errstate(over="ignore")
+    def minimise(self, cost: Array, lower: Array, upper: Array, start: Array) -> Array:
+        """The z that minimises ``cost @ z`` within these limits on the system's values."""
+        system, n = self.system, len(cost)
+        z = np.clip(start, lower[:n], upper[:n])
+        cost = cost / power_of_two(np.abs(cost).max())
+        multipliers = np.zeros(len(lower) - n)
+        scale, cost_runs = self._first_scale(), 0
+        for run in range(MAX_RUNS):
+            least, most = system.room(z, lower, upper, self.accuracy)
+            prices = self._prices(cost, multipliers)
+            # A positive price belongs to a lower limit that is met, a negative one to an upper.
+            slack = np.where(prices > 0, -least, np.where(prices < 0, most, 0.0))
+            loose = np.where(np.isfinite(slack[n:]), slack[n:], 0.0)
+            miss = max(least.max(), -most.min(), loose.max())
+            wrong = np.abs(prices[slack > 0]).max(initial=0.0)
+            if miss <= 0 and (wrong == 0 or cost_runs > MAX_COST_RUNS):
+                return z
+            if miss > 0:
+                scale = max(power_of_two(miss), scale if run == 0 else 0.0)
+            cost_runs += miss <= 0
+            gain = COST_SIZE / power_of_two(wrong) if miss <= 0 or run == 0 else COST_SIZE
+            # Rows with large multipliers are held where they are, so their part of the cost goes.
+            held = (np.abs(multipliers) * gain > FAR) & (miss <= 0)
+            least[n:][held] = most[n:][held] = 0.0
+            kept = np.where(held, multipliers, 0.0)
+            part = np.clip(gain * prices[:n], -FAR, FAR)
+            part += gain * (system.transposed @ (multipliers - kept))
+            scale = self._run(part, (least, most), z, (lower, upper), scale, rough=run == 0)
+            step, change = self._model.solution()
+            z = _moved(z, step, scale, least[:n], most[:n], lower[:n], upper[:n])
+            multipliers = _sum(kept, np.where(np.abs(change) > DUAL_TOLERANCE, change / gain, 0.0))
+        raise ValueError("the polytope's linear program could not be solved accurately")
+
+    def _first_scale(self) -> float:
+        levels = self.system.level[np.isfinite(self.system.level)]
+        return float(power_of_two(levels.min())) if levels.size else 1.0
+
+    def _prices(self, cost: Array, multipliers: Array) -> Array:
+        """The reduced cost of each variable, and then the multipliers."""
+        reduced = cost - self.system.transposed @ multipliers
+        terms = np.abs(cost) + self.system.transposed_magnitudes @ np.abs(multipliers)
+        reduced[np.abs(reduced) <= COST_ACCURACY * terms] = 0.0
+        return np.concatenate([reduced, multipliers])
+
+    def _run(
+        self, cost: Array, room: Limits, z: Array, bounds: Limits, scale: float, rough: bool
+    ) -> float:
+        """Has HiGHS find the step from z, and returns the scale in which it succeeded. A `rough` z
+        is no answer yet, so it does not show how large the rows' terms are."""
+        least, most = room
+        lenient = afresh = coarse = False
+        while True:
+            limits = np.stack([least, most])
+            if lenient:  # dependent rows may disagree by their rounding
+                low, high = self.system.leeway(z, *bounds, self.accuracy / 2)
+                cap = FAR / 2 * scale
+                limits = np.stack(
+                    [np.clip(low, least - cap, least), np.clip(high, most, most + cap)]
+                )
+            far = np.abs(limits) > FAR * scale
+            low, high = np.where(far, [[-np.inf], [np.inf]], limits / scale)
+            verdict = self._model.run(cost, low, high, self.deadline)
+            left_out = np.abs(limits[far & np.isfinite(limits)])
+            if verdict is Verdict.OPTIMAL:
+                return scale
+            if verdict is Verdict.UNBOUNDED and left_out.size:
+                scale = power_of_two(left_out.min())
+            elif verdict is Verdict.INFEASIBLE and not lenient:
+                lenient = True
+            elif not afresh:
+                afresh = True
+                self._model.forget()
+            elif verdict is Verdict.INFEASIBLE and not rough and self.accuracy < ACCURACIES[-1]:
+                self.accuracy = ACCURACIES[ACCURACIES.index(self.accuracy) + 1]
+            elif not coarse and (rough or verdict is not Verdict.INFEASIBLE):
+                coarse = True
+                scale *= FAR
+            elif verdict is Verdict.INFEASIBLE:
+                raise Empty
+            else:
+                raise ValueError("HiGHS could not solve the polytope's linear program")
+
+
+def _moved(
+    z: Array, step: Array, scale: float, least: Array, most: Array, lower: Array, upper: Array
+) -> Array:
+    """z plus the step, exactly on each bound that the step reaches."""
+    moved = _sum(z, np.where(np.abs(step) > 1e-3 * PRIMAL_TOLERANCE, scale * step, 0.0))
+    moved = np.where(scale * step <= least, lower, np.where(scale * step >= most, upper, moved))
+    return np.clip(moved, lower, upper) + 0.0
+
+
+def _sum(old: Array, change: Array) -> Array:
+    """Zero where the two cancel but for rounding."""
+    new = old + change
+    return np.where(np.abs(new) <= COST_ACCURACY * np.abs(old), 0.0, new)

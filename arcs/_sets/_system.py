@@ -1,0 +1,117 @@
+"""A polytope's constraints in scaled units, and what it means to meet them."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._checks import Array
+from ._base import beyond_rounding
+from ._scaling import (
+    RESIDUE,
+    WIDE,
+    find_units,
+    linked_groups,
+    power_of_two,
+    reduce_by,
+    without_residue,
+)
+
+
+class System:
+    """``lower <= values(z) <= upper``, where x is ``units * z`` and the values are the entries of z
+    followed by those of ``matrix @ z``. All scaling is by powers of two, so it is exact.
+
+    The first `inequalities` rows of A are at most b, and the rest equal it.
+    """
+
+    @np.errstate(over="ignore")
+    def __init__(self, A: Any, b: Array, inequalities: int, bounds: Array):
+        reach = np.abs(bounds).max(axis=1)
+        A = without_residue(A, b, reach)
+        self.size, self.inequalities = A.shape[1], inequalities
+        self.units = find_units(A, b, reach)
+        self.matrix = sparse.csr_array(A.multiply(self.units))
+        lengths = power_of_two(abs(self.matrix).max(axis=1).toarray().ravel())
+        self.matrix.data /= np.repeat(lengths, np.diff(self.matrix.indptr))
+        self.magnitudes = abs(self.matrix)
+        self.transposed, self.transposed_magnitudes = self.matrix.T, self.magnitudes.T
+        lower = np.r_[bounds[:, 0], np.full(inequalities, -np.inf), b[inequalities:]]
+        limits = np.stack([lower, np.r_[bounds[:, 1], b]])
+        self.lower, self.upper = scaled = limits / np.r_[self.units, lengths]
+
+        # The size that the sides and bounds give to each group of linked variables.
+        self._groups = linked_groups(self.matrix)
+        unit = self._terms(1.0 / self.units)  # each value's terms where x is all ones
+        sizes = np.abs(scaled)
+        needed = np.stack([self.lower > 0, self.upper < 0])  # the origin does not meet them
+        told = np.where(needed | (sizes < WIDE * unit), sizes, np.where(sizes < np.inf, unit, 0.0))
+        largest = self._by_group(np.maximum, told.max(axis=0), 0.0)
+        self._residue = sizes <= RESIDUE * largest
+        self.level = self._by_group(np.minimum, np.where(self._residue, np.inf, sizes).min(axis=0))
+        self._slight = RESIDUE * np.minimum(self.level, np.maximum(largest, unit))
+
+    def values(self, z: Array) -> Array:
+        return np.concatenate([z, self.matrix @ z])
+
+    def room(self, z: Array, lower: Array, upper: Array, accuracy: float) -> tuple[Array, Array]:
+        """The least and the most by which each value may change. Either is zero if it is within
+        the share `accuracy` of the value's own terms, or if the value is all rounding."""
+        values, terms = self.values(z), self._terms(z)
+        size = self._by_group(np.maximum, terms, 0.0)
+        rounding = RESIDUE * np.minimum(size, self.level)
+        least, most = lower - values, upper - values
+        rounding[: self.size] *= (least > 0)[: self.size] | (most < 0)[: self.size]
+        for change in least, most:
+            miss = np.abs(change)
+            change[(miss <= accuracy * terms) | (terms + miss <= rounding)] = 0.0
+        return least, most
+
+    def leeway(self, z: Array, lower: Array, upper: Array, accuracy: float) -> tuple[Array, Array]:
+        """Like `room`, if each row may miss its side by the share `accuracy` of its terms."""
+        values, margins = self.values(z), accuracy * self._terms(z)
+        margins[: self.size] = 0.0
+        return lower - values - margins, upper - values + margins
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def excess(self, x: Array) -> float:
+        """The largest share of its own terms at x by which a row or a bound is missed."""
+        z = x / self.units
+        least, most = self.room(z, self.lower, self.upper, 0.0)
+        miss, terms = np.maximum(np.maximum(least, -most), 0.0), self._terms(z)
+        sides = np.abs(np.where(least > 0, self.lower, self.upper))
+        shares = np.divide(miss, terms + sides, out=np.zeros_like(miss), where=miss != 0)
+        # Near the origin x is too small to show that a miss is residue, so the polytope must.
+        slight = terms + miss <= self._slight
+        shares[slight] = np.minimum(shares[slight], 10 * RESIDUE)
+        outside = ((z < self.lower[: self.size]) | (z > self.upper[: self.size])).any()
+        # A start is moved if its excess is positive, and f may be undefined past a bound.
+        return max(beyond_rounding(np.nan_to_num(shares, nan=1.0).max()), RESIDUE * float(outside))
+
+    def rounded(self) -> System | None:
+        """The same with zero for each side and bound that may be residue, if there is any."""
+        limits = np.stack([self.lower, self.upper])
+        if not limits[self._residue].any():
+            return None
+        twin = copy.copy(self)
+        twin.lower, twin.upper = np.where(self._residue, 0.0, limits)
+        return twin
+
+    def directions(self) -> System:
+        """The directions in which the polytope has no end, with entries of at most 1."""
+        twin = copy.copy(self)
+        ends = np.r_[np.ones(self.size), np.full(self.matrix.shape[0], np.inf)]
+        twin.lower = np.where(np.isfinite(self.lower), 0.0, -ends)
+        twin.upper = np.where(np.isfinite(self.upper), 0.0, ends)
+        twin.level = np.ones(len(ends))
+        return twin
+
+    def _terms(self, z: Array) -> Array:
+        return np.concatenate([np.abs(z), self.magnitudes @ np.abs(z)])
+
+    def _by_group(self, how: np.ufunc, values: Array, start: float = np.inf) -> NDArray[Any]:
+        return reduce_by(how, self._groups, values, np.full(len(values), start))[self._groups]
