@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -57,10 +58,16 @@ class Model:
         highs.addVars(columns, np.zeros(columns), np.zeros(columns))
         sides = np.zeros(rows)
         highs.addRows(rows, sides, sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-        # Python acts on a signal only while it runs code of its own, and only in the main thread.
-        # The KeyboardInterrupt then unwinds through HiGHS, after which the model must not be used.
-        highs.setCallback(_let_signals_in, None)
-        if matrix.nnz >= BRIEF and threading.current_thread() is threading.main_thread():
+        self._stop = stop = threading.Event()
+
+        def look(_kind: Any, _message: Any, _state: Any, reply: Any, _data: Any) -> None:
+            reply.user_interrupt = stop.is_set()
+
+        highs.setCallback(look, None)
+        # Only the main thread acts on signals.
+        main = threading.current_thread() is threading.main_thread()
+        self._watched = main and matrix.nnz >= BRIEF
+        if self._watched:
             highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
 
     def run(self, cost: Array, lower: Array, upper: Array, deadline: float) -> Verdict:
@@ -73,7 +80,10 @@ class Model:
         if left <= 0:
             raise OutOfTime
         highs.setOptionValue("time_limit", highs.getRunTime() + left)  # its clock spans all runs
-        self._run_on_this_thread()
+        if self._watched:
+            self._run_interruptibly()
+        else:
+            self._run_on_this_thread()
         status, statuses = highs.getModelStatus(), self._highspy.HighsModelStatus
         if status == statuses.kTimeLimit:
             raise OutOfTime
@@ -92,6 +102,16 @@ class Model:
         """Makes the next run start from no basis."""
         self._highs.clearSolver()
 
+    def _run_interruptibly(self) -> None:
+        """An exception that is raised inside a callback corrupts HiGHS. So it runs on another
+        thread, and is asked to stop if this one is interrupted while it waits."""
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                pool.submit(self._run_on_this_thread).result()
+            except BaseException:
+                self._stop.set()
+                raise
+
     def _run_on_this_thread(self) -> None:
         """HiGHS keeps a pool for each calling thread, and refuses a run that asks for another size.
         So start no workers, leave no pool behind, and use the caller's own if there is one."""
@@ -106,7 +126,3 @@ class Model:
         if refused:
             highs.setOptionValue("threads", 0)
             highs.run()
-
-
-def _let_signals_in(*_: Any) -> None:
-    pass

@@ -14,7 +14,7 @@ from ._base import ConvexSet, check_fit
 from ._coordinate import Box
 from ._polyhedron import Polyhedron
 from ._program import Empty
-from ._scaling import RESIDUE, WIDE
+from ._scaling import RESIDUE, WIDE, find_units, without_residue
 from ._system import System
 
 
@@ -97,8 +97,12 @@ def _polyhedron(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Array) -> Po
     A.sum_duplicates()
     A.eliminate_zeros()
     b = np.concatenate([b for b in (b_ub, b_eq) if b is not None])
+    reach = np.abs(bounds).max(axis=1)
+    with np.errstate(over="ignore"):
+        A = without_residue(A, b, reach)
+        units = find_units(A, b, reach)
     try:
-        return Polyhedron(System(A, b, 0 if b_ub is None else len(b_ub), bounds))
+        return Polyhedron(System(A, b, 0 if b_ub is None else len(b_ub), bounds, units))
     except Empty:
         raise ValueError(
             "the polytope is empty: no point meets all of its constraints and bounds (by default "

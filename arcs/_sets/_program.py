@@ -29,6 +29,8 @@ COST_SIZE = 2.0**10
 # The rounding of any larger number would exceed the tolerances.
 FAR = 2.0**17
 MAX_RUNS, MAX_COST_RUNS = 60, 4
+# A program that fails is tried in other units, and in this many at most.
+MAX_UNITS = 4
 
 Limits = tuple[Array, Array]
 
@@ -40,6 +42,13 @@ class Empty(ValueError):
         return "the polytope's linear program found no point; try putting x in more even units"
 
 
+class Unsolved(ValueError):
+    """Neither an answer nor the lack of one could be shown."""
+
+    def __str__(self) -> str:
+        return "the polytope's linear program could not be solved; try putting x in more even units"
+
+
 class Program:
     """A sequence of linear programs over one system, each started from the last one's basis.
 
@@ -49,6 +58,7 @@ class Program:
     def __init__(self, system: System, accuracy: float = ACCURACIES[0]):
         self.system, self.accuracy = system, accuracy
         self.deadline = math.inf  # by time.monotonic
+        self._last = np.zeros(system.size)  # the latest point, even of a program that failed
 
     @functools.cached_property
     def _model(self) -> Model:
@@ -57,12 +67,33 @@ class Program:
     @np.errstate(over="ignore")
     def minimise(self, cost: Array, lower: Array, upper: Array, start: Array) -> Array:
         """The z that minimises ``cost @ z`` within these limits on the system's values."""
+        program, factors, n = self, np.ones(len(lower)), len(cost)
+        accuracy, z = self.accuracy, start
+        for tries_left in reversed(range(MAX_UNITS)):
+            units = factors[:n]
+            try:
+                z = program._refine(cost * units, lower / factors, upper / factors, z)
+            except (Empty, Unsolved):
+                if not tries_left:
+                    raise
+                # HiGHS may have been blind to an entry that matters where it had got to.
+                system, z = program.system.around(program._last), program._last
+                factors, z = factors * system.factors, z / system.units
+                program = Program(system, accuracy)
+                program.deadline = self.deadline
+            else:
+                break
+        self.accuracy = program.accuracy
+        return np.asarray(z * units)
+
+    def _refine(self, cost: Array, lower: Array, upper: Array, start: Array) -> Array:
         system, n = self.system, len(cost)
         z = np.clip(start, lower[:n], upper[:n])
         cost = cost / power_of_two(np.abs(cost).max())
         multipliers = np.zeros(len(lower) - n)
         scale, cost_runs = self._first_scale(), 0
         for run in range(MAX_RUNS):
+            self._last = z
             least, most = system.room(z, lower, upper, self.accuracy)
             prices = self._prices(cost, multipliers)
             # A positive price belongs to a lower limit that is met, a negative one to an upper.
@@ -86,7 +117,7 @@ class Program:
             step, change = self._model.solution()
             z = _moved(z, step, scale, least[:n], most[:n], lower[:n], upper[:n])
             multipliers = _sum(kept, np.where(np.abs(change) > DUAL_TOLERANCE, change / gain, 0.0))
-        raise ValueError("the polytope's linear program could not be solved accurately")
+        raise Unsolved
 
     def _first_scale(self) -> float:
         levels = self.system.level[np.isfinite(self.system.level)]
@@ -135,7 +166,7 @@ class Program:
             elif verdict is Verdict.INFEASIBLE:
                 raise Empty
             else:
-                raise ValueError("HiGHS could not solve the polytope's linear program")
+                raise Unsolved
 
 
 def _moved(

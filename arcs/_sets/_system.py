@@ -14,11 +14,9 @@ from ._base import beyond_rounding
 from ._scaling import (
     RESIDUE,
     WIDE,
-    find_units,
     linked_groups,
     power_of_two,
     reduce_by,
-    without_residue,
 )
 
 
@@ -30,11 +28,8 @@ class System:
     """
 
     @np.errstate(over="ignore")
-    def __init__(self, A: Any, b: Array, inequalities: int, bounds: Array):
-        reach = np.abs(bounds).max(axis=1)
-        A = without_residue(A, b, reach)
-        self.size, self.inequalities = A.shape[1], inequalities
-        self.units = find_units(A, b, reach)
+    def __init__(self, A: Any, b: Array, inequalities: int, bounds: Array, units: Array):
+        self.size, self.inequalities, self.units = A.shape[1], inequalities, units
         self.matrix = sparse.csr_array(A.multiply(self.units))
         lengths = power_of_two(abs(self.matrix).max(axis=1).toarray().ravel())
         self.matrix.data /= np.repeat(lengths, np.diff(self.matrix.indptr))
@@ -42,7 +37,8 @@ class System:
         self.transposed, self.transposed_magnitudes = self.matrix.T, self.magnitudes.T
         lower = np.r_[bounds[:, 0], np.full(inequalities, -np.inf), b[inequalities:]]
         limits = np.stack([lower, np.r_[bounds[:, 1], b]])
-        self.lower, self.upper = scaled = limits / np.r_[self.units, lengths]
+        self.factors = np.r_[units, lengths]  # by which each value has been divided
+        self.lower, self.upper = scaled = limits / self.factors
 
         # The size that the sides and bounds give to each group of linked variables.
         self._groups = linked_groups(self.matrix)
@@ -100,6 +96,18 @@ class System:
         twin = copy.copy(self)
         twin.lower, twin.upper = np.where(self._residue, 0.0, limits)
         return twin
+
+    @np.errstate(over="ignore")
+    def around(self, z: Array) -> System:
+        """The system for z itself, in units that suit this point: each variable is as large as it
+        can be without outgrowing the terms of a row. An entry that matters here is then large."""
+        n, entries = self.size, self.magnitudes.tocoo()
+        sizes = np.maximum(self._terms(z)[n:], np.abs(self.upper[n:]))[entries.row]
+        fills = np.where(sizes > 0, sizes / entries.data, np.inf)
+        bounds = np.column_stack([self.lower[:n], self.upper[:n]])
+        units = reduce_by(np.minimum, entries.col, fills, np.abs(bounds).max(axis=1))
+        units = power_of_two(np.where(units < np.inf, units, np.abs(z)))
+        return System(self.matrix, self.upper[n:], self.inequalities, bounds, units)
 
     def directions(self) -> System:
         """The directions in which the polytope has no end, with entries of at most 1."""

@@ -64,7 +64,7 @@ static Code enter(Driver *driver, const double *start, bool outside, double **po
         return code;
     }
     driver_note(driver, "The solve ended in the search for a start: x is only a point of the set.");
-    /* As with any start, f is evaluated there before the clock is next looked at. */
+    /* Go on as from any start, for an objective that has its value before it looks at the clock. */
     return driver->context->outcome == MAX_TIME ? OK : STOPPED;
 }
 
