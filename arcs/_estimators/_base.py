@@ -204,6 +204,9 @@ class SingleFit(LinearEstimator):
             units, rows = self._units(X, targets, weights), count_rows(X, sample_weight)
             fit = self._fit_automatic(problem, units, rows, start)
             radius, results = fit.radius, fit.results
+            if (larger := fit.stopped_by) is not None and larger.failure is not None:
+                subject = f"{type(self).__name__}'s trial of the larger radius {larger.radius:.3g}"
+                self._warn_unfinished(subject, larger.failure, stacklevel=3)
         else:
             radius = float(self.radius)
             results = self._solve(problem, self._ball_maker(problem)(radius), start)

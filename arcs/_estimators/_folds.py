@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +14,7 @@ import numpy as np
 from .._checks import Array
 from .._path import follow_path
 from .._result import Result
+from ._problem import Problem
 
 
 @dataclass
@@ -52,6 +55,8 @@ class Fold:
     merits: Any = None  # no radius below that of the best merit is chosen
     coef: Array | None = None  # the best so far, from which the next round starts
     best: float = -np.inf
+    outer_radius: float = 0.0  # the largest so far
+    outer_coef: Array | None = None  # from which larger radii start
     unfinished: Result | None = None
     unweighted: bool = False  # whether the scorer has refused the weights
 
@@ -103,14 +108,14 @@ class HeldOut:
         return float(self._scorer(model, data.X[rows], data.y[rows], **arguments))
 
 
-def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> Fold:
-    """Score a path on one split. `model` is this call's own copy of the estimator."""
-    problem = model._problem(
-        data.X[fold.train], data.targets[fold.train], data.weights_at(fold.train)
-    )
-    held_out = HeldOut(scorer, data, fold)
+def _follow(
+    model: Any, problem: Problem, data: Rows, radii: Array, coef: Array | None
+) -> Iterator[tuple[Result, ...]]:
+    """The solutions at each radius, starting near `coef` if it is given."""
+    if len(radii) == 0:
+        return
     maker = model._ball_maker(problem)
-    starts = problem.starts(fold.coef, maker(float(radii[0])))
+    starts = problem.starts(coef, maker(float(radii[0])))
     settings = model._solver_arguments()
     if threading.current_thread() is not threading.main_thread():
         settings["callback"] = data.check_wanted
@@ -118,8 +123,23 @@ def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> F
         follow_path(objective, radii, maker, start, **settings)
         for objective, start in zip(problem.objectives, starts, strict=True)
     ]
+    yield from zip(*paths, strict=True)
+
+
+def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> Fold:
+    """Score ascending radii on one split. `model` is this call's own copy of the estimator."""
+    problem = model._problem(
+        data.X[fold.train], data.targets[fold.train], data.weights_at(fold.train)
+    )
+    held_out = HeldOut(scorer, data, fold)
+    # One path would leap from the best radius to beyond the largest, and extrapolate wildly.
+    beyond = radii >= fold.outer_radius
+    solutions = itertools.chain(
+        _follow(model, problem, data, radii[~beyond], fold.coef),
+        _follow(model, problem, data, radii[beyond], fold.outer_coef),
+    )
     fold.scores, fold.merits = [], []
-    for results in zip(*paths, strict=True):
+    for results in solutions:
         model._set_coefficients(problem, results)
         score, merit = held_out.judge(model)
         fold.scores.append(score)
@@ -127,4 +147,6 @@ def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> F
         if merit > fold.best:
             fold.best, fold.coef = merit, model.coef_
         fold.unfinished = next((res for res in results if not res.success), fold.unfinished)
+    if beyond.any():
+        fold.outer_radius, fold.outer_coef = float(radii[-1]), model.coef_
     return fold

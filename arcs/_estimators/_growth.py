@@ -7,6 +7,7 @@ held out, so the choice is the same on Dask, and for weights as for repeated row
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from ._radii import Units
 
 # A clear improvement lowers the risk by this share of the loss.
 CLEAR_GAIN = 2e-3
-# Where no column's units call for it, the radius grows by at most this factor in one step.
+# Where no column's units call for it, the radius grows by at most this factor in one step, and by
+# at most its square with no clear improvement.
 REACH = 64.0
 # The shares of the first radius by which an exact fit is approached.
 APPROACH = np.geomspace(1 / 16, 1, 9)
@@ -33,24 +35,26 @@ def grow(problem: Problem, solve: Solver, risk: Risk, units: Units, start: Any =
     """The last fit, at 1, 2, 4, ... times the first radius, that is clearly the best so far.
 
     Columns in small units gain nothing until the radius suits them, so a plateau or a rise of the
-    risk ends the search only beyond the horizon, the radius that suits the smallest.
+    risk ends the search only beyond the horizon, the radius that suits the smallest. A solve that
+    fails ends it at once.
     """
     best = last = _first_fit(solve, risk, units.first_radius, start)
-    while all(result.success for result in last.results):
+    while last.failure is None:
         least, coef = risk(best.loss, best.coef), last.coef
         wanted = risk((1 - CLEAR_GAIN) * best.loss - _tolerated_error(best), best.coef)
-        limit = max(units.horizon, REACH * last.radius if risk(last.loss, coef) <= least else 0.0)
+        reach = REACH * min(last.radius, REACH * best.radius)
+        limit = max(units.horizon, reach if risk(last.loss, coef) <= least else 0.0)
         # Radii at which even a lower bound on the loss is not good enough need no solve.
         bound = _loss_bound(problem, last)
         radius = 2 * last.radius
         while radius <= limit and not risk(bound(radius), coef) < wanted:
             radius *= 2
         if radius > limit:
-            break
+            return best
         last = solve(radius, coef)
         if risk(last.loss, last.coef) < wanted:
             best = last
-    return best
+    return best if best is last else replace(best, stopped_by=last)
 
 
 def _first_fit(solve: Solver, risk: Risk, radius: float, start: Any) -> Fit:

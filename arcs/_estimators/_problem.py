@@ -44,6 +44,12 @@ class Fit:
     radius: float
     region: Any
     results: list[Result]
+    stopped_by: Fit | None = None  # a failure at a larger radius, which might have been better
+
+    @property
+    def failure(self) -> Result | None:
+        """The first solve that did not succeed."""
+        return next((result for result in self.results if not result.success), None)
 
     @property
     def loss(self) -> float:

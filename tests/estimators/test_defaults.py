@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import KFold, StratifiedKFold, cross_val_score
@@ -89,6 +90,34 @@ def test_noise_does_not_grow_the_radius():
     assert arcs.ARCSRegressor().fit(X, y).radius_ == pytest.approx(first)
 
 
+def test_growth_ends_when_the_set_stops_growing():
+    radii = []
+
+    def capped(radius):
+        radii.append(radius)
+        assert len(radii) < 30
+        return arcs.Box(-min(radius, 0.1), min(radius, 0.1))
+
+    model = arcs.ARCSRegressor(constraint=capped).fit(Z, REAL)
+    expected = optimize.lsq_linear(Z - Z.mean(axis=0), REAL - REAL.mean(), (-0.1, 0.1)).x
+    np.testing.assert_allclose(model.coef_, expected, atol=1e-4)
+    assert model.radius_ == radii[0]
+
+
+def test_a_failure_that_ends_the_growth_gives_a_warning(monkeypatch):
+    calls = []
+
+    def only_the_first_has_a_budget(*arguments, **settings):
+        calls.append(settings["constraint"].radius)
+        return arcs.minimize(*arguments, **{**settings, "max_iter": 0 if calls[1:] else None})
+
+    monkeypatch.setattr("arcs._estimators._base.minimize", only_the_first_has_a_budget)
+    with pytest.warns(ConvergenceWarning, match="trial of the larger radius") as caught:
+        model = arcs.ARCSRegressor().fit(MIXED, REAL)
+    assert [each.filename for each in caught] == [__file__]
+    assert model.radius_ == calls[0] < calls[1]
+
+
 def test_an_exact_fit_to_few_rows_has_a_small_norm():
     split = default_problems.generate(60, 1000, 0, useful=5)
     signed = np.hstack([split.X, -split.X]) - np.hstack([split.X, -split.X]).mean(axis=0)
@@ -142,6 +171,22 @@ def test_ties_go_to_the_smallest_radius_but_a_plateau_does_not_end_the_search():
     assert tied.radius_ == 1.0
     swept = arcs.ARCSRegressorCV(8, scoring=steps).fit(X, Z[:, 0] + Z[:, 2])
     assert swept.radii_[-1] > 2.5 * arcs.ARCSRegressor().fit(X, Z[:, 0] + Z[:, 2]).radius_
+
+
+def test_radii_beyond_a_plateau_start_from_a_good_fit(monkeypatch):
+    losses = []
+
+    def recording(objective, start, **settings):
+        losses.extend([] if start is None else [objective.value(start)])
+        return arcs.minimize(objective, start, **settings)
+
+    def level_from_one(model, X, y):
+        return float(np.abs(model.coef_).sum() > 1)
+
+    monkeypatch.setattr("arcs._path.minimize", recording)
+    model = arcs.ARCSClassifierCV(scoring=level_from_one).fit(Z, REAL > 0)
+    assert model.radii_[-1] > 100 * model.radius_
+    assert max(losses) < np.log(2)
 
 
 def test_the_search_reaches_small_units():
