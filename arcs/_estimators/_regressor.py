@@ -139,7 +139,7 @@ class ARCSRegressorCV(Regressor, RadiusSearch):
     radii, cv, n_jobs
         As for `ARCSClassifierCV`. The default folds are not stratified.
     scoring : str or callable, optional
-        The default is the negative mean squared error.
+        Of radii that tie, the smallest wins. The default is the negative mean squared error.
     loss, delta, constraint, groups, l2, fit_intercept, tol, max_iter, method, n_threads, \
 random_state, verbose
         As for `ARCSRegressor`, but `constraint` cannot be a set of fixed size.
