@@ -19,7 +19,7 @@ typedef struct {
 } Subproblem;
 
 /* What CondG keeps between calls. Start from a zeroed struct; the context owns the memory. */
-typedef struct {
+typedef struct CondG {
     bool corrective;
     Index max_products; /* for a call in a metric known only by products; zero for the default */
     bool crawled;       /* the last call gave up short of its tolerance */

@@ -7,6 +7,7 @@
 #include "methods/locality.h"
 
 #include "base/memory.h"
+#include "condg/condg.h"
 #include "gradients/stencil.h"
 #include "methods/equilibrate.h"
 
@@ -44,6 +45,17 @@ static void count_free(const Split *s, Index j, double slope) {
     }
 }
 
+/* Splits at `point`, which is the projection of x - gradient / weights. */
+static void split_at_point(const Split *s, const double *weights, bool exact) {
+    for (Index j = 0; j < s->set->dim; j++) {
+        const double back = s->snapshot->x[j] - s->point[j];
+        s->out->gap += (s->snapshot->gradient[j] - weights[j] * back) * back;
+        if (back != 0.0 || (!exact && s->errors[j] > 0.0)) {
+            count_free(s, j, weights[j] * back);
+        }
+    }
+}
+
 static Code split_by_projection(const Split *s, bool exact) {
     Set *set = s->set;
     const double *x = s->snapshot->x;
@@ -57,13 +69,7 @@ static Code split_by_projection(const Split *s, bool exact) {
         s->point[j] = x[j] - gradient[j] / weights[j];
     }
     TRY(set->nearest(set, weights, s->point));
-    for (Index j = 0; j < set->dim; j++) {
-        const double back = x[j] - s->point[j];
-        s->out->gap += (gradient[j] - weights[j] * back) * back;
-        if (back != 0.0 || (!exact && s->errors[j] > 0.0)) {
-            count_free(s, j, weights[j] * back);
-        }
-    }
+    split_at_point(s, weights, exact);
     return OK;
 }
 
@@ -91,6 +97,27 @@ static Code split_by_size(const Split *s, bool exact) {
         s->out->gap_error +=
             push[j] != 0.0 ? s->errors[j] * smaller(fabs(x[j] - s->point[j]), reach) : 0.0;
     }
+    return OK;
+}
+
+/* A polytope's projection is CondG's subproblem, solved to the last digits. */
+static Code split_by_face(const Split *s, bool exact) {
+    Locality *out = s->out;
+    Set *set = s->set;
+    RESERVE(set->context, out->condg, 1);
+    TRY(diagonal_metric_reserve(set->context, set->dim, &out->condg->euclidean));
+    vector_copy(set->dim, out->weights, out->condg->euclidean.diagonal);
+    const Subproblem projection = {.set = set,
+                                   .gradient = s->snapshot->gradient,
+                                   .centre = s->snapshot->x,
+                                   .gamma = 1.0,
+                                   .metric = &out->condg->euclidean};
+    out->condg->corrective = true;
+    TRY(condg_solve(out->condg, &projection, s->point));
+    if (out->condg->crawled) {
+        return split_by_size(s, exact);
+    }
+    split_at_point(s, out->weights, exact);
     return OK;
 }
 
@@ -159,6 +186,7 @@ Code locality_measure(Locality *locality, Source *source, Set *set, Snapshot *sn
     if (!vector_finite(dim, snapshot->gradient)) {
         return context_stop(set->context, NON_FINITE);
     }
-    return set->nearest ? split_by_projection(&split, source->exact)
-                        : split_by_size(&split, source->exact);
+    return set->nearest       ? split_by_projection(&split, source->exact)
+           : set->constraints ? split_by_face(&split, source->exact)
+                              : split_by_size(&split, source->exact);
 }

@@ -21,6 +21,7 @@ typedef struct {
     bool fresh;      /* a schedule has yet to take note; f has been evaluated at other points */
 
     double *memory;
+    struct CondG *condg; /* for a polytope's projection */
 } Locality;
 
 /* Examines the snapshot of the source's last gradient. That gradient may change if it is not exact.
