@@ -41,34 +41,44 @@ def without_residue(A: Any, b: Array, reach: Array) -> Any:
     """A without the entries that are residue. `reach` bounds the size of each variable.
 
     An entry that is tiny beside its row may just belong to a large variable, and dropping it would
-    change the polytope. So it must stay tiny at the sizes that the sides and bounds allow.
+    change the polytope. Keeping residue does far less harm, so an entry in doubt is kept.
     """
     entries = _Entries(A, b, reach)
     row, col, size = entries.row, entries.col, entries.size
     own = np.zeros(len(reach))
-    if entries.bits(own).min(initial=0.0) > np.log2(RESIDUE):
+    if not entries.tiny(own).any():
         return A
 
     def by_row(values: Array) -> Array:
-        return reduce_by(np.maximum, row, values, np.zeros(len(b)))[row]
+        return np.asarray(reduce_by(np.maximum, row, values, np.zeros(len(b)))[row])
 
     explained = entries.bits(entries.fit(own)).min() > np.log2(NEGLIGIBLE)
-    guess = own if explained else entries.likeliest(entries.guesses())
-    units = np.exp2(guess)
-    tiny = entries.bits(guess) <= np.log2(RESIDUE)
+    guesses = [own] if explained else entries.guesses()
+    guess = entries.likeliest(guesses)
+    tiny = entries.tiny(guess)
     # The size at which each variable would fill each of its rows, where that can be told.
     side = np.abs(b)[row]
-    sided = side > NEGLIGIBLE * by_row(size * np.minimum(reach, units)[col])
+    sided = side > RESIDUE * by_row(size * np.minimum(reach, 1.0)[col])
     telling = sided & ~tiny
     fills = (side / size)[telling]
     least = reduce_by(np.minimum, col[telling], fills, np.full(len(reach), np.inf))
     most = reduce_by(np.maximum, col[telling], fills, np.zeros(len(reach)))
-    small = np.minimum(reach, np.where(least < np.inf, least, units))
+    small = np.minimum(reach, np.where(least < np.inf, least, np.exp2(guess)))
     row_size = np.where(sided, side, by_row(size * small[col]))
     residue = tiny & (size * reach[col] <= RESIDUE * row_size)
-    if not explained:  # some entries are residue, so the rest need no proof
-        large = np.minimum(reach, np.where(most > 0, most, units))
-        residue |= tiny & (size * large[col] <= NEGLIGIBLE * row_size)
+    if not explained and not entries.doubtful(guess):  # some entries must be residue
+        large = np.minimum(reach, np.where(most > 0, most, np.exp2(guess)))
+        likely = tiny & (size * large[col] <= NEGLIGIBLE * row_size)
+        # Beside a side, residue changes no point of ordinary size. There it goes only if no change
+        # of units could mend it, and no other reading that is as good takes it for ordinary.
+        rivals = [logs for logs in guesses if not entries.doubtful(logs)]
+        if not guess.any():  # the user's own units are not given up for any that fit worse
+            rivals = [logs for logs in rivals if entries.misfits(logs) <= entries.misfits(guess)]
+        agreed = np.all([entries.tiny(logs) for logs in rivals], axis=0)
+        groups = _linked(A.shape, row[~tiny], col[~tiny])
+        residue |= likely & np.where(
+            sided, agreed & (groups[col] == groups[row + len(reach)]), agreed | (not guess.any())
+        )
     clean = A.copy()
     clean.data[residue] = 0.0
     clean.eliminate_zeros()
@@ -82,7 +92,6 @@ def find_units(A: Any, b: Array, reach: Array) -> Array:
     if entries.spread(np.zeros(len(reach))) == 0:
         return np.ones(len(reach))
     guesses = entries.guesses()
-    guesses += map(entries.fit, list(guesses))
     logs = min(guesses, key=entries.spread)
     if entries.bits(logs).min() <= np.log2(NEGLIGIBLE):  # some must go unseen: let those be residue
         logs = entries.likeliest(guesses)
@@ -96,7 +105,11 @@ def _logs(sizes: Array) -> Array:
 def linked_groups(A: Any) -> NDArray[Any]:
     """A label for each variable and then each row, the same for all that entries link."""
     entries = A.tocoo()
-    graph = _graph(A.shape, entries.row, entries.col, np.ones(A.nnz))
+    return _linked(A.shape, entries.row, entries.col)
+
+
+def _linked(shape: tuple[int, int], row: NDArray[Any], col: NDArray[Any]) -> NDArray[Any]:
+    graph = _graph(shape, row, col, np.ones(len(row)))
     return np.asarray(csgraph.connected_components(graph, directed=False)[1])
 
 
@@ -129,30 +142,34 @@ class _Entries:
         return float(np.clip(-self.bits(units) - EASY_BITS, 0, 2 * EASY_BITS).sum())
 
     def guesses(self) -> list[Array]:
-        """The user's units, and three readings of the sides and bounds."""
+        """The user's units, and three readings of the sides and bounds, and a fit from each of those."""
         fills, reach = self.sides[self.row] / self.size, self.reach
         filled = reduce_by(np.minimum, self.col, np.where(fills > 0, fills, np.inf), reach)
         readings = np.where(reach < WIDE, reach, filled), filled, reach
-        return [np.zeros(len(reach)), *map(_logs, readings)]
+        plain = [np.zeros(len(reach)), *map(_logs, readings)]
+        return [*plain, *map(self.fit, plain)]
 
-    def likeliest(self, guesses: list[Array]) -> Array:
-        """The units in which the most entries are either ordinary or plainly residue, and the most
-        sides and bounds agree in size. The first guess stands if it leaves no entry in doubt."""
+    def tiny(self, units: Array) -> NDArray[np.bool_]:
+        """Which entries look like residue in these units."""
+        return np.asarray(self.bits(units) <= np.log2(RESIDUE))
+
+    def doubtful(self, units: Array) -> int:
+        """How many entries are neither ordinary nor plainly residue."""
+        return int(np.sum((self.bits(units) < -2 * EASY_BITS) & ~self.tiny(units)))
+
+    def misfits(self, units: Array) -> int:
+        """Those, and the sides and bounds that disagree in size with the rest."""
         sided = (self.sides > 0) & (np.bincount(self.row, minlength=self.shape[0]) > 0)
         near = (self.reach > 0) & (self.reach < WIDE)
+        levels = np.r_[
+            (_logs(self.sides) - self.tops(units))[sided], (_logs(self.reach) - units)[near]
+        ]
+        gaps = np.abs(levels - np.quantile(levels, 0.75)) if levels.size else levels
+        return self.doubtful(units) + int(np.sum(gaps > 2 * EASY_BITS))
 
-        def doubtful(units: Array) -> int:
-            bits = self.bits(units)
-            return int(np.sum((bits < -2 * EASY_BITS) & (bits > np.log2(RESIDUE))))
-
-        def misfits(units: Array) -> int:
-            levels = np.r_[
-                (_logs(self.sides) - self.tops(units))[sided], (_logs(self.reach) - units)[near]
-            ]
-            gaps = np.abs(levels - np.quantile(levels, 0.75)) if levels.size else levels
-            return doubtful(units) + int(np.sum(gaps > 2 * EASY_BITS))
-
-        return min(guesses, key=misfits) if doubtful(guesses[0]) else guesses[0]
+    def likeliest(self, guesses: list[Array]) -> Array:
+        """The units with the fewest misfits, or the first if they leave no entry in doubt."""
+        return min(guesses, key=self.misfits) if self.doubtful(guesses[0]) else guesses[0]
 
     def fit(self, guess: Array) -> Array:
         """Units in which the entries of a spanning forest are level within each row. The forest

@@ -122,4 +122,5 @@ class System:
         return np.concatenate([np.abs(z), self.magnitudes @ np.abs(z)])
 
     def _by_group(self, how: np.ufunc, values: Array, start: float = np.inf) -> NDArray[Any]:
-        return reduce_by(how, self._groups, values, np.full(len(values), start))[self._groups]
+        reduced = reduce_by(how, self._groups, values, np.full(len(values), start))
+        return np.asarray(reduced[self._groups])
