@@ -66,8 +66,8 @@ Code source_track(Source *source, const Snapshot *snapshot);
  * it is eps^2 of what it has been, or a flat minimum there would be followed until f underflowed.
  */
 static inline double source_magnitude(const Source *source, Index j, double x) {
-    if (source->exact && (x == set_lower(source->set, j) || x == set_upper(source->set, j))) {
-        return 0.0; /* it stays exactly there */
+    if (x == set_lower(source->set, j) || x == set_upper(source->set, j)) {
+        return source->exact ? 0.0 : fabs(x); /* it stays exactly there, but for probes */
     }
     return larger(fabs(x), source->largest ? DBL_EPSILON * source->largest[j] : 0.0);
 }

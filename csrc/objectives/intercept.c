@@ -5,6 +5,8 @@
 #include "objectives/linear.h"
 
 enum { MAX_STEPS = 200, MAX_NEWTON_STEPS = 60, MAX_MATCHING_STEPS = 8 };
+/* Enough to open and close a bracket across the range of doubles. */
+enum { MAX_BISECTIONS = 2500 };
 /* Newton's method is slow while some class's predicted share is off by more than this logarithm. */
 static const double FAR_SHARES = 0.4;
 /* With several outputs, a line search may stop when the slope has fallen to this share. */
@@ -15,10 +17,14 @@ typedef struct InterceptSolver {
     double *direction, *start, *gradient;
 } InterceptSolver;
 
-/* The rounding error of the derivative in the intercept. */
+/* The rounding error of the derivative in the intercept. The curvature does not hold over the last
+ * place of a huge intercept, so what it adds is capped. */
 static double slope_error(const LinearModel *model) {
     const double size = vector_largest(model->data.outputs, model->objective.intercept);
-    return 2.0 * DBL_EPSILON * (model->sums.slope_size + model->sums.curvature * size);
+    const double terms = model->sums.slope_size;
+    const double moved = 2.0 * DBL_EPSILON * model->sums.curvature * size;
+    return 2.0 * DBL_EPSILON * terms +
+           (model->data.loss->quadratic ? moved : smaller(moved, 1e-6 * terms));
 }
 
 /* Newton's method inside a bracket, which grows geometrically until it closes. */
@@ -26,8 +32,8 @@ static Code fit_one(LinearModel *model) {
     double *intercept = model->objective.intercept;
     double low = -INFINITY;
     double high = INFINITY;
-    double reach = model->data.loss->quadratic ? INFINITY : 4.0;
-    for (int step = 0; step < MAX_STEPS; step++) {
+    double reach = model->data.loss->quadratic ? INFINITY : larger(4.0, 1e-3 * fabs(*intercept));
+    for (int step = 0; step < MAX_BISECTIONS; step++) {
         const double slope = model->sums.slope;
         if (!(fabs(slope) > slope_error(model))) {
             break;

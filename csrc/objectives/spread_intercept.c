@@ -178,6 +178,7 @@ static Code minimise(SpreadModel *model, bool counts_value, bool wants_gradient)
     if (loss->has_corners) { /* twice a typical residual, or more */
         search.reach = 4.0 * sums->value / sums->slope_size;
     }
+    search.reach = larger(1e-3 * vector_largest(m, model->objective.intercept), search.reach);
     double previous = INFINITY;
     for (int round = 0; round < MAX_ROUNDS; round++) {
         if (!isfinite(sums->value) || !vector_finite(m, model->answer.slopes)) {

@@ -78,13 +78,29 @@ def shifted_box(rng, dim):
     return Region(arcs.Box(lower, upper), *rest, _in_box(lower, upper))
 
 
-def oracle(rng, dim):
-    lower, upper, *rest = _bounds(rng, dim, shifted=False)
+def _by_oracle(lower, upper, *rest):
     miss = _in_box(lower, upper)
     region = arcs.LinearOracle(
-        lambda g: np.where(g < 0, upper, lower), shape=dim, contains=lambda x: miss(x) <= 0
+        lambda g: np.where(g < 0, upper, lower), shape=len(lower), contains=lambda x: miss(x) <= 0
     )
     return Region(region, *rest, miss)
+
+
+def oracle(rng, dim):
+    """A box that is about as many units wide in each coordinate, however many that is."""
+    units, width = draw_units(rng, dim), far(rng)
+    answer = sizes(rng, dim) * units
+    side = np.sign(answer) * (rng.random(dim) < 0.4) * (width <= 1e3)
+    lower = answer - width * rng.uniform(1, 3, dim) * units * (side >= 0)
+    upper = answer + width * rng.uniform(1, 3, dim) * units * (side <= 0)
+    start = np.clip(answer + units * rng.normal(size=dim), lower, upper)
+    return _by_oracle(lower, upper, answer, side * rng.uniform(0.2, 1, dim) / units, units, start)
+
+
+def lopsided_oracle(rng, dim):
+    """Widths that differ by up to 1e20 units. Combinations of such vertices cannot resolve the
+    narrow coordinates, so many of these fail; none may lie."""
+    return _by_oracle(*_bounds(rng, dim, shifted=False))
 
 
 def _ball(rng, make, norm, answer, normal, units):
@@ -267,7 +283,7 @@ def polytope(rng, dim):
 # With how often each is drawn.
 VECTOR_REGIONS = {
     box: 6, l1_ball: 5, lp_ball: 4, simplex: 3, group_ball: 2, polytope: 2, oracle: 1,
-    convex_hull: 1, k_sparse: 1, birkhoff: 0.5,
+    convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1,
 }  # fmt: skip
 REGIONS = {**VECTOR_REGIONS, shifted_box: 2, nuclear_ball: 1, spectraplex: 0.5}
 
