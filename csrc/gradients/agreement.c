@@ -56,7 +56,7 @@ static Code bends(Objective *objective, const Snapshot *snapshot, const double *
     if (!*bent) {
         TRY(objective->evaluate(objective, point, NULL, point + dim));
         vector_add(dim, -1.0, snapshot->gradient, point + dim);
-        *bent = !(vector_slope(dim, point + dim, target, snapshot->x) / excess < 0.5);
+        *bent = !(fabs(vector_slope(dim, point + dim, target, snapshot->x) / excess) < 0.5);
     }
     return OK;
 }

@@ -242,12 +242,17 @@ static Code start_over(Differences *d, const Snapshot *snapshot) {
     return estimate(d, &d->here, whole(d));
 }
 
-static bool is_flat(const Stencil *s, double value) {
-    bool flat = s->known != 0;
+/* The probes that found f unchanged. */
+static unsigned level_slots(const Stencil *s, double value) {
+    unsigned slots = 0;
     for (unsigned slot = 0; slot < SLOTS; slot++) {
-        flat = flat && (!((s->known >> slot) & 1U) || s->values[slot] == value);
+        slots |= s->values[slot] == value ? 1U << slot : 0U;
     }
-    return flat;
+    return slots & s->known;
+}
+
+static bool is_flat(const Stencil *s, double value) {
+    return s->known != 0 && level_slots(s, value) == s->known;
 }
 
 /* One part of f may be rounded though the rest is smooth. It may be all that some coordinates
@@ -261,7 +266,7 @@ static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
     Noise noise = {0};
     TRY(any ? noise_measure(d->base, d->set, snapshot, d->scratch, d->precision.noise, &noise)
             : OK);
-    if (noise.level <= 10.0 * d->precision.noise) {
+    if (!noise.stepped || noise.level <= 10.0 * d->precision.noise) {
         for (Index j = 0; j < d->set->dim; j++) {
             d->scratch[j] = JUMP_REACH * axis_length(d->axes + j, &d->precision);
         }
@@ -354,6 +359,30 @@ static void assess(Source *source, Snapshot *snapshot) {
     snapshot->noisy = is_noisy(d, snapshot->value);
 }
 
+/* Reports those errors of the gradient that can matter. Where a step had to be shortened, or found
+ * f unchanged, f may be straight to one side. */
+static Code settle_entries(Differences *d, const Snapshot *snapshot, Examination *found) {
+    const bool noisy = is_noisy(d, snapshot->value);
+    const double noise = d->precision.noise;
+    for (Index j = 0; j < d->set->dim; j++) {
+        Stencil *s = d->here.stencils + j;
+        Axis *axis = d->axes + j;
+        const double step = 0.5 * axis->longest / axis->caution;
+        double slope = NAN;
+        if (!noisy && d->wanted[j] && (axis->caution < 1.0 || level_slots(s, snapshot->value))) {
+            TRY(straight_slope(d->source.objective, d->set, snapshot, j, step, noise, &slope));
+        }
+        if (isfinite(slope)) {
+            s->gradient = slope;
+            s->error = noise / step;
+            found->curvature[j] = noise / (step * step);
+        }
+        found->errors[j] = d->wanted[j] ? s->error : 0.0; /* the others are safely at rest */
+        axis->pinned = false;
+    }
+    return OK;
+}
+
 /* Trusts nothing that was learned on the way here. The curvature rests on the noise and the noise
  * on the curvature, so if one changes the other is measured again. */
 static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
@@ -381,12 +410,8 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     }
     TRY(start_over(d, snapshot));
     TRY(check_errors(d, snapshot, true));
+    TRY(settle_entries(d, snapshot, found));
     TRY(weigh_errors(d, snapshot, &(double){0.0}));
-    for (Index j = 0; j < dim; j++) {
-        d->axes[j].pinned = false;
-        /* Those that are safely at rest cannot matter. */
-        found->errors[j] = d->wanted[j] ? d->here.stencils[j].error : 0.0;
-    }
     source_finish_value(source, snapshot);
     found->value_error = larger(snapshot->value_error, 3.0 * d->precision.noise);
     snapshot->value_error = found->value_error;

@@ -79,12 +79,12 @@ static double scatter(const double *values) {
     return 2.0 * level;
 }
 
-/* Where f is flat, goes on until it changes, and closes in on the change. A rounded function keeps
- * its step; one that is flat only on a region does not. */
-static Code find_step(const Line *line, double *height) {
+/* Where f is flat as far as `from`, goes on until it changes, and closes in on the change. A
+ * rounded function keeps its step; one that is flat only on a region does not. */
+static Code find_step(const Line *line, double from, double *height) {
     const double flat = line->origin->value;
     double low = 0.0;
-    double high = SPACING * PLACES[POINTS - 1];
+    double high = from;
     double beyond = flat;
     while (beyond == flat && high < 1.0) {
         low = high;
@@ -124,6 +124,8 @@ static Code read_line(const Line *line, const double *lengths, double share, Rea
     double values[POINTS] = {line->origin->value};
     double least_change = INFINITY;
     double later_range = 0.0;
+    double level_until = 0.0;
+    bool level_again = false;
     Noise *noise = &reading->noise;
     for (int i = 1; i < POINTS; i++) {
         TRY(line_value(line, SPACING * PLACES[i], values + i));
@@ -133,13 +135,17 @@ static Code read_line(const Line *line, const double *lengths, double share, Rea
         }
         const double change = fabs(values[i] - values[i - 1]);
         noise->stepped = noise->stepped || change == 0.0;
+        level_until = change == 0.0 && reading->range == 0.0 ? SPACING * PLACES[i] : level_until;
+        level_again = level_again || (change == 0.0 && reading->range > 0.0);
         least_change = change > 0.0 ? smaller(change, least_change) : least_change;
         reading->range = larger(fabs(values[i] - values[0]), reading->range);
         later_range = larger(fabs(values[i] - values[1]), later_range);
     }
     if (reading->range == 0.0) {
         aim(line, lengths, share, true);
-        TRY(find_step(line, &least_change));
+    }
+    if (noise->stepped && !level_again) {
+        TRY(find_step(line, level_until, &least_change));
     }
     noise->level = noise->stepped ? LEVEL_PER_STEP * least_change : scatter(values);
     noise->level = isfinite(noise->level) ? noise->level : 0.0;
@@ -148,6 +154,10 @@ static Code read_line(const Line *line, const double *lengths, double share, Rea
     noise->variation = visible ? reading->range / (SPACING * last) : 0.0;
     const double bow = values[1] - values[0] - (values[POINTS - 1] - values[0]) * PLACES[1] / last;
     const bool curved = visible && fabs(bow) > 0.01 * reading->range;
+    /* From a zero of f, a line that curves up shows the rounding of its own far end. */
+    if (curved && values[0] == 0.0 && noise->level <= 100.0 * DBL_EPSILON * reading->range) {
+        *noise = (Noise){.share = share};
+    }
     const bool saturated = later_range < 1e-3 * reading->range;
     reading->too_long =
         (curved || saturated) && values[0] != 0.0 && reading->range > 0.01 * fabs(values[0]);
@@ -186,7 +196,8 @@ Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapsho
 }
 
 bool noise_is_cancellation(const Noise *noise, double value, double terms) {
-    return (noise->stepped && fabs(value) <= 16.0 * noise->level) ||
+    const bool whole_steps = value == 0.0 || fabs(value) >= 0.5 * noise->level;
+    return (noise->stepped && whole_steps && fabs(value) <= 16.0 * noise->level) ||
            (fabs(value) <= 1e4 * noise->level && noise_is_rounding(noise, terms));
 }
 

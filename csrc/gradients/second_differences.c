@@ -105,3 +105,34 @@ Code second_differences(Objective *objective, const Set *set, const Snapshot *sn
     memory_release(context, positions);
     return OK;
 }
+
+Code straight_slope(Objective *objective, const Set *set, const Snapshot *snapshot, Index j,
+                    double step, double noise, double *slope) {
+    const Interval bounds = probe_bounds(set, j);
+    const Index coordinates[2] = {j, j};
+    const double x = snapshot->x[j];
+    double rises[2][2] = {{0.0}};
+    double offsets[2][2] = {{0.0}};
+    *slope = NAN;
+    for (int side = 0; side < 2; side++) {
+        const double positions[2] = {x + (side ? step : -step), x + 2.0 * (side ? step : -step)};
+        if (positions[1] >= bounds.low && positions[1] <= bounds.high) {
+            TRY(objective->probe(objective, NULL, snapshot->x, &(Probes){2, coordinates, positions},
+                                 rises[side]));
+            for (int i = 0; i < 2; i++) {
+                rises[side][i] -= snapshot->value;
+                offsets[side][i] = positions[i] - x;
+            }
+            const double secant = rises[side][1] / offsets[side][1];
+            *slope =
+                fabs(rises[side][0] - secant * offsets[side][0]) <= 2.0 * noise ? secant : *slope;
+        }
+    }
+    for (int side = 0; side < 2; side++) {
+        const double near = rises[side][0] - *slope * offsets[side][0];
+        const double far = rises[side][1] - *slope * offsets[side][1];
+        /* Twice as far, a parabola has left the line four times as much, and a kink only twice. */
+        *slope = near >= -8.0 * noise && far >= 3.0 * near - 32.0 * noise ? *slope : NAN;
+    }
+    return OK;
+}

@@ -10,4 +10,10 @@
 Code second_differences(Objective *objective, const Set *set, const Snapshot *snapshot,
                         const Precision *precision, double *steps, double *curvature);
 
+/* If f is straight to one side along coordinate j, over two steps, and leaves that line smoothly
+ * if at all, gives the line's slope; otherwise NaN. Differences across such an edge, as of a
+ * plateau or a penalty, show neither that slope nor the lack of curvature. */
+Code straight_slope(Objective *objective, const Set *set, const Snapshot *snapshot, Index j,
+                    double step, double noise, double *slope);
+
 #endif

@@ -3,6 +3,7 @@
 #include "methods/judge.h"
 
 #include "methods/certificate.h"
+#include "methods/refutation.h"
 
 /* A point is examined after this many epochs without progress; each failure doubles the wait. */
 enum { PATIENCE = 2 };
@@ -92,6 +93,12 @@ static Code examine(Driver *driver, Snapshot *snapshot, bool last, Outcome *outc
         TRY(driver->source->exact ? OK : certify(driver, snapshot));
     }
     *outcome = gap_passes(driver, snapshot) ? CONVERGED : read_locality(driver, threshold, last);
+    if (*outcome == PRECISION_LIMIT && driver->source && driver->objective->has_values) {
+        bool refuted = false;
+        TRY(refute(&driver->locality, driver->objective, driver->set, snapshot, threshold,
+                   &refuted));
+        *outcome = refuted ? RUNNING : *outcome;
+    }
     driver->examination_wait = index_max(2 * driver->examination_wait, PATIENCE);
     driver->next_examination = driver->epoch + driver->examination_wait;
     return OK;

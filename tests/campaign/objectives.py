@@ -32,6 +32,7 @@ BOWLS = {
     "cosh": (lambda t: 2 * np.sinh(t / 2) ** 2, np.sinh),
     "exponential": (lambda t: np.exp(t) - 1 - t, lambda t: np.exp(t) - 1),
     "quartic": (lambda t: t**4, lambda t: 4 * t**3),
+    "plateau": (lambda t: np.maximum(t, 0) ** 2, lambda t: 2 * np.maximum(t, 0)),
 }
 
 
@@ -46,6 +47,8 @@ def black_box(rng):
     tilt = -(region.normal * units).ravel()
     tilt *= 10.0 ** rng.uniform(-2, 0.5) / (abs(tilt).max() or 1)
     level, scale = rng.choice([0, 0, 1, 1, 100, -5, 1e-4]), draw_units(rng, 1)[0]
+    if bowl == "plateau" and tilt.any():  # a valley along an edge hides up to 1e-11 of f's terms
+        level = level or 1.0
     order = rng.integers(2)
 
     def rise(x):

@@ -1,0 +1,14 @@
+"""The first seeds of the campaign, and those that once went wrong."""
+
+import pytest
+from campaign.verdict import judge
+
+SEEDS = 500
+FORMER_FAULTS = [716, 1696, 4819, 7703, 8335]
+
+
+@pytest.mark.parametrize("seed", [*range(SEEDS), *FORMER_FAULTS])
+def test_a_problem_with_a_known_answer_is_solved(seed):
+    verdict = judge(seed)
+    allowed = ("solved", "failed") if "lopsided" in verdict.name else ("solved",)
+    assert verdict.kind in allowed, verdict
