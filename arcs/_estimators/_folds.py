@@ -6,7 +6,7 @@ import itertools
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from .._checks import Array
 from .._path import follow_path
 from .._result import Result
 from ._problem import Problem
+
+# Training rows count as fitted once their loss is this share of that at the smallest radius.
+_FITTED = 0.01
 
 
 @dataclass
@@ -59,6 +62,12 @@ class Fold:
     outer_coef: Array | None = None  # from which larger radii start
     unfinished: Result | None = None
     unweighted: bool = False  # whether the scorer has refused the weights
+    losses: list[float] = field(default_factory=list)  # on the training rows, in every round
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether a larger radius has next to nothing left to explain."""
+        return min(self.losses) <= _FITTED * max(self.losses)
 
 
 class HeldOut:
@@ -144,6 +153,7 @@ def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> F
         score, merit = held_out.judge(model)
         fold.scores.append(score)
         fold.merits.append(merit)
+        fold.losses.append(sum(result.fun for result in results))
         if merit > fold.best:
             fold.best, fold.coef = merit, model.coef_
         fold.unfinished = next((res for res in results if not res.success), fold.unfinished)

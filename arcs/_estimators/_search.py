@@ -51,19 +51,21 @@ def best_positions(means: Array) -> NDArray[np.intp]:
     return np.flatnonzero(np.isclose(means, np.nanmax(means), rtol=_TIE, atol=0.0))
 
 
-def next_radii(radii: Array, means: Array, count: int) -> Array:
+def next_radii(radii: Array, means: Array, count: int, may_rise: bool = True) -> Array:
     """Up to `count` new radii, ascending: around the best of `radii`, or beyond an end.
 
-    A plateau that reaches the largest radius may yet rise, so half of them go beyond it.
+    If a plateau that reaches the largest radius `may_rise`, half of them go beyond it.
     """
     best, *_, last_tie = np.repeat(best_positions(means), 2)
     steps = EXTENSION ** np.arange(1.0, count + 1)
     beyond = 0
-    if last_tie == len(radii) - 1:
+    if may_rise and last_tie == len(radii) - 1:
         beyond = count if best in (0, last_tie) else (count + 1) // 2
     near = count - beyond
     if near == 0 or best == 0:
         around = radii[0] / steps[:near][::-1]
+    elif best == len(radii) - 1:
+        around = np.geomspace(radii[-2], radii[-1], near + 2)[1:-1]
     else:
         below = np.geomspace(radii[best - 1], radii[best], near // 2 + 2)
         above = np.geomspace(radii[best], radii[best + 1], (near + 1) // 2 + 2)
@@ -205,11 +207,14 @@ class RadiusSearch(LinearEstimator):
                 order = np.argsort(radii, kind="stable")
                 radii, table = radii[order], np.concatenate([table, found], axis=2)[:, :, order]
                 means = fold_means(table[0])
+                # Beyond radii that separate the classes, solves are slow and change little.
+                is_rising = best_positions(means)[0] == len(radii) - 1
+                may_rise = is_rising or not all(folds[k].is_fitted for k in usable)
                 # An accuracy that is flat, as with a rare class, would favour the null model.
                 means[: best_positions(fold_means(table[1]))[0]] = -np.inf
                 if len(radii) >= count:
                     return radii, table[0], means
-                new = next_radii(radii, means, min(ROUND, count - len(radii)))
+                new = next_radii(radii, means, min(ROUND, count - len(radii)), may_rise)
 
     def _for_fold(self) -> Any:
         """A copy with a seed of its own, so that the order in which folds run changes nothing."""

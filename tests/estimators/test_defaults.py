@@ -189,6 +189,15 @@ def test_radii_beyond_a_plateau_start_from_a_good_fit(monkeypatch):
     assert max(losses) < np.log(2)
 
 
+def test_the_search_stays_within_its_sweep_once_the_classes_are_separated():
+    y = Z[:, 0] > 0
+    X = Z + np.outer(y, [6.0, 0, 0, 0, 0])
+    model = arcs.ARCSClassifierCV().fit(X, y)
+    assert len(np.unique(model.radii_)) == 20
+    assert model.radii_[-1] == pytest.approx(2 * arcs.ARCSClassifier().fit(X, y).radius_)
+    assert model.score(X, y) == 1
+
+
 def test_the_search_reaches_small_units():
     expected = LinearRegression().fit(Z, REAL).score(Z, REAL)
     assert arcs.ARCSRegressorCV().fit(MIXED, REAL).score(MIXED, REAL) > expected - 0.01
