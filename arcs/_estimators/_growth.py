@@ -51,7 +51,7 @@ def grow(problem: Problem, solve: Solver, risk: Risk, units: Units, start: Any =
             radius *= 2
         if radius > limit:
             return best
-        last = solve(radius, coef)
+        last = solve(radius, _next_start(problem, last))
         if risk(last.loss, last.coef) < wanted:
             best = last
     return best if best is last else replace(best, stopped_by=last)
@@ -66,6 +66,13 @@ def _first_fit(solve: Solver, risk: Risk, radius: float, start: Any) -> Fit:
             fit = solve(share * radius, start)
             start = fit.coef
     return fit
+
+
+def _next_start(problem: Problem, fit: Fit) -> Array:
+    """The coefficients, doubled if that lowers the loss, as it does for separated classes."""
+    pairs = zip(problem.objectives, fit.results, strict=True)
+    doubled = sum(objective.value(2 * result.x) for objective, result in pairs)
+    return 2 * fit.coef if doubled < fit.loss else fit.coef
 
 
 def _tolerated_error(fit: Fit) -> float:
