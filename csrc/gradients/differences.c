@@ -1,10 +1,10 @@
-/* Gathers the coordinates' probes into rounds, and decides how accurate a snapshot must be. */
+/* Decides how accurate a snapshot's differences must be, and measures their errors. */
 #include "gradients/differences.h"
 
 #include "base/memory.h"
+#include "gradients/probing.h"
 #include "gradients/second_differences.h"
 
-enum { MAX_ROUNDS = 16 };
 /* A gradient is accurate enough while the gap is this many times its error. */
 static const double FORWARD_MARGIN = 20.0;
 static const double CENTRAL_MARGIN = 2.0;
@@ -16,31 +16,6 @@ static const double JUMP_REACH = 0.02;
 
 static Subspace whole(const Differences *d) { return (Subspace){d->set->dim, NULL}; }
 
-/* The size at which f is rounded. Where f vanishes, rounding x still leaves an error. Only what
- * stands clear of the noise counts, or the noise would feed on itself. */
-static double size_at(const Differences *d, const double *x, double value) {
-    double size = fabs(value) + (d->snapshots <= 1 ? d->noise.variation : 0.0);
-    for (Index j = 0; j < d->set->dim; j++) {
-        const double magnitude = source_magnitude(&d->source, j, x[j]);
-        const double blur = 64.0 * DBL_EPSILON * magnitude; /* a few units in the last place */
-        const Axis *axis = d->axes + j;
-        size += (axis->slope + (axis->resolved ? axis->curvature * blur : 0.0)) * magnitude;
-    }
-    return size;
-}
-
-static bool beyond_rounding(const Differences *d) {
-    return !noise_is_rounding(&d->noise, d->measured_size);
-}
-
-/* Rounding shrinks with f, but other noise is taken to stay until it is measured again. */
-static Precision precision_at(const Differences *d, const double *x, double value) {
-    const double size = size_at(d, x, value);
-    const bool shrinks = !beyond_rounding(d) && d->measured_size > size;
-    return precision_new(size, d->noise.level * (shrinks ? size / d->measured_size : 1.0),
-                         d->smoothing);
-}
-
 static void widen_reach(Differences *d, const double *point) {
     const double largest = vector_largest(d->set->dim, point);
     if (largest > d->reach || d->snapshots == 0) {
@@ -51,115 +26,23 @@ static void widen_reach(Differences *d, const double *point) {
     }
 }
 
-static bool holds(const Differences *d, const Table *table, const Batch *batch, const double *x) {
-    return table->open && table->batch == batch && vector_equal(d->set->dim, table->x, x);
-}
-
-static Code open_table(Differences *d, Table *table, const Batch *batch, const double *x,
-                       double value) {
-    RESERVE(d->set->context, table->x, d->set->dim);
-    RESERVE(d->set->context, table->stencils, d->set->dim);
-    vector_copy(d->set->dim, x, table->x);
-    table->open = true;
-    table->batch = batch;
-    table->value = value;
-    for (Index j = 0; j < d->set->dim; j++) {
-        table->stencils[j] = (Stencil){.x = x[j], .bounds = probe_bounds(d->set, j)};
-    }
-    d->precision = batch ? d->precision : precision_at(d, x, value);
-    return OK;
-}
-
-/* Lists the probes that are wanted and not yet made. */
-static Index place(Differences *d, Table *table, Subspace subspace) {
-    /* Steps differ a little each time, so that no probe repeats, nor does its rounding error. */
-    const double jitter =
-        d->smoothing > 0.0 ? 1.0 : 0.9 + 0.2 * random_uniform(&d->set->context->random);
-    Index count = 0;
-    for (Index i = 0; i < subspace.dim; i++) {
-        const Index j = subspace_at(subspace, i);
-        Stencil *stencil = table->stencils + j;
-        const unsigned fresh =
-            stencil_place(stencil, d->axes + j, &d->precision, d->wanted[j], jitter);
-        d->fresh[j] = (unsigned char)fresh;
-        for (unsigned slot = 0; fresh >> slot; slot++) {
-            d->coordinates[count] = j;
-            d->positions[count] = stencil->positions[slot];
-            count += (fresh >> slot) & 1U;
-        }
-    }
-    return count;
-}
-
-/* Brings the subspace's stencils to the accuracy in `wanted`. */
-static Code refine(Differences *d, Table *table, Subspace subspace) {
-    Objective *objective = d->source.objective;
-    bool settled = false;
-    for (int round = 0; !settled && round < MAX_ROUNDS; round++) {
-        const Probes probes = {place(d, table, subspace), d->coordinates, d->positions};
-        if (probes.count == 0) {
-            break;
-        }
-        TRY(objective->probe(objective, table->batch, table->x, &probes, d->values));
-        const double *next = d->values;
-        settled = true;
-        for (Index i = 0; i < subspace.dim; i++) {
-            const Index j = subspace_at(subspace, i);
-            const unsigned fresh = d->fresh[j];
-            Stencil *stencil = table->stencils + j;
-            for (unsigned slot = 0; fresh >> slot; slot++) {
-                stencil->values[slot] = (fresh >> slot) & 1U ? *next++ : stencil->values[slot];
-            }
-            if (fresh && !stencil_read(stencil, d->axes + j, &d->precision, fresh, table->value,
-                                       !table->batch)) {
-                settled = false;
-            }
-            if (!table->batch && isfinite(stencil->gradient)) {
-                d->gradient[j] = stencil->gradient;
-            }
-        }
-    }
-    return OK;
-}
-
-static Code estimate(Differences *d, Table *table, Subspace subspace) {
-    for (Index i = 0; i < subspace.dim; i++) {
-        const Index j = subspace_at(subspace, i);
-        d->wanted[j] = d->axes[j].central || d->smoothing > 0.0 ? CENTRAL : FORWARD;
-    }
-    return refine(d, table, subspace);
-}
-
 static void read_gradient(const Differences *d, Subspace subspace, double *gradient) {
     for (Index i = 0; i < subspace.dim; i++) {
         gradient[subspace_at(subspace, i)] = d->here.stencils[subspace_at(subspace, i)].gradient;
     }
 }
 
-Code differences_curve(Differences *d, Subspace subspace, bool again, double *gradient) {
-    for (Index i = 0; i < subspace.dim; i++) {
-        const Index j = subspace_at(subspace, i);
-        d->wanted[j] = again || d->axes[j].curvature == 0.0 ? CURVED : 0;
-    }
-    TRY(refine(d, &d->here, subspace));
-    for (Index i = 0; i < subspace.dim; i++) {
-        const Index j = subspace_at(subspace, i);
-        gradient[j] = isnan(gradient[j]) ? gradient[j] : d->gradient[j];
-    }
-    return OK;
-}
-
 /* Sets `*changed` if the steps that the old level gave no longer suit. */
 static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *changed) {
     Objective *objective = d->base;
-    const Precision before = precision_at(d, snapshot->x, snapshot->value);
+    const Precision before = probing_precision(d, snapshot->x, snapshot->value);
     if (objective->value_error) { /* a built-in objective, which is only rounded */
         d->noise = (Noise){.variation = objective->least_scale};
     } else {
         for (Index j = 0; j < d->set->dim; j++) {
             d->scratch[j] = axis_length(d->axes + j, &before);
         }
-        const double rounding = DBL_EPSILON * size_at(d, snapshot->x, snapshot->value);
+        const double rounding = DBL_EPSILON * probing_size(d, snapshot->x, snapshot->value);
         TRY(noise_measure(objective, d->set, snapshot, d->scratch, rounding, &d->noise));
         for (Index j = 0; d->noise.share < 1.0 && j < d->set->dim; j++) {
             d->axes[j].typical = smaller(d->noise.share * d->scratch[j], d->axes[j].typical);
@@ -171,8 +54,8 @@ static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *change
         d->noise.level = larger(d->noise.level, 0.7 * before.noise);
     }
     d->measured_value = fabs(snapshot->value);
-    d->measured_size = size_at(d, snapshot->x, snapshot->value);
-    d->precision = precision_at(d, snapshot->x, snapshot->value);
+    d->measured_size = probing_size(d, snapshot->x, snapshot->value);
+    d->precision = probing_precision(d, snapshot->x, snapshot->value);
     *changed = d->precision.noise > 10.0 * before.noise || d->precision.noise < 0.01 * before.noise;
     return OK;
 }
@@ -234,12 +117,12 @@ static Code escalate(Differences *d, const Snapshot *snapshot, Accuracy accuracy
     for (Index j = 0; j < dim; j++) {
         d->axes[j].central = d->axes[j].central || d->wanted[j];
     }
-    return refine(d, &d->here, whole(d));
+    return table_refine(d, &d->here, whole(d));
 }
 
 static Code start_over(Differences *d, const Snapshot *snapshot) {
-    TRY(open_table(d, &d->here, NULL, snapshot->x, snapshot->value));
-    return estimate(d, &d->here, whole(d));
+    TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
+    return table_estimate(d, &d->here, whole(d));
 }
 
 /* The probes that found f unchanged. */
@@ -297,18 +180,19 @@ static Code check_errors(Differences *d, Snapshot *snapshot, bool noise_is_fresh
 static bool noise_is_due(const Differences *d, double value) {
     const bool doubled = ((uint64_t)d->snapshots & (uint64_t)(d->snapshots - 1)) == 0;
     const bool moved = fabs(value) < 0.1 * d->measured_value && d->measured_value > d->noise.level;
-    return d->snapshots == 1 || d->doubted || (beyond_rounding(d) && (doubled || moved));
+    return d->snapshots == 1 || d->doubted || (probing_beyond_rounding(d) && (doubled || moved));
 }
 
 static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     bool changed = d->doubted;
     TRY(measure ? measure_noise(d, snapshot, &changed) : OK);
-    if (changed || d->doubted || !holds(d, &d->here, NULL, snapshot->x)) {
-        TRY(open_table(d, &d->here, NULL, snapshot->x, snapshot->value));
+    if (changed || d->doubted || !table_holds(d, &d->here, NULL, snapshot->x)) {
+        TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
     }
     d->doubted = false;
-    TRY(estimate(d, &d->here, whole(d)));
-    if (d->snapshots == 1 && beyond_rounding(d)) { /* look again once the lengths are known */
+    TRY(table_estimate(d, &d->here, whole(d)));
+    if (d->snapshots == 1 &&
+        probing_beyond_rounding(d)) { /* look again once the lengths are known */
         TRY(differences_curve(d, whole(d), false, snapshot->gradient));
         TRY(measure_noise(d, snapshot, &changed));
         TRY(changed ? start_over(d, snapshot) : OK);
@@ -347,10 +231,10 @@ static Code gradient(Source *source, Snapshot *snapshot) {
 
 static bool is_noisy(const Differences *d, double value) {
     double terms = 0.0;
-    for (Index j = 0; beyond_rounding(d) && j < d->set->dim; j++) {
+    for (Index j = 0; probing_beyond_rounding(d) && j < d->set->dim; j++) {
         terms += d->axes[j].curvature * d->source.largest[j] * d->source.largest[j];
     }
-    return beyond_rounding(d) && !noise_is_cancellation(&d->noise, value, terms);
+    return probing_beyond_rounding(d) && !noise_is_cancellation(&d->noise, value, terms);
 }
 
 static void assess(Source *source, Snapshot *snapshot) {
@@ -359,26 +243,27 @@ static void assess(Source *source, Snapshot *snapshot) {
     snapshot->noisy = is_noisy(d, snapshot->value);
 }
 
-/* Reports those errors of the gradient that can matter. Where a step had to be shortened, or found
- * f unchanged, f may be straight to one side. */
-static Code settle_entries(Differences *d, const Snapshot *snapshot, Examination *found) {
+/* Where a step had to be shortened, or found f unchanged, f may be straight to one side. Leaves in
+ * `steps` the step over which it is, or zero. */
+static Code find_straight_sides(Differences *d, const Snapshot *snapshot, double *steps) {
     const bool noisy = is_noisy(d, snapshot->value);
-    const double noise = d->precision.noise;
     for (Index j = 0; j < d->set->dim; j++) {
         Stencil *s = d->here.stencils + j;
         Axis *axis = d->axes + j;
         const double step = 0.5 * axis->longest / axis->caution;
         double slope = NAN;
         if (!noisy && d->wanted[j] && (axis->caution < 1.0 || level_slots(s, snapshot->value))) {
-            TRY(straight_slope(d->source.objective, d->set, snapshot, j, step, noise, &slope));
+            TRY(straight_slope(d->source.objective, d->set, snapshot, j, step, d->precision.noise,
+                               &slope));
         }
+        steps[j] = isfinite(slope) ? step : 0.0;
         if (isfinite(slope)) {
             s->gradient = slope;
-            s->error = noise / step;
-            found->curvature[j] = noise / (step * step);
+            axis->slope = fabs(slope);
         }
-        found->errors[j] = d->wanted[j] ? s->error : 0.0; /* the others are safely at rest */
-        axis->pinned = false;
+    }
+    if (vector_largest(d->set->dim, steps) > 0.0) {
+        d->precision = probing_precision(d, snapshot->x, snapshot->value);
     }
     return OK;
 }
@@ -390,7 +275,7 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     const Index dim = d->set->dim;
     bool changed = true;
     for (int turn = 0; changed && turn < 3; turn++) {
-        const Precision before = d->precision = precision_at(d, snapshot->x, snapshot->value);
+        const Precision before = d->precision = probing_precision(d, snapshot->x, snapshot->value);
         for (Index j = 0; j < dim; j++) {
             d->scratch[j] = before.central_share * axis_length(d->axes + j, &before);
         }
@@ -410,7 +295,16 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     }
     TRY(start_over(d, snapshot));
     TRY(check_errors(d, snapshot, true));
-    TRY(settle_entries(d, snapshot, found));
+    TRY(find_straight_sides(d, snapshot, d->scratch));
+    for (Index j = 0; j < dim; j++) {
+        Stencil *s = d->here.stencils + j;
+        if (d->scratch[j] > 0.0) {
+            s->error = d->precision.noise / d->scratch[j];
+            found->curvature[j] = s->error / d->scratch[j];
+        }
+        found->errors[j] = d->wanted[j] ? s->error : 0.0; /* the others are safely at rest */
+        d->axes[j].pinned = false;
+    }
     TRY(weigh_errors(d, snapshot, &(double){0.0}));
     source_finish_value(source, snapshot);
     found->value_error = larger(snapshot->value_error, 3.0 * d->precision.noise);
@@ -423,12 +317,12 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
 static Code add_estimate(Differences *d, Table *table, const Batch *batch, Subspace subspace,
                          const double *x, double sign, double *out) {
     Objective *objective = d->source.objective;
-    if (!holds(d, table, batch, x)) {
+    if (!table_holds(d, table, batch, x)) {
         double value = NAN;
         TRY(objective->batch_evaluate(objective, batch, x, &value, NULL));
-        TRY(open_table(d, table, batch, x, value));
+        TRY(table_open(d, table, batch, x, value));
     }
-    TRY(estimate(d, table, subspace));
+    TRY(table_estimate(d, table, subspace));
     for (Index i = 0; i < subspace.dim; i++) {
         out[i] += sign * table->stencils[subspace_at(subspace, i)].gradient;
     }
