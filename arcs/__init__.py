@@ -1,4 +1,4 @@
-"""Minimise a finite sum over a convex set without projecting onto it. Start with `minimize`."""
+"""Minimise a finite sum over a convex set, which needs only a linear oracle. See `minimize`."""
 
 import importlib as _importlib
 import typing as _typing

@@ -42,7 +42,7 @@ class Status(enum.IntEnum):
 
 _MESSAGES = {
     Status.CONVERGED: "The gap is within the tolerance.",
-    Status.PRECISION_LIMIT: "The gap is as small as floating point can resolve.",
+    Status.PRECISION_LIMIT: "The objective cannot be lowered beyond the tolerance or its rounding.",
     Status.NOISE_LIMIT: "The objective is too noisy or coarse to resolve a smaller gap.",
     Status.MAX_ITER: "Stopped at max_iter before the gap reached the tolerance.",
     Status.MAX_TIME: "Stopped at max_time before the gap reached the tolerance.",
@@ -81,7 +81,8 @@ class Result(OptimizeResult):
         The method's name.
     nit, nfev, njev, nhev, nlo : int
         Epochs, component values, component gradients, rows sampled for curvature, and calls of
-        the linear oracle. A full pass counts n.
+        the linear oracle. A full pass counts n. A pricing scan, in which an inner solver looks
+        over the coordinates as the oracle would, counts as a call; a projection does not.
     history : dict of ndarray
         ``time``, ``fun``, ``gap`` and the running counts: a row for the start and for each epoch.
     """

@@ -32,3 +32,9 @@ def test_importing_arcs_leaves_the_slow_packages_alone():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "arcs" in loaded
     assert not loaded & {"sklearn", "matplotlib", "joblib", "dask", "tqdm", "pandas"}
+
+
+def test_only_the_judge_declares_a_success():
+    declares = re.compile(r"(?<![=!]= )\b(CONVERGED|PRECISION_LIMIT)\b")
+    code = {f: re.sub(r"/\*.*?\*/", "", f.read_text(), flags=re.DOTALL) for f in CORE.rglob("*.c")}
+    assert [file.name for file, text in code.items() if declares.search(text)] == ["judge.c"]
