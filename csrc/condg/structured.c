@@ -84,8 +84,8 @@ Code structured_solve(Structured **state, const Quadratic *q, Index max_products
         double size = 0.0;
         TRY(propose(s, length, &size));
         if (size == 0.0) {
-            *solved = true; /* x is as good as doubles can hold */
-            return OK;
+            *solved = true; /* x is as good as doubles can hold, except along a valley */
+            return q->set->face && q->tolerance == 0.0 ? structured_face_step(s, 1e-12) : OK;
         }
         double allowed = value;
         for (int i = 0; i < MEMORY && !q->set->face; i++) {

@@ -41,8 +41,9 @@ struct Driver {
     Index idle_epochs; /* since f or the gap last improved */
     double least_gap;
     char note[MESSAGE_SIZE]; /* added to the result's message */
-    bool adaptive; /* the method tunes itself, so epochs without progress are a sign of trouble */
-    bool blocked;  /* it has lately met numbers that were not finite */
+    bool adaptive;  /* the method tunes itself, so epochs without progress are a sign of trouble */
+    bool blocked;   /* it has lately met numbers that were not finite */
+    bool in_valley; /* its last step was far too short, in a direction that it cannot resolve */
     Index next_examination, examination_wait; /* the judge's, in epochs */
     Locality locality;                        /* what the last examination found */
 };

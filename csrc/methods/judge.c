@@ -72,7 +72,7 @@ static Outcome read_locality(const Driver *driver, double threshold, bool last) 
     const double negligible = last ? last_word : MARGIN * rounding;
     const bool stationary = near->gap <= larger(threshold, rounding) + ERRORS * near->gap_error &&
                             near->fall <= negligible + ERRORS * near->fall_error;
-    if (!stationary) {
+    if (!stationary || driver->in_valley) {
         return RUNNING;
     }
     /* Differences across a kink can vanish too, but with errors that no rounding explains. */

@@ -20,7 +20,9 @@ enum {
     MAX_IDLE_EPOCHS = 8
 };
 static const double FIRST_DAMPING = 1e-3;
+/* The least damping outweighs the rounding of a Gram matrix. Products have twice its digits. */
 static const double LEAST_DAMPING = 1e-12;
+static const double LEAST_PRODUCT_DAMPING = 1e-28;
 /* The products that a subproblem takes when only they are on offer. */
 static const double TYPICAL_PRODUCTS = 25.0;
 /* The share of the snapshot's gap at which CondG stops. */
@@ -37,6 +39,8 @@ static const double RESTRICTED_RATE = 0.1;
  * metric at a point that hardly moves, so the metric is worth keeping. */
 static const double GOOD_RATE = 0.15;
 static const double SETTLED_FALL = 0.003;
+/* A slope counts if it is this many roundings of its terms. */
+static const double VALLEY_ROUNDINGS = 100.0;
 
 typedef struct {
     Schedule schedule;
@@ -48,12 +52,13 @@ typedef struct {
     double effort; /* a factor on the rows sampled for the metric */
     bool exact;    /* the metric saw every row */
     bool needs_matrix;
-    bool costly;     /* the metric is a matrix, whose cost is a fair part of a pass */
-    bool reusable;   /* for the next epoch */
-    bool narrow;     /* gradients on the working set alone are cheap */
-    bool shortened;  /* the last epoch was */
-    double growth;   /* of the working set */
-    double last_gap; /* on the working set, before the last step */
+    bool needs_products; /* the columns are too nearly parallel for a Gram matrix to resolve */
+    bool costly;         /* the metric is a matrix, whose cost is a fair part of a pass */
+    bool reusable;       /* for the next epoch */
+    bool narrow;         /* gradients on the working set alone are cheap */
+    bool shortened;      /* the last epoch was */
+    double growth;       /* of the working set */
+    double last_gap;     /* on the working set, before the last step */
     Epoch *epoch;
     Index t;
     double batch_rows;
@@ -77,7 +82,7 @@ static Code build_metric(Measured *m) {
     double rows = m->effort * larger(ROWS_PER_COORDINATE * k, 0.5 * costs.pass / costs.matrix_row);
     rows = rows > 0.5 * n ? n : rows;
     const double matrix_cost = rows * costs.matrix_row + TYPICAL_PRODUCTS * k * k / 4.0;
-    const bool fits = dim <= MAX_DENSE || isinf(costs.product);
+    const bool fits = (dim <= MAX_DENSE && !m->needs_products) || isinf(costs.product);
     m->needs_matrix = m->needs_matrix || m->schedule.condg.crawled;
     m->schedule.condg.max_products = 0;
     m->exact = true;
@@ -96,7 +101,7 @@ static Code build_metric(Measured *m) {
         return OK;
     }
     /* A root is a copy of the working columns, which only coordinate steps repay. */
-    const bool by_root = costs.has_root && set_is_one_hot(m->working.set);
+    const bool by_root = !m->needs_products && costs.has_root && set_is_one_hot(m->working.set);
     TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
     if (fits && (m->needs_matrix || (k <= TYPICAL_PRODUCTS && !by_root))) {
         return dense_metric_copy(&m->implicit.metric, &m->dense);
@@ -151,6 +156,9 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
                 .inner_tolerance = FORCING * judge_room(driver, snapshot,
                                                         judge_threshold(driver, snapshot->value)),
                 .share = 1.0};
+    if (m->needs_products) { /* the gap is all rounding across the valley, and says nothing */
+        epoch->inner_tolerance = 0.0;
+    }
     m->epoch = epoch;
     m->last_gap = snapshot->gap;
     return OK;
@@ -237,11 +245,45 @@ static double choose_growth(const Measured *m, const Snapshot *next) {
     return 10 * used >= 8 * m->working.subspace.dim && m->metric != &m->dense ? 3.0 : 1.0;
 }
 
+/* Whether f still falls at the end of the step nearly as it did at its start, by more than rounding
+ * can explain. Columns that are nearly parallel make such a valley, which no diagonal shows. */
+static bool finds_valley(const Measured *m, const Snapshot *previous, const Snapshot *next) {
+    const Subspace subspace = m->working.subspace;
+    /* An entry of the gradient is a long sum, whose terms are about this times the diagonal's root.
+     */
+    const double rows = (double)m->schedule.driver->objective->n;
+    const double size = sqrt(previous->value * (1.0 + 1e-3 * rows));
+    double terms = 0.0;
+    double slope = 0.0;
+    double end_slope = 0.0;
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        const double move = next->x[j] - previous->x[j];
+        slope += previous->gradient[j] * move;
+        end_slope += next->gradient[j] * move;
+        terms += size * sqrt(m->metric->diagonal[i]) * fabs(move) +
+                 (move != 0.0 ? fabs(next->gradient[j] * next->x[j]) : 0.0);
+    }
+    return -slope > VALLEY_ROUNDINGS * DBL_EPSILON * terms &&
+           fabs(end_slope - slope) < -0.25 * slope;
+}
+
+static void lower_damping(Measured *m) {
+    const bool spent = m->schedule.driver->in_valley && m->damping <= 1e3 * LEAST_DAMPING;
+    m->needs_products = m->needs_products || spent;
+    m->damping = m->needs_products && m->metric != &m->dense
+                     ? larger(1e-3 * m->damping, LEAST_PRODUCT_DAMPING)
+                     : larger(0.1 * m->damping, LEAST_DAMPING);
+}
+
 static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next) {
     Measured *m = (Measured *)schedule;
     double share = 1.0;
     TRY(safeguard_settle(schedule->driver, previous, next, &share));
     m->growth = choose_growth(m, next);
+    if (share > 0.0) {
+        schedule->driver->in_valley = finds_valley(m, previous, next);
+    }
     m->shortened = share < 1.0;
     if (m->shortened) {
         m->reusable = false;
@@ -250,7 +292,7 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
         m->effort *= m->exact ? 1.0 : 4.0;
         return OK;
     }
-    m->damping = larger(0.1 * m->damping, LEAST_DAMPING);
+    lower_damping(m);
     m->relaxation = larger(0.25 * m->relaxation, 1e-8);
     /* With the working set settled, slow progress is the sample's fault. */
     if (!m->exact && next->gap > 0.25 * previous->gap) {
