@@ -245,8 +245,8 @@ static double choose_growth(const Measured *m, const Snapshot *next) {
     return 10 * used >= 8 * m->working.subspace.dim && m->metric != &m->dense ? 3.0 : 1.0;
 }
 
-/* Whether f still falls at the end of the step nearly as it did at its start, by more than rounding
- * can explain. Columns that are nearly parallel make such a valley, which no diagonal shows. */
+/* Whether the damping held back a step at whose end f falls nearly as at its start, by more than
+ * rounding explains. Nearly parallel columns make such a valley, which no diagonal shows. */
 static bool finds_valley(const Measured *m, const Snapshot *previous, const Snapshot *next) {
     const Subspace subspace = m->working.subspace;
     /* An entry of the gradient is a long sum, whose terms are about this times the diagonal's root.
@@ -256,15 +256,17 @@ static bool finds_valley(const Measured *m, const Snapshot *previous, const Snap
     double terms = 0.0;
     double slope = 0.0;
     double end_slope = 0.0;
+    double held = 0.0;
     for (Index i = 0; i < subspace.dim; i++) {
         const Index j = subspace_at(subspace, i);
         const double move = next->x[j] - previous->x[j];
         slope += previous->gradient[j] * move;
         end_slope += next->gradient[j] * move;
+        held += m->damping * m->metric->diagonal[i] * move * move;
         terms += size * sqrt(m->metric->diagonal[i]) * fabs(move) +
                  (move != 0.0 ? fabs(next->gradient[j] * next->x[j]) : 0.0);
     }
-    return -slope > VALLEY_ROUNDINGS * DBL_EPSILON * terms &&
+    return held > -0.01 * slope && -slope > VALLEY_ROUNDINGS * DBL_EPSILON * terms &&
            fabs(end_slope - slope) < -0.25 * slope;
 }
 

@@ -27,8 +27,9 @@ static Code examine(Driver *driver, const Snapshot *previous, Snapshot *next, do
     TRY(source->value(source, next));
     const double rise = next->value - previous->value;
     const bool fell = safeguard_fell(rise, slope, previous->value_error);
-    if (driver->objective->has_values && !fell &&
-        (!isfinite(rise) || rise > SUSPECT_RISE * fabs(previous->value))) {
+    const double suspect = driver->objective->value_error ? 4.0 * previous->value_error
+                                                          : SUSPECT_RISE * fabs(previous->value);
+    if (driver->objective->has_values && !fell && (!isfinite(rise) || rise > suspect)) {
         *blocked = *blocked || !isfinite(rise);
         *cut = safeguard_cut(rise, slope);
         return OK;
