@@ -18,6 +18,8 @@ static const double NOISY_TOLERANCE_MARGIN = 1e-4;
 static const double LAST_RESOLUTIONS = 1e5;
 /* A measure within this many times its error is zero, as far as can be told. */
 static const double ERRORS = 4.0;
+/* An error of more than this many roundings of f shows only that nothing can be told. */
+static const double MOST_EXCUSED = 1e7;
 /* An error in the gradient that is worth this many roundings of f comes of a kink. */
 static const double ROUGH = 100.0;
 
@@ -70,7 +72,8 @@ static Outcome read_locality(const Driver *driver, double threshold, bool last) 
     const double last_word = LAST_MARGIN * rounding + LAST_TOLERANCE_MARGIN * threshold +
                              LAST_RESOLUTIONS * near->resolution;
     const double negligible = last ? last_word : MARGIN * rounding;
-    const bool stationary = near->gap <= larger(threshold, rounding) + ERRORS * near->gap_error &&
+    const double excused = smaller(ERRORS * near->gap_error, MOST_EXCUSED * rounding);
+    const bool stationary = near->gap <= larger(threshold, rounding) + excused &&
                             near->fall <= negligible + ERRORS * near->fall_error;
     if (!stationary || driver->in_valley) {
         return RUNNING;
