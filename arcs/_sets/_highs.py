@@ -18,7 +18,7 @@ DUAL_TOLERANCE = 1e-10
 OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
-    "simplex_strategy": 0,  # primal or dual, whichever the last basis suits
+    "simplex_strategy": 1,  # dual
     "presolve": "off",  # it cannot be interrupted, nor always tell empty from unbounded
     "primal_feasibility_tolerance": PRIMAL_TOLERANCE,
     "dual_feasibility_tolerance": DUAL_TOLERANCE,

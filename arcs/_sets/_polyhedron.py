@@ -64,6 +64,7 @@ class Polyhedron:
             "lower": system.lower[:n] * system.units,
             "upper": system.upper[:n] * system.units,
             "point": self.point * system.units,
+            "units": system.units,
         }
 
 

@@ -23,12 +23,13 @@ from ._system import System
 ACCURACIES = (2.0**-46, 2.0**-39, 2.0**-32)
 # A reduced cost below this share of its terms is rounding.
 COST_ACCURACY = 2.0**-42
-# In a run, the largest cost is about this, which the dual tolerance resolves to the last digits.
-COST_SIZE = 2.0**10
+# In a run, the largest cost is about this, whose rounding stays well below the dual tolerance.
+# With a larger one the simplex method can wander for minutes among costs that tie.
+COST_SIZE = 2.0**2
 # In a run, a bound further off than this is left out, and a larger multiplier holds its constraint.
 # The rounding of any larger number would exceed the tolerances.
 FAR = 2.0**17
-MAX_RUNS, MAX_COST_RUNS = 60, 4
+MAX_RUNS, MAX_COST_RUNS = 60, 8
 # A program that fails is tried in other units, and in this many at most.
 MAX_UNITS = 4
 
@@ -101,19 +102,24 @@ class Program:
             loose = np.where(np.isfinite(slack[n:]), slack[n:], 0.0)
             miss = max(least.max(), -most.min(), loose.max())
             wrong = np.abs(prices[slack > 0]).max(initial=0.0)
-            if miss <= 0 and (wrong == 0 or cost_runs > MAX_COST_RUNS):
-                return z
+            if miss <= 0:
+                spent = cost_runs > MAX_COST_RUNS
+                gains = np.abs(prices[slack > 0]) @ slack[slack > 0]  # a bound on what is left
+                if gains <= ACCURACIES[2 if spent else 1] * (np.abs(cost) @ np.abs(z)):
+                    return z
+                if spent:
+                    raise Unsolved
             if miss > 0:
                 scale = max(power_of_two(miss), scale if run == 0 else 0.0)
             cost_runs += miss <= 0
             gain = COST_SIZE / power_of_two(wrong) if miss <= 0 or run == 0 else COST_SIZE
-            # Rows with large multipliers are held where they are, so their part of the cost goes.
-            held = (np.abs(multipliers) * gain > FAR) & (miss <= 0)
-            least[n:][held] = most[n:][held] = 0.0
-            kept = np.where(held, multipliers, 0.0)
+            # Values with large prices are held where they are, so their part of the cost goes.
+            held = (np.abs(prices) * gain > FAR) & (miss <= 0)
+            room = np.where(held, 0.0, least), np.where(held, 0.0, most)
+            kept = np.where(held[n:], multipliers, 0.0)
             part = np.clip(gain * prices[:n], -FAR, FAR)
             part += gain * (system.transposed @ (multipliers - kept))
-            scale = self._run(part, (least, most), z, (lower, upper), scale, rough=run == 0)
+            scale = self._run(part, room, z, (lower, upper), scale, rough=run == 0)
             step, change = self._model.solution()
             z = _moved(z, step, scale, least[:n], most[:n], lower[:n], upper[:n])
             multipliers = _sum(kept, np.where(np.abs(change) > DUAL_TOLERANCE, change / gain, 0.0))

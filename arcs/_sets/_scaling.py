@@ -58,7 +58,10 @@ def without_residue(A: Any, b: Array, reach: Array) -> Any:
     tiny = entries.tiny(guess)
     # The size at which each variable would fill each of its rows, where that can be told.
     side = np.abs(b)[row]
-    sided = side > RESIDUE * by_row(size * np.minimum(reach, 1.0)[col])
+    # x counts as of size 1, unless all bounds and most sides agree that it is larger.
+    sizes = np.r_[reach, np.median(side / by_row(size))]
+    common = max(sizes.min(), 1.0) if sizes.max() <= 2.0**EASY_BITS * sizes.min() else 1.0
+    sided = side > RESIDUE * by_row(size * np.minimum(reach, common)[col])
     telling = sided & ~tiny
     fills = (side / size)[telling]
     least = reduce_by(np.minimum, col[telling], fills, np.full(len(reach), np.inf))
@@ -69,16 +72,17 @@ def without_residue(A: Any, b: Array, reach: Array) -> Any:
     if not explained and not entries.doubtful(guess):  # some entries must be residue
         large = np.minimum(reach, np.where(most > 0, most, np.exp2(guess)))
         likely = tiny & (size * large[col] <= NEGLIGIBLE * row_size)
-        # Beside a side, residue changes no point of ordinary size. There it goes only if no change
-        # of units could mend it, and no other reading that is as good takes it for ordinary.
         rivals = [logs for logs in guesses if not entries.doubtful(logs)]
-        if not guess.any():  # the user's own units are not given up for any that fit worse
-            rivals = [logs for logs in rivals if entries.misfits(logs) <= entries.misfits(guess)]
-        agreed = np.all([entries.tiny(logs) for logs in rivals], axis=0)
-        groups = _linked(A.shape, row[~tiny], col[~tiny])
-        residue |= likely & np.where(
-            sided, agreed & (groups[col] == groups[row + len(reach)]), agreed | (not guess.any())
-        )
+        if guess.any():
+            # Beside a side, residue changes no point of ordinary size, so no guess is worth a risk.
+            residue |= likely & ~sided & entries.tiny_in_all(rivals)
+        else:
+            # The user's own units are trusted there too, if no change of units could mend the entry
+            # and no reading that is as good takes it for ordinary.
+            rivals = [logs for logs in rivals if entries.misfits(logs) <= entries.misfits(own)]
+            groups = _linked(A.shape, row[~tiny], col[~tiny])
+            inner = groups[col] == groups[row + len(reach)]
+            residue |= likely & (~sided | (inner & entries.tiny_in_all(rivals)))
     clean = A.copy()
     clean.data[residue] = 0.0
     clean.eliminate_zeros()
@@ -142,7 +146,7 @@ class _Entries:
         return float(np.clip(-self.bits(units) - EASY_BITS, 0, 2 * EASY_BITS).sum())
 
     def guesses(self) -> list[Array]:
-        """The user's units, and three readings of the sides and bounds, and a fit from each of those."""
+        """The user's units, three readings of the sides and bounds, and a fit from each."""
         fills, reach = self.sides[self.row] / self.size, self.reach
         filled = reduce_by(np.minimum, self.col, np.where(fills > 0, fills, np.inf), reach)
         readings = np.where(reach < WIDE, reach, filled), filled, reach
@@ -152,6 +156,9 @@ class _Entries:
     def tiny(self, units: Array) -> NDArray[np.bool_]:
         """Which entries look like residue in these units."""
         return np.asarray(self.bits(units) <= np.log2(RESIDUE))
+
+    def tiny_in_all(self, guesses: list[Array]) -> NDArray[np.bool_]:
+        return np.asarray(np.all([self.tiny(units) for units in guesses], axis=0))
 
     def doubtful(self, units: Array) -> int:
         """How many entries are neither ordinary nor plainly residue."""

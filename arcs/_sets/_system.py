@@ -56,15 +56,16 @@ class System:
 
     def room(self, z: Array, lower: Array, upper: Array, accuracy: float) -> tuple[Array, Array]:
         """The least and the most by which each value may change. Either is zero if it is within
-        the share `accuracy` of the value's own terms, or if the value is all rounding."""
+        the share `accuracy` of the value's own terms, or if its limit is zero and the value is all
+        rounding."""
         values, terms = self.values(z), self._terms(z)
         size = self._by_group(np.maximum, terms, 0.0)
         rounding = RESIDUE * np.minimum(size, self.level)
         least, most = lower - values, upper - values
         rounding[: self.size] *= (least > 0)[: self.size] | (most < 0)[: self.size]
-        for change in least, most:
+        for change, limit in (least, lower), (most, upper):
             miss = np.abs(change)
-            change[(miss <= accuracy * terms) | (terms + miss <= rounding)] = 0.0
+            change[(miss <= accuracy * terms) | ((limit == 0) & (terms + miss <= rounding))] = 0.0
         return least, most
 
     def leeway(self, z: Array, lower: Array, upper: Array, accuracy: float) -> tuple[Array, Array]:

@@ -68,12 +68,13 @@ Code bind_polytope(Host *host, PyObject *spec, Set **out) {
     TRY(spec_index(spec, "inequalities", &c->inequalities));
     TRY(spec_doubles(host, spec, "sides", c->rows.rows, &c->sides));
     TRY(spec_doubles(host, spec, "point", shape.size, &c->point));
+    TRY(spec_doubles(host, spec, "units", shape.size, &c->units));
     TRY(spec_object(host, spec, "lmo", &p->lmo));
     TRY(spec_object(host, spec, "mend", &p->mend));
     p->set = set_new(&host->context, shape.size, lmo);
     p->set.constraints = c;
     *out = &p->set;
-    return spec_require(c->sides && c->point && p->lmo && p->mend &&
+    return spec_require(c->sides && c->point && c->units && p->lmo && p->mend &&
                             c->magnitudes.rows == c->rows.rows,
                         "a constraint");
 }

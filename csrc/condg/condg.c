@@ -15,6 +15,8 @@ enum { HULL_SIZE = 400 };
 /* The search for a start is repeated, this often at most, while x'x falls below the next share. */
 enum { MAX_ENTRIES = 4 };
 static const double SHRINKAGE = 1e-4;
+/* A change of this share of a row's terms is rounding. */
+static const double UNFELT = 2e-15;
 
 Code quadratic_gap(const Quadratic *q, double *gap) {
     return set_gap(q->set, q->residual, q->x, q->vertex, gap);
@@ -52,8 +54,12 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
             return OK;
         }
         *solved = true;
-        TRY(hull_solve(q, solved));
-        return set->constraints->mend(q->set, q->x);
+        Code code = hull_solve(q, solved);
+        code = code == OK ? set->constraints->mend(q->set, q->x) : code;
+        if (code != OK) { /* a blend of far vertices may miss the rows */
+            in_face_retreat(condg->in_face, q);
+        }
+        return code;
     }
     if (!set->nearest || condg->stiff) {
         return hull_solve(q, solved);
@@ -128,39 +134,74 @@ Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
     return OK;
 }
 
-Code condg_enter(CondG *condg, Set *set, double *x) {
-    TRY(diagonal_metric_reserve(set->context, set->dim, &condg->euclidean));
+/* A projection leaves moves of any smallness, which would mislead about a variable's size. This
+ * takes back each one that no row of the polytope can feel. */
+static Code undo_unfelt_moves(const Set *set, const double *target, double *x) {
+    const Constraints *c = set->constraints;
+    double *sizes = NULL;
+    RESERVE(set->context, sizes, set->dim + c->rows.rows);
+    double *shares = sizes + set->dim;
+    for (Index j = 0; j < set->dim; j++) {
+        sizes[j] = fabs(x[j]);
+    }
+    TRY(matrix_multiply(set->context, &c->magnitudes, ENTRIES, 1, sizes, shares));
+    for (Index i = 0; i < c->rows.rows; i++) {
+        shares[i] = 1.0 / larger(shares[i] + fabs(c->sides[i]), DBL_MIN);
+    }
+    TRY(matrix_multiply_transposed(set->context, &c->magnitudes, ENTRIES, 1, shares, sizes));
+    for (Index j = 0; j < set->dim; j++) {
+        const double home = clamp(target[j], set_lower(set, j), set_upper(set, j));
+        x[j] = fabs(x[j] - home) * sizes[j] <= UNFELT ? home : x[j];
+    }
+    memory_release(set->context, sizes);
+    return OK;
+}
+
+Code condg_enter(CondG *condg, Set *set, bool given, double *x) {
+    const Index dim = set->dim;
+    TRY(diagonal_metric_reserve(set->context, dim, &condg->euclidean));
+    double *weights = condg->euclidean.diagonal;
     if (set->nearest) {
-        return project_start(set, condg->euclidean.diagonal, x);
+        return project_start(set, weights, x);
     }
     double *target = NULL;
-    RESERVE(set->context, target, 2 * set->dim);
-    double *offset = target + set->dim;
-    vector_copy(set->dim, x, target);
+    RESERVE(set->context, target, 2 * dim);
+    double *slope = target + dim;
+    vector_copy(dim, x, target);
     if (set->constraints) {
-        vector_copy(set->dim, set->constraints->point, x);
+        vector_copy(dim, set->constraints->point, x);
+        for (Index j = 0; j < dim && !given; j++) {
+            weights[j] = 1.0 / (set->constraints->units[j] * set->constraints->units[j]);
+        }
     } else { /* the vertex that lies furthest along the target */
-        vector_add(set->dim, -1.0, target, offset);
-        TRY(set_lmo(set, offset, x));
+        vector_add(dim, -1.0, target, slope);
+        TRY(set_lmo(set, slope, x));
     }
     /* Minimise |x - target|^2 / 2. The first x may be at the far end of a wide set, so while its
      * size falls steeply, go on with the tolerance that suits the new size. */
     condg->corrective = true;
-    double size = INFINITY;
+    double last = INFINITY;
     for (int round = 0; round < MAX_ENTRIES; round++) {
-        const double last = size;
-        size = vector_dot(set->dim, x, x) + vector_dot(set->dim, target, target);
+        double size = 0.0;
+        double distance = 0.0;
+        for (Index j = 0; j < dim; j++) {
+            slope[j] = weights[j] * (x[j] - target[j]);
+            size += weights[j] * (x[j] * x[j] + target[j] * target[j]);
+            distance += slope[j] * (x[j] - target[j]);
+        }
         if (!(size < SHRINKAGE * last) && round > 0) {
             break;
         }
-        vector_subtract(set->dim, x, target, offset);
+        last = size;
         const Subproblem nearest = {.set = set,
-                                    .gradient = offset,
+                                    .gradient = slope,
                                     .centre = x,
                                     .gamma = 1.0,
-                                    .tolerance = 1e-10 * vector_dot(set->dim, offset, offset)};
+                                    .tolerance = 1e-10 * distance,
+                                    .metric = &condg->euclidean};
         TRY(condg_solve(condg, &nearest, x));
     }
+    TRY(set->constraints ? undo_unfelt_moves(set, target, x) : OK);
     memory_release(set->context, target);
     return OK;
 }

@@ -37,7 +37,7 @@ Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x);
 
 /* Moves any x to the nearest point of the set, or with only an oracle to a point near that. If
  * the solve stops after the oracle's first answer, or the set has `constraints`, x is in the set.
- */
-Code condg_enter(CondG *condg, Set *set, double *x);
+ * Unless x was `given` by the user, distance in a polytope is measured in its own units. */
+Code condg_enter(CondG *condg, Set *set, bool given, double *x);
 
 #endif

@@ -343,6 +343,10 @@ static Code reserve(InFace **state, const Quadratic *q) {
     return OK;
 }
 
+void in_face_retreat(const InFace *state, const Quadratic *q) {
+    vector_copy(q->set->dim, state->sound, q->x);
+}
+
 Code in_face_solve(InFace **state, const Quadratic *q, bool *solved) {
     const Set *set = q->set;
     TRY(reserve(state, q));
@@ -357,7 +361,7 @@ Code in_face_solve(InFace **state, const Quadratic *q, bool *solved) {
     vector_copy(set->dim, q->residual, f->last_residual);
     const Code code = run(f, solved);
     if (code != OK) {
-        vector_copy(set->dim, f->sound, q->x);
+        in_face_retreat(f, q);
     }
     return code;
 }

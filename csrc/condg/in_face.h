@@ -9,4 +9,7 @@ struct InFace;
 /* Sets `*solved` to false if it meets a very large face, or if its rounds run out. */
 Code in_face_solve(struct InFace **state, const Quadratic *q, bool *solved);
 
+/* Puts x back at the last point of that solve which was known to be in the polytope. */
+void in_face_retreat(const struct InFace *state, const Quadratic *q);
+
 #endif

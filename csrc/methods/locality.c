@@ -2,8 +2,8 @@
  *
  *     f(x) - min f <= gap(p) + q' H^-1 q / 2.
  *
- * A projection in the metric H gives the best split. A set that has only its oracle leaves in q the
- * entries that are negligible on their own scale. */
+ * A projection in the metric H gives the best split. A set with neither that nor known constraints
+ * leaves in q the entries that are negligible on their own scale. */
 #include "methods/locality.h"
 
 #include "base/memory.h"

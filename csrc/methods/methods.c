@@ -49,7 +49,8 @@ static Code enter(Driver *driver, const double *start, bool outside, double **po
         vector_copy(dim, start, *point);
     }
     CondG condg = {0};
-    const Code code = outside || !start ? condg_enter(&condg, driver->set, *point) : OK;
+    const Code code =
+        outside || !start ? condg_enter(&condg, driver->set, start != NULL, *point) : OK;
     const bool polytope = driver->set->constraints != NULL; /* it knows a point of its own */
     if (code == STOPPED && !polytope && driver->context->counts[COUNT_ORACLE] == 0) {
         return FAIL(driver->context, ERROR_INPUT,

@@ -14,6 +14,7 @@ typedef struct Constraints {
     Index inequalities;
     const double *sides;
     const double *point; /* of the polytope, found from the origin */
+    const double *units; /* of the variables, in which the entries of each row are about level */
 
     /* The linear oracle of the part with low <= x <= high, which must hold a point of the polytope.
      * The caller counts the call. */

@@ -3,6 +3,7 @@
 import numpy as np
 import polytope_problems
 import pytest
+from campaign.verdict import judge
 
 import arcs
 
@@ -91,3 +92,18 @@ def test_a_start_at_the_far_end_leaves_no_error_in_the_rows(far):
     res = arcs.minimize(model, polytope.lmo([-1.0, 0.0, -1.0]), constraint=polytope, tol=1e-12)
     assert res.x @ [1, -3, 1] == pytest.approx(0.7, rel=1e-12)
     np.testing.assert_allclose(res.x, 0.7 / 11 * np.array([1, -3, 1]), rtol=1e-5)
+
+
+@pytest.mark.parametrize("far", [1e10, 1e20])
+def test_an_answer_on_a_slanted_face_is_a_success_between_far_bounds(far):
+    normal, target = np.array([0.3, 0.7, 1.1]), np.array([1.0, 2.0, 3.0])
+    polytope = arcs.Polytope([normal], [1.0], bounds=(-far, far))
+    res = arcs.minimize(lambda x: np.sum((x - target) ** 2), np.zeros(3), constraint=polytope)
+    assert res.success
+    assert res.fun == pytest.approx((normal @ target - 1) ** 2 / (normal @ normal))
+
+
+@pytest.mark.parametrize("seed", [613, 6613, 10412, 11120, 33318, 47936, 48387])
+def test_residue_among_very_uneven_units_is_not_misread(seed):
+    verdict = judge(seed)
+    assert verdict.kind == "solved", verdict

@@ -123,3 +123,15 @@ assert own.run() == highspy.HighsStatus.kOk
 assert triangle.lmo([-1.0, -1.0]).tolist() == [2.0, 0.0]
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
+def test_costs_that_tie_at_the_answer_do_not_hold_up_the_simplex_method():
+    rng = np.random.default_rng(0)
+    A = sparse.csr_array(rng.random((300, 600)) * (rng.random((300, 600)) < 0.02))
+    polytope = arcs.Polytope(A, A @ np.full(600, 0.3), bounds=(0, 1))
+
+    def bowl(x):
+        return np.sum((x - 1) ** 2 + np.cosh(x)), 2 * (x - 1) + np.sinh(x)
+
+    res = arcs.minimize(bowl, np.zeros(600), jac=True, constraint=polytope, max_time=60)
+    assert res.status == arcs.Status.CONVERGED
