@@ -75,6 +75,7 @@ class Result(OptimizeResult):
         An estimate of the gap's own error, from rounding, differencing and noise.
     certified : bool
         Whether `gap` comes from an exact gradient. It takes convexity and your oracles on trust.
+        False too for a failure whose gap is below `gap_error`.
     success, status, message : bool, Status, str
         How the solve ended.
     method : str
@@ -122,11 +123,13 @@ def make_result(point: Spec, method: str, exact: bool) -> Result:
     result = Result(point)
     del result["peak_bytes"]
     status = Status(result["status"])
+    success = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
+    swamped = not success and result["gap"] < result["gap_error"]
     result.update(
         status=status,
-        success=status in (Status.CONVERGED, Status.PRECISION_LIMIT),
+        success=success,
         message=_MESSAGES[status] + result.pop("note"),
-        certified=exact and result["gap"] < math.inf,
+        certified=exact and result["gap"] < math.inf and not swamped,
         method=method,
         history=result.pop("history"),
     )

@@ -88,7 +88,8 @@ static Code climb(Objective *objective, const Snapshot *snapshot, const double *
         const double bend = (last_quotient - quotient) / (RATIO - 1.0);
         const double excess = quotient - bend - slope;
         allowed += rung == 1 && isfinite(bend) ? SLOPE_SLACK * fabs(bend) : 0.0;
-        if (fabs(excess) <= allowed || quotient == 0.0) { /* a coarse f cannot testify */
+        const bool coarse = quotient == 0.0 || fabs(excess) * step <= snapshot->value_error;
+        if (fabs(excess) <= allowed || coarse) { /* a coarse f cannot testify */
             return OK;
         }
         steady = fabs(excess - last_excess) <= STEADY * fabs(excess) ? steady + 1 : 1;

@@ -250,9 +250,15 @@ static Code find_straight_sides(Differences *d, const Snapshot *snapshot, double
     for (Index j = 0; j < d->set->dim; j++) {
         Stencil *s = d->here.stencils + j;
         Axis *axis = d->axes + j;
-        const double step = 0.5 * axis->longest / axis->caution;
+        double step = 0.5 * axis->longest / axis->caution;
         double slope = NAN;
-        if (!noisy && d->wanted[j] && (axis->caution < 1.0 || level_slots(s, snapshot->value))) {
+        const bool level = level_slots(s, snapshot->value) != 0;
+        if (!noisy && d->wanted[j] && (axis->caution < 1.0 || level)) {
+            TRY(straight_slope(d->source.objective, d->set, snapshot, j, step, d->precision.noise,
+                               &slope));
+        }
+        if (!noisy && d->wanted[j] && level && isnan(slope)) { /* a plateau may be narrower */
+            step = 0.4 * axis->longest;
             TRY(straight_slope(d->source.objective, d->set, snapshot, j, step, d->precision.noise,
                                &slope));
         }

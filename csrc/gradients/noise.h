@@ -42,7 +42,8 @@ Interval probe_bounds(const Set *set, Index j);
 /* The width of the set along coordinate j, or `otherwise` if nothing is known of it. */
 double probe_extent(const Set *set, Index j, double otherwise);
 
-/* A first guess at the length over which f varies with a coordinate: its size, if it has one. */
-static inline double probe_typical(double x) { return x != 0.0 ? fabs(x) : 1.0; }
+/* A first guess at the length over which f varies with a coordinate: its size, if it has one. A
+ * size whose steps would underflow when squared is none. */
+static inline double probe_typical(double x) { return fabs(x) > 1e-120 ? fabs(x) : 1.0; }
 
 #endif

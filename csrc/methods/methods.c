@@ -69,18 +69,33 @@ static Code enter(Driver *driver, const double *start, bool outside, double **po
     return driver->context->outcome == MAX_TIME ? OK : STOPPED;
 }
 
+/* A polytope's own start rests on a guess at its units, which residue can mislead. If f is not
+ * finite there, the origin's projection in the user's units is tried. */
+static Code start_and_run(const Method *method, Driver *driver, const double *start, bool outside) {
+    double *point = NULL;
+    TRY(enter(driver, start, outside, &point));
+    const Code code = run(method, driver, point);
+    if (start || !driver->set->constraints || driver->rows > 0 || code != STOPPED ||
+        driver->context->outcome != NON_FINITE) {
+        return code;
+    }
+    double *origin = NULL;
+    RESERVE(driver->context, origin, driver->objective->dim);
+    driver->context->outcome = RUNNING;
+    TRY(enter(driver, origin, true, &point));
+    return run(method, driver, point);
+}
+
 Code methods_solve(Driver *driver, const char *name, const double *start, bool outside) {
     if (strcmp(name, "arcs-low-rank") == 0) { /* it must not meet the dense vectors below */
         return arcs_low_rank(driver);
     }
     for (size_t i = 0; i < sizeof METHODS / sizeof *METHODS; i++) {
         if (strcmp(METHODS[i].name, name) == 0) {
-            double *point = NULL;
             if (driver->max_epochs < 0) {
                 driver->max_epochs = METHODS[i].default_epochs;
             }
-            TRY(enter(driver, start, outside, &point));
-            return run(METHODS + i, driver, point);
+            return start_and_run(METHODS + i, driver, start, outside);
         }
     }
     return FAIL(driver->context, ERROR_INPUT, "unknown method '%s'", name);

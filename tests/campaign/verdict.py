@@ -31,7 +31,8 @@ def judge(seed):
         miss = problem.region.miss(result.x)
     scale = max(abs(value), problem.least_scale)
     slack = problem.rounding + 1e-9 * scale
-    found = f"{result.status.name} after {result.nit} epochs, error {error / (scale or 1):.1e}"
+    share = float(error) / float(scale or 1)
+    found = f"{result.status.name} after {result.nit} epochs, error {share:.1e}"
     if not miss <= FEASIBLE:
         kind, found = "false", f"outside the set by {miss:.1e}: {found}"
     elif result.success and not error <= TOL * scale + slack:

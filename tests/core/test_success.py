@@ -158,3 +158,14 @@ def test_the_intercept_is_fitted_however_large_the_margins(size):
 def test_a_kink_is_not_taken_for_the_edge_of_a_plateau(level):
     res = arcs.minimize(lambda x: level + x.max(), np.zeros(3), constraint=arcs.Box(-1, 1))
     assert not res.success or res.fun == pytest.approx(level - 1, abs=1e-5)
+
+
+@both_orders
+@pytest.mark.parametrize("tiny", [1e-17, 1e-100, 1e-216, 5e-324])
+def test_a_start_that_is_nearly_zero_says_nothing_of_the_scale(tiny, order):
+    def fun(x):
+        return 1 + np.sum((x - CENTRE) ** 2)
+
+    res = solve(fun, lambda x: 2 * (x - CENTRE), [tiny, tiny, 2], arcs.Box(-5, 5), order)
+    assert res.success
+    assert fun(res.x) <= 1 + 1e-6
