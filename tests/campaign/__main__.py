@@ -5,10 +5,12 @@ from collections import Counter
 
 from .verdict import judge
 
+SECONDS = 2.0  # a solve that takes longer has failed
+
 if __name__ == "__main__":
     counts = Counter()
     for seed in range(*map(int, sys.argv[1:])):
-        verdict = judge(seed)
+        verdict = judge(seed, SECONDS)
         counts[verdict.kind] += 1
         if verdict.kind != "solved":
             print(f"{seed} {verdict.kind}: {verdict.name}: {verdict.reason}", flush=True)

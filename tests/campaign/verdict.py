@@ -20,11 +20,12 @@ class Verdict(NamedTuple):
     calls: int
 
 
-def judge(seed):
+def judge(seed, max_time=None):
     with np.errstate(all="ignore"):
         try:
             problem = draw_problem(seed)
-            result = arcs.minimize(problem.fun, constraint=problem.region.set, **problem.arguments)
+            arguments = {"constraint": problem.region.set, "max_time": max_time}
+            result = arcs.minimize(problem.fun, **arguments, **problem.arguments)
         except ValueError as refusal:
             return Verdict(seed, "failed", f"refused: {refusal}", "", 0)
         error, value = problem.error(result)
