@@ -11,6 +11,8 @@ static const double CENTRAL_MARGIN = 2.0;
 /* A coordinate at rest needs no better gradient if one wrong by this many errors leaves it there.
  */
 static const double RESTING_MARGIN = 100.0;
+/* A curvature is measured again if f was this many times larger where it was. */
+static const double STALE = 1e3;
 /* A jump in f is sought over this share of each length. */
 static const double JUMP_REACH = 0.02;
 
@@ -165,7 +167,12 @@ static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
 /* Before a gap may end the solve, all that its error rests on is measured here. */
 static Code check_errors(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
     bool changed = false;
-    TRY(differences_curve(d, whole(d), false, snapshot->gradient));
+    for (Index j = 0; j < d->set->dim; j++) {
+        const bool stale = d->axes[j].curved_at > STALE * d->precision.size;
+        d->wanted[j] = stale || d->axes[j].curvature == 0.0 ? CURVED : 0;
+    }
+    TRY(table_refine(d, &d->here, whole(d)));
+    read_gradient(d, whole(d), snapshot->gradient);
     TRY(noise_is_fresh ? OK : measure_noise(d, snapshot, &changed));
     TRY(changed ? start_over(d, snapshot) : OK);
     TRY(d->base->value_error ? OK : seek_hidden_steps(d, snapshot));

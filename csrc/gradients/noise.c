@@ -168,7 +168,7 @@ static Code read_line(const Line *line, const double *lengths, double share, Rea
 static bool is_plain(const Reading *reading, double expected) {
     const double rounding = larger(expected, DBL_EPSILON * reading->range);
     return !reading->too_long &&
-           (reading->noise.stepped || reading->noise.level <= 100.0 * rounding);
+           (reading->noise.stepped || reading->noise.level <= 30.0 * rounding);
 }
 
 Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapshot,

@@ -66,10 +66,12 @@ Code source_track(Source *source, const Snapshot *snapshot);
  * it is eps^2 of what it has been, or a flat minimum there would be followed until f underflowed.
  */
 static inline double source_magnitude(const Source *source, Index j, double x) {
+    const double least = source->largest ? DBL_EPSILON * source->largest[j] : 0.0;
     if (x == set_lower(source->set, j) || x == set_upper(source->set, j)) {
-        return source->exact ? 0.0 : fabs(x); /* it stays exactly there, but for probes */
+        /* It stays exactly there, but for probes. */
+        return source->exact ? 0.0 : larger(fabs(x), DBL_EPSILON * least);
     }
-    return larger(fabs(x), source->largest ? DBL_EPSILON * source->largest[j] : 0.0);
+    return larger(fabs(x), least);
 }
 
 Code exact_source_create(Objective *objective, Set *set, Source **out);

@@ -23,7 +23,8 @@ Precision precision_new(double size, double noise, double smoothing) {
 double axis_length(const Axis *axis, const Precision *precision) {
     const double length =
         axis->curvature > 0.0 ? sqrt(precision->size / axis->curvature) : axis->typical;
-    return smaller(smaller(STRAIGHT * precision->size / axis->slope, length), axis->extent);
+    const double bounded = smaller(STRAIGHT * precision->size / axis->slope, length);
+    return smaller(larger(bounded, 1e-140), axis->extent); /* its square must not underflow */
 }
 
 static double ideal_step(const Stencil *s, const Axis *axis, const Precision *precision, int slot) {
@@ -151,6 +152,7 @@ bool stencil_read(Stencil *s, Axis *axis, const Precision *precision, unsigned f
     const bool curved = central || has(s->known, CURVED);
     if (learn && curved) {
         learn_curvature(s, FAR, central ? OPPOSITE : NEAR, base, precision->noise, axis);
+        axis->curved_at = precision->size;
     }
     s->gradient = slope(s, central ? CENTRAL : FORWARD, base, precision->noise, &s->error);
     if (learn) {

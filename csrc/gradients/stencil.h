@@ -30,6 +30,7 @@ typedef struct {
     double typical;   /* a guess at the length, until the curvature is known */
     double curvature; /* in size, and no less than could be resolved; zero until it is measured */
     bool resolved;    /* the curvature is more than that least */
+    double curved_at; /* the size of f where it was measured */
     double slope;     /* in size, less its error */
     double longest;   /* central step, which is lowered where truncation proves large, */
     double caution;   /* by this factor in all */

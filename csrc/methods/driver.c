@@ -7,6 +7,9 @@
 #include "methods/certificate.h"
 #include "methods/judge.h"
 
+/* A move that lowers f by this share shows a trend, and not the shape of its rounding. */
+static const double CLEAR_FALL = 0.01;
+
 double driver_option(const Driver *driver, const char *name, double otherwise) {
     for (Index i = 0; i < driver->option_count; i++) {
         if (strcmp(driver->options[i].name, name) == 0) {
@@ -80,6 +83,11 @@ static Code compare(Driver *driver, const Snapshot *snapshot) {
     const bool progress = lower || (tighter && snapshot->gap > 1e-3 * snapshot->gap_error);
     driver->idle_epochs = progress ? 0 : driver->idle_epochs + 1;
     driver->least_gap = tighter ? snapshot->gap : driver->least_gap;
+    if (driver->source && snapshot->value < best->value - CLEAR_FALL * fabs(best->value)) {
+        RESERVE(driver->context, driver->earlier, best->size);
+        vector_copy(best->size, best->x, driver->earlier);
+        driver->earlier_value = best->value;
+    }
     return lower || (!higher && snapshot->gap < best->gap) ? driver_keep(driver, snapshot) : OK;
 }
 

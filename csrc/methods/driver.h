@@ -34,6 +34,7 @@ struct Driver {
     Index epoch; /* of the last snapshot recorded; the start is epoch 0 */
     Snapshot
         best; /* the answer so far, without gradient and vertex; x is NULL until there is one */
+    double *earlier, earlier_value; /* the best point before f last fell clearly, or NULL */
     HistoryRow *history;
     Index rows;
     Index unrecorded[COUNTERS]; /* work spent only to record the history */

@@ -17,7 +17,7 @@ static const double NOISY_TOLERANCE_MARGIN = 1e-4;
 /* Steps in a flat valley round to nothing while x is still some hundred last places off. */
 static const double LAST_RESOLUTIONS = 1e5;
 /* A measure within this many times its error is zero, as far as can be told. */
-static const double ERRORS = 4.0;
+static const double ERRORS = 2.0;
 /* An error of more than this many roundings of f shows only that nothing can be told. */
 static const double MOST_EXCUSED = 1e7;
 /* An error in the gradient that is worth this many roundings of f comes of a kink. */
@@ -98,8 +98,7 @@ static Code examine(Driver *driver, Snapshot *snapshot, bool last, Outcome *outc
     *outcome = gap_passes(driver, snapshot) ? CONVERGED : read_locality(driver, threshold, last);
     if (*outcome == PRECISION_LIMIT && driver->source && driver->objective->has_values) {
         bool refuted = false;
-        TRY(refute(&driver->locality, driver->objective, driver->set, snapshot, threshold,
-                   &refuted));
+        TRY(refute(driver, snapshot, threshold, &refuted));
         *outcome = refuted ? RUNNING : *outcome;
     }
     driver->examination_wait = index_max(2 * driver->examination_wait, PATIENCE);

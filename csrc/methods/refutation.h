@@ -2,11 +2,10 @@
 #ifndef ARCS_METHODS_REFUTATION_H
 #define ARCS_METHODS_REFUTATION_H
 
-#include "methods/locality.h"
+#include "methods/driver.h"
 
 /* Looks for a fall beyond both f's rounding and `threshold`, with a few values of f. If a softer
  * metric finds one, the locality's weights become that metric. */
-Code refute(Locality *locality, Objective *objective, Set *set, const Snapshot *snapshot,
-            double threshold, bool *refuted);
+Code refute(Driver *driver, const Snapshot *snapshot, double threshold, bool *refuted);
 
 #endif

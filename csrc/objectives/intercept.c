@@ -41,6 +41,9 @@ static Code fit_one(LinearModel *model) {
         *(slope > 0.0 ? &high : &low) = *intercept;
         const double newton = -slope / model->sums.curvature;
         double next = *intercept + clamp(newton, -reach, reach);
+        if (next == *intercept && isfinite(reach) && fabs(slope) > 1e-3 * model->sums.slope_size) {
+            next -= copysign(reach, slope); /* one row at its corner has all the curvature */
+        }
         reach *= 8.0;
         if (!(next > low && next < high) && isfinite(high - low)) {
             next = 0.5 * (low + high);

@@ -20,7 +20,7 @@ class Problem:
     region: Region
     fun: object
     error: Callable  # of a result: how far its point is above the minimum, and f there
-    rounding: float  # of f near the answer
+    rounding: Callable = lambda x: 0.0  # of f, near x and near the answer
     least_scale: float = 0.0
     arguments: dict = field(default_factory=dict)
 
@@ -63,9 +63,13 @@ def black_box(rng):
         above = float(rise(result.x.astype(np.longdouble)))
         return scale * above, scale * (level + above)
 
-    blur = ULPS * EPS * (1 + abs(answer / units).ravel())
-    terms = abs(level) + (bowl == "exponential") * dim
-    rounding = scale * (ULPS * EPS * terms + abs(tilt) @ blur + ((abs(A) @ blur) ** 2).sum())
+    def rounding(x):
+        # Only a plateau has minimisers other than the answer, which may be far larger.
+        size = np.maximum(abs(answer), abs(x) * (bowl == "plateau"))
+        blur = ULPS * EPS * (1 + size / units).ravel()
+        terms = abs(level) + (bowl == "exponential") * dim
+        return scale * (ULPS * EPS * terms + abs(tilt) @ blur + ((abs(A) @ blur) ** 2).sum())
+
     arguments = {"x0": region.start, "jac": jac if order else None}
     name = f"{bowl} order={order} {name} level={level}"
     return Problem(name, region, lambda x: scale * (level + rise(x)), error, rounding, 0, arguments)
@@ -169,7 +173,9 @@ def linear_model(rng):
     order = int(rng.random() < 0.9)
     name = f"{loss.__name__} order={order} {name} offsets={offsets.any()}"
     region = _flat(region)
-    return Problem(name, region, fun, error, 0.0, 1e-3 * f(0 * z), {"order": order})
+    return Problem(
+        name, region, fun, error, least_scale=1e-3 * f(0 * z), arguments={"order": order}
+    )
 
 
 def _flat(region):
@@ -223,7 +229,7 @@ def multinomial(rng):
     region = Region(arcs.LpBall(p, radius), answer, None, units, None, miss)
     fun = arcs.Multinomial(_stored(rng, X), y, intercept=intercept)
     name = f"Multinomial order=1 p={p} offsets={offsets.any()}"
-    return Problem(name, region, fun, lambda r: (f(r.x) - f(answer), f(r.x)), 0.0, 1e-3)
+    return Problem(name, region, fun, lambda r: (f(r.x) - f(answer), f(r.x)), least_scale=1e-3)
 
 
 def completion(rng):
@@ -247,7 +253,9 @@ def completion(rng):
     region = Region(arcs.NuclearBall(radius), answer, None, None, None, miss)
     fun = arcs.MatrixCompletion(np.where(observed, Y, np.nan))
     name = f"MatrixCompletion order=1 interior={interior}"
-    return Problem(name, region, fun, lambda r: (f(r.x) - f(answer), f(r.x)), 0.0, 1e-3 * f(0 * Y))
+    return Problem(
+        name, region, fun, lambda r: (f(r.x) - f(answer), f(r.x)), least_scale=1e-3 * f(0 * Y)
+    )
 
 
 def draw_problem(seed):

@@ -169,3 +169,12 @@ def test_a_start_that_is_nearly_zero_says_nothing_of_the_scale(tiny, order):
     res = solve(fun, lambda x: 2 * (x - CENTRE), [tiny, tiny, 2], arcs.Box(-5, 5), order)
     assert res.success
     assert fun(res.x) <= 1 + 1e-6
+
+
+@both_orders
+@pytest.mark.parametrize("x0", [[2.4], [0.0], [1.0, 3.0]])
+@pytest.mark.parametrize("far", [10, 1e20])
+def test_a_minimum_of_zero_at_a_bound_of_zero(far, x0, order):
+    res = solve(lambda x: x @ (x + 300), lambda x: 2 * x + 300, x0, arcs.Box(0, far), order)
+    assert res.success
+    assert res.fun == 0
