@@ -32,6 +32,9 @@ FAR = 2.0**17
 MAX_RUNS, MAX_COST_RUNS = 60, 8
 # A program that fails is tried in other units, and in this many at most.
 MAX_UNITS = 4
+# Rows are widened by this many accuracies, if that may gain the next share of the cost's terms.
+WIDENING = 8.0
+SENSITIVE = 1e-4
 
 Limits = tuple[Array, Array]
 
@@ -92,7 +95,7 @@ class Program:
         z = np.clip(start, lower[:n], upper[:n])
         cost = cost / power_of_two(np.abs(cost).max())
         multipliers = np.zeros(len(lower) - n)
-        scale, cost_runs = self._first_scale(), 0
+        scale, cost_runs, widened = self._first_scale(), 0, False
         for run in range(MAX_RUNS):
             self._last = z
             least, most = system.room(z, lower, upper, self.accuracy)
@@ -105,8 +108,14 @@ class Program:
             if miss <= 0:
                 spent = cost_runs > MAX_COST_RUNS
                 gains = np.abs(prices[slack > 0]) @ slack[slack > 0]  # a bound on what is left
-                if gains <= ACCURACIES[2 if spent else 1] * (np.abs(cost) @ np.abs(z)):
-                    return z
+                size = np.abs(cost) @ np.abs(z)
+                if gains <= ACCURACIES[2 if spent else 1] * size:
+                    margins = system.margins(z, WIDENING * self.accuracy)
+                    if widened or not 0 < SENSITIVE * size < np.abs(multipliers) @ margins[n:]:
+                        return z
+                    # The rows' last digits hold a variable, so let them miss as points may.
+                    lower, upper, widened = lower - margins, upper + margins, True
+                    continue
                 if spent:
                     raise Unsolved
             if miss > 0:

@@ -70,9 +70,12 @@ class System:
 
     def leeway(self, z: Array, lower: Array, upper: Array, accuracy: float) -> tuple[Array, Array]:
         """Like `room`, if each row may miss its side by the share `accuracy` of its terms."""
-        values, margins = self.values(z), accuracy * self._terms(z)
-        margins[: self.size] = 0.0
+        values, margins = self.values(z), self.margins(z, accuracy)
         return lower - values - margins, upper - values + margins
+
+    def margins(self, z: Array, share: float) -> Array:
+        """That share of each row's terms, and zero for each variable."""
+        return np.concatenate([np.zeros(self.size), share * self._terms(z)[self.size :]])
 
     @np.errstate(over="ignore", invalid="ignore")
     def excess(self, x: Array) -> float:

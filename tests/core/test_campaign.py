@@ -4,7 +4,21 @@ import pytest
 from campaign.verdict import judge
 
 SEEDS = 500
-FORMER_FAULTS = [532, 1696, 4819, 6324, 7614, 7703, 8335, 12738, 39267, 134310, 139825, 165956]
+FORMER_FAULTS = [
+    532,
+    1696,
+    4819,
+    6324,
+    7614,
+    7703,
+    8335,
+    12738,
+    39267,
+    134310,
+    139825,
+    140653,
+    165956,
+]
 
 
 @pytest.mark.parametrize("seed", [*range(SEEDS), *FORMER_FAULTS])
