@@ -135,6 +135,12 @@ INLINE void clear_cancelled(const NullSpace *face) {
         face->normal[k] =
             fabs(face->normal[k]) > CANCELLED * face->sizes[k] ? face->normal[k] : 0.0;
     }
+    /* Residue may have nothing to cancel against. Below the others' rounding it pins no variable.
+     */
+    const double left = vector_largest(face->rank, face->normal);
+    if (left <= ROUNDING * vector_largest(face->rank, face->sizes)) {
+        vector_fill(face->rank, 0.0, face->normal);
+    }
 }
 SIMD_VARIANTS(void, clear_cancelled, (const NullSpace *face), clear_cancelled(face));
 

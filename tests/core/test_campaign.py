@@ -5,20 +5,8 @@ from campaign.verdict import judge
 
 SEEDS = 500
 FORMER_FAULTS = [
-    532,
-    1696,
-    4819,
-    6324,
-    7614,
-    7703,
-    8335,
-    12738,
-    39267,
-    134310,
-    139825,
-    140653,
-    165956,
-]
+    532, 1696, 4819, 6324, 7614, 7703, 8335, 12738, 39267, 134310, 139825, 140653, 165956, 294781,
+]  # fmt: skip
 
 
 @pytest.mark.parametrize("seed", [*range(SEEDS), *FORMER_FAULTS])
