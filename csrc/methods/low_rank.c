@@ -134,6 +134,7 @@ static Code take_snapshot(Run *run) {
     const double near = smaller(2.0 * vector_sum(x->rank, x->values), radius);
     const double near_reach = near * (f.scale * top);
     driver->locality.gap = near > 0.0 ? to_mean * (f.alignment + near_reach) : INFINITY;
+    driver->locality.value_error = snapshot->value_error;
     driver->locality.gap_error = rounding * (near_reach + moved * near);
     const double threshold = judge_threshold(driver, snapshot->value);
     run->condg.accuracy = smaller(0.01 * threshold / (to_mean * reach), ORTHOGONALITY);

@@ -123,7 +123,8 @@ def test_separable_classes(shape, intercept, loss, radius):
     P = P.but(y=1 * (P.X @ np.resize([1.0, -1.0, 0.0], P.X.shape[1]) > 0))
     result = P.solve(radius)
     assert result.success
-    assert P.check(result, radius) <= 1e-6 * P.scale(result.fun) + 10 * result.gap_error
+    rounding = 10 * result.gap_error + 1e-15 * radius  # NumPy may put a row just past its corner
+    assert P.check(result, radius) <= 1e-6 * P.scale(result.fun) + rounding
 
 
 @every_shape
