@@ -18,13 +18,13 @@ typedef struct InterceptSolver {
 } InterceptSolver;
 
 /* The rounding error of the derivative in the intercept. The curvature does not hold over the last
- * place of a huge intercept, so what it adds is capped. */
+ * place of a huge intercept, so what it adds is capped where a bracket can end the search. */
 static double slope_error(const LinearModel *model) {
     const double size = vector_largest(model->data.outputs, model->objective.intercept);
     const double terms = model->sums.slope_size;
     const double moved = 2.0 * DBL_EPSILON * model->sums.curvature * size;
-    return 2.0 * DBL_EPSILON * terms +
-           (model->data.loss->quadratic ? moved : smaller(moved, 1e-6 * terms));
+    const bool bracketed = model->data.outputs == 1 && !model->data.loss->quadratic;
+    return 2.0 * DBL_EPSILON * terms + (bracketed ? smaller(moved, 1e-6 * terms) : moved);
 }
 
 /* Newton's method inside a bracket, which grows geometrically until it closes. */
