@@ -15,7 +15,7 @@ def evaluate(objective: dict[str, Any], settings: dict[str, Any], /) -> dict[str
 def lmo(constraint: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """The "vertex" for ``settings["direction"]``."""
 
-def survey(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
+def column_statistics(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """Check a matrix's structure; give its "column_squares" and whether it is "canonical".
 
     If all stored values are equal, also that "uniform" value. If the settings ask for "tiles" and
@@ -23,7 +23,7 @@ def survey(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any
     """
 
 def answer_block(block: dict[str, Any], request: dict[str, Any], /) -> Any:
-    """One block of rows' share of the sums that a spread linear model has asked for."""
+    """One block of rows' share of the sums that a distributed linear model has asked for."""
 
 def configuration(settings: dict[str, Any], /) -> dict[str, Any]:
     """How the core was built, and how it would run with these settings."""

@@ -135,17 +135,17 @@ class Data:
         settings = {**machine_settings(), "weights": weights, "tiles": tiled}
         if tiled and self.sparse and not _is_nearly_full(self._spec):
             settings["leverage"] = X.shape[0] >= LEAST_SAMPLED_ROWS
-        found = _core.survey(self._spec, {**settings, "centring": centring})
+        found = _core.column_statistics(self._spec, {**settings, "centring": centring})
         if not found["canonical"]:
             X = _rebuild(self._spec).copy()
             X.sum_duplicates()
             self._spec = _sparse_spec(X)
-            found = _core.survey(self._spec, {**settings, "centring": centring})
+            found = _core.column_statistics(self._spec, {**settings, "centring": centring})
         if centring and np.isfinite(found["column_squares"]).all():
             self.centres = _worthwhile_centres(found)
         if self.centres is not None:
             self._spec = subtract_centres(self._spec, self.centres)
-            found = _core.survey(self._spec, settings)
+            found = _core.column_statistics(self._spec, settings)
         self._spec.update(uniform=found.get("uniform"), tiles=found.get("tiles"))
         self.column_squares: Array = found["column_squares"]
         self.leverage: Array | None = found.get("leverage")
@@ -166,7 +166,7 @@ class Data:
         if self._other is None:
             other = _sparse_spec(self._checked().asformat("csr" if by_rows else "csc"))
             settings = {**machine_settings(), "tiles": self._tiled}
-            found = _core.survey(other, settings) if self._spec["uniform"] else {}
+            found = _core.column_statistics(other, settings) if self._spec["uniform"] else {}
             self._other = {**other, "uniform": found.get("uniform"), "tiles": found.get("tiles")}
         return self._other
 
@@ -180,5 +180,5 @@ class Data:
 
     def _checked(self) -> Any:
         """The sparse matrix for SciPy, which trusts indices that may have changed since."""
-        _core.survey(self._spec, machine_settings())
+        _core.column_statistics(self._spec, machine_settings())
         return _rebuild(self._spec)

@@ -118,14 +118,14 @@ class Survey:
     scatter: float  # the real targets' squared distances from their blocks' means
 
 
-def survey(weighting: Weighting, block: Any, side: Spec) -> Survey:
+def column_statistics(weighting: Weighting, block: Any, side: Spec) -> Survey:
     """Check one block, and sum what the solve must know before it starts."""
     matrix = weighting.matrix(block, side)
     weights, total = weighting.weights(side)
     if not np.isfinite(total):
         raise ValueError("sample_weight is so large that its sum overflows; rescale it")
     settings = {**machine_settings(1), "weights": weights}
-    squares = _core.survey(matrix, settings)["column_squares"]
+    squares = _core.column_statistics(matrix, settings)["column_squares"]
     if not np.isfinite(squares).all():
         prepare_matrix([block])  # which names the cause
     y = side["y"]

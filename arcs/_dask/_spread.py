@@ -144,7 +144,7 @@ class SpreadData:
         with self.graph.releasing_on_error():
             yield {
                 **loss,
-                "kind": "spread",
+                "kind": "distributed",
                 "rows": self.shape[0],
                 "columns": self.shape[1],
                 "blocks": len(self._sides),

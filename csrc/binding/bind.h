@@ -3,7 +3,7 @@
 #define ARCS_BINDING_BIND_H
 
 #include "binding/host.h"
-#include "linalg/matrix.h"
+#include "linalg/matrix/matrix.h"
 #include "objectives/objective.h"
 #include "sets/set.h"
 
@@ -17,7 +17,8 @@ Code bind_oracle_set(Host *host, PyObject *spec, Set **out);
 Code bind_polytope(Host *host, PyObject *spec, Set **out);
 
 /* From "values", and for a sparse matrix also "starts", "indices", "rows", "columns" and
- * "by_rows", and perhaps the "uniform" and "tiles" of a survey. The structure is checked. */
+ * "by_rows", and perhaps the "uniform" and "tiles" of the column statistics. The structure is
+ * checked. */
 Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix);
 
 #endif

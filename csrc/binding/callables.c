@@ -28,7 +28,7 @@ typedef struct {
 typedef struct {
     const Batch *batch;
     const double *x;
-    const Probes *probes;
+    const Perturbations *moves;
     double *values, *gradient;
     double sign;
 
@@ -67,10 +67,10 @@ static PyObject *point_argument(const Callables *c, const Request *request,
     for (Index j = 0; count > 1 && j < shape.size; j++) {
         vector_fill(count, request->x[j], entries + j * count);
     }
-    for (Index p = 0; request->probes && p < count; p++) {
-        const Index probe = question->first_point + p;
-        entries[request->probes->coordinates[probe] * count + p] =
-            request->probes->positions[probe];
+    for (Index p = 0; request->moves && p < count; p++) {
+        const Index perturbed_values = question->first_point + p;
+        entries[request->moves->coordinates[perturbed_values] * count + p] =
+            request->moves->positions[perturbed_values];
     }
     return array;
 }
@@ -198,7 +198,7 @@ static Code serve(Callables *c, Request request) {
     const Index dim = c->shape.size;
     request.calls_fun = request.values || c->combined;
     request.calls_jac = request.gradient || c->combined;
-    request.points = request.probes ? request.probes->count : 1;
+    request.points = request.moves ? request.moves->count : 1;
     request.terms = batch_size(&c->objective, request.batch);
     if (request.points == 0 || request.terms == 0) {
         return OK;
@@ -254,10 +254,10 @@ static Code batch_gradient(Objective *objective, const Batch *batch, const doubl
     return reference ? serve((Callables *)objective, back) : OK;
 }
 
-static Code probe(Objective *objective, const Batch *batch, const double *x, const Probes *probes,
-                  double *values) {
+static Code perturbed_values(Objective *objective, const Batch *batch, const double *x,
+                             const Perturbations *moves, double *values) {
     return serve((Callables *)objective,
-                 (Request){.batch = batch, .x = x, .probes = probes, .values = values});
+                 (Request){.batch = batch, .x = x, .moves = moves, .values = values});
 }
 
 Code bind_callables(Host *host, PyObject *spec, Objective **out) {
@@ -291,7 +291,7 @@ Code bind_callables(Host *host, PyObject *spec, Objective **out) {
                                .fused = c->combined,
                                .evaluate = evaluate,
                                .batch_gradient = batch_gradient,
-                               .probe = probe,
+                               .perturbed_values = perturbed_values,
                                .batch_evaluate = batch_evaluate};
     *out = &c->objective;
     return OK;

@@ -2,8 +2,8 @@
 #include "binding/bind.h"
 
 #include "binding/spec.h"
-#include "linalg/survey.h"
-#include "objectives/linear.h"
+#include "linalg/matrix/column_statistics.h"
+#include "objectives/glm/linear.h"
 
 static Code recheck(Host *host, const void *matrix) {
     return matrix_check_structure(&host->context, matrix);

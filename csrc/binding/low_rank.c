@@ -3,7 +3,7 @@
 
 #include "binding/arrays.h"
 #include "binding/spec.h"
-#include "objectives/completion.h"
+#include "objectives/completion/completion.h"
 #include "sets/spectral.h"
 
 static Code read_sides(PyObject *spec, Index *rows, Index *columns) {

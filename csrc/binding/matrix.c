@@ -2,8 +2,8 @@
 #include "binding/bind.h"
 
 #include "binding/spec.h"
-#include "linalg/survey.h"
-#include "linalg/tiles.h"
+#include "linalg/matrix/column_statistics.h"
+#include "linalg/matrix/tiles.h"
 
 static Code read_array(Host *host, PyObject *spec, const char *key, int axes, PyArrayObject **out) {
     PyObject *object = NULL;
@@ -37,7 +37,7 @@ static Code read_sparse(Host *host, PyObject *spec, Matrix *a) {
     TRY(spec_require(PyArray_ISSIGNED(indices) && PyArray_ISSIGNED(starts) &&
                          (width == 4 || width == 8) && PyArray_ITEMSIZE(starts) == width,
                      "the index type of X"));
-    if (PyArray_SIZE(starts) != matrix_lines(a) + 1) {
+    if (PyArray_SIZE(starts) != matrix_major_size(a) + 1) {
         return FAIL(&host->context, ERROR_INPUT,
                     "the sparse matrix X is corrupt: the length of indptr does not fit its shape");
     }
@@ -48,7 +48,7 @@ static Code read_sparse(Host *host, PyObject *spec, Matrix *a) {
     return OK;
 }
 
-/* Takes up what a survey found, unless the values have plainly changed since. */
+/* Takes up what the column statistics found, unless the values have plainly changed since. */
 static Code read_findings(Host *host, PyObject *spec, Matrix *a) {
     double uniform = NAN;
     TRY(spec_double(spec, "uniform", &uniform));

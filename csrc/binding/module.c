@@ -3,7 +3,7 @@
 #include "binding/entries.h"
 
 #include "base/threads.h"
-#include "binding/spread.h"
+#include "binding/distributed.h"
 
 #ifdef ARCS_SYSTEM_BLAS
 static const char BLAS_SOURCE[] = "system OpenBLAS";
@@ -30,7 +30,7 @@ static PyMethodDef functions[] = {
     {"solve", entry_solve, METH_VARARGS, NULL},
     {"evaluate", entry_evaluate, METH_VARARGS, NULL},
     {"lmo", entry_lmo, METH_VARARGS, NULL},
-    {"survey", entry_survey, METH_VARARGS, NULL},
+    {"column_statistics", entry_column_statistics, METH_VARARGS, NULL},
     {"answer_block", entry_answer_block, METH_VARARGS, NULL},
     {"configuration", entry_configuration, METH_O, NULL},
     {NULL, NULL, 0, NULL},

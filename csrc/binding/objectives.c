@@ -2,7 +2,7 @@
 #include "binding/bind.h"
 #include "binding/low_rank.h"
 #include "binding/spec.h"
-#include "binding/spread.h"
+#include "binding/distributed.h"
 
 static const struct {
     const char *kind;
@@ -10,7 +10,7 @@ static const struct {
 } OBJECTIVES[] = {
     {"completion", bind_completion},
     {"linear", bind_linear_model},
-    {"spread", bind_spread_model},
+    {"distributed", bind_distributed_model},
     {"callables", bind_callables},
 };
 

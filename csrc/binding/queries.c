@@ -5,8 +5,8 @@
 #include "binding/arrays.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
-#include "linalg/survey.h"
-#include "linalg/tiles.h"
+#include "linalg/matrix/column_statistics.h"
+#include "linalg/matrix/tiles.h"
 
 typedef Code (*Query)(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
 
@@ -79,7 +79,7 @@ static Code lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer
 }
 
 /* Finds what later solves can use in place of the values and the indices. */
-static Code survey_sparse(Host *host, Matrix *matrix, PyObject *settings, PyObject *answer) {
+static Code statistics_sparse(Host *host, Matrix *matrix, PyObject *settings, PyObject *answer) {
     matrix_detect_uniform(host->context.isa, matrix);
     if (matrix->value_type == VALUES_UNIFORM) {
         TRY(spec_put(answer, "uniform", PyFloat_FromDouble(matrix->uniform)));
@@ -98,7 +98,8 @@ static Code survey_sparse(Host *host, Matrix *matrix, PyObject *settings, PyObje
     return code;
 }
 
-static Code survey_rows(Host *host, const Matrix *matrix, const double *squares, PyObject *answer) {
+static Code statistics_rows(Host *host, const Matrix *matrix, const double *squares,
+                            PyObject *answer) {
     PyObject *array = PyArray_EMPTY(1, &(npy_intp){matrix->rows}, NPY_DOUBLE, 0);
     TRY(spec_put(answer, "leverage", array));
     double *leverage = PyArray_DATA((PyArrayObject *)array);
@@ -107,33 +108,33 @@ static Code survey_rows(Host *host, const Matrix *matrix, const double *squares,
     return code;
 }
 
-static Code survey_centres(Host *host, const Matrix *matrix, const double *weights,
-                           PyObject *answer) {
+static Code statistics_centres(Host *host, const Matrix *matrix, const double *weights,
+                               PyObject *answer) {
     double *centres = NULL;
     RESERVE(&host->context, centres, matrix->columns);
     matrix_find_centres(matrix, weights, centres);
     return spec_put(answer, "centres", array_from_vector(matrix->columns, centres));
 }
 
-static Code survey(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+static Code column_statistics(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Matrix matrix;
     const double *weights = NULL;
     double *squares = NULL;
     TRY(bind_matrix(host, spec, &matrix));
     TRY(spec_doubles(host, settings, "weights", matrix.rows, &weights));
-    TRY(survey_sparse(host, &matrix, settings, answer));
+    TRY(statistics_sparse(host, &matrix, settings, answer));
     RESERVE(&host->context, squares, matrix.columns);
     Code code = OK;
     WITHOUT_GIL(host, code, matrix_column_squares(&host->context, &matrix, weights, squares));
     TRY(code);
     bool sampled = false;
     TRY(spec_flag(settings, "leverage", &sampled));
-    TRY(sampled ? survey_rows(host, &matrix, squares, answer) : OK);
+    TRY(sampled ? statistics_rows(host, &matrix, squares, answer) : OK);
     const bool canonical = matrix_canonical(host->context.isa, &matrix);
     TRY(spec_put(answer, "canonical", PyBool_FromLong(canonical)));
     bool centring = false;
     TRY(spec_flag(settings, "centring", &centring));
-    TRY(centring && canonical ? survey_centres(host, &matrix, weights, answer) : OK);
+    TRY(centring && canonical ? statistics_centres(host, &matrix, weights, answer) : OK);
     return spec_put(answer, "column_squares", array_from_vector(matrix.columns, squares));
 }
 
@@ -147,7 +148,7 @@ PyObject *entry_lmo(PyObject *module, PyObject *args) {
     return run(lmo, args);
 }
 
-PyObject *entry_survey(PyObject *module, PyObject *args) {
+PyObject *entry_column_statistics(PyObject *module, PyObject *args) {
     (void)module;
-    return run(survey, args);
+    return run(column_statistics, args);
 }

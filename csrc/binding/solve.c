@@ -5,7 +5,7 @@
 #include "binding/arrays.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
-#include "methods/methods.h"
+#include "solver/solver.h"
 
 static const char *const COUNTER_NAMES[COUNTERS] = {[COUNT_VALUES] = "nfev",
                                                     [COUNT_GRADIENTS] = "njev",

@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "condg/corrective.h"
 #include "linalg/cholesky.h"
-#include "linalg/matrix.h"
+#include "linalg/matrix/matrix.h"
 
 /* A reduced gradient below this share of its terms is rounding error. */
 static const double NOISE = 8.0 * DBL_EPSILON;
@@ -112,7 +112,8 @@ static Index advance(ActiveSet *s, bool *moved) {
     if (length > 0.0) {
         const Index dim = s->knapsack->set.dim;
         const Matrix matrix = matrix_dense(dim, dim, s->matrix, s->stride);
-        lines_add(s->context->isa, &matrix, ENTRIES, (Lines){0, m, s->free}, s->step, s->residual);
+        major_axpy(s->context->isa, &matrix, ENTRIES, (Selection){0, m, s->free}, s->step,
+                   s->residual);
     }
     return blocker;
 }

@@ -2,7 +2,7 @@
 #include "condg/bfgs.h"
 
 #include "base/memory.h"
-#include "linalg/matrix.h"
+#include "linalg/matrix/matrix.h"
 
 enum { MAX_DENSE = 400, LEAST_PAIRS = 10, MOST_PAIRS = 120 };
 /* A replay takes about pairs^2 dim multiply-adds, and may take this many. */
@@ -23,15 +23,15 @@ static void multiply(const Bfgs *bfgs, Index dim, const double *diagonal, const 
                      Index pairs, const double *p, double *out) {
     const Isa isa = bfgs->metric.context->isa;
     const Matrix rows = matrix_dense(2 * pairs, dim, factors, dim);
-    const Lines all = {.count = rows.rows};
-    lines_dot(isa, &rows, ENTRIES, all, p, bfgs->coefficients);
+    const Selection all = {.count = rows.rows};
+    major_dot(isa, &rows, ENTRIES, all, p, bfgs->coefficients);
     for (Index i = 0; i < pairs; i++) {
         bfgs->coefficients[2 * i + 1] *= -1.0;
     }
     for (Index j = 0; j < dim; j++) {
         out[j] = diagonal[j] * p[j];
     }
-    lines_add(isa, &rows, ENTRIES, all, bfgs->coefficients, out);
+    major_axpy(isa, &rows, ENTRIES, all, bfgs->coefficients, out);
 }
 
 static const double *visible_factors(const Bfgs *bfgs) {
@@ -104,8 +104,8 @@ static Code show(Bfgs *bfgs, Index first) {
         for (Index i = 0; i < rows; i++) {
             bfgs->coefficients[i] = i % 2 == 0 ? entries[i * dim + j] : -entries[i * dim + j];
         }
-        lines_add(metric->context->isa, &factors, ENTRIES, (Lines){.count = rows},
-                  bfgs->coefficients, row);
+        major_axpy(metric->context->isa, &factors, ENTRIES, (Selection){.count = rows},
+                   bfgs->coefficients, row);
     }
     dense_metric_finish(metric, 0.0);
     return OK;

@@ -5,6 +5,7 @@
 #include "condg/corrective.h"
 #include "condg/in_face.h"
 #include "sets/constraints.h"
+#include "linalg/matrix/products.h"
 
 /* The proofs allow 6 D^2 / tolerance calls, which a shrinking tolerance makes endless. */
 enum { MAX_PLAIN_STEPS = 100000, POLL_WORK = 20000 };
@@ -54,32 +55,32 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
             return OK;
         }
         *solved = true;
-        Code code = hull_solve(q, solved);
+        Code code = simplicial_decomposition_solve(q, solved);
         code = code == OK ? set->constraints->mend(q->set, q->x) : code;
         if (code != OK) { /* a blend of far vertices may miss the rows */
             in_face_retreat(condg->in_face, q);
         }
         return code;
     }
-    if (!set->nearest || condg->stiff) {
-        return hull_solve(q, solved);
+    if (!set->project || condg->stiff) {
+        return simplicial_decomposition_solve(q, solved);
     }
     if (q->metric->root) {
-        TRY(sweeps_solve(&condg->sweeps, q, solved));
+        TRY(coordinate_descent_solve(&condg->descent, q, solved));
         if (*solved) {
             return OK;
         }
     }
     if (!set->knapsack || !q->metric->matrix) {
         const Index most = condg->max_products > 0 ? condg->max_products : MAX_PRODUCTS;
-        TRY(structured_solve(&condg->structured, q, index_min(most, MAX_PRODUCTS), solved));
+        TRY(projected_newton_solve(&condg->newton, q, index_min(most, MAX_PRODUCTS), solved));
         /* With no steps on a face, only the hull copes with a stiff metric. */
         condg->stiff = !*solved && !set->face && condg->max_products == 0 && set->dim <= HULL_SIZE;
         return OK;
     }
     /* Try products for about as long as the exact solver would take, and finish with it. */
     if (set->dim > ACTIVE_SET_SIZE) {
-        TRY(structured_solve(&condg->structured, q, set->dim / 3, solved));
+        TRY(projected_newton_solve(&condg->newton, q, set->dim / 3, solved));
         if (*solved) {
             return OK;
         }
@@ -93,7 +94,7 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
  * oracle finds one soonest for a direction of zero. */
 static Code project_start(Set *set, const double *weights, double *x) {
     Context *context = set->context;
-    const Code code = set->nearest(set, weights, x);
+    const Code code = set->project(set, weights, x);
     if (code != STOPPED || context->outcome != MAX_TIME) {
         return code;
     }
@@ -161,7 +162,7 @@ Code condg_enter(CondG *condg, Set *set, bool given, double *x) {
     const Index dim = set->dim;
     TRY(diagonal_metric_reserve(set->context, dim, &condg->euclidean));
     double *weights = condg->euclidean.diagonal;
-    if (set->nearest) {
+    if (set->project) {
         return project_start(set, weights, x);
     }
     double *target = NULL;

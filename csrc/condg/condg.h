@@ -27,8 +27,8 @@ typedef struct CondG {
     double *residual, *vertex;
     Metric euclidean;
     struct ActiveSet *active_set;
-    struct Sweeps *sweeps;
-    struct Structured *structured;
+    struct CoordinateDescent *descent;
+    struct ProjectedNewton *newton;
     struct InFace *in_face;
 } CondG;
 

@@ -18,8 +18,8 @@ typedef struct {
 } Quadratic;
 
 struct ActiveSet;
-struct Sweeps;
-struct Structured;
+struct CoordinateDescent;
+struct ProjectedNewton;
 
 /* The Frank-Wolfe gap of q at x, by one call of the oracle, which leaves its answer in `vertex`. */
 Code quadratic_gap(const Quadratic *q, double *gap);
@@ -30,13 +30,13 @@ Code active_set_solve(struct ActiveSet **state, const Knapsack *knapsack, const 
                       Index stride, bool resume, double *x, double *residual);
 
 /* For one-hot vertices and a metric with a root. If it gives up, x is no worse than it was. */
-Code sweeps_solve(struct Sweeps **state, const Quadratic *q, bool *solved);
+Code coordinate_descent_solve(struct CoordinateDescent **state, const Quadratic *q, bool *solved);
 
 /* For a set with `nearest`, and any metric. Sets `*solved` to false if `max_products` run out. */
-Code structured_solve(struct Structured **state, const Quadratic *q, Index max_products,
-                      bool *solved);
+Code projected_newton_solve(struct ProjectedNewton **state, const Quadratic *q, Index max_products,
+                            bool *solved);
 
 /* For any set and any metric. The set keeps the state. */
-Code hull_solve(const Quadratic *q, bool *solved);
+Code simplicial_decomposition_solve(const Quadratic *q, bool *solved);
 
 #endif

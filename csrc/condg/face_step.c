@@ -1,7 +1,7 @@
 /* Newton's method on a face, by conjugate gradients kept orthogonal to its normal. On a curved face
  * the Hessian is that of the Lagrangian. Vectors are whole, and zero off the face. */
 #include "base/memory.h"
-#include "condg/structured.h"
+#include "condg/projected_newton.h"
 
 /* Once the step has left the face, stop when an iteration gains less than this share of the best.
  */
@@ -12,7 +12,7 @@ enum { MAX_DIRECT_SIZE = 2000, CLIPPED_TRIALS = 3, CURVED_TRIALS = 20, FIRST_CHE
 
 static bool is_flat(const Set *set) { return set->knapsack || set->tangent; }
 
-static Code reserve(Structured *s) {
+static Code reserve(ProjectedNewton *s) {
     Context *context = s->q->set->context;
     const Index dim = s->q->set->dim;
     double **const vectors[] = {&s->face.normal, &s->face.curvature, &s->face.low, &s->face.high,
@@ -27,7 +27,7 @@ static Code reserve(Structured *s) {
 }
 
 /* out += multiplier (the face's Hessian) p */
-static void bend(const Structured *s, double multiplier, const double *p, double *out) {
+static void bend(const ProjectedNewton *s, double multiplier, const double *p, double *out) {
     const Set *set = s->q->set;
     if (multiplier > 0.0 && set->bend) {
         set->bend(set, s->q->x, multiplier, p, out);
@@ -38,7 +38,7 @@ static void bend(const Structured *s, double multiplier, const double *p, double
     }
 }
 
-static Code factor_face(Structured *s, double multiplier) {
+static Code factor_face(ProjectedNewton *s, double multiplier) {
     Context *context = s->q->set->context;
     const Index dim = s->q->set->dim;
     const Subspace free = {s->face.count, s->face.free};
@@ -57,7 +57,7 @@ static Code factor_face(Structured *s, double multiplier) {
     return OK;
 }
 
-static void precondition(Structured *s, bool direct, double multiplier, const double *v,
+static void precondition(ProjectedNewton *s, bool direct, double multiplier, const double *v,
                          double *out) {
     const Subspace free = {s->face.count, s->face.free};
     if (direct) {
@@ -80,7 +80,7 @@ static void precondition(Structured *s, bool direct, double multiplier, const do
 }
 
 /* Preconditions the reduced gradient, takes the normals out of both, and finds their product. */
-static Code reduce(Structured *s, bool direct, double multiplier, double *size) {
+static Code reduce(ProjectedNewton *s, bool direct, double multiplier, double *size) {
     Set *set = s->q->set;
     const Index dim = set->dim;
     if (set->tangent) {
@@ -97,7 +97,7 @@ static Code reduce(Structured *s, bool direct, double multiplier, double *size) 
 }
 
 /* The share of the step that stays on the face. */
-static double reach(const Structured *s) {
+static double reach(const ProjectedNewton *s) {
     double share = 1.0;
     for (Index i = 0; i < s->face.count; i++) {
         const Index j = s->face.free[i];
@@ -121,7 +121,7 @@ static double reach(const Structured *s) {
 }
 
 /* Returns the multiplier, or zero if it is negative, and starts the reduced gradient. */
-static double begin(Structured *s) {
+static double begin(ProjectedNewton *s) {
     const Quadratic *q = s->q;
     double along = 0.0;
     double length = DBL_MIN;
@@ -149,7 +149,7 @@ static double rounding(const Quadratic *q) {
 }
 
 /* trial = x + share step, brought back into the set */
-static Code place(Structured *s, double share) {
+static Code place(ProjectedNewton *s, double share) {
     const Quadratic *q = s->q;
     vector_copy(q->set->dim, q->x, s->trial);
     for (Index i = 0; i < s->face.count; i++) {
@@ -161,22 +161,22 @@ static Code place(Structured *s, double share) {
         return OK;
     }
     return q->set->retract ? q->set->retract(q->set, s->weights, q->x, s->trial)
-                           : q->set->nearest(q->set, s->weights, s->trial);
+                           : q->set->project(q->set, s->weights, s->trial);
 }
 
 /* Whether the step, brought back into a curved set, has lost most of the gain that it promises.
  * Further iterations would then only lengthen a step that must be cut. */
-static Code outruns_face(Structured *s, double promised, bool *outruns) {
+static Code outruns_face(ProjectedNewton *s, double promised, bool *outruns) {
     *outruns = !vector_finite(s->q->set->dim, s->step);
     if (!*outruns) {
         TRY(place(s, 1.0));
-        TRY(structured_measure(s));
+        TRY(newton_measure(s));
         *outruns = s->slope + 0.5 * s->curvature > rounding(s->q) - LEAST_GAIN * promised;
     }
     return OK;
 }
 
-static Code find_step(Structured *s, double forcing) {
+static Code find_step(ProjectedNewton *s, double forcing) {
     const Quadratic *q = s->q;
     const Index dim = q->set->dim;
     const double multiplier = begin(s);
@@ -240,7 +240,7 @@ static Code find_step(Structured *s, double forcing) {
     return OK;
 }
 
-Code structured_face_step(Structured *s, double forcing) {
+Code newton_face_step(ProjectedNewton *s, double forcing) {
     const Quadratic *q = s->q;
     const Index dim = q->set->dim;
     TRY(reserve(s));
@@ -259,9 +259,9 @@ Code structured_face_step(Structured *s, double forcing) {
     for (int trial = 0; share > inside && trial < (flat ? CLIPPED_TRIALS : CURVED_TRIALS);
          trial++) {
         TRY(place(s, share));
-        TRY(structured_measure(s));
+        TRY(newton_measure(s));
         if (s->slope + 0.5 * s->curvature <= noise) {
-            structured_accept(s, 1.0);
+            newton_accept(s, 1.0);
             return OK;
         }
         share *= 0.4;

@@ -8,6 +8,7 @@
 #include "condg/null_space.h"
 #include "linalg/blas.h"
 #include "linalg/cholesky.h"
+#include "linalg/matrix/products.h"
 
 /* A face with more free coordinates than this (three matrices of 32 MB) is left to the hull. */
 enum {

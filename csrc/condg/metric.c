@@ -2,7 +2,7 @@
 #include "condg/metric.h"
 
 #include "base/memory.h"
-#include "linalg/matrix.h"
+#include "linalg/matrix/products.h"
 
 static Code reserve(Context *context, Index dim, Code (*apply)(Metric *, const double *, double *),
                     Metric *metric) {

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "linalg/matrix/products.h"
 
 /* As shares of a row's terms: a slack that counts as none, and a miss that is not worth undoing. */
 static const double TIGHT = 3e-14;
@@ -98,8 +99,8 @@ void null_space_express_row(const NullSpace *face, Index row) {
     const Set *set = face->set;
     const double one = 1.0;
     vector_fill(set->dim, 0.0, face->line);
-    lines_add(set->context->isa, &set->constraints->rows, ENTRIES, (Lines){row, 1, NULL}, &one,
-              face->line);
+    major_axpy(set->context->isa, &set->constraints->rows, ENTRIES, (Selection){row, 1, NULL}, &one,
+               face->line);
     null_space_express(face, face->line, face->normal);
 }
 

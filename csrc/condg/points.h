@@ -2,7 +2,7 @@
 #ifndef ARCS_CONDG_POINTS_H
 #define ARCS_CONDG_POINTS_H
 
-#include "linalg/matrix.h"
+#include "linalg/matrix/matrix.h"
 
 /* Start from a zeroed struct with the first three fields set; the context owns the memory. */
 typedef struct {

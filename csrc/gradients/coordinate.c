@@ -31,8 +31,8 @@ static Code estimate(Coordinate *c, const Batch *batch, Subspace subspace, const
         c->positions[2 * j] = x[coordinate] + step;
         c->positions[2 * j + 1] = x[coordinate] - step;
     }
-    const Probes probes = {2 * subspace.dim, c->coordinates, c->positions};
-    TRY(objective->probe(objective, batch, x, &probes, c->values));
+    const Perturbations probes = {2 * subspace.dim, c->coordinates, c->positions};
+    TRY(objective->perturbed_values(objective, batch, x, &probes, c->values));
     for (Index j = 0; j < subspace.dim; j++) {
         out[j] += sign * (c->values[2 * j] - c->values[2 * j + 1]) /
                   (c->positions[2 * j] - c->positions[2 * j + 1]);
@@ -65,7 +65,7 @@ static void assess(Source *source, Snapshot *snapshot) {
     for (Index j = 0; j < source->objective->dim; j++) {
         double way = fabs(snapshot->x[j] - snapshot->vertex[j]);
         if (snapshot->gradient[j] == 0.0) { /* the difference may only have vanished */
-            way = probe_extent(source->set, j, way);
+            way = coordinate_extent(source->set, j, way);
         }
         snapshot->gap_error += c->errors[j] * way;
         coarseness += DBL_EPSILON * way / c->smoothing;

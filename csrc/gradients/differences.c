@@ -2,7 +2,7 @@
 #include "gradients/differences.h"
 
 #include "base/memory.h"
-#include "gradients/probing.h"
+#include "gradients/difference_table.h"
 #include "gradients/second_differences.h"
 
 /* A gradient is accurate enough while the gap is this many times its error. */
@@ -23,7 +23,7 @@ static void widen_reach(Differences *d, const double *point) {
     if (largest > d->reach || d->snapshots == 0) {
         d->reach = larger(largest, d->reach);
         for (Index j = 0; j < d->set->dim; j++) {
-            d->axes[j].extent = probe_extent(d->set, j, d->reach > 0.0 ? 2.0 * d->reach : 1.0);
+            d->axes[j].extent = coordinate_extent(d->set, j, d->reach > 0.0 ? 2.0 * d->reach : 1.0);
         }
     }
 }
@@ -37,14 +37,14 @@ static void read_gradient(const Differences *d, Subspace subspace, double *gradi
 /* Sets `*changed` if the steps that the old level gave no longer suit. */
 static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *changed) {
     Objective *objective = d->base;
-    const Precision before = probing_precision(d, snapshot->x, snapshot->value);
+    const Precision before = table_precision(d, snapshot->x, snapshot->value);
     if (objective->value_error) { /* a built-in objective, which is only rounded */
         d->noise = (Noise){.variation = objective->least_scale};
     } else {
         for (Index j = 0; j < d->set->dim; j++) {
             d->scratch[j] = axis_length(d->axes + j, &before);
         }
-        const double rounding = DBL_EPSILON * probing_size(d, snapshot->x, snapshot->value);
+        const double rounding = DBL_EPSILON * table_size_of_f(d, snapshot->x, snapshot->value);
         TRY(noise_measure(objective, d->set, snapshot, d->scratch, rounding, &d->noise));
         for (Index j = 0; d->noise.share < 1.0 && j < d->set->dim; j++) {
             d->axes[j].typical = smaller(d->noise.share * d->scratch[j], d->axes[j].typical);
@@ -56,8 +56,8 @@ static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *change
         d->noise.level = larger(d->noise.level, 0.7 * before.noise);
     }
     d->measured_value = fabs(snapshot->value);
-    d->measured_size = probing_size(d, snapshot->x, snapshot->value);
-    d->precision = probing_precision(d, snapshot->x, snapshot->value);
+    d->measured_size = table_size_of_f(d, snapshot->x, snapshot->value);
+    d->precision = table_precision(d, snapshot->x, snapshot->value);
     *changed = d->precision.noise > 10.0 * before.noise || d->precision.noise < 0.01 * before.noise;
     return OK;
 }
@@ -187,7 +187,7 @@ static Code check_errors(Differences *d, Snapshot *snapshot, bool noise_is_fresh
 static bool noise_is_due(const Differences *d, double value) {
     const bool doubled = ((uint64_t)d->snapshots & (uint64_t)(d->snapshots - 1)) == 0;
     const bool moved = fabs(value) < 0.1 * d->measured_value && d->measured_value > d->noise.level;
-    return d->snapshots == 1 || d->doubted || (probing_beyond_rounding(d) && (doubled || moved));
+    return d->snapshots == 1 || d->doubted || (table_is_noisy(d) && (doubled || moved));
 }
 
 static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
@@ -198,8 +198,7 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     }
     d->doubted = false;
     TRY(table_estimate(d, &d->here, whole(d)));
-    if (d->snapshots == 1 &&
-        probing_beyond_rounding(d)) { /* look again once the lengths are known */
+    if (d->snapshots == 1 && table_is_noisy(d)) { /* look again once the lengths are known */
         TRY(differences_curve(d, whole(d), false, snapshot->gradient));
         TRY(measure_noise(d, snapshot, &changed));
         TRY(changed ? start_over(d, snapshot) : OK);
@@ -212,7 +211,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     widen_reach(d, snapshot->x);
     TRY(source_track(source, snapshot));
     for (Index j = 0; d->snapshots == 0 && j < d->set->dim; j++) {
-        d->axes[j].typical = probe_typical(snapshot->x[j]);
+        d->axes[j].typical = typical_size(snapshot->x[j]);
     }
     d->snapshots++;
     const bool measure = noise_is_due(d, snapshot->value);
@@ -238,10 +237,10 @@ static Code gradient(Source *source, Snapshot *snapshot) {
 
 static bool is_noisy(const Differences *d, double value) {
     double terms = 0.0;
-    for (Index j = 0; probing_beyond_rounding(d) && j < d->set->dim; j++) {
+    for (Index j = 0; table_is_noisy(d) && j < d->set->dim; j++) {
         terms += d->axes[j].curvature * d->source.largest[j] * d->source.largest[j];
     }
-    return probing_beyond_rounding(d) && !noise_is_cancellation(&d->noise, value, terms);
+    return table_is_noisy(d) && !noise_is_cancellation(&d->noise, value, terms);
 }
 
 static void assess(Source *source, Snapshot *snapshot) {
@@ -276,7 +275,7 @@ static Code find_straight_sides(Differences *d, const Snapshot *snapshot, double
         }
     }
     if (vector_largest(d->set->dim, steps) > 0.0) {
-        d->precision = probing_precision(d, snapshot->x, snapshot->value);
+        d->precision = table_precision(d, snapshot->x, snapshot->value);
     }
     return OK;
 }
@@ -288,7 +287,7 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     const Index dim = d->set->dim;
     bool changed = true;
     for (int turn = 0; changed && turn < 3; turn++) {
-        const Precision before = d->precision = probing_precision(d, snapshot->x, snapshot->value);
+        const Precision before = d->precision = table_precision(d, snapshot->x, snapshot->value);
         for (Index j = 0; j < dim; j++) {
             d->scratch[j] = before.central_share * axis_length(d->axes + j, &before);
         }
@@ -366,8 +365,8 @@ bool differences_sharpen(Differences *d, Subspace subspace) {
 
 void differences_doubt(Differences *d) { d->doubted = true; }
 
-Code differences_create(Memo *memo, Set *set, Differences **out) {
-    Objective *objective = &memo->objective;
+Code differences_create(Cache *cache, Set *set, Differences **out) {
+    Objective *objective = &cache->objective;
     Context *context = objective->context;
     const Index dim = objective->dim;
     Differences *d = NULL;
@@ -379,7 +378,7 @@ Code differences_create(Memo *memo, Set *set, Differences **out) {
                          .assess = assess,
                          .examine = examine,
                          .batch = batch_gradient};
-    d->base = memo->base;
+    d->base = cache->base;
     d->set = set;
     RESERVE(context, d->axes, dim);
     RESERVE(context, d->gradient, dim);

@@ -4,7 +4,7 @@
 #ifndef ARCS_GRADIENTS_DIFFERENCES_H
 #define ARCS_GRADIENTS_DIFFERENCES_H
 
-#include "gradients/memo.h"
+#include "gradients/cache.h"
 #include "gradients/stencil.h"
 
 /* The probes made so far at one point, for f or for a batch. */
@@ -41,8 +41,8 @@ typedef struct {
     double *positions, *values, *scratch;
 } Differences;
 
-/* The caller then sets `tol`, `atol` and `smoothing`. The only batch is the memo's part. */
-Code differences_create(Memo *memo, Set *set, Differences **out);
+/* The caller then sets `tol`, `atol` and `smoothing`. The only batch is the cache's part. */
+Code differences_create(Cache *cache, Set *set, Differences **out);
 
 /* At the point of the last gradient, measures the curvature on the subspace: where it is unknown,
  * or `again` everywhere. Entries of `gradient` whose steps prove wrong are mended. */

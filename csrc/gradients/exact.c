@@ -1,6 +1,6 @@
 /* First order: the objective's own gradients. */
 #include "base/memory.h"
-#include "gradients/agreement.h"
+#include "gradients/gradient_check.h"
 #include "gradients/noise.h"
 #include "sets/knapsack.h"
 
@@ -94,18 +94,18 @@ static double carried_to_gap(const Set *set, const double *errors, const double 
     const Knapsack *one_hot = set_is_one_hot(set) ? set->knapsack : NULL;
     double at_point = 0.0;
     double at_vertex = 0.0;
-    double at_rival = 0.0;
+    double at_other = 0.0;
     for (Index j = 0; j < set->dim; j++) {
         if (x[j] != 0.0) {
             at_point += errors[j] * fabs(x[j]);
-            at_rival = larger(
-                one_hot ? errors[j] * one_hot->total / knapsack_weight(one_hot, j) : 0.0, at_rival);
+            at_other = larger(
+                one_hot ? errors[j] * one_hot->total / knapsack_weight(one_hot, j) : 0.0, at_other);
         }
         if (vertex[j] != 0.0) {
             at_vertex += errors[j] * fabs(vertex[j]);
         }
     }
-    return at_point + larger(at_vertex, at_rival);
+    return at_point + larger(at_vertex, at_other);
 }
 
 /* Rounding x moves the gradient by the curvature times that much. A point that is a combination
@@ -124,7 +124,7 @@ static void assess(Source *source, Snapshot *snapshot) {
     }
     const double far = sqrt(vector_dot(dim, vertex, vertex));
     const double share =
-        source->set->nearest ? 1e-8 * (far > exact->reach ? exact->reach / far : 1.0) : 1.0;
+        source->set->project ? 1e-8 * (far > exact->reach ? exact->reach / far : 1.0) : 1.0;
     double terms = 0.0;
     double shift = 0.0; /* rounding x moves f too, which must not pass for progress */
     double scaled_resolution = 0.0;
@@ -153,7 +153,7 @@ static Code guess_lengths(Exact *exact, const Snapshot *snapshot) {
     for (Index j = 0; j < snapshot->size; j++) {
         const double by_slope = smaller(size / fabs(snapshot->gradient[j]), 1.0);
         const double by_f = exact->stiffness[j] > 0.0 ? sqrt(size) / exact->stiffness[j] : by_slope;
-        exact->whole[j] = probe_typical(larger(by_f, exact->source.largest[j]));
+        exact->whole[j] = typical_size(larger(by_f, exact->source.largest[j]));
     }
     return OK;
 }
@@ -161,7 +161,7 @@ static Code guess_lengths(Exact *exact, const Snapshot *snapshot) {
 static Code verify(Source *source, Snapshot *snapshot, bool *contradicted) {
     Exact *exact = (Exact *)source;
     TRY(guess_lengths(exact, snapshot));
-    return agreement_check(source->objective, exact->set, snapshot, exact->whole, contradicted);
+    return gradient_check(source->objective, exact->set, snapshot, exact->whole, contradicted);
 }
 
 /* The rounding of f at the snapshot, as far as it can be told without measuring. */
@@ -202,9 +202,8 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     double terms = 0.0;
     for (Index j = 0; j < objective->dim; j++) {
         found->errors[j] = 4.0 * found->unit * fabs(snapshot->gradient[j]);
-        terms +=
-            pow((exact->stiffness ? exact->stiffness[j] : 0.0) * probe_typical(source->largest[j]),
-                2.0);
+        terms += pow(
+            (exact->stiffness ? exact->stiffness[j] : 0.0) * typical_size(source->largest[j]), 2.0);
     }
     const double rounding = plain_rounding(source, snapshot);
     const bool own = noise_is_rounding(&exact->noise, rounding / DBL_EPSILON) ||

@@ -15,7 +15,7 @@ static const double PLACES[POINTS] = {0.0, 0.83, 2.11, 2.97, 4.23, 5.0};
 /* The noise level of values rounded to steps of height one. */
 static const double LEVEL_PER_STEP = 0.5;
 
-Interval probe_bounds(const Set *set, Index j) {
+Interval coordinate_bounds(const Set *set, Index j) {
     Interval bounds = {set_lower(set, j), set_upper(set, j)};
     if (set->knapsack && set->knapsack->rule != SUM_FREE) {
         const double most = set->knapsack->total / knapsack_weight(set->knapsack, j);
@@ -24,8 +24,8 @@ Interval probe_bounds(const Set *set, Index j) {
     return bounds;
 }
 
-double probe_extent(const Set *set, Index j, double otherwise) {
-    const Interval bounds = probe_bounds(set, j);
+double coordinate_extent(const Set *set, Index j, double otherwise) {
+    const Interval bounds = coordinate_bounds(set, j);
     const double width = bounds.high - bounds.low;
     return isfinite(width) ? width : set->diameter > 0.0 ? set->diameter : otherwise;
 }
@@ -42,7 +42,7 @@ typedef struct {
 static bool aim(const Line *line, const double *lengths, double share, bool all) {
     bool moves = false;
     for (Index j = 0; j < line->objective->dim; j++) {
-        const Interval bounds = probe_bounds(line->set, j);
+        const Interval bounds = coordinate_bounds(line->set, j);
         const double down = line->origin->x[j] - bounds.low;
         const double up = bounds.high - line->origin->x[j];
         const double size = (0.5 + 0.5 * random_uniform(&line->objective->context->random)) *

@@ -37,13 +37,13 @@ typedef struct {
 } Interval;
 
 /* The bounds that no probe of coordinate j may pass. */
-Interval probe_bounds(const Set *set, Index j);
+Interval coordinate_bounds(const Set *set, Index j);
 
 /* The width of the set along coordinate j, or `otherwise` if nothing is known of it. */
-double probe_extent(const Set *set, Index j, double otherwise);
+double coordinate_extent(const Set *set, Index j, double otherwise);
 
 /* A first guess at the length over which f varies with a coordinate: its size, if it has one. A
  * size whose steps would underflow when squared is none. */
-static inline double probe_typical(double x) { return fabs(x) > 1e-120 ? fabs(x) : 1.0; }
+static inline double typical_size(double x) { return fabs(x) > 1e-120 ? fabs(x) : 1.0; }
 
 #endif

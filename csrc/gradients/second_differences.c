@@ -16,7 +16,8 @@ typedef struct {
     int turns; /* from too long to too short, or back */
 } Search;
 
-/* Probes to both sides if there is room, and otherwise at one step and two to the roomier. */
+/* Perturbations to both sides if there is room, and otherwise at one step and two to the roomier.
+ */
 static void place(Interval bounds, double x, double step, double *positions) {
     const double down = x - bounds.low;
     const double up = bounds.high - x;
@@ -64,7 +65,7 @@ Code second_differences(Objective *objective, const Set *set, const Snapshot *sn
     RESERVE(context, positions, 4 * dim);
     double *values = positions + 2 * dim;
     for (Index j = 0; j < dim; j++) {
-        const Interval bounds = probe_bounds(set, j);
+        const Interval bounds = coordinate_bounds(set, j);
         const double room = larger(x[j] - bounds.low, bounds.high - x[j]);
         const double shortest = 4.0 * DBL_EPSILON * fabs(x[j]) + 1e-150;
         const double longest = smaller(0.25 * room, 1e150);
@@ -84,7 +85,8 @@ Code second_differences(Objective *objective, const Set *set, const Snapshot *sn
         if (count == 0) {
             break;
         }
-        TRY(objective->probe(objective, NULL, x, &(Probes){count, coordinates, positions}, values));
+        TRY(objective->perturbed_values(objective, NULL, x,
+                                        &(Perturbations){count, coordinates, positions}, values));
         for (Index i = 0; i < count; i += 2) {
             const Index j = coordinates[i];
             const double offsets[2] = {positions[i] - x[j], positions[i + 1] - x[j]};
@@ -108,7 +110,7 @@ Code second_differences(Objective *objective, const Set *set, const Snapshot *sn
 
 Code straight_slope(Objective *objective, const Set *set, const Snapshot *snapshot, Index j,
                     double step, double noise, double *slope) {
-    const Interval bounds = probe_bounds(set, j);
+    const Interval bounds = coordinate_bounds(set, j);
     const Index coordinates[2] = {j, j};
     const double x = snapshot->x[j];
     double rises[2][2] = {{0.0}};
@@ -117,8 +119,9 @@ Code straight_slope(Objective *objective, const Set *set, const Snapshot *snapsh
     for (int side = 0; side < 2; side++) {
         const double positions[2] = {x + (side ? step : -step), x + 2.0 * (side ? step : -step)};
         if (positions[1] >= bounds.low && positions[1] <= bounds.high) {
-            TRY(objective->probe(objective, NULL, snapshot->x, &(Probes){2, coordinates, positions},
-                                 rises[side]));
+            TRY(objective->perturbed_values(objective, NULL, snapshot->x,
+                                            &(Perturbations){2, coordinates, positions},
+                                            rises[side]));
             for (int i = 0; i < 2; i++) {
                 rises[side][i] -= snapshot->value;
                 offsets[side][i] = positions[i] - x;

@@ -10,7 +10,7 @@
 #define ARCS_METHODS_ARCS_H
 
 #include "condg/condg.h"
-#include "methods/driver.h"
+#include "driver/driver.h"
 
 typedef struct Schedule Schedule;
 

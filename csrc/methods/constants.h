@@ -3,7 +3,7 @@
 #ifndef ARCS_METHODS_CONSTANTS_H
 #define ARCS_METHODS_CONSTANTS_H
 
-#include "methods/driver.h"
+#include "driver/driver.h"
 
 /* The option `lipschitz` stands for both kinds of smoothness. Both come back positive. */
 Code constants_find(Driver *driver, const Snapshot *start, Constants *constants);

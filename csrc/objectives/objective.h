@@ -4,7 +4,7 @@
 #define ARCS_OBJECTIVES_OBJECTIVE_H
 
 #include "base/context.h"
-#include "linalg/matrix.h"
+#include "linalg/matrix/matrix.h"
 #include "linalg/vector.h"
 
 /* Stands for the sum of weights[i] f_rows[i], an unbiased estimate of f. A NULL Batch is f. */
@@ -19,7 +19,7 @@ typedef struct {
     Index count;
     const Index *coordinates;
     const double *positions; /* the value that the coordinate takes */
-} Probes;
+} Perturbations;
 
 typedef struct {
     double component_smoothness; /* the largest L_i */
@@ -81,8 +81,8 @@ struct Objective {
     Code (*batch_gradient)(Objective *objective, const Batch *batch, const double *x,
                            const double *reference, double *out);
     /* The batch's value at each probe. */
-    Code (*probe)(Objective *objective, const Batch *batch, const double *x, const Probes *probes,
-                  double *values);
+    Code (*perturbed_values)(Objective *objective, const Batch *batch, const double *x,
+                             const Perturbations *moves, double *values);
 
     /* The rest may be NULL. */
     /* `evaluate` for a batch. Black boxes offer it, and only they. */

@@ -221,7 +221,7 @@ static void repair(const Birkhoff *b, double *x) {
 }
 
 /* Starts from the multipliers that would be right if the support were that of `guess`. */
-static Code nearest_from(Birkhoff *b, const double *weights, const double *guess, double *x) {
+static Code project_from(Birkhoff *b, const double *weights, const double *guess, double *x) {
     const Index dim = b->set.dim;
     TRY(factor_system(b, weights, guess, 0.0, 0.0));
     for (Index j = 0; j < dim; j++) {
@@ -241,19 +241,19 @@ static Code nearest_from(Birkhoff *b, const double *weights, const double *guess
     return OK;
 }
 
-static Code nearest(Set *set, const double *weights, double *x) {
+static Code project(Set *set, const double *weights, double *x) {
     Birkhoff *b = (Birkhoff *)set;
     for (Index j = 0; j < set->dim; j++) {
         x[j] = clamp(x[j], -1e100, 1e100); /* so that no square overflows */
     }
-    return nearest_from(b, weights, b->point, x);
+    return project_from(b, weights, b->point, x);
 }
 
 static Code retract(Set *set, const double *weights, const double *x, double *trial) {
     for (Index j = 0; j < set->dim; j++) {
         trial[j] = x[j] > 0.0 ? trial[j] : -INFINITY;
     }
-    return nearest_from((Birkhoff *)set, weights, x, trial);
+    return project_from((Birkhoff *)set, weights, x, trial);
 }
 
 static void describe_face(const Set *set, const double *x, Face *face) {
@@ -318,7 +318,7 @@ Code birkhoff_create(Context *context, Index dim, Set **out) {
     b->set.diameter = n > 1 ? sqrt(2.0 * (double)n) : 0.0;
     b->set.common_lower = 0.0;
     b->set.common_upper = 1.0;
-    b->set.nearest = nearest;
+    b->set.project = project;
     b->set.conform = conform;
     b->set.face = describe_face;
     b->set.tangent = tangent;

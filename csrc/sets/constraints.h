@@ -2,7 +2,7 @@
 #ifndef ARCS_SETS_CONSTRAINTS_H
 #define ARCS_SETS_CONSTRAINTS_H
 
-#include "linalg/matrix.h"
+#include "linalg/matrix/matrix.h"
 #include "sets/set.h"
 
 /* With the bounds on its coordinates, all of a polytope's constraints: rows x <= sides for the

@@ -2,7 +2,7 @@
 #include "sets/convex_hull.h"
 
 #include "base/memory.h"
-#include "linalg/matrix.h"
+#include "linalg/matrix/products.h"
 
 typedef struct {
     Set set;

@@ -89,7 +89,7 @@ static void shrink_group(const GroupBall *ball, Index g, const double *weights, 
 
 /* Each norm is convex and falling in the multiplier, so Newton's method rises to the root without
  * overshooting, its tangents are lower bounds, and a group that has vanished stays so. */
-static Code nearest(Set *set, const double *weights, double *x) {
+static Code project(Set *set, const double *weights, double *x) {
     enum { MAX_STEPS = 200 };
     const GroupBall *ball = (GroupBall *)set;
     if (measure(ball, x) <= ball->radius) {
@@ -197,7 +197,7 @@ static Code retract(Set *set, const double *weights, const double *x, double *tr
             trial[ball->members[i]] *= smaller(cosine, 1.0);
         }
     }
-    return nearest(set, weights, trial);
+    return project(set, weights, trial);
 }
 
 /* All coordinates of a group have one rank, so a working set holds whole groups. */
@@ -283,7 +283,7 @@ Code group_ball_create(Context *context, Index dim, const Index *labels, Index g
     GroupBall *ball = NULL;
     RESERVE(context, ball, 1);
     *ball = (GroupBall){.set = set_new(context, dim, lmo), .radius = radius};
-    ball->set.nearest = nearest;
+    ball->set.project = project;
     ball->set.face = describe_face;
     ball->set.bend = bend;
     ball->set.unbend = unbend;

@@ -61,7 +61,7 @@ static Code k_sparse_lmo(Set *set, const double *direction, double *vertex) {
 static Code create(Set base, SumRule rule, double total, Knapsack **out) {
     Knapsack *knapsack = NULL;
     RESERVE(base.context, knapsack, 1);
-    base.nearest = knapsack_nearest;
+    base.project = knapsack_project;
     base.face = knapsack_face;
     base.rank = knapsack_rank;
     base.slice = knapsack_slice;

@@ -64,7 +64,7 @@ double knapsack_multiplier(const Knapsack *knapsack, const double *x, const doub
 void knapsack_repair(const Knapsack *knapsack, double *x);
 
 /* The structure that the whole family shares; see Set. */
-Code knapsack_nearest(Set *set, const double *weights, double *x);
+Code knapsack_project(Set *set, const double *weights, double *x);
 void knapsack_face(const Set *set, const double *x, Face *face);
 void knapsack_rank(const Set *set, const double *x, const double *gradient, double *priority);
 Code knapsack_slice(const Set *set, Subspace subspace, Set **slice);

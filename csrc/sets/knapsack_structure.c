@@ -97,7 +97,7 @@ static bool is_on_simplex(const Knapsack *knapsack, const double *x) {
            16.0 * DBL_EPSILON * knapsack->total;
 }
 
-Code knapsack_nearest(Set *set, const double *weights, double *x) {
+Code knapsack_project(Set *set, const double *weights, double *x) {
     const Knapsack *knapsack = set->knapsack;
     if (knapsack->rule == SUM_FREE) {
         for (Index j = 0; j < set->dim; j++) {

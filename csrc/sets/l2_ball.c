@@ -17,7 +17,7 @@ static Code lmo(Set *set, const double *direction, double *vertex) {
 
 /* y_j = w_j x_j / (w_j + multiplier). 1 / |y| is concave and nearly linear in the multiplier, so
  * Newton's method rises to its root quickly and without overshooting. */
-static Code nearest(Set *set, const double *weights, double *x) {
+static Code project(Set *set, const double *weights, double *x) {
     enum { MAX_STEPS = 100 };
     const double radius = ((Ball *)set)->radius;
     double multiplier = 0.0;
@@ -67,7 +67,7 @@ Code l2_ball_create(Context *context, Index dim, double radius, Set **out) {
     ball->set.diameter = 2.0 * radius;
     ball->set.common_lower = -radius;
     ball->set.common_upper = radius;
-    ball->set.nearest = nearest;
+    ball->set.project = project;
     ball->set.face = describe_face;
     *out = &ball->set;
     return OK;

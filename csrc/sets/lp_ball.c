@@ -7,7 +7,7 @@
 typedef struct {
     Set set;
     double p, radius;
-    /* For `nearest`, by coordinate: the logarithms of |x| / radius, of the weight and of
+    /* For `project`, by coordinate: the logarithms of |x| / radius, of the weight and of
      * |y| / radius, and how fast the last falls with the logarithm of the multiplier. */
     double *targets, *weights, *sizes, *rates;
 } Ball;
@@ -80,7 +80,7 @@ static double shrink_all(const Ball *ball, double level, double change, double *
 
 /* Newton's method on the multiplier, within a bracket. It starts from the multiplier that the
  * supporting plane in the direction of x would have. */
-static Code nearest(Set *set, const double *weights, double *x) {
+static Code project(Set *set, const double *weights, double *x) {
     enum { MAX_STEPS = 100, LONGEST_STEP = 20 };
     const Ball *ball = (Ball *)set;
     const double excess = norm(ball, x) / ball->radius;
@@ -158,7 +158,7 @@ Code lp_ball_create(Context *context, Index dim, double p, double radius, Set **
     ball->set.diameter = 2.0 * radius * pow((double)dim, larger(0.5 - 1.0 / p, 0.0));
     ball->set.common_lower = -radius;
     ball->set.common_upper = radius;
-    ball->set.nearest = nearest;
+    ball->set.project = project;
     ball->set.face = describe_face;
     *out = &ball->set;
     return OK;

@@ -33,8 +33,8 @@ struct Set {
 
     /* Replaces x by the point y of the set that minimises the sum of weights[j] (y[j] - x[j])^2:
      * CondG's whole subproblem, when the metric is diagonal. */
-    Code (*nearest)(Set *set, const double *weights, double *x);
-    /* Evens out weights into a form that `nearest` accepts. NULL if it accepts any. */
+    Code (*project)(Set *set, const double *weights, double *x);
+    /* Evens out weights into a form that `project` accepts. NULL if it accepts any. */
     void (*conform)(const Set *set, double *weights);
 
     void (*face)(const Set *set, const double *x, Face *face);
@@ -51,7 +51,7 @@ struct Set {
      * that the last use of the set was this call with the same weights and x. */
     Code (*tangent)(Set *set, const double *weights, const double *x, bool again, double *g);
     /* Brings `trial`, a step from x along its face, back onto that face or its edges. NULL if
-     * `nearest` will do. */
+     * `project` will do. */
     Code (*retract)(Set *set, const double *weights, const double *x, double *trial);
 
     /* Ranks coordinates for a working set: infinity for those that it must hold, and for the rest
@@ -95,7 +95,7 @@ static inline bool set_on_boundary(double size, double radius) {
     return size >= (1.0 - 1e-10) * radius;
 }
 
-/* A `conform` for sets whose `nearest` needs all weights equal. */
+/* A `conform` for sets whose `project` needs all weights equal. */
 void set_conform_uniformly(const Set *set, double *weights);
 
 #endif

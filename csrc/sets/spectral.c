@@ -75,7 +75,7 @@ static Code nuclear_lmo(Set *set, const double *direction, double *vertex) {
     return OK;
 }
 
-static Code nuclear_nearest(Set *set, const double *weights, double *x) {
+static Code nuclear_project(Set *set, const double *weights, double *x) {
     (void)weights;
     Spectral *s = (Spectral *)set;
     Context *context = set->context;
@@ -134,7 +134,7 @@ static Code spectraplex_lmo(Set *set, const double *direction, double *vertex) {
     return OK;
 }
 
-static Code spectraplex_nearest(Set *set, const double *weights, double *x) {
+static Code spectraplex_project(Set *set, const double *weights, double *x) {
     (void)weights;
     Spectral *s = (Spectral *)set;
     Factors *factors = &s->factors;
@@ -164,7 +164,7 @@ static Code create(Set set, Index rows, double size, Set **out) {
 Code nuclear_ball_create(Context *context, Index rows, Index columns, double radius, Set **out) {
     Set set = set_new(context, rows * columns, nuclear_lmo);
     set.diameter = 2.0 * radius;
-    set.nearest = nuclear_nearest;
+    set.project = nuclear_project;
     return create(set, rows, radius, out);
 }
 
@@ -175,6 +175,6 @@ double nuclear_ball_radius(const Set *set) {
 Code spectraplex_create(Context *context, Index side, double trace, Set **out) {
     Set set = set_new(context, side * side, spectraplex_lmo);
     set.diameter = side > 1 ? sqrt(2.0) * trace : 0.0;
-    set.nearest = spectraplex_nearest;
+    set.project = spectraplex_project;
     return create(set, side, trace, out);
 }

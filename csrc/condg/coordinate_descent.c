@@ -1,0 +1,170 @@
+/* Coordinate descent for one-hot vertices, in a metric known by its root. The constraint on the sum
+ * is kept by the method of multipliers: a move changes the price of the sum at once, so a sweep
+ * trades weight between vertices as pairwise steps would, at the cost of one column a move. */
+#include "base/memory.h"
+#include "condg/corrective.h"
+
+/* How firmly the price answers an excess, against the curvature along the face's normal. */
+static const double FIRMNESS = 2.0;
+/* Far from the optimum the gap asks for more than the quadratic model deserves. A sweep whose
+ * largest violation and gain are these shares of the first one's and of the total will do. */
+static const double VIOLATION_SHARE = 0.05;
+static const double GAIN_SHARE = 1e-3;
+/* Past this many sweeps, conjugate gradients would be faster. */
+enum { MAX_SWEEPS = 60 };
+
+typedef struct CoordinateDescent {
+    const Quadratic *q;
+    double *y, *rows; /* the point, and the root's columns times y - x */
+    double offset;    /* <the root's offsets, y - x> */
+    double multiplier, excess, firmness;
+    Index *order;
+    double *product;
+} CoordinateDescent;
+
+typedef struct {
+    double gain, violation;
+    double give; /* how far the sum moves for each unit of price */
+} Progress;
+
+static double price(const CoordinateDescent *s) {
+    const double wanted = s->multiplier + s->firmness * s->excess;
+    return s->q->set->knapsack->rule == SUM_EQUAL ? wanted : larger(wanted, 0.0);
+}
+
+static void visit(CoordinateDescent *s, Index j, Progress *progress) {
+    const Quadratic *q = s->q;
+    const HessianRoot *root = q->metric->root;
+    const Isa isa = q->set->context->isa;
+    const Selection column = {j, 1, NULL};
+    const double weight = knapsack_weight(q->set->knapsack, j);
+    const double y = s->y[j];
+    double slope = 0.0;
+    major_dot(isa, root->columns, ENTRIES, column, s->rows, &slope);
+    slope += q->residual[j] - root->offsets[j] * s->offset + root->shifts[j] * (y - q->x[j]);
+
+    const double charge = price(s) * weight;
+    const double curvature =
+        q->metric->diagonal[j] + (charge != 0.0) * s->firmness * weight * weight;
+    const double above = larger(y - (slope + charge) / curvature, 0.0);
+    const double below =
+        q->set->common_lower < 0.0 ? smaller(y - (slope - charge) / curvature, 0.0) : 0.0;
+    const double move = above + below - y;
+    progress->give += y + move != 0.0 ? weight * weight / q->metric->diagonal[j] : 0.0;
+    if (move == 0.0) {
+        return;
+    }
+    major_axpy(isa, root->columns, ENTRIES, column, &move, s->rows);
+    s->y[j] = above + below;
+    s->offset += root->offsets[j] * move;
+    s->excess += weight * (fabs(s->y[j]) - fabs(y));
+    progress->gain += curvature * move * move;
+    progress->violation = larger(curvature * fabs(move) / weight, progress->violation);
+}
+
+/* A random order keeps correlated columns from undoing each other. */
+static Progress sweep(CoordinateDescent *s, Index count) {
+    Progress progress = {0};
+    for (Index i = 0; i < count; i++) {
+        const Index pick = i + random_index(&s->q->set->context->random, count - i);
+        const Index j = s->order[pick];
+        s->order[pick] = s->order[i];
+        s->order[i] = j;
+        visit(s, j, &progress);
+    }
+    s->multiplier = price(s);
+    s->firmness = progress.give > 0.0 ? FIRMNESS / progress.give : 4.0 * s->firmness;
+    return progress;
+}
+
+/* Puts the coordinates in use first, and counts them. */
+static Index gather_support(CoordinateDescent *s) {
+    Index count = 0;
+    for (Index i = 0; i < s->q->set->dim; i++) {
+        const Index j = s->order[i];
+        if (s->y[j] != 0.0) {
+            s->order[i] = s->order[count];
+            s->order[count++] = j;
+        }
+    }
+    return count;
+}
+
+static Code begin(CoordinateDescent *s) {
+    const Quadratic *q = s->q;
+    const Knapsack *knapsack = q->set->knapsack;
+    const Index dim = q->set->dim;
+    RESERVE(q->set->context, s->y, dim);
+    RESERVE(q->set->context, s->order, dim);
+    RESERVE(q->set->context, s->rows, q->metric->root->columns->rows);
+    vector_copy(dim, q->x, s->y);
+    vector_fill(q->metric->root->columns->rows, 0.0, s->rows);
+    s->offset = 0.0;
+    s->excess = knapsack_sum(knapsack, q->x) - knapsack->total;
+    s->multiplier = knapsack_multiplier(knapsack, q->x, q->residual);
+    double give = 0.0;
+    for (Index j = 0; j < dim; j++) {
+        const double weight = knapsack_weight(knapsack, j);
+        give +=
+            q->x[j] != 0.0 || s->multiplier == 0.0 ? weight * weight / q->metric->diagonal[j] : 0.0;
+        s->order[j] = j;
+    }
+    s->firmness = FIRMNESS / give;
+    return OK;
+}
+
+/* CoordinateDescent over all coordinates alternate with runs over the support, which cost less. */
+static Code descend(CoordinateDescent *s, bool *solved) {
+    const Quadratic *q = s->q;
+    const double total = q->set->knapsack->total;
+    Index count = q->set->dim;
+    double first_violation = 0.0;
+    double gain = 0.0;
+    *solved = false;
+    for (int t = 0; t < MAX_SWEEPS && !*solved; t++) {
+        const bool whole = count == q->set->dim;
+        TRY(context_spend(q->set->context, COUNT_ORACLE, whole));
+        const Progress progress = sweep(s, count);
+        TRY(context_poll(q->set->context));
+        const double violation =
+            larger(progress.violation, fabs(s->multiplier * s->excess) / total);
+        first_violation = t == 0 ? violation : first_violation;
+        gain += progress.gain;
+        const bool settled =
+            total * violation <= q->tolerance ||
+            (violation <= VIOLATION_SHARE * first_violation && progress.gain <= GAIN_SHARE * gain);
+        *solved = settled && whole;
+        count = settled || t % 8 == 0 ? q->set->dim : gather_support(s);
+    }
+    return OK;
+}
+
+Code coordinate_descent_solve(CoordinateDescent **state, const Quadratic *q, bool *solved) {
+    const Index dim = q->set->dim;
+    RESERVE(q->set->context, *state, 1);
+    CoordinateDescent *s = *state;
+    s->q = q;
+    TRY(begin(s));
+    TRY(descend(s, solved));
+    Knapsack boundary = *q->set->knapsack;
+    boundary.rule = s->multiplier > 0.0 ? SUM_EQUAL : boundary.rule;
+    knapsack_repair(&boundary, s->y);
+
+    /* The multipliers guarantee nothing short of their limit, so keep y only if q is lower there.
+     */
+    double *move = q->vertex;
+    vector_subtract(dim, s->y, q->x, move);
+    RESERVE(q->set->context, s->product, dim);
+    TRY(q->metric->apply(q->metric, move, s->product));
+    double noise = 0.0;
+    for (Index j = 0; j < dim; j++) {
+        noise += 4.0 * DBL_EPSILON * fabs(q->residual[j] * q->x[j]);
+    }
+    if (vector_dot(dim, q->residual, move) + 0.5 * vector_dot(dim, move, s->product) <= noise) {
+        vector_copy(dim, s->y, q->x);
+        vector_add(dim, 1.0, s->product, q->residual);
+    } else {
+        *solved = false;
+    }
+    return OK;
+}

@@ -1,0 +1,154 @@
+/* CONVERGED rests on the gap. Where the gap cannot get small, PRECISION_LIMIT rests on an
+ * examination of the point on its own scale, and never on the gap being below its error. */
+#include "driver/judge.h"
+
+#include "driver/certificate.h"
+#include "driver/refutation.h"
+
+/* A point is examined after this many epochs without progress; each failure doubles the wait. */
+enum { PATIENCE = 2 };
+/* The diagonal does not show a valley, so the fall that it predicts must be this share of f's
+ * rounding for a method that could still go on, and the next for one that cannot. */
+static const double MARGIN = 1e-8;
+static const double LAST_MARGIN = 1e-2;
+/* Or else these shares of the tolerance: for that last word, and for a noisy f. */
+static const double LAST_TOLERANCE_MARGIN = 1e-8;
+static const double NOISY_TOLERANCE_MARGIN = 1e-4;
+/* Steps in a flat valley round to nothing while x is still some hundred last places off. */
+static const double LAST_RESOLUTIONS = 1e5;
+/* A measure within this many times its error is zero, as far as can be told. */
+static const double ERRORS = 2.0;
+/* An error of more than this many roundings of f shows only that nothing can be told. */
+static const double MOST_EXCUSED = 1e7;
+/* An error in the gradient that is worth this many roundings of f comes of a kink. */
+static const double ROUGH = 100.0;
+
+double judge_threshold(const Driver *driver, double value) {
+    const Objective *objective = driver->objective;
+    const double scale = objective->has_values ? larger(fabs(value), objective->least_scale) : 1.0;
+    return larger(driver->atol, driver->tol * scale);
+}
+
+double judge_room(const Driver *driver, const Snapshot *snapshot, double least) {
+    const Locality *near = &driver->locality;
+    /* A loss cannot fall by more than itself, however large the gap. */
+    const double room =
+        driver->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
+    const bool examined = near->weights != NULL;
+    return examined ? smaller(room, larger(near->gap, 0.0) + near->fall) : larger(room, least);
+}
+
+static bool is_exact(const Driver *driver) { return !driver->source || driver->source->exact; }
+
+/* An estimated gap must pass with its error, or differences that vanish would pass. */
+static bool gap_passes(const Driver *driver, const Snapshot *snapshot) {
+    const bool trusted = is_exact(driver) && !snapshot->noisy;
+    return snapshot->gap + (trusted ? 0.0 : snapshot->gap_error) <=
+           judge_threshold(driver, snapshot->value);
+}
+
+static bool gap_is_spent(const Snapshot *snapshot) { return snapshot->gap <= snapshot->gap_error; }
+
+/* A loss is never negative, so its value bounds its error. */
+static bool has_vanished(const Driver *driver, const Snapshot *snapshot, double threshold) {
+    return driver->objective->is_loss &&
+           snapshot->value <= larger(threshold, snapshot->value_error);
+}
+
+static bool should_examine(const Driver *driver, const Snapshot *snapshot) {
+    if (driver->epoch < driver->next_examination) {
+        return false;
+    }
+    if (driver->epoch == 0) { /* the start may be the answer already */
+        return gap_is_spent(snapshot);
+    }
+    return driver->idle_epochs >= PATIENCE && (driver->adaptive || gap_is_spent(snapshot));
+}
+
+/* What the locality shows: PRECISION_LIMIT, NOISE_LIMIT, or RUNNING if f can be lowered. */
+static Outcome read_locality(const Driver *driver, double threshold, bool last) {
+    const Locality *near = &driver->locality;
+    const double rounding = near->value_error;
+    const double last_word = LAST_MARGIN * rounding + LAST_TOLERANCE_MARGIN * threshold +
+                             LAST_RESOLUTIONS * near->resolution;
+    const double negligible = last ? last_word : MARGIN * rounding;
+    const double excused = smaller(ERRORS * near->gap_error, MOST_EXCUSED * rounding);
+    const bool stationary = near->gap <= larger(threshold, rounding) + excused &&
+                            near->fall <= negligible + ERRORS * near->fall_error;
+    if (!stationary || driver->in_valley) {
+        return RUNNING;
+    }
+    /* Differences across a kink can vanish too, but with errors that no rounding explains. */
+    const bool smooth = is_exact(driver) || near->roughness <= ROUGH * rounding;
+    const bool tolerable = near->gap + near->gap_error <= threshold &&
+                           near->fall + near->fall_error <= NOISY_TOLERANCE_MARGIN * threshold;
+    return smooth && (!near->noisy || tolerable) ? PRECISION_LIMIT : NOISE_LIMIT;
+}
+
+static Code examine(Driver *driver, Snapshot *snapshot, bool last, Outcome *outcome) {
+    const double threshold = judge_threshold(driver, snapshot->value);
+    if (has_vanished(driver, snapshot, threshold)) {
+        *outcome = PRECISION_LIMIT;
+        return OK;
+    }
+    if (driver->source) { /* a method without one fills in the locality itself */
+        TRY(locality_measure(&driver->locality, driver->source, driver->set, snapshot));
+        TRY(driver->source->exact ? OK : certify(driver, snapshot));
+    }
+    *outcome = gap_passes(driver, snapshot) ? CONVERGED : read_locality(driver, threshold, last);
+    if (*outcome == PRECISION_LIMIT && driver->source && driver->objective->has_values) {
+        bool refuted = false;
+        TRY(refute(driver, snapshot, threshold, &refuted));
+        *outcome = refuted ? RUNNING : *outcome;
+    }
+    driver->examination_wait = index_max(2 * driver->examination_wait, PATIENCE);
+    driver->next_examination = driver->epoch + driver->examination_wait;
+    return OK;
+}
+
+/* A success, or a stall, may come of a gradient that is not that of f. */
+static Code verify(Driver *driver, Snapshot *snapshot, Outcome *outcome) {
+    bool contradicted = false;
+    if (!driver->source || !driver->source->verify) {
+        return OK;
+    }
+    TRY(driver->source->verify(driver->source, snapshot, &contradicted));
+    if (contradicted) {
+        *outcome = BAD_GRADIENT;
+    } else if (*outcome == CONVERGED && !gap_passes(driver, snapshot)) {
+        driver_note(driver,
+                    "Differences over another step gave another gap; try another smoothing.");
+        *outcome = NOISE_LIMIT;
+    }
+    return OK;
+}
+
+Code judge_epoch(Driver *driver, Snapshot *snapshot, Outcome *outcome) {
+    *outcome = RUNNING;
+    if (gap_passes(driver, snapshot)) {
+        *outcome = CONVERGED;
+    } else if (has_vanished(driver, snapshot, 0.0)) {
+        *outcome = PRECISION_LIMIT;
+    } else if (should_examine(driver, snapshot)) {
+        TRY(examine(driver, snapshot, false, outcome));
+    }
+    if (*outcome == RUNNING && driver->epoch >= driver->max_epochs) {
+        *outcome = MAX_ITER;
+    }
+    return outcome_is_success(*outcome) ? verify(driver, snapshot, outcome) : OK;
+}
+
+Code judge_stall(Driver *driver, Snapshot *snapshot, Outcome *outcome) {
+    TRY(examine(driver, snapshot, true, outcome));
+    if (*outcome == RUNNING) {
+        const bool noisy = snapshot->noisy && gap_is_spent(snapshot);
+        *outcome = noisy ? NOISE_LIMIT : driver->blocked ? NON_FINITE : STALLED;
+    }
+    TRY(*outcome == NOISE_LIMIT ? OK : verify(driver, snapshot, outcome));
+    if (*outcome == STALLED && driver->objective->batch_evaluate) {
+        driver_note(driver, is_exact(driver)
+                                ? "Check that jac is the gradient of a smooth function."
+                                : "Check that the function is smooth.");
+    }
+    return OK;
+}

@@ -1,0 +1,192 @@
+/* For any split g = p + q of the gradient, and curvature of at least H,
+ *
+ *     f(x) - min f <= gap(p) + q' H^-1 q / 2.
+ *
+ * A projection in the metric H gives the best split. A set with neither that nor known constraints
+ * leaves in q the entries that are negligible on their own scale. */
+#include "driver/locality.h"
+
+#include "base/memory.h"
+#include "condg/condg.h"
+#include "gradients/stencil.h"
+#include "driver/equilibrate.h"
+
+/* x is taken to be off by this many units in its last place; by more if its set is one whose
+ * projection is a factorisation, which rounds every entry at the size of the largest. */
+static const double ULPS = 4.0;
+static const double FACTORED_ULPS = 200.0;
+/* An entry's error counts in the gap over at most this many of its coordinate's lengths. */
+static const double MOST_LENGTHS = 100.0;
+
+typedef struct {
+    Locality *out;
+    Set *set;
+    const Snapshot *snapshot;
+    const double *errors, *curvature;
+    double *point, *scratch;
+} Split;
+
+static double fall_of(double slope, double curvature) {
+    return slope == 0.0 ? 0.0 : 0.5 * (slope / curvature) * slope;
+}
+
+/* Counts q_j. Where the set is too thin for the curvature to matter, its width is the better bound.
+ */
+static void count_free(const Split *s, Index j, double slope) {
+    const double curvature = s->curvature[j];
+    const double across = (fabs(slope) + s->errors[j]) * coordinate_extent(s->set, j, INFINITY);
+    if (across < 0.01 * (fall_of(slope, curvature) + fall_of(s->errors[j], curvature))) {
+        s->out->gap += across;
+    } else {
+        s->out->fall += fall_of(slope, curvature);
+        const double error = fall_of(s->errors[j], curvature);
+        s->out->fall_error += smaller(error, s->out->value_error);
+        s->out->roughness = larger(error, s->out->roughness);
+    }
+}
+
+/* Splits at `point`, which is the projection of x - gradient / weights. */
+static void split_at_point(const Split *s, const double *weights, bool exact) {
+    for (Index j = 0; j < s->set->dim; j++) {
+        const double back = s->snapshot->x[j] - s->point[j];
+        s->out->gap += (s->snapshot->gradient[j] - weights[j] * back) * back;
+        if (back != 0.0 || (!exact && s->errors[j] > 0.0)) {
+            count_free(s, j, weights[j] * back);
+        }
+    }
+}
+
+static Code split_by_projection(const Split *s, bool exact) {
+    Set *set = s->set;
+    const double *x = s->snapshot->x;
+    const double *gradient = s->snapshot->gradient;
+    double *weights = s->scratch;
+    vector_copy(set->dim, s->out->weights, weights);
+    if (set->conform) {
+        set->conform(set, weights);
+    }
+    for (Index j = 0; j < set->dim; j++) {
+        s->point[j] = x[j] - gradient[j] / weights[j];
+    }
+    TRY(set->project(set, weights, s->point));
+    split_at_point(s, weights, exact);
+    return OK;
+}
+
+static Code split_by_size(const Split *s, bool exact) {
+    Set *set = s->set;
+    const double *x = s->snapshot->x;
+    const double size = s->out->value_error / DBL_EPSILON;
+    double *push = s->scratch;
+    for (Index j = 0; j < set->dim; j++) {
+        const double slope = s->snapshot->gradient[j];
+        const bool negligible = fall_of(slope, s->curvature[j]) <= s->out->value_error;
+        push[j] = negligible ? 0.0 : slope;
+        if (negligible) {
+            count_free(s, j, slope);
+        }
+    }
+    double gap = 0.0;
+    TRY(set_gap(set, push, x, s->point, &gap));
+    s->out->gap += gap;
+    for (Index j = 0; j < set->dim; j++) {
+        const double reach = MOST_LENGTHS * sqrt(size / s->out->weights[j]);
+        s->out->roughness =
+            larger(push[j] != 0.0 && !exact ? fall_of(s->errors[j], s->out->weights[j]) : 0.0,
+                   s->out->roughness);
+        s->out->gap_error +=
+            push[j] != 0.0 ? s->errors[j] * smaller(fabs(x[j] - s->point[j]), reach) : 0.0;
+    }
+    return OK;
+}
+
+/* A polytope's projection is CondG's subproblem, solved to the last digits. */
+static Code split_by_face(const Split *s, bool exact) {
+    Locality *out = s->out;
+    Set *set = s->set;
+    RESERVE(set->context, out->condg, 1);
+    TRY(diagonal_metric_reserve(set->context, set->dim, &out->condg->euclidean));
+    vector_copy(set->dim, out->weights, out->condg->euclidean.diagonal);
+    const Subproblem projection = {.set = set,
+                                   .gradient = s->snapshot->gradient,
+                                   .centre = s->snapshot->x,
+                                   .gamma = 1.0,
+                                   .metric = &out->condg->euclidean};
+    out->condg->corrective = true;
+    TRY(condg_solve(out->condg, &projection, s->point));
+    if (out->condg->crawled) {
+        return split_by_size(s, exact);
+    }
+    split_at_point(s, out->weights, exact);
+    return OK;
+}
+
+/* Rounding x moves f, and every entry of the gradient, by way of the curvature. Returns what it
+ * adds to f at a minimum. */
+static double add_resolution(const Source *source, const Snapshot *snapshot, Examination *found) {
+    const double *x = snapshot->x;
+    const double least = source->set->conform ? vector_largest(snapshot->size, x) : 0.0;
+    double blur = 0.0;
+    double shift = 0.0;
+    for (Index j = 0; j < snapshot->size; j++) {
+        const double off =
+            found->unit * larger(ULPS * source_magnitude(source, j, x[j]), FACTORED_ULPS * least);
+        blur += sqrt(found->curvature[j]) * off;
+        shift += fabs(snapshot->gradient[j]) * off;
+    }
+    for (Index j = 0; j < snapshot->size; j++) {
+        const bool resting = !source->exact && found->errors[j] == 0.0;
+        found->errors[j] += resting ? 0.0 : sqrt(found->curvature[j]) * blur;
+    }
+    found->value_error = larger(shift, found->value_error) + blur * blur;
+    return blur * blur;
+}
+
+/* Where f is straight, a step may well cross the set, but need not go much further. */
+static void choose_weights(const Set *set, const Snapshot *snapshot, const double *curvature,
+                           double *weights) {
+    for (Index j = 0; j < set->dim; j++) {
+        const double extent = coordinate_extent(set, j, INFINITY);
+        const double least = extent > 0.0 ? 1e-4 * fabs(snapshot->gradient[j]) / extent : 0.0;
+        weights[j] = larger(least, curvature[j]);
+    }
+    const double fallback = typical_size(vector_largest(set->dim, weights));
+    for (Index j = 0; j < set->dim; j++) {
+        weights[j] = weights[j] > 1e-280            ? weights[j]
+                     : snapshot->gradient[j] == 0.0 ? fallback
+                                                    : 1e-280;
+    }
+}
+
+Code locality_measure(Locality *locality, Source *source, Set *set, Snapshot *snapshot) {
+    const Index dim = set->dim;
+    RESERVE(set->context, locality->memory, 5 * dim);
+    Examination found = {locality->memory, locality->memory + dim, .unit = DBL_EPSILON};
+    locality->weights = found.curvature + dim;
+    const Split split = {locality,
+                         set,
+                         snapshot,
+                         found.errors,
+                         found.curvature,
+                         locality->weights + dim,
+                         locality->weights + 2 * dim};
+    TRY(source->examine(source, snapshot, &found));
+    if (source->exact) {
+        const Precision precision =
+            precision_new(found.value_error / found.unit, found.value_error, 0.0);
+        TRY(equilibrate(source, set, snapshot, precision_bend(&precision), found.curvature));
+    }
+    locality->resolution = add_resolution(source, snapshot, &found);
+    choose_weights(set, snapshot, found.curvature, locality->weights);
+    locality->value_error = found.value_error;
+    locality->noisy = found.noisy;
+    locality->fresh = true;
+    locality->gap = locality->gap_error = locality->fall = locality->fall_error = 0.0;
+    locality->roughness = 0.0;
+    if (!vector_finite(dim, snapshot->gradient)) {
+        return context_stop(set->context, NON_FINITE);
+    }
+    return set->project       ? split_by_projection(&split, source->exact)
+           : set->constraints ? split_by_face(&split, source->exact)
+                              : split_by_size(&split, source->exact);
+}

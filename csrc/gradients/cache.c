@@ -1,0 +1,149 @@
+/* The entry that has been wanted least recently makes way for a new point. */
+#include "gradients/cache.h"
+
+#include "base/memory.h"
+
+static Code find(Cache *cache, const Batch *batch, const double *x, CacheEntry **out) {
+    const Index dim = cache->base->dim;
+    CacheEntry *entry = cache->entries;
+    bool found = false;
+    for (CacheEntry *other = entry; !found && other < cache->entries + CACHE_ENTRIES; other++) {
+        found = other->used > 0 && other->batch == batch && vector_equal(dim, other->x, x);
+        entry = found || other->used < entry->used ? other : entry;
+    }
+    /* The intercepts belong to the last point evaluated, so only that one can be recalled. */
+    if (!found || (cache->base->intercepts > 0 && entry->used != cache->clock)) {
+        RESERVE(cache->base->context, entry->x, dim);
+        vector_copy(dim, x, entry->x);
+        entry->batch = batch;
+        entry->has_value = entry->has_gradient = false;
+    }
+    entry->used = ++cache->clock;
+    *out = entry;
+    return OK;
+}
+
+static Code recall(Cache *cache, const Batch *batch, const double *x, bool wants_value,
+                   bool wants_gradient, CacheEntry **out);
+
+static Code compute(Cache *cache, const Batch *batch, const double *x, double *value,
+                    double *gradient) {
+    Objective *base = cache->base;
+    if (batch && !base->batch_evaluate) {
+        return base->perturbed_values(base, batch, x, &(Perturbations){1, &(Index){0}, x}, value);
+    }
+    if (batch || !cache->split) {
+        return batch ? base->batch_evaluate(base, batch, x, value, gradient)
+                     : base->evaluate(base, x, value, gradient);
+    }
+    CacheEntry *part = NULL;
+    TRY(recall(cache, &cache->part, x, value, gradient, &part));
+    TRY(base->batch_evaluate(base, &cache->rest, x, value, gradient));
+    const double share = (double)cache->part.count / (double)base->n;
+    if (value) {
+        *value = (1.0 - share) * *value + share * part->value;
+    }
+    if (gradient) {
+        vector_approach(base->dim, share, part->gradient, gradient);
+    }
+    return OK;
+}
+
+static Code recall(Cache *cache, const Batch *batch, const double *x, bool wants_value,
+                   bool wants_gradient, CacheEntry **out) {
+    TRY(find(cache, batch, x, out));
+    CacheEntry *entry = *out;
+    const bool both = cache->objective.fused;
+    const bool value = (wants_value || both) && !entry->has_value;
+    const bool gradient = (wants_gradient || both) && !entry->has_gradient;
+    if (gradient) {
+        RESERVE(cache->base->context, entry->gradient, cache->base->dim);
+    }
+    if (value || gradient) {
+        TRY(compute(cache, batch, x, value ? &entry->value : NULL,
+                    gradient ? entry->gradient : NULL));
+    }
+    entry->has_value = entry->has_value || value;
+    entry->has_gradient = entry->has_gradient || gradient;
+    return OK;
+}
+
+static Code batch_evaluate(Objective *objective, const Batch *batch, const double *x, double *value,
+                           double *gradient) {
+    CacheEntry *entry = NULL;
+    TRY(recall((Cache *)objective, batch, x, value, gradient, &entry));
+    if (value) {
+        *value = entry->value;
+    }
+    if (gradient) {
+        vector_copy(objective->dim, entry->gradient, gradient);
+    }
+    return OK;
+}
+
+static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
+    return batch_evaluate(objective, NULL, x, value, gradient);
+}
+
+static Code batch_gradient(Objective *objective, const Batch *batch, const double *x,
+                           const double *reference, double *out) {
+    TRY(batch_evaluate(objective, batch, x, NULL, out));
+    if (reference) {
+        CacheEntry *entry = NULL;
+        TRY(recall((Cache *)objective, batch, reference, false, true, &entry));
+        vector_add(objective->dim, -1.0, entry->gradient, out);
+    }
+    return OK;
+}
+
+static Code perturbed_values(Objective *objective, const Batch *batch, const double *x,
+                             const Perturbations *moves, double *values) {
+    Objective *base = ((Cache *)objective)->base;
+    return base->perturbed_values(base, batch, x, moves, values);
+}
+
+static double value_error(const Objective *objective) {
+    const Objective *base = ((const Cache *)objective)->base;
+    return base->value_error(base);
+}
+
+/* Each row joins the part with the chance that keeps the draw uniform, so both lists ascend. */
+static Code draw(Cache *cache, Index rows) {
+    Context *context = cache->base->context;
+    const Index n = cache->base->n;
+    Index *all = NULL;
+    RESERVE(context, all, n);
+    Index taken = 0;
+    for (Index i = 0; i < n; i++) {
+        const bool take = random_index(&context->random, n - i) < rows - taken;
+        all[take ? taken : rows + i - taken] = i;
+        taken += take;
+    }
+    cache->part = (Batch){rows, all, NULL};
+    cache->rest = (Batch){n - rows, all + rows, NULL};
+    cache->split = cache->base->batch_evaluate != NULL;
+    return OK;
+}
+
+Code cache_create(Objective *base, Index rows, Cache **out) {
+    Cache *cache = NULL;
+    RESERVE(base->context, cache, 1);
+    cache->base = base;
+    cache->objective = (Objective){.context = base->context,
+                                   .n = base->n,
+                                   .dim = base->dim,
+                                   .has_values = base->has_values,
+                                   .has_gradients = base->has_gradients,
+                                   .fused = base->fused && base->batch_evaluate,
+                                   .is_loss = base->is_loss,
+                                   .least_scale = base->least_scale,
+                                   .intercepts = base->intercepts,
+                                   .intercept = base->intercept,
+                                   .evaluate = evaluate,
+                                   .batch_gradient = batch_gradient,
+                                   .perturbed_values = perturbed_values,
+                                   .batch_evaluate = batch_evaluate,
+                                   .value_error = base->value_error ? value_error : NULL};
+    *out = cache;
+    return rows > 0 ? draw(cache, rows) : OK;
+}

@@ -1,0 +1,121 @@
+/* Gathers the coordinates' probes into rounds, with steps that suit the precision of f. */
+#include "gradients/difference_table.h"
+
+#include "base/memory.h"
+
+enum { MAX_ROUNDS = 16 };
+
+/* Where f vanishes, rounding x still leaves an error. Only what
+ * stands clear of the noise counts, or the noise would feed on itself. */
+double table_size_of_f(const Differences *d, const double *x, double value) {
+    double size = fabs(value) + (d->snapshots <= 1 ? d->noise.variation : 0.0);
+    for (Index j = 0; j < d->set->dim; j++) {
+        const double magnitude = source_magnitude(&d->source, j, x[j]);
+        const double blur = 64.0 * DBL_EPSILON * magnitude; /* a few units in the last place */
+        const Axis *axis = d->axes + j;
+        size += (axis->slope + (axis->resolved ? axis->curvature * blur : 0.0)) * magnitude;
+    }
+    return size;
+}
+
+bool table_is_noisy(const Differences *d) {
+    return !noise_is_rounding(&d->noise, d->measured_size);
+}
+
+/* Rounding shrinks with f, but other noise is taken to stay until it is measured again. */
+Precision table_precision(const Differences *d, const double *x, double value) {
+    const double size = table_size_of_f(d, x, value);
+    const bool shrinks = !table_is_noisy(d) && d->measured_size > size;
+    return precision_new(size, d->noise.level * (shrinks ? size / d->measured_size : 1.0),
+                         d->smoothing);
+}
+
+bool table_holds(const Differences *d, const Table *table, const Batch *batch, const double *x) {
+    return table->open && table->batch == batch && vector_equal(d->set->dim, table->x, x);
+}
+
+Code table_open(Differences *d, Table *table, const Batch *batch, const double *x, double value) {
+    RESERVE(d->set->context, table->x, d->set->dim);
+    RESERVE(d->set->context, table->stencils, d->set->dim);
+    vector_copy(d->set->dim, x, table->x);
+    table->open = true;
+    table->batch = batch;
+    table->value = value;
+    for (Index j = 0; j < d->set->dim; j++) {
+        table->stencils[j] = (Stencil){.x = x[j], .bounds = coordinate_bounds(d->set, j)};
+    }
+    d->precision = batch ? d->precision : table_precision(d, x, value);
+    return OK;
+}
+
+/* Lists the probes that are wanted and not yet made. */
+static Index place(Differences *d, Table *table, Subspace subspace) {
+    /* Steps differ a little each time, so that no probe repeats, nor does its rounding error. */
+    const double jitter =
+        d->smoothing > 0.0 ? 1.0 : 0.9 + 0.2 * random_uniform(&d->set->context->random);
+    Index count = 0;
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        Stencil *stencil = table->stencils + j;
+        const unsigned fresh =
+            stencil_place(stencil, d->axes + j, &d->precision, d->wanted[j], jitter);
+        d->fresh[j] = (unsigned char)fresh;
+        for (unsigned slot = 0; fresh >> slot; slot++) {
+            d->coordinates[count] = j;
+            d->positions[count] = stencil->positions[slot];
+            count += (fresh >> slot) & 1U;
+        }
+    }
+    return count;
+}
+
+Code table_refine(Differences *d, Table *table, Subspace subspace) {
+    Objective *objective = d->source.objective;
+    bool settled = false;
+    for (int round = 0; !settled && round < MAX_ROUNDS; round++) {
+        const Perturbations probes = {place(d, table, subspace), d->coordinates, d->positions};
+        if (probes.count == 0) {
+            break;
+        }
+        TRY(objective->perturbed_values(objective, table->batch, table->x, &probes, d->values));
+        const double *next = d->values;
+        settled = true;
+        for (Index i = 0; i < subspace.dim; i++) {
+            const Index j = subspace_at(subspace, i);
+            const unsigned fresh = d->fresh[j];
+            Stencil *stencil = table->stencils + j;
+            for (unsigned slot = 0; fresh >> slot; slot++) {
+                stencil->values[slot] = (fresh >> slot) & 1U ? *next++ : stencil->values[slot];
+            }
+            if (fresh && !stencil_read(stencil, d->axes + j, &d->precision, fresh, table->value,
+                                       !table->batch)) {
+                settled = false;
+            }
+            if (!table->batch && isfinite(stencil->gradient)) {
+                d->gradient[j] = stencil->gradient;
+            }
+        }
+    }
+    return OK;
+}
+
+Code table_estimate(Differences *d, Table *table, Subspace subspace) {
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        d->wanted[j] = d->axes[j].central || d->smoothing > 0.0 ? CENTRAL : FORWARD;
+    }
+    return table_refine(d, table, subspace);
+}
+
+Code differences_curve(Differences *d, Subspace subspace, bool again, double *gradient) {
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        d->wanted[j] = again || d->axes[j].curvature == 0.0 ? CURVED : 0;
+    }
+    TRY(table_refine(d, &d->here, subspace));
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        gradient[j] = isnan(gradient[j]) ? gradient[j] : d->gradient[j];
+    }
+    return OK;
+}

@@ -1,0 +1,213 @@
+/* Each check is one branch-free sweep, because on small data it is a visible part of a solve. */
+#include "linalg/matrix/column_statistics.h"
+
+#include <float.h>
+
+#include "base/memory.h"
+#include "linalg/select.h"
+#include "linalg/vector.h"
+#include "linalg/matrix/products.h"
+
+/* A column is called far if this many rows agree, as normal ones do from about six deviations. */
+enum { CENTRE_ROWS = 31, CENTRE_STRIDE = 12 /* so that the first few read are far apart */ };
+/* Zeros may stand for missing values, whose rows a classifier can come to ignore. The others are
+ * then centred if they vary, but by less than this share of their size. */
+static const double NARROW_RANGE = 1e-3;
+
+INLINE bool all_below(IndexType width, const void *indices, Index count, Index limit) {
+    if (width == INDICES_32) {
+        uint32_t largest = 0; /* as unsigned numbers, negative indices are huge */
+        for (Index p = 0; p < count; p++) {
+            const uint32_t index = ((const uint32_t *)indices)[p];
+            largest = index > largest ? index : largest;
+        }
+        return count == 0 || largest < index_min(limit, (Index)INT32_MAX + 1);
+    }
+    uint64_t largest = 0;
+    for (Index p = 0; p < count; p++) {
+        const uint64_t index = ((const uint64_t *)indices)[p];
+        largest = index > largest ? index : largest;
+    }
+    return count == 0 || largest < (uint64_t)limit;
+}
+SIMD_VARIANTS(bool, all_below, (IndexType width, const void *indices, Index count, Index limit),
+              return all_below(width, indices, count, limit));
+
+/* How often an entry is followed by one less than itself plus `rise`. */
+INLINE Index falls(IndexType width, const void *indices, Index count, int rise) {
+    Index found = 0;
+    for (Index p = 1; p < count; p++) {
+        const Index here = index_at(indices, width, p);
+        const Index before = index_at(indices, width, p - 1);
+        found += rise ? here <= before : here < before;
+    }
+    return found;
+}
+SIMD_VARIANTS(Index, falls, (IndexType width, const void *indices, Index count, int rise),
+              return width == INDICES_32 ? falls(INDICES_32, indices, count, rise)
+                                         : falls(INDICES_64, indices, count, rise));
+
+Code matrix_check_structure(Context *context, const Matrix *a) {
+    if (!matrix_sparse(a)) {
+        return OK;
+    }
+    const Index entries = matrix_entries(a);
+    if (matrix_entries_before(a, 0) != 0 || entries > a->stored ||
+        falls_for[context->isa](a->index_type, a->starts, matrix_major_size(a) + 1, 0) > 0) {
+        return FAIL(context, ERROR_INPUT,
+                    "the sparse matrix X is corrupt: indptr must rise from 0 to at most its %lld "
+                    "stored entries",
+                    (long long)a->stored);
+    }
+    if (!all_below_for[context->isa](a->index_type, a->indices, entries, matrix_minor_size(a))) {
+        return FAIL(context, ERROR_INPUT,
+                    "the sparse matrix X is corrupt: an index is out of range for shape "
+                    "(%lld, %lld)",
+                    (long long)a->rows, (long long)a->columns);
+    }
+    return OK;
+}
+
+/* Indices may fall only where a new line begins. */
+bool matrix_canonical(Isa isa, const Matrix *a) {
+    if (!matrix_sparse(a)) {
+        return true;
+    }
+    const Index entries = matrix_entries(a);
+    Index unexplained = falls_for[isa](a->index_type, a->indices, entries, 1);
+    Index previous = 0;
+    for (Index line = 1; line < matrix_major_size(a); line++) {
+        const Index p = matrix_entries_before(a, line);
+        if (p > previous && p < entries) {
+            unexplained -= index_at(a->indices, a->index_type, p) <=
+                           index_at(a->indices, a->index_type, p - 1);
+        }
+        previous = p;
+    }
+    return unexplained == 0;
+}
+
+INLINE bool all_equal(ValueType type, const void *values, Index count) {
+    enum { SWEEP = 1024 }; /* entries between chances to give up */
+    const double first = value_at(values, type, 0);
+    Index different = 0;
+    for (Index start = 0; start < count && different == 0; start += SWEEP) {
+        const Index end = index_min(start + SWEEP, count);
+        for (Index p = start; p < end; p++) {
+            different += value_at(values, type, p) != first;
+        }
+    }
+    return different == 0;
+}
+SIMD_VARIANTS(bool, all_equal, (ValueType type, const void *values, Index count),
+              return type == VALUES_FLOAT ? all_equal(VALUES_FLOAT, values, count)
+                                          : all_equal(VALUES_DOUBLE, values, count));
+
+void matrix_detect_uniform(Isa isa, Matrix *a) {
+    if (matrix_sparse(a) && a->value_type != VALUES_UNIFORM && matrix_entries(a) > 0 &&
+        all_equal_for[isa](a->value_type, a->values, matrix_entries(a))) {
+        a->uniform = value_at(a->values, a->value_type, 0);
+        a->value_type = VALUES_UNIFORM;
+    }
+}
+
+Code matrix_column_squares(Context *context, const Matrix *a, const double *weights, double *out) {
+    double *factors = NULL;
+    RESERVE(context, factors, a->rows + a->columns);
+    const double equal = 1.0 / (double)a->rows;
+    Index weightless = 0;
+    for (Index i = 0; weights && i < a->rows; i++) {
+        factors[i] = weights[i] == 0.0 ? equal : 0.0;
+        weightless += weights[i] == 0.0;
+    }
+    if (!weights) {
+        vector_fill(a->rows, equal, factors);
+    }
+    TRY(matrix_multiply_transposed(context, a, SQUARES, 1, weights ? weights : factors, out));
+    if (weightless > 0) { /* those rows may have been skipped; zero times their NaN is NaN */
+        TRY(matrix_multiply_transposed(context, a, SQUARES, 1, factors, factors + a->rows));
+        vector_add(a->columns, 0.0, factors + a->rows, out);
+    }
+    memory_release(context, factors);
+    return OK;
+}
+
+static double entry_at(const Matrix *a, Index row, Index column) {
+    if (!matrix_sparse(a)) {
+        return dense_at(a, a->value_type, row, column);
+    }
+    const Index line = a->by_rows ? row : column;
+    const Index wanted = a->by_rows ? column : row;
+    Index low = matrix_entries_before(a, line);
+    for (Index high = matrix_entries_before(a, line + 1); low < high;) {
+        const Index middle = low + (high - low) / 2;
+        const Index found = index_at(a->indices, a->index_type, middle);
+        if (found == wanted) {
+            return a->value_type == VALUES_UNIFORM ? a->uniform
+                                                   : value_at(a->values, a->value_type, middle);
+        }
+        low = found < wanted ? middle + 1 : low;
+        high = found < wanted ? high : middle;
+    }
+    return 0.0;
+}
+
+/* One row from each equal share of the weight, and the same ones every time. */
+static void draw_rows(Index n, const double *weights, Index *rows) {
+    Random random = {0};
+    Index row = 0;
+    double passed = 0.0;
+    for (Index s = 0; s < CENTRE_ROWS; s++) {
+        const double share = ((double)s + random_uniform(&random)) / CENTRE_ROWS;
+        while (weights && row < n - 1 && passed + weights[row] <= share) {
+            passed += weights[row++];
+        }
+        rows[s] = weights ? row : (Index)(share * (double)n);
+    }
+}
+
+/* Entries within a factor of two of each other differ exactly (Sterbenz's lemma), so their median
+ * is subtracted with no rounding, and leaves zeros of a constant. Up to about half may be zeros. */
+static double find_centre(const Matrix *a, const Index *rows, Index column) {
+    double sample[CENTRE_ROWS];
+    double least = INFINITY;
+    double most = -INFINITY;
+    Index count = 0;
+    for (Index s = 0; s < CENTRE_ROWS; s++) {
+        const double entry = entry_at(a, rows[s * CENTRE_STRIDE % CENTRE_ROWS], column);
+        if (entry != 0.0) {
+            sample[count++] = entry;
+            least = smaller(entry, least);
+            most = larger(entry, most);
+        }
+        if (!isfinite(entry) || 2 * count + 2 <= s ||
+            most - least >= smaller(fabs(least), fabs(most))) {
+            return 0.0;
+        }
+    }
+    const bool narrow = most > least && most - least < NARROW_RANGE * fabs(least);
+    return count == CENTRE_ROWS || narrow ? select_largest(count, sample, count / 2 + 1) : 0.0;
+}
+
+void matrix_find_centres(const Matrix *a, const double *weights, double *out) {
+    Index rows[CENTRE_ROWS];
+    draw_rows(a->rows, weights, rows);
+    for (Index j = 0; j < a->columns; j++) {
+        out[j] = find_centre(a, rows, j);
+    }
+}
+
+Code matrix_leverage(Context *context, const Matrix *a, const double *column_squares, double *out) {
+    double *inverse = NULL;
+    RESERVE(context, inverse, a->columns);
+    for (Index j = 0; j < a->columns; j++) {
+        inverse[j] = column_squares[j] > DBL_MIN ? 1.0 / column_squares[j] : 0.0;
+    }
+    TRY(matrix_multiply(context, a, SQUARES, 1, inverse, out));
+    /* The mean leverage is the number of columns. Short rows still matter to an intercept. */
+    for (Index i = 0; i < a->rows; i++) {
+        out[i] += 0.25 * (double)a->columns;
+    }
+    memory_release(context, inverse);
+    return OK;
+}

@@ -1,0 +1,28 @@
+/* Checks on a Matrix that came from outside. */
+#ifndef ARCS_LINALG_MATRIX_COLUMN_STATISTICS_H
+#define ARCS_LINALG_MATRIX_COLUMN_STATISTICS_H
+
+#include "linalg/matrix/matrix.h"
+
+/* Fails unless every start and index of a sparse matrix is in range. No kernel may see a matrix
+ * before this has passed. */
+Code matrix_check_structure(Context *context, const Matrix *a);
+
+/* Each column's mean square, under `weights` that sum to one or are NULL. NaN or infinity in any
+ * row, whatever its weight, shows in the result. */
+Code matrix_column_squares(Context *context, const Matrix *a, const double *weights, double *out);
+
+/* A typical entry of each column that is far from zero beside its spread, and zero for the others.
+ * It reads a few rows, drawn by `weights`. The matrix must be canonical. */
+void matrix_find_centres(const Matrix *a, const double *weights, double *out);
+
+/* Whether each line's indices strictly ascend, so that none is repeated. */
+bool matrix_canonical(Isa isa, const Matrix *a);
+
+/* Switches a sparse matrix to VALUES_UNIFORM if all its stored values are equal. */
+void matrix_detect_uniform(Isa isa, Matrix *a);
+
+/* Each row's squared length once the columns are scaled, plus a floor. */
+Code matrix_leverage(Context *context, const Matrix *a, const double *column_squares, double *out);
+
+#endif

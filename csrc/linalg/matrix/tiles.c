@@ -1,0 +1,158 @@
+/* The words hold where each run starts, and then each entry's row in its tile. */
+#include "linalg/matrix/tiles.h"
+
+#include "base/memory.h"
+#include "base/threads.h"
+#include "linalg/vector.h"
+
+enum {
+    TILE_ROWS = 4096, /* a vector on them fits the first-level cache */
+    LEAST_ROWS = 1000,
+    LEAST_RUN = 8 /* entries in a typical column of a tile */
+};
+
+typedef struct {
+    const Matrix *a;
+    int64_t *starts; /* column j of tile t is run t * columns + j */
+    uint16_t *rows;
+    double unit; /* what each entry stands for */
+    const double *in;
+    double *out;
+} Tiles;
+
+static Index tile_count(const Matrix *a) { return (a->rows + TILE_ROWS - 1) / TILE_ROWS; }
+static Index run_count(const Matrix *a) { return tile_count(a) * a->columns; }
+
+static Tiles open_tiles(const Matrix *a, const int64_t *words, Power power) {
+    int64_t *starts = (int64_t *)words;
+    return (Tiles){.a = a,
+                   .starts = starts,
+                   .rows = (uint16_t *)(starts + run_count(a) + 1),
+                   .unit = power == SQUARES ? a->uniform * a->uniform : a->uniform};
+}
+
+bool tiles_suit(const Matrix *a) {
+    return a->value_type == VALUES_UNIFORM && a->by_rows && a->rows >= LEAST_ROWS &&
+           matrix_entries(a) / LEAST_RUN / tile_count(a) >= a->columns;
+}
+
+Index tiles_size(const Matrix *a) { return run_count(a) + 1 + matrix_entries(a) / 4 + 1; }
+
+bool tiles_match(const Matrix *a, const int64_t *words, Index count) {
+    return tiles_suit(a) && count == tiles_size(a) && words[run_count(a)] == matrix_entries(a);
+}
+
+/* A counting sort by column. It leaves each run's start at the run's end. */
+INLINE void fill_tile(IndexType width, const Tiles *t, Index tile) {
+    const Matrix *a = t->a;
+    const void *indices = a->indices;
+    const Index first = tile * TILE_ROWS;
+    const Index last = index_min(first + TILE_ROWS, a->rows);
+    int64_t *next = t->starts + tile * a->columns + 1;
+    Index p = index_at(a->starts, width, first);
+    const Index end = index_at(a->starts, width, last);
+    for (Index q = p; q < end; q++) {
+        next[index_at(indices, width, q)]++;
+    }
+    for (Index j = 0, start = p; j < a->columns; j++) {
+        const Index length = next[j];
+        next[j] = start;
+        start += length;
+    }
+    /* One stream brings the lines into cache much faster than the scattered writes would. */
+    memset(t->rows + p, 0, (size_t)(end - p) * sizeof *t->rows);
+    for (Index i = first; i < last; i++) {
+        for (const Index stop = index_at(a->starts, width, i + 1); p < stop; p++) {
+            t->rows[next[index_at(indices, width, p)]++] = (uint16_t)(i - first);
+        }
+    }
+}
+
+static void fill_task(void *data, Index chunk, Index first, Index last) {
+    (void)chunk;
+    const Tiles *t = data;
+    for (Index tile = first; tile < last; tile++) {
+        if (t->a->index_type == INDICES_32) {
+            fill_tile(INDICES_32, t, tile);
+        } else {
+            fill_tile(INDICES_64, t, tile);
+        }
+    }
+}
+
+static Index tile_chunks(const Matrix *a, Index scratch) {
+    return index_min(chunk_count((double)matrix_entries(a), scratch), tile_count(a));
+}
+
+Code tiles_fill(Context *context, const Matrix *a, int64_t *words) {
+    Tiles t = open_tiles(a, words, ENTRIES);
+    memset(words, 0, (size_t)(run_count(a) + 1) * sizeof *words);
+    return parallel_for(context, tile_count(a), tile_chunks(a, 0), fill_task, &t);
+}
+
+static void spread_task(void *data, Index chunk, Index first, Index last) {
+    (void)chunk;
+    const Tiles *t = data;
+    for (Index tile = first; tile < last; tile++) {
+        const int64_t *starts = t->starts + tile * t->a->columns;
+        double *rows = t->out + tile * TILE_ROWS;
+        vector_fill(index_min(TILE_ROWS, t->a->rows - tile * TILE_ROWS), 0.0, rows);
+        for (Index j = 0; j < t->a->columns; j++) {
+            const double term = t->unit * t->in[j];
+            const Index end = term != 0.0 ? starts[j + 1] : 0;
+#pragma GCC unroll 4
+            for (Index p = starts[j]; p < end; p++) {
+                rows[t->rows[p]] += term;
+            }
+        }
+    }
+}
+
+/* Four sums at a time hide the latency of each. */
+INLINE double sum_at(Index count, const uint16_t *places, const double *rows) {
+    double sums[4] = {0};
+    Index p = 0;
+    for (; p + 8 <= count; p += 8) {
+        for (Index l = 0; l < 4; l++) {
+            sums[l] += rows[places[p + l]] + rows[places[p + l + 4]];
+        }
+    }
+    for (; p < count; p++) {
+        sums[0] += rows[places[p]];
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+static void collect_task(void *data, Index chunk, Index first, Index last) {
+    const Tiles *t = data;
+    double *out = t->out + chunk * t->a->columns;
+    for (Index tile = first; tile < last; tile++) {
+        const int64_t *starts = t->starts + tile * t->a->columns;
+        for (Index j = 0; j < t->a->columns; j++) {
+            out[j] += t->unit * sum_at(starts[j + 1] - starts[j], t->rows + starts[j],
+                                       t->in + tile * TILE_ROWS);
+        }
+    }
+}
+
+Code tiles_multiply(Context *context, const Matrix *a, Power power, const double *x, double *out) {
+    Tiles t = open_tiles(a, a->tiles, power);
+    t.in = x;
+    t.out = out;
+    return parallel_for(context, tile_count(a), tile_chunks(a, 0), spread_task, &t);
+}
+
+Code tiles_multiply_transposed(Context *context, const Matrix *a, Power power, const double *v,
+                               double *out) {
+    const Index chunks = tile_chunks(a, a->columns);
+    Tiles t = open_tiles(a, a->tiles, power);
+    t.in = v;
+    RESERVE(context, t.out, chunks * a->columns);
+    TRY(parallel_for(context, tile_count(a), chunks, collect_task, &t));
+    vector_fill(a->columns, 0.0, out);
+    for (Index chunk = 0; chunk < chunks; chunk++) {
+        vector_add(a->columns, 1.0, t.out + chunk * a->columns, out);
+    }
+    memory_release(context, t.out);
+    return OK;
+}

@@ -1,0 +1,131 @@
+/* Parabolas through two values and a slope. A longer step may leave the set, so it is found by
+ * CondG with a larger gamma. */
+#include "methods/adaptive/line_search.h"
+
+#include "base/memory.h"
+#include "methods/adaptive/safeguard.h"
+
+/* A batch's answers at the snapshot must outlast its trials in the cache. */
+enum { MAX_TRIALS = 40, MAX_BATCH_TRIALS = 6, MAX_EXTENSIONS = 4 };
+/* A length within this factor of the best is not worth another value. */
+static const double CLOSE = 1.2;
+static const double MOST_EXTENSION = 10.0;
+/* Values say little about a fall of fewer errors than this. */
+static const double RESOLUTION = 10.0;
+
+static Code model_value(LineSearch *s, const double *x, double *value) {
+    const Subspace subspace = s->epoch->subspace;
+    vector_scatter(subspace, x, s->point);
+    TRY(s->objective->batch_evaluate(s->objective, s->epoch->batch, s->point, value, NULL));
+    for (Index i = 0; s->epoch->batch && i < subspace.dim; i++) {
+        *value += s->shift[i] * (x[i] - s->snapshot->x[subspace_at(subspace, i)]);
+    }
+    return OK;
+}
+
+Code line_search_begin(LineSearch *s, Source *source) {
+    Context *context = s->objective->context;
+    const Subspace subspace = s->epoch->subspace;
+    RESERVE(context, s->x, subspace.dim);
+    RESERVE(context, s->gradient, subspace.dim);
+    vector_gather(subspace, s->snapshot->x, s->x);
+    vector_gather(subspace, s->snapshot->gradient, s->gradient);
+    s->value = s->snapshot->value;
+    if (!s->epoch->search) {
+        return OK;
+    }
+    RESERVE(context, s->shift, subspace.dim);
+    RESERVE(context, s->trial, subspace.dim);
+    RESERVE(context, s->point, s->snapshot->size);
+    vector_copy(s->snapshot->size, s->snapshot->x, s->point);
+    if (s->epoch->batch) {
+        TRY(source->batch(source, s->epoch->batch, subspace, s->point, NULL, s->shift));
+        vector_subtract(subspace.dim, s->gradient, s->shift, s->shift);
+        TRY(s->objective->has_values ? model_value(s, s->x, &s->value) : OK);
+    }
+    return OK;
+}
+
+static double slope_to(const LineSearch *s, const double *y) {
+    return smaller(vector_slope(s->epoch->subspace.dim, s->gradient, y, s->x), 0.0);
+}
+
+/* The minimiser of the parabola, as a multiple of the step to y. */
+static double best_length(const LineSearch *s, const double *y, double value) {
+    const double slope = slope_to(s, y);
+    const double bend = value - s->value - slope;
+    return bend > 0.0 ? -slope / (2.0 * bend) : INFINITY;
+}
+
+/* Takes the trial point if it is lower. */
+static Code try_trial(LineSearch *s, double *iterate, double *value, bool *lower) {
+    double found = NAN;
+    TRY(model_value(s, s->trial, &found));
+    *lower = isfinite(found) && found < *value;
+    if (*lower) {
+        *value = found;
+        vector_copy(s->epoch->subspace.dim, s->trial, iterate);
+    }
+    return OK;
+}
+
+static Code extend(LineSearch *s, double *iterate, double *value) {
+    const Epoch *e = s->epoch;
+    Subproblem longer = {e->set, s->gradient, s->x, NULL, e->gamma, 0.0, 0.0, e->metric};
+    bool lower = true;
+    for (int i = 0; lower && i < MAX_EXTENSIONS; i++) {
+        const double length = best_length(s, iterate, *value);
+        if (length < CLOSE) {
+            break;
+        }
+        longer.gamma *= smaller(length, MOST_EXTENSION);
+        longer.tolerance = longer.gamma * e->inner_tolerance;
+        TRY(condg_solve(s->condg, &longer, s->trial));
+        if (slope_to(s, s->trial) > 1.03 * slope_to(s, iterate)) {
+            break; /* the set is in the way */
+        }
+        TRY(try_trial(s, iterate, value, &lower));
+    }
+    return OK;
+}
+
+Code line_search_run(LineSearch *s, double *iterate, bool extends) {
+    const Index dim = s->epoch->subspace.dim;
+    const double error = s->snapshot->value_error;
+    const int most = s->epoch->batch ? MAX_BATCH_TRIALS : MAX_TRIALS;
+    double value = NAN;
+    int trial = 0;
+    if (!s->objective->has_values) {
+        return OK;
+    }
+    for (; !vector_equal(dim, iterate, s->x); trial++) {
+        const double slope = slope_to(s, iterate);
+        if (trial == most || (trial > 0 && -slope < error)) {
+            vector_copy(dim, s->x, iterate);
+            break;
+        }
+        TRY(model_value(s, iterate, &value));
+        s->blocked = s->blocked || !isfinite(value);
+        if (safeguard_fell(value - s->value, slope, error)) {
+            break;
+        }
+        vector_approach(dim, 1.0 - safeguard_cut(value - s->value, slope), s->x, iterate);
+        TRY(context_poll(s->objective->context));
+    }
+    if (vector_equal(dim, iterate, s->x)) {
+        return OK;
+    }
+    if (s->thorough && -slope_to(s, iterate) > RESOLUTION * error) {
+        const double length = best_length(s, iterate, value);
+        bool lower = false;
+        if (length * CLOSE < 1.0) {
+            vector_copy(dim, s->x, s->trial);
+            vector_approach(dim, length, iterate, s->trial);
+            TRY(try_trial(s, iterate, &value, &lower));
+        } else if (trial == 0 && extends) {
+            TRY(extend(s, iterate, &value));
+        }
+    }
+    s->value = value;
+    return OK;
+}

@@ -1,0 +1,33 @@
+/* The line search inside an epoch of the learned schedule. It works on the epoch's model
+ *
+ *     phi(x) = f_B(x) + <shift, x - snapshot>,
+ *
+ * whose gradient is the blend. With no batch, phi is f. Vectors are on the subspace. */
+#ifndef ARCS_METHODS_ADAPTIVE_LINE_SEARCH_H
+#define ARCS_METHODS_ADAPTIVE_LINE_SEARCH_H
+
+#include "methods/arcs.h"
+
+typedef struct {
+    Objective *objective; /* with `batch_evaluate` */
+    const Epoch *epoch;
+    const Snapshot *snapshot;
+    CondG *condg;
+    bool thorough; /* values are cheap beside gradients, so seek the best step and not just a good
+                      one */
+
+    double *shift;
+    double *x, *gradient; /* where the step starts */
+    double value;         /* of phi: there, and after the search at its answer */
+    bool blocked;         /* set when a value is not finite */
+    double *point, *trial;
+} LineSearch;
+
+/* Starts an epoch from its snapshot. The caller has set the fields above `shift`. */
+Code line_search_begin(LineSearch *search, Source *source);
+
+/* Gives the step to `iterate` a better length, or none if no length lowers phi. It can be made
+ * longer only if it is CondG's answer to `gradient`, which `extends` says. */
+Code line_search_run(LineSearch *search, double *iterate, bool extends);
+
+#endif

@@ -1,0 +1,65 @@
+/* What the published methods that follow a fixed schedule share: their constants, their gradient
+ * estimates, the two kinds of step, and a history with a row for about each pass. */
+#ifndef ARCS_METHODS_BASELINES_BASELINE_H
+#define ARCS_METHODS_BASELINES_BASELINE_H
+
+#include "condg/condg.h"
+#include "gradients/blend.h"
+#include "methods/constants.h"
+
+typedef struct {
+    Driver *driver;
+    Constants constants;
+    double diameter;
+    double *iterate;     /* x: the centre of CondG */
+    double *query_point; /* z: where `gradient` is estimated */
+    double *output;      /* y: what the bounds speak of, and what the history records */
+    double *gradient, *vertex;
+
+    Snapshot snapshot; /* the last point recorded */
+    bool fresh;        /* no gradient has been asked for since */
+    Index unclaimed;   /* what its gradient cost, if the history has left that out */
+    Index queries;     /* component gradients since */
+    double batch_size; /* the user's, or NaN */
+    Sampler sampler;
+    CondG condg;
+} Baseline;
+
+/* Fills a zeroed struct: records the start as epoch 0, and finds the constants. `snapshots` says
+ * whether the method has a use for full gradients at the points that it records. */
+Code baseline_open(Baseline *baseline, Driver *driver, const double *start, bool snapshots);
+
+/* The L of a variance-reduced method: the largest L_i, or less if the user fixed the batch. */
+double baseline_component_smoothness(const Baseline *baseline);
+
+/* Starts a sliding phase from the output. */
+void baseline_restart(Baseline *baseline);
+
+/* query_point = (1 - alpha) output + alpha iterate */
+void baseline_query(Baseline *baseline, double alpha);
+
+/* Each of these sets `gradient`. `published` is the schedule's batch size, for which the user's
+ * stands in; one that reaches n gives the full gradient. */
+Code baseline_full_gradient(Baseline *baseline);
+Code baseline_sample(Baseline *baseline, double published);
+/* The batch's change of gradient from `reference` to the query point, plus `known`. */
+Code baseline_difference(Baseline *baseline, double published, const double *reference,
+                         const double *known);
+
+/* iterate = CondG(gradient, iterate, gamma, eta), and the output moves alpha of the way to it. */
+Code baseline_slide(Baseline *baseline, double alpha, double gamma, double eta);
+
+/* The output and the query point move alpha of the way to the oracle's answer to the gradient. */
+Code baseline_frank_wolfe(Baseline *baseline, double alpha);
+
+/* Ends an epoch at the output, whose full gradient the method will use. */
+Code baseline_snapshot(Baseline *baseline);
+
+/* Ends an epoch at the output if the steps since the last have cost a pass. */
+Code baseline_monitor(Baseline *baseline);
+
+/* Hazan and Luo start from a vertex to make the error at most L D^2 / 2. This takes that step, as
+ * an epoch, only if the gap does not already show as much. */
+Code baseline_bound_start(Baseline *baseline, double lipschitz);
+
+#endif

@@ -1,0 +1,112 @@
+/* The step rules: 2 / (k + 1), the minimiser of the bound that L gives, and a line search. */
+#include "methods/baselines/descent.h"
+
+#include "base/memory.h"
+#include "driver/certificate.h"
+#include "methods/constants.h"
+
+enum { MAX_TRIALS = 40 };
+/* A slope this much smaller than the first leaves a millionth of the decrease untaken. */
+static const double FLAT = 1e-3;
+
+Code descent_open(Descent *descent, Driver *driver, const double *start, StepRule rule) {
+    const Index dim = driver->objective->dim;
+    descent->driver = driver;
+    descent->rule = (StepRule)driver_option(driver, "step", rule);
+    RESERVE(driver->context, descent->direction, dim);
+    RESERVE(driver->context, descent->end, dim);
+    TRY(snapshot_reserve(driver->objective, &descent->now));
+    TRY(snapshot_reserve(driver->objective, &descent->trial));
+    vector_copy(dim, start, descent->now.x);
+    TRY(driver_evaluate(driver, &descent->now));
+    TRY(driver_record(driver, &descent->now));
+    if (descent->rule == STEP_SHORT) {
+        Constants constants;
+        TRY(constants_find(driver, &descent->now, &constants));
+        descent->curvature = constants.smoothness;
+    }
+    return OK;
+}
+
+void descent_aim_at_vertex(Descent *descent) {
+    const Snapshot *now = &descent->now;
+    vector_copy(now->size, now->vertex, descent->end);
+    vector_subtract(now->size, now->vertex, now->x, descent->direction);
+    descent->cap = 1.0;
+}
+
+/* Evaluates a point of the segment. The slope is NaN where the value or gradient is not finite. */
+static Code try_step(Descent *descent, double t, double *slope) {
+    Source *source = descent->driver->source;
+    Snapshot *trial = &descent->trial;
+    vector_copy(trial->size, descent->now.x, trial->x);
+    vector_approach(trial->size, t / descent->cap, descent->end, trial->x);
+    *slope = NAN;
+    TRY(source->value(source, trial));
+    if (!source->objective->has_values || isfinite(trial->value)) {
+        TRY(source->gradient(source, trial));
+        if (vector_finite(trial->size, trial->gradient)) {
+            *slope = vector_dot(trial->size, trial->gradient, descent->direction);
+        }
+    }
+    return context_poll(descent->driver->context);
+}
+
+/* Seeks a zero of the slope by secants, which is exact on a quadratic and needs no values. It
+ * arrives with `*t` tried and leaves likewise. */
+static Code search(Descent *descent, double first_slope, double *t, double *slope) {
+    double low = 0.0;
+    double high = INFINITY;
+    double last_t = 0.0;
+    double last_slope = first_slope;
+    /* Below this the slope is the gradient's own error. */
+    const double flat = larger(-FLAT * first_slope, 0.1 * descent->now.gap_error);
+    for (int trial = 1; trial < MAX_TRIALS; trial++) {
+        if (fabs(*slope) <= flat || (*slope < 0.0 && *t >= descent->cap)) {
+            break;
+        }
+        *(*slope < 0.0 ? &low : &high) = *t;
+        double next = *t - *slope * (*t - last_t) / (*slope - last_slope);
+        /* Secants crawl where the slope grows exponentially. */
+        const bool slow = trial > 2 && trial % 3 != 0 && isfinite(high);
+        if (slow || !(next > low && next < high)) {
+            next = 0.5 * (low + high);
+        }
+        if (!isnan(*slope)) {
+            last_t = *t;
+            last_slope = *slope;
+        }
+        *t = smaller(next, descent->cap);
+        TRY(try_step(descent, *t, slope));
+    }
+    return OK;
+}
+
+Code descent_step(Descent *descent, double *share) {
+    Driver *driver = descent->driver;
+    const Index dim = descent->now.size;
+    const double first_slope = vector_dot(dim, descent->now.gradient, descent->direction);
+    const double square = vector_dot(dim, descent->direction, descent->direction);
+    if (!(first_slope < 0.0)) {
+        return driver_stall(driver, &descent->now);
+    }
+    double t = descent->rule == STEP_OPEN_LOOP
+                   ? 2.0 / ((double)driver->epoch + 2.0)
+                   : smaller(-first_slope / (descent->curvature * square), descent->cap);
+    double slope = NAN;
+    TRY(try_step(descent, t, &slope));
+    if (descent->rule == STEP_LINE_SEARCH) {
+        TRY(search(descent, first_slope, &t, &slope));
+        const double met = (slope - first_slope) / (t * square);
+        descent->curvature = met > 0.0 && isfinite(met) ? met : 0.0;
+    }
+    if (isnan(slope)) {
+        return context_stop(driver->context, NON_FINITE);
+    }
+    *share = t / descent->cap;
+    const Snapshot previous = descent->now;
+    descent->now = descent->trial;
+    descent->trial = previous;
+    TRY(certify(driver, &descent->now));
+    return driver_record(driver, &descent->now);
+}

@@ -1,0 +1,30 @@
+/* A step along a segment, for the Frank-Wolfe methods that take a full gradient at each iterate. */
+#ifndef ARCS_METHODS_BASELINES_DESCENT_H
+#define ARCS_METHODS_BASELINES_DESCENT_H
+
+#include "driver/driver.h"
+
+/* The values of the option `step`. */
+typedef enum { STEP_OPEN_LOOP, STEP_SHORT, STEP_LINE_SEARCH } StepRule;
+
+typedef struct {
+    Driver *driver;
+    StepRule rule;
+    double curvature; /* L, or what the last line search met; zero before the first */
+    Snapshot now, trial;
+    /* The segment: now.x + t direction for t up to `cap`. The caller computes its far end, so that
+     * a whole step can leave exact zeros. */
+    double *direction, *end;
+    double cap;
+} Descent;
+
+/* Fills a zeroed struct, and records the start as epoch 0. `rule` is the default. */
+Code descent_open(Descent *descent, Driver *driver, const double *start, StepRule rule);
+
+/* Makes the segment the one from the iterate to the oracle's answer. */
+void descent_aim_at_vertex(Descent *descent);
+
+/* Moves `*share` of the way along the segment, and ends an epoch there. */
+Code descent_step(Descent *descent, double *share);
+
+#endif
