@@ -4,21 +4,21 @@ import importlib as _importlib
 import typing as _typing
 
 from . import _sets, datasets
-from ._callables import FiniteSum
-from ._completion import MatrixCompletion
-from ._config import show_config
-from ._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
-from ._low_rank import LowRank
+from ._machine._config import show_config
+from ._matrices._low_rank import LowRank
 from ._minimize import minimize
+from ._objectives._callables import FiniteSum
+from ._objectives._completion import MatrixCompletion
+from ._objectives._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
 from ._path import radius_path
-from ._plots import plot_convergence, plot_path
+from ._presentation._plots import plot_convergence, plot_path
 from ._result import Result, Status
 from ._sets import *  # noqa: F403
 from ._version import __version__
 
 if _typing.TYPE_CHECKING:
     from ._estimators._classifier import ARCSClassifier, ARCSClassifierCV
-    from ._estimators._imputer import LowRankImputer
+    from ._estimators._imputation._imputer import LowRankImputer
     from ._estimators._regressor import ARCSRegressor, ARCSRegressorCV
 
 # Names whose modules import scikit-learn, which is slow, and so wait until they are used.
@@ -27,7 +27,7 @@ _LAZY = {
     "ARCSClassifierCV": "._estimators._classifier",
     "ARCSRegressor": "._estimators._regressor",
     "ARCSRegressorCV": "._estimators._regressor",
-    "LowRankImputer": "._estimators._imputer",
+    "LowRankImputer": "._estimators._imputation._imputer",
 }
 
 __all__ = [

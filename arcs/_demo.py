@@ -11,7 +11,7 @@ from sklearn.preprocessing import scale
 
 import arcs
 
-from ._optional import require
+from ._machine._optional import require
 
 
 def _solve(title: str, *arguments: Any, **settings: Any) -> arcs.Result:

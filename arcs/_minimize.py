@@ -11,12 +11,12 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from . import _core
-from ._callables import Function
 from ._checks import Array, Shape, Spec, check_count, check_flag, check_number, check_seed
-from ._config import machine_settings
+from ._machine._config import machine_settings
 from ._methods import check_method, check_options
 from ._monitor import monitor
-from ._objective import Job, Objective
+from ._objectives._base import Job, Objective
+from ._objectives._callables import Function
 from ._result import Result, make_result
 from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._coordinate import Box

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._checks import Array, check_array
 from ._minimize import minimize
-from ._objective import Objective
+from ._objectives._base import Objective
 from ._result import Result
 from ._sets._base import ROUNDING, ConvexSet
 from ._sets._coordinate import L1Ball

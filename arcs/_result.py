@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from scipy.optimize import OptimizeResult
 
-from . import _display, _stored
+from . import _stored
 from ._checks import Spec
+from ._presentation import _display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,7 +98,7 @@ class Result(OptimizeResult):
         ax: Axes | None = None,
     ) -> Axes:
         """Plot the history, and return the axes. The arguments are those of `plot_convergence`."""
-        from ._plots import plot_convergence
+        from ._presentation._plots import plot_convergence
 
         return plot_convergence(self, x, y=y, optimum=optimum, ax=ax)
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse, special
 
 from ._checks import Array, check_count, check_number, real_array
-from ._optional import require
+from ._machine._optional import require
 
 __all__ = [
     "hide_pixels",

@@ -104,7 +104,7 @@ def scaled_options(
     lipschitz = max((scale or 1.0) * lipschitz, 2 * problem.l2)
     diameter = 2 * problem.ball.radius
     if method == "arcs-theory":
-        lipschitz *= 1.0 if order else 3 / 5  # the same step in both orders, as the rivals take
+        lipschitz *= 1.0 if order else 3 / 5  # the same step in both orders, as the baselines take
         options["d0"] = tightness * 3 * lipschitz * diameter**2
     elif problem.l2 and method in ("cgs", "scgs"):
         options["initial_error"] = tightness * problem.start_gap

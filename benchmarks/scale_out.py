@@ -164,7 +164,7 @@ def large(cluster: Cluster, rows: int) -> None:
     )
     gap, slope = checked_gap(X, y, res)
     print(f"\ngap / f: {res.gap / res.fun:.4g}; recomputed: {gap:.4g}, with df/db = {slope:.1g}")
-    per_round = solve / (cost.rounds - 2)  # loading and the survey precede the solve
+    per_round = solve / (cost.rounds - 2)  # loading and column statistics come first
     print(f"seconds for a worker's GB in a round: {per_round / (X.nbytes / 1e9 / WORKERS):.3g}")
 
 

@@ -15,8 +15,8 @@ def is_dask(value: Any) -> bool:
     return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "to_delayed")
 
 
-def is_spread(value: Any) -> bool:
-    """Whether this is a `SpreadData`: a Dask collection that has been surveyed."""
+def is_distributed(value: Any) -> bool:
+    """Whether this is a `DistributedData`: a Dask collection whose column statistics are known."""
     return hasattr(type(value), "stand_ins")
 
 
@@ -36,7 +36,7 @@ def lazy_on_dask(method: Method) -> Method:
     def predict(self: Any, X: Any) -> Any:
         if not is_dask(X):
             return method(self, X)
-        from ._estimators import predict_lazily
+        from .._estimators._on_dask import predict_lazily
 
         return predict_lazily(self, method.__name__, X)
 
@@ -51,7 +51,7 @@ def summed_on_dask(method: Method) -> Method:
         if not is_dask(X):
             check_local_order(y=y, sample_weight=sample_weight)
             return method(self, X, y, sample_weight=sample_weight)
-        from ._estimators import score_blocks
+        from .._estimators._on_dask import score_blocks
 
         return score_blocks(self, X, y, sample_weight)
 

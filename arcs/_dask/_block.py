@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Array, Spec, check_array
-from .._config import machine_settings
-from .._data import Data, as_matrix, subtract_centres
-from .._targets import sort_labels
+from .._checks._targets import sort_labels
+from .._machine._config import machine_settings
+from .._matrices._data import Data, as_matrix, subtract_centres
 from ._table import join_columns, shape_of
 
 # More labels than this are real values given to a classifier by mistake.
@@ -106,7 +106,7 @@ def add(answers: list[Any]) -> Any:
 
 
 @dataclass
-class Survey:
+class ColumnStatistics:
     """Weighted sums over some blocks."""
 
     sums: Array  # of each column, and of its squares
@@ -118,7 +118,7 @@ class Survey:
     scatter: float  # the real targets' squared distances from their blocks' means
 
 
-def column_statistics(weighting: Weighting, block: Any, side: Spec) -> Survey:
+def column_statistics(weighting: Weighting, block: Any, side: Spec) -> ColumnStatistics:
     """Check one block, and sum what the solve must know before it starts."""
     matrix = weighting.matrix(block, side)
     weights, total = weighting.weights(side)
@@ -138,9 +138,9 @@ def column_statistics(weighting: Weighting, block: Any, side: Spec) -> Survey:
     found = (total * np.array([means, squares]), matrix["values"].size, "starts" in matrix)
     if "classes" in side:
         totals: Any = np.bincount(y, weights) * (1.0 if weights is None else total)
-        return Survey(*found, side["classes"], totals, 0.0)
+        return ColumnStatistics(*found, side["classes"], totals, 0.0)
     mean, variance = mean_and_variance(y, weights) if total else (0.0, 0.0)
-    return Survey(*found, np.array([mean]), np.array([total]), total * variance)
+    return ColumnStatistics(*found, np.array([mean]), np.array([total]), total * variance)
 
 
 def mean_and_variance(values: Array, weights: Array | None) -> tuple[float, float]:
@@ -151,14 +151,14 @@ def mean_and_variance(values: Array, weights: Array | None) -> tuple[float, floa
         return float(mean), float(np.average((values - mean) ** 2, weights=weights))
 
 
-def merge(labelled: bool, parts: list[Survey]) -> Survey:
-    """The survey of several blocks."""
+def merge(labelled: bool, parts: list[ColumnStatistics]) -> ColumnStatistics:
+    """The statistics of several blocks."""
     labels = np.concatenate([part.labels for part in parts])
     totals = np.concatenate([part.totals for part in parts])
     if labelled:
         classes = distinct(labels)
         labels, totals = classes, np.bincount(np.searchsorted(classes, labels), totals)
-    return Survey(
+    return ColumnStatistics(
         add([part.sums for part in parts]),
         sum(part.entries for part in parts),
         any(part.sparse for part in parts),

@@ -15,7 +15,7 @@ from dask.core import flatten
 from scipy import sparse
 
 from .._checks import check_array
-from .._frames import check_columns, frame_library
+from .._checks._frames import check_columns, frame_library
 from . import is_dask
 from ._graph import Constant, Graph, Key
 from ._lineage import unknown_order

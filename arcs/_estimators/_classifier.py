@@ -13,7 +13,7 @@ from sklearn.utils.metaestimators import available_if
 
 from .._checks import Array
 from .._dask import lazy_on_dask, summed_on_dask
-from .._linear import Logistic, Multinomial, SquaredHinge
+from .._objectives._linear import Logistic, Multinomial, SquaredHinge
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
 from ._inputs import checked_score, encode_labels, linear_scores

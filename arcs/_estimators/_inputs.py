@@ -14,11 +14,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_present, real_array
-from .._dask import Method, check_local_order, is_dask, is_spread
-from .._data import Data
-from .._frames import tidy_frame
-from .._sparse import as_csr
-from .._targets import check_weights
+from .._checks._frames import tidy_frame
+from .._checks._sparse import as_csr
+from .._checks._targets import check_weights
+from .._dask import Method, check_local_order, is_dask, is_distributed
+from .._matrices._data import Data
 from ._weights import Tally
 
 _FORMATS = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
@@ -61,9 +61,9 @@ def checked_score(method: Method) -> Method:
 def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
     """X, y and the weights (or None). Records the number and the names of the features."""
     if is_dask(X):  # y and the weights come back as short stand-ins, which the objectives take
-        from .._dask._estimators import read_spread
+        from ._on_dask import read_distributed
 
-        return read_spread(estimator, X, y, sample_weight)
+        return read_distributed(estimator, X, y, sample_weight)
     check_local_order(y=y, sample_weight=sample_weight)
     _check_targets(estimator, y, sample_weight)
     numeric = not is_classifier(estimator)
@@ -83,8 +83,8 @@ def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[A
 
 def count_rows(X: Any, sample_weight: Array | None) -> float:
     """How many rows the answer of `read_training` stands for."""
-    if is_spread(X):
-        from .._dask._estimators import tally_weights
+    if is_distributed(X):
+        from ._on_dask import tally_weights
 
         return tally_weights(X).rows
     scaled = None if sample_weight is None else sample_weight / sample_weight.max()

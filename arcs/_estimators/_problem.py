@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array, Shape
-from .._linear import LinearModel
+from .._objectives._linear import LinearModel
 from .._path import shrink_into
 from .._result import Result
 

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from .. import _sets
 from .._checks import Array, Shape
-from .._dask import is_spread
-from .._linear import LeastSquares
+from .._dask import is_distributed
+from .._objectives._linear import LeastSquares
 
 NAMES = ("l1", "l2", "linf", "group", "nuclear")
 # The first radius lets this many typical columns each move the prediction by the spread of y.
@@ -80,7 +80,9 @@ class Units:
     @classmethod
     def measure(cls, X: Any, weights: Array | None, target: float) -> Units:
         """Those of a matrix, or of rows on Dask."""
-        columns = X.reweighted(weights).column_spreads() if is_spread(X) else _spreads(X, weights)
+        columns = (
+            X.reweighted(weights).column_spreads() if is_distributed(X) else _spreads(X, weights)
+        )
         return cls(target, columns)
 
     @property

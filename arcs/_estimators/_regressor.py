@@ -10,7 +10,7 @@ from sklearn.base import RegressorMixin
 
 from .._checks import Array
 from .._dask import lazy_on_dask, summed_on_dask
-from .._linear import Huber, LeastSquares
+from .._objectives._linear import Huber, LeastSquares
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
 from ._inputs import checked_score, linear_scores

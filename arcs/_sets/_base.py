@@ -13,7 +13,7 @@ from scipy import sparse
 
 from .. import _core, _stored
 from .._checks import Array, Shape, Spec, check_array, check_number, real_array
-from .._config import machine_settings
+from .._machine._config import machine_settings
 
 # A point that misses the set by this share of the set's size is taken to be in it.
 ROUNDING = 1e-9

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._checks import Array, Shape, Spec, check_array, real_array
-from .._sparse import as_csr
+from .._checks._sparse import as_csr
 from ._base import ConvexSet, check_fit
 from ._coordinate import Box
 from ._polyhedron import Polyhedron

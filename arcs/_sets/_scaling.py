@@ -72,17 +72,17 @@ def without_residue(A: Any, b: Array, reach: Array) -> Any:
     if not explained and not entries.doubtful(guess):  # some entries must be residue
         large = np.minimum(reach, np.where(most > 0, most, np.exp2(guess)))
         likely = tiny & (size * large[col] <= NEGLIGIBLE * row_size)
-        rivals = [logs for logs in guesses if not entries.doubtful(logs)]
+        others = [logs for logs in guesses if not entries.doubtful(logs)]
         if guess.any():
             # Beside a side, residue changes no point of ordinary size, so no guess is worth a risk.
-            residue |= likely & ~sided & entries.tiny_in_all(rivals)
+            residue |= likely & ~sided & entries.tiny_in_all(others)
         else:
             # The user's own units are trusted there too, if no change of units could mend the entry
             # and no reading that is as good takes it for ordinary.
-            rivals = [logs for logs in rivals if entries.misfits(logs) <= entries.misfits(own)]
+            others = [logs for logs in others if entries.misfits(logs) <= entries.misfits(own)]
             groups = _linked(A.shape, row[~tiny], col[~tiny])
             inner = groups[col] == groups[row + len(reach)]
-            residue |= likely & (~sided | (inner & entries.tiny_in_all(rivals)))
+            residue |= likely & (~sided | (inner & entries.tiny_in_all(others)))
     clean = A.copy()
     clean.data[residue] = 0.0
     clean.eliminate_zeros()

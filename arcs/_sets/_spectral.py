@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigvalsh, svdvals
 
 from .._checks import Array, Shape, Spec, check_number
-from .._low_rank import LowRank
+from .._matrices._low_rank import LowRank
 from ._base import ROUNDING, ConvexSet, relative_excess
 
 

@@ -125,7 +125,7 @@ def test_a_relation_is_recovered_and_unrelated_columns_lose_nothing():
 
 def test_sparse_ratings_are_predicted_without_a_dense_matrix(monkeypatch):
     Y, truth = planted(400, 300, rank=2, share=0.09)
-    monkeypatch.setattr(arcs._data, "memory_limit", lambda: 8 * Y.size - 1)
+    monkeypatch.setattr(arcs._matrices._data, "memory_limit", lambda: 8 * Y.size - 1)
     imputer = arcs.LowRankImputer().fit(stored(Y + 3))
     rows, columns = np.arange(300), np.arange(300)
     predicted = imputer.predict_entries(rows, columns)

@@ -16,7 +16,8 @@ import pytest
 from scipy import sparse
 
 import arcs
-from arcs import _core, _low_rank
+from arcs import _core
+from arcs._matrices import _low_rank
 
 # Seconds of a solve to watch, and the longest wait allowed: 0.2 s, a BLAS call, and some margin.
 WATCHED = 0.25

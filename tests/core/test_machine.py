@@ -14,7 +14,7 @@ from scipy import sparse
 
 import arcs
 from arcs import _core
-from arcs._config import INSTRUCTION_SETS, machine_settings
+from arcs._machine._config import INSTRUCTION_SETS, machine_settings
 
 
 @pytest.fixture(params=INSTRUCTION_SETS[1:])
@@ -106,7 +106,7 @@ def fit():
     loss = arcs.Logistic(X, X[:, 0] > X[:, 1])
     return arcs.minimize(loss, constraint=arcs.L1Ball(2.0)).x
 def threads():
-    return arcs._core.configuration(arcs._config.machine_settings())["threads"]
+    return arcs._core.configuration(arcs._machine._config.machine_settings())["threads"]
 def check(expected):
     signal.alarm(120)
     assert threads() == 2

@@ -171,7 +171,7 @@ def failing_allocation(position):
         return call
 
     with pytest.MonkeyPatch.context() as patch:
-        for name, index in {"solve": 2, "survey": 1, "evaluate": 1, "lmo": 1}.items():
+        for name, index in {"solve": 2, "column_statistics": 1, "evaluate": 1, "lmo": 1}.items():
             patch.setattr(_core, name, failing(getattr(_core, name), index))
         yield
 

@@ -14,9 +14,9 @@ from set_references import FAMILIES
 
 import arcs
 from arcs import _core
-from arcs._config import machine_settings
+from arcs._machine._config import machine_settings
 from arcs._methods import METHODS
-from arcs._objective import Job
+from arcs._objectives._base import Job
 
 close = np.testing.assert_allclose
 every_layout = pytest.mark.parametrize(

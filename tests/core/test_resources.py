@@ -5,9 +5,10 @@ import os
 import pytest
 import threadpoolctl
 
-from arcs import _core, _resources
-from arcs._config import machine_settings
-from arcs._data import check_fits
+from arcs import _core
+from arcs._machine import _resources
+from arcs._machine._config import machine_settings
+from arcs._matrices._data import check_fits
 
 V2 = "30 23 0:26 {root} {folder}/all rw shared:4 - cgroup2 cgroup2 rw"
 V1 = """33 32 0:30 {root} {folder}/cpu rw - cgroup cgroup rw,cpu,cpuacct

@@ -7,9 +7,9 @@ import time
 
 import numpy as np
 import pytest
+from distributed_problems import check_same_fit, problem
 from scipy import sparse
 from shuffled_frames import MOVES, check_aligned, sources
-from spread_problems import check_same_fit, problem
 
 import arcs
 
@@ -62,8 +62,8 @@ def test_the_workers_give_the_fit_of_one_machine(client, loss, kind):
     X, y = problem(loss)
     keep = da.from_array(np.arange(600) >= 70, 60)
     blocks = da.from_array(X, (60, 5))[keep].map_blocks(kind)
-    spread = getattr(arcs, loss)(blocks, da.from_array(y, 60)[keep], intercept=True)
-    check_same_fit(spread, getattr(arcs, loss)(X[70:], y[70:], intercept=True), BALL)
+    remote = getattr(arcs, loss)(blocks, da.from_array(y, 60)[keep], intercept=True)
+    check_same_fit(remote, getattr(arcs, loss)(X[70:], y[70:], intercept=True), BALL)
     held = [key for keys in client.has_what().values() for key in keys]
     assert len({key for key in held if key[0].startswith("arcs-rows")}) == 9
 
@@ -72,11 +72,11 @@ def test_an_estimator_fits_a_frame_and_predicts(client):
     dd, pd = pytest.importorskip("dask.dataframe"), pytest.importorskip("pandas")
     X, y = problem("LeastSquares")
     table = pd.DataFrame(X).add_prefix("x")
-    spread = dd.from_pandas(table, npartitions=3).persist()
-    model = arcs.ARCSRegressor(2.0, tol=1e-10).fit(spread, y)
+    remote = dd.from_pandas(table, npartitions=3).persist()
+    model = arcs.ARCSRegressor(2.0, tol=1e-10).fit(remote, y)
     expected = arcs.ARCSRegressor(2.0, tol=1e-10).fit(table, y)
-    np.testing.assert_allclose(model.predict(spread).compute(), expected.predict(table), atol=1e-4)
-    assert model.score(spread, y) == pytest.approx(expected.score(table, y))
+    np.testing.assert_allclose(model.predict(remote).compute(), expected.predict(table), atol=1e-4)
+    assert model.score(remote, y) == pytest.approx(expected.score(table, y))
 
 
 @pytest.mark.parametrize(
@@ -96,10 +96,10 @@ def test_rows_that_the_user_persisted_are_neither_copied_nor_released(client):
     blocks = da.from_array(X, (150, -1)).persist()
     distributed.wait(blocks)
     before = tasks(client)
-    spread = arcs.Logistic(blocks, y)
+    remote = arcs.Logistic(blocks, y)
     assert not any(str(key).startswith("('arcs-rows") for key in tasks(client))
-    check_same_fit(spread, arcs.Logistic(X, y), BALL)
-    del spread
+    check_same_fit(remote, arcs.Logistic(X, y), BALL)
+    del remote
     wait_until(lambda: tasks(client) == before)
     np.testing.assert_array_equal(blocks.compute(), X)
 
@@ -135,7 +135,7 @@ class InRound(distributed.SchedulerPlugin):
 
 def test_an_interrupt_cancels_the_round_and_releases_the_rows(client):
     X, y = problem()
-    spread = arcs.Logistic(da.from_array(X, (100, -1)), y, intercept=True)
+    remote = arcs.Logistic(da.from_array(X, (100, -1)), y, intercept=True)
     pids = client.run(os.getpid)
 
     def interrupt(address):
@@ -146,7 +146,7 @@ def test_an_interrupt_cancels_the_round_and_releases_the_rows(client):
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a runner may ignore it
     try:
         with pytest.raises(KeyboardInterrupt) as caught:
-            arcs.minimize(spread, constraint=BALL)
+            arcs.minimize(remote, constraint=BALL)
         wait_until(lambda: not tasks(client))
     finally:
         signal.signal(signal.SIGINT, handler)
@@ -157,19 +157,19 @@ def test_an_interrupt_cancels_the_round_and_releases_the_rows(client):
     best = caught.value.arcs_result
     assert best.fun == pytest.approx(local.value(best.x))
     assert best.fun < local.value(np.zeros(8))
-    check_same_fit(spread, local, BALL)  # it loads the rows again
+    check_same_fit(remote, local, BALL)  # it loads the rows again
 
 
 def test_a_worker_killed_in_a_round_changes_no_bit(client):
     rng = da.random.default_rng(0)
     X = rng.normal(size=(40_000, 300), chunks=(4000, -1))
     y = X[:, :5].sum(axis=1) + rng.logistic(size=40_000, chunks=4000) > 1
-    spread = arcs.Logistic(X, y, intercept=True)
-    expected = arcs.minimize(spread, constraint=arcs.L2Ball(1.0))
+    remote = arcs.Logistic(X, y, intercept=True)
+    expected = arcs.minimize(remote, constraint=arcs.L2Ball(1.0))
     assert expected.nhev < 0.5 * expected.njev  # the Hessians are sampled
     pids = client.run(os.getpid)
     InRound(client.cluster.scheduler, 35, lambda address: os.kill(pids[address], signal.SIGKILL))
-    res = arcs.minimize(spread, constraint=arcs.L2Ball(1.0))
+    res = arcs.minimize(remote, constraint=arcs.L2Ball(1.0))
     client.wait_for_workers(2)
     assert len(set(client.run(os.getpid).values()) & set(pids.values())) == 1
     np.testing.assert_array_equal(res.x, expected.x)

@@ -4,9 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
+from distributed_problems import problem
 from scipy import sparse
 from sklearn.base import clone
-from spread_problems import problem
 
 import arcs
 
@@ -24,11 +24,11 @@ def _no_cluster():
         yield
 
 
-def check_same_model(spread, local):
-    assert spread.radius_ == pytest.approx(local.radius_, rel=1e-9)
-    np.testing.assert_allclose(spread.coef_, local.coef_, atol=1e-5)
-    np.testing.assert_allclose(spread.intercept_, local.intercept_, rtol=1e-5, atol=1e-5)
-    assert spread.gap_ <= 1e-9
+def check_same_model(distributed, local):
+    assert distributed.radius_ == pytest.approx(local.radius_, rel=1e-9)
+    np.testing.assert_allclose(distributed.coef_, local.coef_, atol=1e-5)
+    np.testing.assert_allclose(distributed.intercept_, local.intercept_, rtol=1e-5, atol=1e-5)
+    assert distributed.gap_ <= 1e-9
 
 
 @pytest.mark.parametrize(
@@ -52,9 +52,11 @@ def test_fit_and_score_equal_those_of_one_machine(loss, model, weighted):
     weights = np.random.default_rng(0).random(len(y)) if weighted else None
     blocks = da.from_array(X, (170, 5)), da.from_array(y, 250)
     model = clone(model).set_params(tol=1e-10)
-    spread, local = clone(model).fit(*blocks, weights), model.fit(X, y, weights)
-    check_same_model(spread, local)
-    assert spread.score(*blocks, weights) == pytest.approx(spread.score(X, y, weights), rel=1e-12)
+    distributed, local = clone(model).fit(*blocks, weights), model.fit(X, y, weights)
+    check_same_model(distributed, local)
+    assert distributed.score(*blocks, weights) == pytest.approx(
+        distributed.score(X, y, weights), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_matrix])
@@ -69,17 +71,17 @@ def test_the_automatic_radius_ignores_constant_columns_but_not_those_with_huge_m
 def test_a_frame_gives_its_names_and_its_labels():
     X, y = problem("Multinomial")
     table = pd.DataFrame(X).add_prefix("x").assign(tree=NAMES[y])
-    spread = dd.from_pandas(table, npartitions=4)
-    spread, table = (t[t.x0 > -1] for t in (spread, table))
-    features = spread.drop(columns="tree")
-    model = arcs.ARCSClassifier(2.0, tol=1e-10).fit(features, spread.tree)
+    distributed = dd.from_pandas(table, npartitions=4)
+    distributed, table = (t[t.x0 > -1] for t in (distributed, table))
+    features = distributed.drop(columns="tree")
+    model = arcs.ARCSClassifier(2.0, tol=1e-10).fit(features, distributed.tree)
     local = arcs.ARCSClassifier(2.0, tol=1e-10).fit(table.drop(columns="tree"), table.tree)
     check_same_model(pickle.loads(pickle.dumps(model)), local)
     assert list(model.classes_) == list(NAMES)
     assert list(model.feature_names_in_) == list(features.columns)
     expected = local.predict(table.drop(columns="tree"))
     assert list(model.predict(features).compute()) == list(expected)
-    assert model.score(features, spread.tree) == pytest.approx(np.mean(expected == table.tree))
+    assert model.score(features, distributed.tree) == pytest.approx(np.mean(expected == table.tree))
     with pytest.raises(ValueError, match="feature names should match"):
         model.predict(features[list(features.columns)[::-1]])
 

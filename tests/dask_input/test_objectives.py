@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
+from distributed_problems import LOSSES, check_claims, check_same_fit, problem, targets
 from scipy import sparse, special
-from spread_problems import LOSSES, check_claims, check_same_fit, problem, targets
 
 import arcs
 
@@ -75,9 +75,9 @@ LAYOUTS = [uneven, empty, unknown, by_columns, sorted_by_label, sparse_blocks, f
 def test_every_layout_gives_the_fit_and_the_gap_of_one_machine(loss, layout):
     X, y = problem(loss)
     kind = getattr(arcs, loss)
-    spread = kind(*layout(X, y), intercept=True)
-    check_same_fit(spread, kind(X, y, intercept=True), BALL)
-    assert rounds(spread) <= 30
+    distributed = kind(*layout(X, y), intercept=True)
+    check_same_fit(distributed, kind(X, y, intercept=True), BALL)
+    assert rounds(distributed) <= 30
 
 
 @pytest.mark.parametrize("intercept", [False, True])
@@ -87,13 +87,13 @@ def test_weights_and_ridge_give_the_local_value_gradient_and_fit(loss, intercept
     weights = 1e6 * np.random.default_rng(0).integers(0, 4, len(y))
     weights[:200] = 0  # a whole block
     kind, shared = getattr(arcs, loss), {"l2": 0.1, "intercept": intercept}
-    spread = kind(
+    distributed = kind(
         da.from_array(X, (200, -1)), y, sample_weight=da.from_array(weights, 130), **shared
     )
     local = kind(X, y, sample_weight=weights, **shared)
-    x = check_same_fit(spread, local, arcs.L2Ball(0.7)).x + 1.0
-    assert spread.value(x) == pytest.approx(local.value(x), rel=1e-13)
-    np.testing.assert_allclose(spread.gradient(x), local.gradient(x), atol=1e-12)
+    x = check_same_fit(distributed, local, arcs.L2Ball(0.7)).x + 1.0
+    assert distributed.value(x) == pytest.approx(local.value(x), rel=1e-13)
+    np.testing.assert_allclose(distributed.gradient(x), local.gradient(x), atol=1e-12)
 
 
 def test_the_gradient_follows_the_formula():
@@ -105,10 +105,12 @@ def test_the_gradient_follows_the_formula():
 
 @pytest.mark.parametrize("loss", LOSSES)
 def test_the_gap_is_true_before_convergence_too(loss):
-    spread, local = pair(loss, *problem(loss), intercept=True)
+    distributed, local = pair(loss, *problem(loss), intercept=True)
     start = np.full(local._shape, 1.9 / np.prod(local._shape))
     for epochs in range(3):
-        check_claims(arcs.minimize(spread, start, constraint=BALL, max_iter=epochs), local, BALL)
+        check_claims(
+            arcs.minimize(distributed, start, constraint=BALL, max_iter=epochs), local, BALL
+        )
 
 
 @pytest.mark.parametrize("loss", LOSSES)
@@ -116,19 +118,19 @@ def test_a_column_with_a_huge_mean_and_a_constant_one_cost_few_rounds(loss):
     X, y = problem(loss)
     X[:, 2] += 1e5
     X[:, 3] = 0.1
-    spread, local = pair(loss, X, y, intercept=True)
-    res = arcs.minimize(spread, constraint=BALL)
+    distributed, local = pair(loss, X, y, intercept=True)
+    res = arcs.minimize(distributed, constraint=BALL)
     assert res.success
     assert res.fun == pytest.approx(arcs.minimize(local, constraint=BALL).fun, rel=1e-6)
-    assert rounds(spread) <= 40
+    assert rounds(distributed) <= 40
 
 
 def test_huber_finds_its_intercept_where_almost_no_row_has_curvature():
     X, y = problem("Huber", rows=601)
-    spread, local = pair("Huber", X, 1e4 * y, intercept=True)
+    distributed, local = pair("Huber", X, 1e4 * y, intercept=True)
     x = np.full(X.shape[1], 300.0)
-    assert spread.value(x) == pytest.approx(local.value(x), rel=1e-13)
-    np.testing.assert_allclose(spread.gradient(x), local.gradient(x), atol=1e-9)
+    assert distributed.value(x) == pytest.approx(local.value(x), rel=1e-13)
+    np.testing.assert_allclose(distributed.gradient(x), local.gradient(x), atol=1e-9)
 
 
 def test_many_classes_reach_their_intercepts_without_cross_derivatives():
@@ -143,33 +145,33 @@ def test_very_wide_sparse_rows(loss, ball):
     columns = np.minimum(rng.zipf(1.2, (900, 12)) - 1, rng.integers(20_000, size=(900, 12)))
     entries = (rng.normal(1, 1, columns.size), (np.repeat(np.arange(900), 12), columns.ravel()))
     X = sparse.csr_matrix(entries, shape=(900, 20_000))
-    spread, local = pair(loss, X, targets(loss, X), chunks=450, intercept=True, l2=1e-3)
-    check_same_fit(spread, local, ball)
-    assert rounds(spread) <= (60 if isinstance(ball, arcs.L1Ball) else 300)
+    distributed, local = pair(loss, X, targets(loss, X), chunks=450, intercept=True, l2=1e-3)
+    check_same_fit(distributed, local, ball)
+    assert rounds(distributed) <= (60 if isinstance(ball, arcs.L1Ball) else 300)
 
 
 @pytest.mark.parametrize(("loss", "columns"), [("Logistic", 260), ("Multinomial", 130)])
 def test_a_sampled_hessian_takes_few_rounds_and_follows_the_seed(loss, columns):
     X, y = problem(loss, rows=30_000, columns=columns)
     order = np.argsort(y)
-    spread, local = pair(loss, X[order].astype(np.float32), y[order], 15_000, intercept=True)
-    res = check_same_fit(spread, local, arcs.L2Ball(1.0))
-    assert rounds(spread) <= 40
+    distributed, local = pair(loss, X[order].astype(np.float32), y[order], 15_000, intercept=True)
+    res = check_same_fit(distributed, local, arcs.L2Ball(1.0))
+    assert rounds(distributed) <= 40
     assert 0 < res.nhev < 0.6 * res.njev
-    again = arcs.minimize(spread, constraint=arcs.L2Ball(1.0), max_iter=2)
-    other = arcs.minimize(spread, constraint=arcs.L2Ball(1.0), max_iter=2, rng=1)
+    again = arcs.minimize(distributed, constraint=arcs.L2Ball(1.0), max_iter=2)
+    other = arcs.minimize(distributed, constraint=arcs.L2Ball(1.0), max_iter=2, rng=1)
     assert again.fun == res.history["fun"][2] != other.fun
 
 
 @pytest.mark.parametrize("method", ["fw", "away-fw", "bpcg", "cgs"])
 def test_methods_of_full_passes_take_the_same_steps_as_on_one_machine(method):
     both = pair("Logistic", *problem(), chunks=300, intercept=True)
-    spread, local = (
+    distributed, local = (
         arcs.minimize(f, constraint=BALL, method=method, max_iter=25, options={"lipschitz": 0.5})
         for f in both
     )
-    assert spread.x.any()
-    np.testing.assert_allclose(spread.x, local.x, atol=1e-6)
+    assert distributed.x.any()
+    np.testing.assert_allclose(distributed.x, local.x, atol=1e-6)
 
 
 @pytest.mark.parametrize("order", [0, 1])
@@ -177,19 +179,19 @@ def test_batches_take_the_same_steps_as_on_one_machine(order):
     weights = np.random.default_rng(0).random(600)
     both = pair("Logistic", *problem(), chunks=250, sample_weight=weights, l2=0.1)
     options = {"batch_size": 150, "lipschitz": 3.0, "strong_convexity": 0.1, "d0": 0.1}
-    spread, local = (
+    distributed, local = (
         arcs.minimize(
             f, constraint=BALL, method="arcs-theory", order=order, max_iter=4, options=options
         )
         for f in both
     )
-    assert spread.x.any()
-    np.testing.assert_allclose(spread.x, local.x, atol=1e-7)
+    assert distributed.x.any()
+    np.testing.assert_allclose(distributed.x, local.x, atol=1e-7)
 
 
 def test_the_default_method_runs_on_values_alone():
-    spread, local = pair("Logistic", *problem(columns=4), chunks=300, intercept=True)
-    res = arcs.minimize(spread, constraint=BALL, order=0, tol=1e-5)
+    distributed, local = pair("Logistic", *problem(columns=4), chunks=300, intercept=True)
+    res = arcs.minimize(distributed, constraint=BALL, order=0, tol=1e-5)
     assert res.success
     assert not res.certified
     assert res.fun == pytest.approx(arcs.minimize(local, constraint=BALL).fun, rel=1e-5)
@@ -201,8 +203,8 @@ def test_small_batches_are_refused():
 
 
 def test_budgets_are_kept():
-    spread, local = pair("Logistic", *problem(), intercept=True)
-    res = arcs.minimize(spread, constraint=BALL, max_njev=3000)
+    distributed, local = pair("Logistic", *problem(), intercept=True)
+    res = arcs.minimize(distributed, constraint=BALL, max_njev=3000)
     assert res.status == arcs.Status.MAX_NJEV
     assert res.njev <= 3000
     check_claims(res, local, BALL)
@@ -210,8 +212,8 @@ def test_budgets_are_kept():
 
 def test_integers_strings_and_pickles():
     X, y = problem()
-    spread, local = pair("Logistic", X.round().astype(np.int8), np.array(["no", "yes"])[y])
-    check_same_fit(pickle.loads(pickle.dumps(spread)), local, BALL)
+    distributed, local = pair("Logistic", X.round().astype(np.int8), np.array(["no", "yes"])[y])
+    check_same_fit(pickle.loads(pickle.dumps(distributed)), local, BALL)
 
 
 def spoil(values, bad):

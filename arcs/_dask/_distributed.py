@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Spec
-from .._data import is_far
-from .._objective import Job
+from .._matrices._data import is_far
+from .._objectives._base import Job
 from . import _block
 from ._table import Table, read_table
 
@@ -20,13 +20,13 @@ from ._table import Table, read_table
 FULL_PASS_METHODS = ("arcs", "cgs", "fw", "away-fw", "bpcg")
 
 
-class SpreadData:
+class DistributedData:
     """Blocks of X with their targets and weights, and what one round has found out about them.
 
     Code that is written for local y and weights works on `stand_ins` instead.
     """
 
-    _centred: SpreadData | None = None
+    _centred: DistributedData | None = None
 
     def __init__(
         self, table: Table, sides: list[Any], labelled: bool, weighting: _block.Weighting
@@ -35,9 +35,11 @@ class SpreadData:
         self.shape = (table.starts[-1], table.columns)
         self._table, self._sides = table, sides
         self._labelled, self._weighting = labelled, weighting
-        self._reweighted: tuple[Array, SpreadData] | None = None
-        found = self._round("survey", _block.survey, weighting, _block.merge, labelled)
-        self._survey: _block.Survey = found
+        self._reweighted: tuple[Array, DistributedData] | None = None
+        found = self._round(
+            "statistics", _block.column_statistics, weighting, _block.merge, labelled
+        )
+        self._statistics: _block.ColumnStatistics = found
         with self.graph.releasing_on_error(), np.errstate(over="ignore"):
             self._total = float(found.totals.sum())
             if self._total == 0:
@@ -49,7 +51,7 @@ class SpreadData:
             self._weighting = dataclasses.replace(weighting, classes=found.labels)
 
     @classmethod
-    def read(cls, X: Any, y: Any, sample_weight: Any, labelled: bool) -> SpreadData:
+    def read(cls, X: Any, y: Any, sample_weight: Any, labelled: bool) -> DistributedData:
         """Check a Dask X, and start to hold its blocks on the workers if there is a client."""
         table = read_table(X, y, sample_weight, _block.prepare_matrix)
         vectors = [table.y] if table.weights is None else [table.y, table.weights]
@@ -71,7 +73,7 @@ class SpreadData:
 
         Each class has two rows, since scikit-learn warns of labels that are all distinct.
         """
-        found = self._survey
+        found = self._statistics
         if self._labelled:
             return np.repeat(found.labels, 2), np.repeat(found.totals / self._total, 2)
         mean, variance = _block.mean_and_variance(found.labels, found.totals)
@@ -80,15 +82,15 @@ class SpreadData:
             raise ValueError("y has values so large that the loss overflows; rescale it")
         return np.array([mean - spread, mean + spread]), np.ones(2)
 
-    def reweighted(self, weights: Array) -> SpreadData:
+    def reweighted(self, weights: Array) -> DistributedData:
         """The same rows, with each class scaled to the weight of its stand-ins in `weights`."""
         own = self.stand_ins()[1]
         if np.array_equal(weights, own):
             return self
         if self._reweighted is None or not np.array_equal(weights, self._reweighted[0]):
             factors = np.divide(weights, own, out=np.zeros(len(own)), where=own > 0)[::2]
-            weighting = _block.Weighting(self.shape[1], self._survey.labels, factors)
-            self._reweighted = weights, SpreadData(self._table, self._sides, True, weighting)
+            weighting = _block.Weighting(self.shape[1], self._statistics.labels, factors)
+            self._reweighted = weights, DistributedData(self._table, self._sides, True, weighting)
         return self._reweighted[1]
 
     @property
@@ -96,7 +98,7 @@ class SpreadData:
         """What has been taken off each column, if anything."""
         return self._weighting.centres
 
-    def centred(self) -> SpreadData:
+    def centred(self) -> DistributedData:
         """The same rows, less the means of the columns that are far from zero.
 
         A mean is rounded, so what it leaves of a constant column is far from zero in its turn.
@@ -108,7 +110,7 @@ class SpreadData:
             if (centres == taken).all():
                 return self
             weighting = dataclasses.replace(self._weighting, centres=centres)
-            self._centred = SpreadData(self._table, self._sides, self._labelled, weighting)
+            self._centred = DistributedData(self._table, self._sides, self._labelled, weighting)
         return self._centred.centred()
 
     def column_spreads(self) -> Array:
@@ -148,8 +150,8 @@ class SpreadData:
                 "rows": self.shape[0],
                 "columns": self.shape[1],
                 "blocks": len(self._sides),
-                "entries": self._survey.entries,
-                "sparse": self._survey.sparse,
+                "entries": self._statistics.entries,
+                "sparse": self._statistics.sparse,
                 "column_means": self.column_means,
                 "column_squares": self.column_squares,
                 "solving": solving,

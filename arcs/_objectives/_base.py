@@ -10,10 +10,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._checks import Array, Shape, Spec, check_array
-from ._config import machine_settings
-from ._sets._base import ConvexSet
+from .. import _core
+from .._checks import Array, Shape, Spec, check_array
+from .._machine._config import machine_settings
+from .._sets._base import ConvexSet
 
 MOST_AXES = 31  # one fewer than any NumPy allows, which leaves room to stack points
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._checks import Array
-from .._observed import Observed
+from ..._checks import Array
+from ..._matrices._observed import Observed
 
 # Rows are solved together in pieces of about this many doubles.
 _PIECE = 2**20

@@ -13,13 +13,13 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_array
-from .._data import as_matrix
-from .._estimators._weights import Tally
-from . import _block
-from ._graph import Constant, Graph, new_name
-from ._plan import plan
-from ._spread import SpreadData
-from ._table import check_matrix, join_columns, naming_columns, read_table
+from .._dask import _block
+from .._dask._distributed import DistributedData
+from .._dask._graph import Constant, Graph, new_name
+from .._dask._plan import plan
+from .._dask._table import check_matrix, join_columns, naming_columns, read_table
+from .._matrices._data import as_matrix
+from ._weights import Tally
 
 
 def _check_features(estimator: Any, X: Any, columns: Any, reset: bool) -> None:
@@ -33,11 +33,11 @@ def _check_features(estimator: Any, X: Any, columns: Any, reset: bool) -> None:
     validate_data(estimator, header, reset=reset, skip_check_array=True)
 
 
-def read_spread(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array]:
-    """The surveyed rows, and the stand-ins for their y and weights."""
+def read_distributed(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array]:
+    """The distributed rows, and the stand-ins for their y and weights."""
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but y is None")
-    data = SpreadData.read(X, y, sample_weight, labelled=is_classifier(estimator))
+    data = DistributedData.read(X, y, sample_weight, labelled=is_classifier(estimator))
     with data.graph.releasing_on_error():
         _check_features(estimator, X, data.shape[1], reset=True)
         return data, *data.stand_ins()
@@ -47,7 +47,7 @@ def _tally_block(_: None, block: Any, side: Any) -> Tally:
     return Tally.of(side["weights"], len(side["y"]))
 
 
-def tally_weights(data: SpreadData) -> Tally:
+def tally_weights(data: DistributedData) -> Tally:
     """The sample weights of all the blocks, from one round."""
     tally: Tally = data._round("tally", _tally_block, None, Tally.join)
     return tally

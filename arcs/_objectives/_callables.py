@@ -6,9 +6,9 @@ import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from . import _stored
-from ._checks import Spec, check_count, check_flag
-from ._objective import Job, Objective
+from .. import _stored
+from .._checks import Spec, check_count, check_flag
+from ._base import Job, Objective
 from ._workers import open_workers
 
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._checks import Array, check_array
-from ._low_rank import LowRank
-from ._methods import check_choice
-from ._optional import require
-from ._result import Result
+from .._checks import Array, check_array
+from .._machine._optional import require
+from .._matrices._low_rank import LowRank
+from .._methods import check_choice
+from .._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from . import _core
-from ._checks import Array, Spec, real_array
-from ._config import machine_settings
-from ._frames import is_sparse_frame, tidy_frame
-from ._resources import memory_limit
-from ._sparse import as_csr
+from .. import _core
+from .._checks import Array, Spec, real_array
+from .._checks._frames import is_sparse_frame, tidy_frame
+from .._checks._sparse import as_csr
+from .._machine._config import machine_settings
+from .._machine._resources import memory_limit
 
 # Every solve samples so many rows by their leverage, which is therefore found once for all.
 LEAST_SAMPLED_ROWS = 2000
@@ -106,7 +106,7 @@ def as_matrix(X: Any) -> Any:
 
 
 def _worthwhile_centres(found: Spec) -> Array | None:
-    """Those of a survey, if any. A flag that is merely common is not worth the one-hot kernels."""
+    """The centres found, if any. A flag that is merely common is not worth the one-hot kernels."""
     centres: Array = found["centres"]
     if found.get("uniform"):
         squares = found["column_squares"]

@@ -7,10 +7,10 @@ import os
 import platform
 from pathlib import Path
 
-from . import _core
-from ._checks import Spec, check_count
+from .. import _core
+from .._checks import Spec, check_count
+from .._version import __version__
 from ._resources import memory_limit, processor_limit, usable_processors
-from ._version import __version__
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 

@@ -1,4 +1,4 @@
-"""The nine published rivals, against transcriptions and against their bounds."""
+"""The nine published baselines, against transcriptions and against their bounds."""
 
 from math import ceil, sqrt
 

@@ -28,9 +28,9 @@ def targets(loss, X, classes=3, seed=0):
     return (scores[:, 0] + rng.logistic(size=len(scores)) > 1).astype(int)
 
 
-def check_same_fit(spread, local, ball, **arguments):
+def check_same_fit(distributed, local, ball, **arguments):
     """Solve on Dask, and let the local objective judge the value, the intercept and the gap."""
-    res = arcs.minimize(spread, constraint=ball, max_time=60, **arguments)
+    res = arcs.minimize(distributed, constraint=ball, max_time=60, **arguments)
     assert res.success, res.message
     assert res.certified
     check_claims(res, local, ball)

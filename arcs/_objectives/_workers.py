@@ -15,8 +15,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from ._dask import gather
-from ._resources import usable_processors
+from .._dask import gather
+from .._machine._resources import usable_processors
 
 Call = tuple[Any, ...]  # (x,) or (x, i)
 Functions = tuple[Any, Any]  # (fun, jac)

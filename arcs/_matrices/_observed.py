@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ._checks import Array, real_array
+from .._checks import Array, real_array
+from .._checks._sparse import stored_entries
 from ._data import check_fits
-from ._sparse import stored_entries
 
 Indices = NDArray[np.int64]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Array, check_array, check_present
+from . import Array, check_array, check_present
 
 
 def _one_per_row(values: NDArray[Any], rows: int, name: str) -> NDArray[Any]:

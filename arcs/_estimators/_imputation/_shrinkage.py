@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._completion import MatrixCompletion
-from .._low_rank import LowRank
-from .._minimize import minimize
-from .._observed import Observed
-from .._result import Result
-from .._sets._spectral import NuclearBall
+from ..._matrices._low_rank import LowRank
+from ..._matrices._observed import Observed
+from ..._minimize import minimize
+from ..._objectives._completion import MatrixCompletion
+from ..._result import Result
+from ..._sets._spectral import NuclearBall
 
 _PATH_TOL = 1e-2  # the gap is far above the true error, so this is enough to compare radii
 _FALL = 0.55  # each radius aims at this share of the last shrinkage

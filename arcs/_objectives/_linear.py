@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._checks import Array, Spec, check_flag, check_number
-from ._config import machine_settings
-from ._dask import check_local_order, is_dask, is_spread
-from ._data import Data, as_matrix, is_far
-from ._objective import Job, Objective
-from ._targets import check_labels, check_targets, check_weights
+from .. import _core
+from .._checks import Array, Spec, check_flag, check_number
+from .._checks._targets import check_labels, check_targets, check_weights
+from .._dask import check_local_order, is_dask, is_distributed
+from .._machine._config import machine_settings
+from .._matrices._data import Data, as_matrix, is_far
+from ._base import Job, Objective
 
 # The stopping rule's scale is at least this share of the null model's loss.
 NULL_SHARE = 1e-3
@@ -37,7 +37,7 @@ class LinearModel(Objective):
     _outputs = 1
     _least_scale = 0.0
     _target_centre: float  # `_targets` are y less this
-    _data: Any  # a Data, or a SpreadData
+    _data: Any  # a Data, or a DistributedData
 
     def __init__(
         self,
@@ -50,8 +50,8 @@ class LinearModel(Objective):
     ):
         self._l2 = check_number(l2, "l2")
         self._intercept = check_flag(intercept, "intercept")
-        if is_dask(X) or is_spread(X):
-            self._read_spread(X, y, sample_weight)
+        if is_dask(X) or is_distributed(X):
+            self._read_distributed(X, y, sample_weight)
             return
         check_local_order(y=y, sample_weight=sample_weight)
         X = as_matrix(X)
@@ -63,7 +63,7 @@ class LinearModel(Objective):
         vars(self).update(state)
         if "_target_centre" not in state:  # an older pickle, in which nothing is centred
             self._centre_targets()
-            if is_spread(self._data):
+            if is_distributed(self._data):
                 self._null_intercept = self._guess_intercept()
             elif self._intercept:
                 self._data = self._data.centred(self._weights)
@@ -82,15 +82,15 @@ class LinearModel(Objective):
     def _find_target_centre(self) -> float:
         return 0.0
 
-    def _read_spread(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def _read_distributed(self, X: Any, y: Any, sample_weight: Any) -> None:
         """The rows stay on Dask's workers, and `_targets` and `_weights` are their stand-ins.
 
-        If X has been surveyed already, y and the weights are given for its stand-ins.
+        If X is a `DistributedData` already, y and the weights are given for its stand-ins.
         """
-        from ._dask._spread import SpreadData
+        from .._dask._distributed import DistributedData
 
         labelled = isinstance(self, _Classification)
-        data = X if is_spread(X) else SpreadData.read(X, y, sample_weight, labelled)
+        data = X if is_distributed(X) else DistributedData.read(X, y, sample_weight, labelled)
         with data.graph.releasing_on_error():
             if data is not X:
                 y, sample_weight = data.stand_ins()
@@ -135,11 +135,13 @@ class LinearModel(Objective):
 
     def _core_data(self) -> Any:
         """Dask's rows are centred when they are first needed, since that takes a round."""
-        return self._data.centred() if self._intercept and is_spread(self._data) else self._data
+        return (
+            self._data.centred() if self._intercept and is_distributed(self._data) else self._data
+        )
 
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:
         spec = {**self._loss_spec(), "l2": self._l2, "least_scale": self._least_scale}
-        if is_spread(self._data):
+        if is_distributed(self._data):
             spec.update(null_intercept=self._null_intercept, target_centre=self._target_centre)
             bound: AbstractContextManager[Spec] = self._core_data().bind(job, spec)
             return bound
@@ -174,7 +176,7 @@ class _Regression(LinearModel):
         return float(y[0 if weights is None else weights.argmax()]) if far else 0.0
 
     def _null_loss(self) -> float:
-        if is_spread(self._data) and self._loss != "squared":  # a mean and a variance do not tell
+        if is_distributed(self._data) and self._loss != "squared":  # two moments do not tell
             return self.value(np.zeros(self._data.shape[1]))
         zeros = {"values": np.zeros((len(self._targets), 1)), "column_squares": np.zeros(1)}
         settings = {**machine_settings(), "x": np.zeros(1)}

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, sparse
 
-from . import _stored
-from ._checks import Array, check_array
+from .. import _stored
+from .._checks import Array, check_array
 from ._data import check_fits
 
 # Entries are gathered in pieces of about this many doubles, so that a look-up needs little memory.

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._blas_threads import one_blas_thread
-from ._checks import Array, Spec, check_array, check_number
-from ._data import check_fits
+from .._checks import Array, Spec, check_array, check_number
+from .._machine._blas_threads import one_blas_thread
+from .._matrices._data import check_fits
+from .._matrices._low_rank import LowRank, factorise
+from .._matrices._observed import Observed, read_observed
+from .._sets._base import relative_excess, warn_if_outside
+from .._sets._spectral import NuclearBall
+from ._base import Job, Objective
 from ._linear import NULL_SHARE
-from ._low_rank import LowRank, factorise
-from ._objective import Job, Objective
-from ._observed import Observed, read_observed
-from ._sets._base import relative_excess, warn_if_outside
-from ._sets._spectral import NuclearBall
 
 _LOW_RANK = "arcs-low-rank"  # the core's name for the default method on factors
 _DENSE_SHARE = 0.15  # from this share of observed cells on, dense products beat sparse ones

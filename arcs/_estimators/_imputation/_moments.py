@@ -7,8 +7,8 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Array
-from .._observed import Observed
+from ..._checks import Array
+from ..._matrices._observed import Observed
 
 # Below this share of observed cells, columns are taken to be alike, as the items of ratings are.
 _RATINGS_SHARE = 0.1

@@ -14,15 +14,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._checks import Array, check_seed
-from .._data import check_fits
-from .._frames import frame_library, tidy_frame
-from .._low_rank import LowRank
-from .._observed import Observed, read_observed, with_nan
+from ..._checks import Array, check_seed
+from ..._checks._frames import frame_library, tidy_frame
+from ..._matrices._data import check_fits
+from ..._matrices._low_rank import LowRank
+from ..._matrices._observed import Observed, read_observed, with_nan
+from .._parameters import FLAG, RADIUS, SOLVER_RULES, Rules, check_parameters, one_of
+from .._pickling import StoredEstimator
 from ._fold_in import fold_in
 from ._moments import moments, spreads_differ, standardised
-from ._parameters import FLAG, RADIUS, SOLVER_RULES, Rules, check_parameters, one_of
-from ._pickling import StoredEstimator
 from ._shrinkage import Path, carry_over, choose, helped_columns
 
 _HELD_SHARE = 0.1

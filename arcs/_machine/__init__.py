@@ -1,0 +1,1 @@
+"""What the machine offers: processors, memory, BLAS threads and optional packages."""

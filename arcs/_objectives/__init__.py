@@ -1,0 +1,1 @@
+"""The objectives: linear models, matrix completion, and the user's own functions."""
