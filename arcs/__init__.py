@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import _sets, datasets
+from . import _moved, _sets, datasets  # noqa: F401
 from ._machine._config import show_config
 from ._matrices._low_rank import LowRank
 from ._minimize import minimize

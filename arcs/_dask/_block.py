@@ -118,6 +118,9 @@ class ColumnStatistics:
     scatter: float  # the real targets' squared distances from their blocks' means
 
 
+Survey = ColumnStatistics  # its name in older pickles
+
+
 def column_statistics(weighting: Weighting, block: Any, side: Spec) -> ColumnStatistics:
     """Check one block, and sum what the solve must know before it starts."""
     matrix = weighting.matrix(block, side)

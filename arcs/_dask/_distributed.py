@@ -50,6 +50,11 @@ class DistributedData:
         if labelled:
             self._weighting = dataclasses.replace(weighting, classes=found.labels)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_survey" in state:  # an older pickle
+            self._statistics = vars(self).pop("_survey")
+
     @classmethod
     def read(cls, X: Any, y: Any, sample_weight: Any, labelled: bool) -> DistributedData:
         """Check a Dask X, and start to hold its blocks on the workers if there is a client."""

@@ -154,10 +154,22 @@ class Data:
                 raise ValueError("X has values so large that their squares overflow; rescale it")
             raise ValueError("X contains NaN or infinity")
 
-    def centred(self, weights: Array | None) -> Data:
-        """What `centring` would have made of a matrix that was read without it."""
-        X = self._checked() if self.sparse else self._spec["values"]
-        return Data(X, weights, self._tiled, centring=True)
+    def stored(self) -> Spec:
+        """The matrix as plain values, without what is derived from it or laid out for the core."""
+        if not self.sparse:
+            return {"values": self._spec["values"], "tiled": self._tiled, "taken": None}
+        names = ("values", "indices", "starts", "rows", "columns", "by_rows")
+        matrix = {name: self._spec[name] for name in names}
+        return {**matrix, "tiled": self._tiled, "taken": self.centres}
+
+    @classmethod
+    def restore(cls, stored: Spec, weights: Array | None, centring: bool) -> Data:
+        """From `stored`. A sparse matrix there has had its centres taken off already."""
+        X = _rebuild(stored) if "starts" in stored else stored["values"]
+        data = cls(X, weights, stored["tiled"], centring and stored["taken"] is None)
+        if stored["taken"] is not None:
+            data.centres = stored["taken"]
+        return data
 
     def spec(self, by_rows: bool | None = None) -> Spec:
         """The matrix for the core; if it is sparse, stored by rows, by columns or either way."""

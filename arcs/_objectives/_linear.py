@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core
+from .. import _core, _stored
 from .._checks import Array, Spec, check_flag, check_number
 from .._checks._targets import check_labels, check_targets, check_weights
 from .._dask import check_local_order, is_dask, is_distributed
@@ -59,14 +59,27 @@ class LinearModel(Objective):
         self._data = Data(X, self._weights, self._is_tall(*X.shape), centring=self._intercept)
         self._least_scale = NULL_SHARE * self._null_loss()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *_stored.reduce(self, {}), self.__getstate__()
+
+    @classmethod
+    def _from_state(cls, _: Spec) -> LinearModel:
+        return cls.__new__(cls)  # `__setstate__` fills it, as it does for older pickles
+
+    def __getstate__(self) -> Spec:
+        data = self._data
+        return {**vars(self), "_data": data if is_distributed(data) else data.stored()}
+
+    def __setstate__(self, state: Spec) -> None:
         vars(self).update(state)
+        data = self._data
         if "_target_centre" not in state:  # an older pickle, in which nothing is centred
             self._centre_targets()
-            if is_distributed(self._data):
+            if is_distributed(data):
                 self._null_intercept = self._guess_intercept()
-            elif self._intercept:
-                self._data = self._data.centred(self._weights)
+        if not is_distributed(data):
+            stored = data.stored() if isinstance(data, Data) else data  # older pickles hold a Data
+            self._data = Data.restore(stored, self._weights, self._intercept)
 
     def _read_targets(self, y: Any, sample_weight: Any, rows: int, columns: int) -> None:
         self._weights = check_weights(sample_weight, rows)

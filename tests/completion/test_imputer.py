@@ -1,13 +1,9 @@
 """LowRankImputer."""
 
-import pickle
-from pathlib import Path
-
 import numpy as np
 import pytest
 from completion_problems import nuclear_norm, planted, stored
 from scipy import sparse
-from sklearn.base import clone
 from sklearn.datasets import load_wine
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -197,16 +193,3 @@ def test_bad_input_is_named():
         imputer.predict_entries([3], [0])
     with pytest.raises(TypeError, match="cols"):
         imputer.predict_entries([0], [0.5])
-
-
-def test_a_stored_imputer_still_opens():
-    """It was fitted to the multiplication table of 1..20 by 1..10, less the cell (4, 2)."""
-    imputer = pickle.loads((Path(__file__).parent / "imputer_format_1.pickle").read_bytes())
-    row = 7.5 * np.arange(1.0, 11.0)
-    np.testing.assert_allclose(
-        imputer.transform([np.where(row > 40, np.nan, row)]), [row], rtol=1e-2
-    )
-    assert imputer.predict_entries(4, 2) == pytest.approx(16.01705556)  # as when it was stored
-    table = np.outer(np.arange(1.0, 21.0), 10.0 ** np.arange(10))
-    assert imputer.scale is False
-    assert (clone(imputer).fit(table).scale_ == 1).all()

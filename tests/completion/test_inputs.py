@@ -1,8 +1,5 @@
 """The forms that MatrixCompletion reads, and LowRank."""
 
-import pickle
-from pathlib import Path
-
 import numpy as np
 import pytest
 from completion_problems import assert_solved, planted, stored, value_and_gap
@@ -157,8 +154,3 @@ def test_factors_multiply_and_check_their_shapes():
         x[3, 0]
     with pytest.raises(ValueError, match="shapes"):
         arcs.LowRank(X, [1.0], X)
-
-
-def test_stored_factors_still_open():
-    x = pickle.loads((Path(__file__).parent / "low_rank_format_1.pickle").read_bytes())
-    assert np.array_equal(pickle.loads(pickle.dumps(x)).toarray(), [[3, 0, -3], [6, 0, -6]])

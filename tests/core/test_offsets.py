@@ -1,14 +1,11 @@
 """With an intercept, columns and targets far from zero give the centred data's answer."""
 
-import copy
-import pickle
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
 from linear_problems import assert_identical, dense, every_loss, every_shape, main_losses, make
-from offset_problems import OFFSETS, move, moved
+from offset_problems import move, moved
 from scipy import sparse
 from set_references import FAMILIES
 
@@ -256,19 +253,3 @@ def test_estimates_of_rounding_are_above_it_but_not_far(shape, loss):
     worst = np.max(shares, axis=0)
     assert (worst < 1.0).all()
     assert (worst > 1e-3).all()
-
-
-def stored_problems():
-    """Those whose objectives are in the fixture, pickled before anything was centred."""
-    return [
-        moved((30, 5, None), "LeastSquares", weighted=True),
-        moved((30, 5, None), "Multinomial", layout=sparse.csc_array),
-        moved((30, 5, None), "Huber", OFFSETS[:1], sparse.csr_array),
-    ]
-
-
-def test_objectives_from_older_pickles_are_centred_too():
-    stored = pickle.loads((Path(__file__).parent / "uncentred_objectives.pickle").read_bytes())
-    for M, objective in zip(stored_problems(), stored, strict=True):
-        for each in (objective, copy.copy(objective), pickle.loads(pickle.dumps(objective))):
-            M.certify(arcs.minimize(each, constraint=arcs.L1Ball(2.0)))

@@ -1,8 +1,5 @@
 """Polytopes with rounding residue, redundant rows, uneven units and far bounds."""
 
-import pickle
-from pathlib import Path
-
 import numpy as np
 import polytope_problems
 import pytest
@@ -110,12 +107,3 @@ def test_an_answer_on_a_slanted_face_is_a_success_between_far_bounds(far):
 def test_residue_among_very_uneven_units_is_not_misread(seed):
     verdict = judge(seed)
     assert verdict.kind == "solved", verdict
-
-
-def test_a_polytope_pickled_in_format_1_opens_and_solves():
-    """It is ``Polytope([[1, 1, 0]], [1], [[0, 1, 1]], [1], bounds=(0, 2))``."""
-    region = pickle.loads(Path(__file__).with_name("polytope_format_1.pickle").read_bytes())
-    res = arcs.minimize(
-        lambda x: np.sum((x - 1) ** 2), jac=lambda x: 2 * (x - 1), constraint=region
-    )
-    np.testing.assert_allclose(res.x, [2 / 3, 1 / 3, 2 / 3], atol=1e-5)

@@ -11,12 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sklearn
+from offset_problems import OFFSETS, moved
+from scipy import sparse
 from sklearn.base import clone
 
 import arcs
 from arcs import _stored
 
-FIXTURES = Path(__file__).with_name("pickles")
+FIXTURES = Path(__file__).with_name("fixtures")
 X = np.cos(np.outer(np.arange(1, 31), [1.0, 2.3, 3.7]))
 Y = X @ [2.0, -1.0, 0.0] + 0.3 * np.sin(np.arange(30))
 LABELS = np.array(["low", "middle", "high"])[np.digitize(Y, [-0.7, 0.7])]
@@ -27,6 +29,10 @@ MAKERS = {
     "ARCSRegressorCV": lambda: arcs.ARCSRegressorCV([0.1, 2.0], cv=2).fit(X, Y),
     "Result": lambda: arcs.minimize(arcs.LeastSquares(X, Y), constraint=arcs.L1Ball(2.0)),
 }
+
+
+def load(name):
+    return pickle.loads((FIXTURES / f"{name}.pickle").read_bytes())
 
 
 class Plain(pickle.Unpickler):
@@ -42,7 +48,7 @@ class Subclass(arcs.ARCSRegressor):
 @pytest.mark.parametrize("version", range(1, _stored.FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", MAKERS)
 def test_stored_pickles_open_and_work(name, version):
-    stored = pickle.loads((FIXTURES / f"{name}-{version}.pickle").read_bytes())
+    stored = load(f"{name}-{version}")
     fresh = MAKERS[name]()
     assert type(stored) is getattr(arcs, name)
     if name == "Result":
@@ -88,6 +94,43 @@ def test_a_parameter_that_an_old_pickle_lacks_gets_its_default():
     assert restore(name, version, state).delta == 1.0
     with pytest.raises(ValueError, match="upgrade arcs"):
         restore(name, version + 1, state)
+
+
+def test_a_stored_imputer_still_opens():
+    """It was fitted to the multiplication table of 1..20 by 1..10, less the cell (4, 2)."""
+    imputer = load("LowRankImputer-1")
+    row = 7.5 * np.arange(1.0, 11.0)
+    np.testing.assert_allclose(
+        imputer.transform([np.where(row > 40, np.nan, row)]), [row], rtol=1e-2
+    )
+    assert imputer.predict_entries(4, 2) == pytest.approx(16.01705556)  # as when it was stored
+    table = np.outer(np.arange(1.0, 21.0), 10.0 ** np.arange(10))
+    assert imputer.scale is False
+    assert (clone(imputer).fit(table).scale_ == 1).all()
+
+
+def test_stored_factors_still_open():
+    x = load("LowRank-1")
+    assert np.array_equal(pickle.loads(pickle.dumps(x)).toarray(), [[3, 0, -3], [6, 0, -6]])
+
+
+def test_a_stored_polytope_opens_and_solves():
+    """It is ``Polytope([[1, 1, 0]], [1], [[0, 1, 1]], [1], bounds=(0, 2))``."""
+    res = arcs.minimize(
+        lambda x: np.sum((x - 1) ** 2), jac=lambda x: 2 * (x - 1), constraint=load("Polytope-1")
+    )
+    np.testing.assert_allclose(res.x, [2 / 3, 1 / 3, 2 / 3], atol=1e-5)
+
+
+def test_objectives_pickled_before_anything_was_centred_are_centred_too():
+    problems = [
+        moved((30, 5, None), "LeastSquares", weighted=True),
+        moved((30, 5, None), "Multinomial", layout=sparse.csc_array),
+        moved((30, 5, None), "Huber", OFFSETS[:1], sparse.csr_array),
+    ]
+    for M, objective in zip(problems, load("uncentred_objectives"), strict=True):
+        for each in (objective, copy.copy(objective), pickle.loads(pickle.dumps(objective))):
+            M.certify(arcs.minimize(each, constraint=arcs.L1Ball(2.0)))
 
 
 if __name__ == "__main__":
