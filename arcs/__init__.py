@@ -11,7 +11,7 @@ from ._objectives._callables import FiniteSum
 from ._objectives._completion import MatrixCompletion
 from ._objectives._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
 from ._path import radius_path
-from ._presentation._plots import plot_convergence, plot_path
+from ._plots import plot_convergence, plot_path
 from ._result import Result, Status
 from ._sets import *  # noqa: F403
 from ._version import __version__

@@ -28,7 +28,6 @@ HOMES = {
     "arcs._linear": _public("Huber", "LeastSquares", "Logistic", "Multinomial", "SquaredHinge"),
     "arcs._low_rank": _public("LowRank"),
     "arcs._observed": {"Observed": "arcs._matrices._observed:Observed"},
-    "arcs._plots": _public("plot_convergence", "plot_path"),
 }
 
 

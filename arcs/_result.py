@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from . import _stored
 from ._checks import Spec
-from ._presentation import _display
+from ._presentation import _curves, _display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,9 +98,7 @@ class Result(OptimizeResult):
         ax: Axes | None = None,
     ) -> Axes:
         """Plot the history, and return the axes. The arguments are those of `plot_convergence`."""
-        from ._presentation._plots import plot_convergence
-
-        return plot_convergence(self, x, y=y, optimum=optimum, ax=ax)
+        return _curves.draw_histories([self], [self.method], x, y, optimum, ax)
 
     def __repr__(self) -> str:
         return _display.as_text(self)

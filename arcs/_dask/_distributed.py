@@ -12,7 +12,6 @@ import numpy as np
 
 from .._checks import Array, Spec
 from .._matrices._data import is_far
-from .._objectives._base import Job
 from . import _block
 from ._table import Table, read_table
 
@@ -125,15 +124,10 @@ class DistributedData:
         return spreads
 
     @contextlib.contextmanager
-    def bind(self, job: Job, loss: Spec) -> Iterator[Spec]:
+    def bind(self, loss: Spec, settings: Spec, solving: bool) -> Iterator[Spec]:
         """Describe a model on these rows to the core. `loss` describes it on the stand-ins."""
-        solving = job.constraint is not None
-        method = job.settings.get("method")
-        if (
-            solving
-            and method not in FULL_PASS_METHODS
-            and "batch_size" not in job.settings["options"]
-        ):
+        method = settings.get("method")
+        if solving and method not in FULL_PASS_METHODS and "batch_size" not in settings["options"]:
             raise ValueError(
                 f"on Dask each batch of method {method!r} is a round of communication, so its "
                 "small batches would take days; use method='arcs', or give a large batch with "
@@ -145,7 +139,7 @@ class DistributedData:
             self._total,
             {**shared, "all_rows": self.shape[0]},
             loss["targets"][::2] if self._labelled else None,
-            job.settings["threads"] or 1,  # Dask runs a block on each core
+            settings["threads"] or 1,  # Dask runs a block on each core
             loss["target_centre"],
         )
         with self.graph.releasing_on_error():
@@ -160,6 +154,6 @@ class DistributedData:
                 "column_means": self.column_means,
                 "column_squares": self.column_squares,
                 "solving": solving,
-                "measuring": method == "arcs" and job.settings["order"] == 1,
+                "measuring": method == "arcs" and settings["order"] == 1,
                 "round": lambda ask: self._round("answer", _block.answer, (model, ask), _block.add),
             }

@@ -199,9 +199,3 @@ def read_table(X: Any, y: Any, sample_weight: Any, convert: Callable[[list[Any]]
     return Table(
         graph, starts, int(matrix.columns), keys, matched["y"], matched.get("sample_weight")
     )
-
-
-def check_unmoved(value: Any, name: str) -> None:
-    """Refuse a Dask y or weights for a local X, if the order of its rows depends on Dask's plan."""
-    if getattr(value, "ndim", 0) and plan(Graph(), {name: value})[name].lineage.moves:
-        raise unknown_order(name)

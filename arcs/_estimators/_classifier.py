@@ -12,11 +12,10 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 
 from .._checks import Array
-from .._dask import lazy_on_dask, summed_on_dask
 from .._objectives._linear import Logistic, Multinomial, SquaredHinge
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
-from ._inputs import checked_score, encode_labels, linear_scores
+from ._inputs import checked_score, encode_labels, lazy_on_dask, linear_scores
 from ._parameters import NONE, Rules, instance_of, one_of
 from ._problem import Problem
 from ._search import RadiusSearch
@@ -47,7 +46,7 @@ def _class_factors(class_weight: dict[Any, Any], classes: list[Any]) -> Array:
 class Classifier(ClassifierMixin, LinearEstimator):
     """Labels, class weights and predictions."""
 
-    score = summed_on_dask(checked_score(ClassifierMixin.score))
+    score = checked_score(ClassifierMixin.score)
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
         self.classes_, positions = encode_labels(y)

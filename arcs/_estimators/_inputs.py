@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +18,12 @@ from .._checks import Array, check_present, real_array
 from .._checks._frames import tidy_frame
 from .._checks._sparse import as_csr
 from .._checks._targets import check_weights
-from .._dask import Method, check_local_order, is_dask, is_distributed
+from .._dask import is_dask, is_distributed
+from .._dask._local import check_local_order
 from .._matrices._data import Data
 from ._weights import Tally
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 _FORMATS = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
 # Predictions widen about this many float32 entries at a time.
@@ -38,6 +42,7 @@ def _safe_to_convert(X: Any) -> Any:
 
 def _check_targets(estimator: Any, y: Any, sample_weight: Any) -> None:
     """scikit-learn would take masked entries and dates for numbers, and names no row."""
+    check_local_order(y=y, sample_weight=sample_weight)
     for name, values in (("y", y), ("sample_weight", sample_weight)):
         if values is None or sparse.issparse(values):
             continue
@@ -48,14 +53,32 @@ def _check_targets(estimator: Any, y: Any, sample_weight: Any) -> None:
 
 
 def checked_score(method: Method) -> Method:
-    """Make ``score`` refuse the targets and weights that ``fit`` refuses."""
+    """Make ``score`` take what ``fit`` takes: it sums Dask's blocks, and refuses bad targets."""
 
     @functools.wraps(method)
     def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
+        if is_dask(X):
+            from ._on_dask import score_blocks
+
+            return score_blocks(self, X, y, sample_weight)
         _check_targets(self, y, sample_weight)
         return method(self, X, y, sample_weight=sample_weight)
 
     return cast(Method, score)
+
+
+def lazy_on_dask(method: Method) -> Method:
+    """Make a prediction a lazy Dask array if X is a Dask collection."""
+
+    @functools.wraps(method)
+    def predict(self: Any, X: Any) -> Any:
+        if not is_dask(X):
+            return method(self, X)
+        from ._on_dask import predict_lazily
+
+        return predict_lazily(self, method.__name__, X)
+
+    return cast(Method, predict)
 
 
 def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
@@ -64,7 +87,6 @@ def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[A
         from ._on_dask import read_distributed
 
         return read_distributed(estimator, X, y, sample_weight)
-    check_local_order(y=y, sample_weight=sample_weight)
     _check_targets(estimator, y, sample_weight)
     numeric = not is_classifier(estimator)
     X, y = validate_data(estimator, _safe_to_convert(X), y, y_numeric=numeric, **_FORMATS)

@@ -9,11 +9,10 @@ import numpy as np
 from sklearn.base import RegressorMixin
 
 from .._checks import Array
-from .._dask import lazy_on_dask, summed_on_dask
 from .._objectives._linear import Huber, LeastSquares
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
-from ._inputs import checked_score, linear_scores
+from ._inputs import checked_score, lazy_on_dask, linear_scores
 from ._parameters import POSITIVE, Rules, one_of
 from ._problem import Problem
 from ._radii import spread
@@ -30,7 +29,7 @@ _RULES = {
 class Regressor(RegressorMixin, LinearEstimator):
     """Real targets and predictions."""
 
-    score = summed_on_dask(checked_score(RegressorMixin.score))
+    score = checked_score(RegressorMixin.score)
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
         return y, sample_weight

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .. import _core, _stored
 from .._checks import Array, Spec, check_flag, check_number
 from .._checks._targets import check_labels, check_targets, check_weights
-from .._dask import check_local_order, is_dask, is_distributed
+from .._dask import is_dask, is_distributed
+from .._dask._local import check_local_order
 from .._machine._config import machine_settings
 from .._matrices._data import Data, as_matrix, is_far
 from ._base import Job, Objective
@@ -156,7 +157,10 @@ class LinearModel(Objective):
         spec = {**self._loss_spec(), "l2": self._l2, "least_scale": self._least_scale}
         if is_distributed(self._data):
             spec.update(null_intercept=self._null_intercept, target_centre=self._target_centre)
-            bound: AbstractContextManager[Spec] = self._core_data().bind(job, spec)
+            solving = job.constraint is not None
+            bound: AbstractContextManager[Spec] = self._core_data().bind(
+                spec, job.settings, solving
+            )
             return bound
         spec.update(column_squares=self._data.column_squares, leverage=self._data.leverage)
         return nullcontext({**spec, **self._data.fastest(self._layout(job))})

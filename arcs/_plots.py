@@ -2,62 +2,27 @@
 
 from __future__ import annotations
 
-import collections
-import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import Array, check_array
-from .._machine._optional import require
-from .._matrices._low_rank import LowRank
-from .._methods import check_choice
-from .._result import Result
+from ._checks import Array
+from ._matrices._low_rank import LowRank
+from ._methods import check_choice
+from ._presentation._curves import LOG_SPREAD, draw_histories, gridded
+from ._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The sliding methods, which share plots most, take Okabe and Ito's colour-blind palette.
-_COLOURS = {
-    "arcs": "#000000",
-    "arcs-theory": "#d55e00",
-    "cgs": "#0072b2",
-    "scgs": "#e69f00",
-    "storc": "#009e73",
-    "spider-cgs": "#cc79a7",
-    "fw": "#8c8c8c",
-    "away-fw": "#56b4e9",
-    "bpcg": "#6a3d9a",
-    "sfw": "#8c564b",
-    "svrf": "#a6b521",
-}
-_DASHES = ("-", "--", ":", "-.")  # tell apart several runs of one method
-_X_LABELS = {
-    "njev": "gradient queries",
-    "nfev": "function queries",
-    "nhev": "rows sampled for curvature",
-    "nlo": "linear-oracle calls",
-    "time": "time (s)",
-    "nit": "epochs",
-}
 _PATH_LABELS = {
     "coefficients": "coefficient",
     "singular_values": "singular value",
     "fun": "objective",
 }
-_MARKED_POINTS = 20  # a curve of at most this many shows each
-_LOG_SPREAD = 10  # runs whose lengths differ by more than this get a logarithmic axis
 _MOST_PATHS = 200
 _NAMED_PATHS = 10  # as many as Matplotlib has colours
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        _, ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")
-    assert ax is not None
-    ax.grid(visible=True, alpha=0.25)
-    return ax
 
 
 def _check_results(results: Any) -> list[Result]:
@@ -112,40 +77,7 @@ def plot_convergence(
     results = [results] if isinstance(results, Result) else results
     runs = _check_results(results.values() if isinstance(results, Mapping) else results)
     labels = list(results) if isinstance(results, Mapping) else [run.method for run in runs]
-    y = ("gap" if optimum is None else "fun") if y is None else y
-    check_choice(x, "x", _X_LABELS)
-    check_choice(y, "y", ("gap", "fun"))
-    if optimum is not None and y != "fun":
-        raise ValueError("optimum applies only to y='fun'")
-    offset = 0.0 if optimum is None else check_array(optimum, "optimum").item()
-    if x == "njev" and not any(run.njev for run in runs):
-        x = "nfev"
-
-    ax = _axes(ax)
-    dashes: dict[str, Any] = collections.defaultdict(lambda: itertools.cycle(_DASHES))
-    ends: list[float] = []
-    positive = False
-    for label, run in zip(labels, runs, strict=True):
-        heights = run.history[y] - offset
-        spent = np.arange(len(heights)) if x == "nit" else run.history[x]
-        ends.extend(spent[-1:][spent[-1:] > 0])
-        positive |= bool(np.any((heights > 0) & (heights < np.inf)))
-        ax.plot(
-            spent,
-            heights,
-            label=str(label),
-            color=_COLOURS.get(run.method),
-            linestyle=next(dashes[run.method]),
-            marker="." if len(heights) <= _MARKED_POINTS else "",
-        )
-    if ends and max(ends) > _LOG_SPREAD * min(ends):
-        ax.set_xscale("log", nonpositive="mask")
-    if positive and (y == "gap" or optimum is not None):
-        ax.set_yscale("log")
-    name = "Frank-Wolfe gap" if y == "gap" else "objective" if optimum is None else "f(x) - f*"
-    ax.set(xlabel=_X_LABELS[x], ylabel=name)
-    ax.legend(fontsize="small")
-    return ax
+    return draw_histories(runs, labels, x, y, optimum, ax)
 
 
 def _path_entries(result: Result, y: str) -> Array:
@@ -207,7 +139,7 @@ def plot_path(
     if labels is not None and len(labels) != width:
         raise ValueError(f"names has {len(labels)} entries, but there are {width} curves")
 
-    ax = _axes(ax)
+    ax = gridded(ax)
     radii = [run.radius for run in runs]
     sizes = np.abs(table).max(axis=0)
     shown = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _MOST_PATHS)]
@@ -217,7 +149,7 @@ def plot_path(
             ax.plot(radii, table[:, j], label=label, marker="." if len(runs) == 1 else "")
         else:
             ax.plot(radii, table[:, j], color="0.7", linewidth=0.7, zorder=1)
-    if 0 < _LOG_SPREAD * radii[0] < radii[-1] and radii[len(radii) // 2] < radii[-1] / 3:
+    if 0 < LOG_SPREAD * radii[0] < radii[-1] and radii[len(radii) // 2] < radii[-1] / 3:
         ax.set_xscale("log")  # the radii are spaced geometrically
     ax.set(xlabel="radius", ylabel=_PATH_LABELS[y])
     if labels is not None and len(shown):
