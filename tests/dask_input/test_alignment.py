@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from shuffled_frames import FEATURES, MOVES, TRUTH, check_aligned, dd, sources, tables
+from support.shuffled_frames import FEATURES, MOVES, TRUTH, check_aligned, dd, sources, tables
 
 import arcs
 

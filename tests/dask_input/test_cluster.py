@@ -7,9 +7,9 @@ import time
 
 import numpy as np
 import pytest
-from distributed_problems import check_same_fit, problem
 from scipy import sparse
-from shuffled_frames import MOVES, check_aligned, sources
+from support.distributed_problems import check_same_fit, problem
+from support.shuffled_frames import MOVES, check_aligned, sources
 
 import arcs
 

@@ -4,9 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
-from distributed_problems import problem
 from scipy import sparse
 from sklearn.base import clone
+from support.distributed_problems import problem
 
 import arcs
 

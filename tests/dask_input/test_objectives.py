@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from distributed_problems import LOSSES, check_claims, check_same_fit, problem, targets
 from scipy import sparse, special
+from support.distributed_problems import LOSSES, check_claims, check_same_fit, problem, targets
 
 import arcs
 

@@ -4,9 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
-from linear_problems import every_loss, make
-from offset_problems import move, moved
 from scipy import sparse
+from support.linear_problems import every_loss, make
+from support.offset_problems import move, moved
 
 import arcs
 

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pytest
 from scipy import sparse
-from shared_data import libsvm, needs_data
 from sklearn import linear_model, svm
 from sklearn.datasets import make_classification, make_regression
+from support.shared_data import libsvm, needs_data
 
 import arcs
 

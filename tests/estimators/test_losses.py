@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from scipy import optimize, sparse, special
-from shared_data import binary, libsvm, needs_data
 from sklearn.datasets import load_digits, load_wine
+from support.shared_data import binary, libsvm, needs_data
 
 import arcs
 

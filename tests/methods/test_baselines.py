@@ -4,7 +4,7 @@ from math import ceil, sqrt
 
 import numpy as np
 import pytest
-import transcriptions as T
+from support import transcriptions as T
 
 both_orders = pytest.mark.parametrize("order", [1, 0])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from scipy.special import logsumexp
-from transcriptions import Problem
+from support.transcriptions import Problem
 
 import arcs
 from arcs._methods import METHODS

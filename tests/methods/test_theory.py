@@ -4,7 +4,7 @@ from math import floor, log, log2, sqrt
 
 import numpy as np
 import pytest
-from transcriptions import Problem, arcs_theory, take
+from support.transcriptions import Problem, arcs_theory, take
 
 import arcs
 

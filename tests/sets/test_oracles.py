@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
-from set_references import FAMILIES
+from support.set_references import FAMILIES
 
 import arcs
 

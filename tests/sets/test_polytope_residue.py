@@ -1,9 +1,9 @@
 """Polytopes with rounding residue, redundant rows, uneven units and far bounds."""
 
 import numpy as np
-import polytope_problems
 import pytest
 from campaign.verdict import judge
+from support import polytope_problems
 
 import arcs
 

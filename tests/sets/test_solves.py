@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
-from set_references import FAMILIES
+from support.set_references import FAMILIES
 
 import arcs
 

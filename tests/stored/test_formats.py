@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sklearn
-from offset_problems import OFFSETS, moved
 from scipy import sparse
 from sklearn.base import clone
+from support.offset_problems import OFFSETS, moved
 
 import arcs
 from arcs import _stored

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from completion_problems import nuclear_norm, planted, stored
 from scipy import sparse
 from sklearn.datasets import load_wine
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
+from support.completion_problems import nuclear_norm, planted, stored
 
 import arcs
 

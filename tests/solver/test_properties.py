@@ -10,9 +10,9 @@ import hypothesis
 import numpy as np
 import pytest
 from hypothesis import strategies as st
-from linear_problems import LOSSES, dense, make
 from scipy import sparse
-from set_references import FAMILIES, Reference
+from support.linear_problems import LOSSES, dense, make
+from support.set_references import FAMILIES, Reference
 
 import arcs
 from arcs._methods import METHODS

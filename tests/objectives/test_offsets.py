@@ -4,10 +4,17 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from linear_problems import assert_identical, dense, every_loss, every_shape, main_losses, make
-from offset_problems import move, moved
 from scipy import sparse
-from set_references import FAMILIES
+from support.linear_problems import (
+    assert_identical,
+    dense,
+    every_loss,
+    every_shape,
+    main_losses,
+    make,
+)
+from support.offset_problems import move, moved
+from support.set_references import FAMILIES
 
 import arcs
 from arcs import _core

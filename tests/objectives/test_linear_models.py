@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from linear_problems import (
+from scipy import sparse
+from support.linear_problems import (
     Problem,
     either_intercept,
     every_loss,
@@ -10,8 +11,7 @@ from linear_problems import (
     main_losses,
     make,
 )
-from scipy import sparse
-from shared_data import binary, needs_data, optima
+from support.shared_data import binary, needs_data, optima
 
 import arcs
 

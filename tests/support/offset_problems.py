@@ -4,8 +4,9 @@ import dataclasses
 from fractions import Fraction
 
 import numpy as np
-from linear_problems import Problem, dense, make
 from scipy import sparse
+
+from support.linear_problems import Problem, dense, make
 
 # Timestamps in seconds and milliseconds, a negative id, and a coordinate. Eighths survive each.
 OFFSETS = (1.7e9, 1.7e12, -4e13, 4700.0)

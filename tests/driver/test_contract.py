@@ -5,8 +5,8 @@ import warnings
 
 import numpy as np
 import pytest
-from linear_problems import SHAPES, assert_identical, either_intercept, every_shape, make
 from scipy.optimize import Bounds, OptimizeResult
+from support.linear_problems import SHAPES, assert_identical, either_intercept, every_shape, make
 
 import arcs
 

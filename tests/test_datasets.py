@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 import skimage.io
-from shared_data import needs_data, optima
 from sklearn.linear_model import LogisticRegression
+from support.shared_data import needs_data, optima
 
 import arcs
 from arcs import datasets

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from black_box_cases import (
+from scipy.optimize import rosen, rosen_der
+from support.black_box_cases import (
     BOX,
     CENTRE,
     SOLUTION,
@@ -12,7 +13,6 @@ from black_box_cases import (
     bowl_gradient,
     gap_of,
 )
-from scipy.optimize import rosen, rosen_der
 
 import arcs
 from arcs import Status

@@ -2,8 +2,15 @@
 
 import numpy as np
 import pytest
-from linear_problems import dense, either_intercept, every_loss, every_shape, main_losses, make
 from scipy import sparse
+from support.linear_problems import (
+    dense,
+    either_intercept,
+    every_loss,
+    every_shape,
+    main_losses,
+    make,
+)
 
 import arcs
 

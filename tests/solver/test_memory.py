@@ -8,8 +8,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from linear_problems import either_intercept, make
 from scipy import sparse
+from support.linear_problems import either_intercept, make
 
 import arcs
 from arcs import _core

@@ -9,8 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import threadpoolctl
-from linear_problems import assert_identical, either_intercept, every_loss, every_shape, make
 from scipy import sparse
+from support.linear_problems import (
+    assert_identical,
+    either_intercept,
+    every_loss,
+    every_shape,
+    make,
+)
 
 import arcs
 from arcs import _core

@@ -4,7 +4,8 @@ import lzma
 
 import numpy as np
 import pytest
-from completion_problems import (
+from scipy import linalg, sparse
+from support.completion_problems import (
     assert_solved,
     nuclear_norm,
     onto_ball,
@@ -12,8 +13,7 @@ from completion_problems import (
     stored,
     value_and_gap,
 )
-from scipy import linalg, sparse
-from shared_data import FOLDER, needs_data, optima
+from support.shared_data import FOLDER, needs_data, optima
 
 import arcs
 

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from black_box_cases import BOX, LogisticTerms, bowl
+from support.black_box_cases import BOX, LogisticTerms, bowl
 
 import arcs
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from completion_problems import nuclear_norm, onto_ball, onto_simplex
 from sklearn.datasets import load_digits
+from support.completion_problems import nuclear_norm, onto_ball, onto_simplex
 
 import arcs
 

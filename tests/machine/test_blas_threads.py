@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import threadpoolctl
-from completion_problems import planted, stored
+from support.completion_problems import planted, stored
 
 import arcs
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from completion_problems import assert_solved, planted, stored, value_and_gap
 from scipy import sparse
+from support.completion_problems import assert_solved, planted, stored, value_and_gap
 
 import arcs
 

@@ -6,7 +6,8 @@ import pickle
 
 import numpy as np
 import pytest
-from black_box_cases import (
+from scipy.optimize import approx_fprime
+from support.black_box_cases import (
     BOX,
     CENTRE,
     SOLUTION,
@@ -16,7 +17,6 @@ from black_box_cases import (
     bowl_gradient,
     gap_of,
 )
-from scipy.optimize import approx_fprime
 
 import arcs
 from arcs import Status

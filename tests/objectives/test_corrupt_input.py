@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from linear_problems import every_shape, make
 from scipy import sparse
+from support.linear_problems import every_shape, make
 
 import arcs
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from linear_problems import (
+from scipy import optimize, sparse
+from support.linear_problems import (
     Problem,
     dense,
     either_intercept,
@@ -11,7 +12,6 @@ from linear_problems import (
     main_losses,
     make,
 )
-from scipy import optimize, sparse
 
 import arcs
 

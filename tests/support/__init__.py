@@ -1,0 +1,1 @@
+"""Problems and independent answers that several test files share."""
