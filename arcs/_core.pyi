@@ -1,13 +1,17 @@
+from collections.abc import Callable
 from typing import Any
 
 def solve(
     objective: dict[str, Any],
     constraint: dict[str, Any],
     settings: dict[str, Any],
-    fields: dict[str, Any],
+    receive: Callable[[dict[str, Any]], object],
     /,
 ) -> None:
-    """Run a method. Once there is a point, ``fields`` describes the best one, even if it raises."""
+    """Run a method, and for as long as it succeeds run it on at each of ``settings["levels"]``.
+
+    `receive` is given the best point of each run that has one, even if the run raises.
+    """
 
 def evaluate(objective: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """The "value" at ``settings["x"]``, or with ``settings["gradient"]`` the "gradient"."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ._checks import check_count, check_number
+from ._checks import Spec, check_count, check_number
 
 _CONSTANTS = ("diameter", "lipschitz", "smoothing")
 _SLIDING = ("condg", *_CONSTANTS)
@@ -25,8 +25,10 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "svrf": (*_CONSTANTS, "batch_size"),
 }
 METHODS = tuple(_OPTIONS)
+IN_FACTORS = "arcs-low-rank"  # the default method, as it runs on a completion
+_CORE_METHODS = (*METHODS, IN_FACTORS)  # in the order of the core's Method
 
-_STEP_RULES = ("open-loop", "short", "line-search")  # in the order of the core's StepRule
+_STEP_RULES = ("open-loop", "short", "line-search")  # the core's StepRule, from 1 on
 
 
 def check_method(method: Any) -> str:
@@ -36,6 +38,11 @@ def check_method(method: Any) -> str:
     if method.lower() not in _OPTIONS:
         raise ValueError(f"unknown method {method!r}; the methods are {', '.join(_OPTIONS)}")
     return method.lower()
+
+
+def core_settings(settings: Spec) -> Spec:
+    """The settings as the core takes them: the options among the rest, the method as a number."""
+    return {**settings, **settings["options"], "method": _CORE_METHODS.index(settings["method"])}
 
 
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
@@ -48,10 +55,10 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
 def _check_option(method: str, name: str, value: Any) -> tuple[str, float]:
     if name == "condg":
         choice = check_choice(value, name, ("plain", "corrective"))
-        return "corrective", float(choice == "corrective")
+        return "corrective", choice == "corrective"
     if name == "step":
         choice = check_choice(value, name, _STEP_RULES if method == "fw" else _STEP_RULES[1:])
-        return name, float(_STEP_RULES.index(choice))
+        return name, 1 + _STEP_RULES.index(choice)
     if name == "batch_size":
         return name, float(check_count(value, name, least=1))
     return name, check_number(value, name, positive=name not in ("strong_convexity", "variance"))

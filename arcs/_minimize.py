@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds
@@ -13,13 +13,21 @@ from scipy.optimize import Bounds
 from . import _core
 from ._checks import Array, Shape, Spec, check_count, check_flag, check_number, check_seed
 from ._machine._config import machine_settings
-from ._methods import check_method, check_options
+from ._methods import check_method, check_options, core_settings
 from ._monitor import monitor
 from ._objectives._base import Job, Objective
 from ._objectives._callables import Function
-from ._result import Result, make_result
+from ._result import Result, Status, make_result
 from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._coordinate import Box
+
+
+class Levels(NamedTuple):
+    """In place of a constraint: a set, and further radii at which the same solver goes on."""
+
+    first: Any
+    later: list[float]
+    receive: Callable[[Result], None]
 
 
 def minimize(
@@ -109,7 +117,8 @@ def minimize(
     """
     began = time.monotonic()
     objective = _check_objective(fun, jac)
-    constraint = _check_constraint(constraint)
+    levels = constraint if isinstance(constraint, Levels) else None
+    constraint = check_constraint(levels.first if levels else constraint)
     method = check_method(method)
     order = _check_order(order, objective)
     if callback is not None and not callable(callback):
@@ -141,23 +150,29 @@ def minimize(
     set_spec = constraint._describe(job.shape)
     if start is not None:
         settings.update(start=start, outside=_must_move(constraint, start, x0))
+    if levels:
+        settings.update(levels=np.array(levels.later), level_count=len(levels.later))
+    latest: list[Result] = []
 
     def present(fields: Spec) -> Spec:
         return objective._present(fields, job)
 
-    fields: Spec = {}
+    def receive(fields: Spec) -> None:
+        latest[:] = [make_result(present(fields), method, exact=order == 1)]
+        if levels and latest[0].status != Status.INTERRUPTED:
+            levels.receive(latest[0])
+
     try:
         with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:
             if settings["max_time"] is not None:  # checking the start can take a decomposition
                 settings["max_time"] = max(settings["max_time"] - (time.monotonic() - began), 0.0)
-            _core.solve(spec, set_spec, {**job.settings, "callback": report}, fields)
-        return make_result(present(fields), method, exact=order == 1)
+            _core.solve(spec, set_spec, {**core_settings(settings), "callback": report}, receive)
     except BaseException as error:
-        if "status" in fields:
-            with contextlib.suppress(AttributeError, MemoryError):
-                result = make_result(present(fields), method, exact=order == 1)
-                error.arcs_result = result  # type: ignore[attr-defined]
+        if latest:
+            with contextlib.suppress(AttributeError):
+                error.arcs_result = latest[0]  # type: ignore[attr-defined]
         raise
+    return latest[0]
 
 
 def _check_objective(fun: Any, jac: Any) -> Objective:
@@ -168,7 +183,8 @@ def _check_objective(fun: Any, jac: Any) -> Objective:
     return fun
 
 
-def _check_constraint(constraint: Any) -> ConvexSet:
+def check_constraint(constraint: Any) -> ConvexSet:
+    """The user's constraint as a set."""
     if isinstance(constraint, Bounds):  # which stores a scalar as an array of one entry
         lower, upper = (np.squeeze(b) if b.size == 1 else b for b in (constraint.lb, constraint.ub))
         return Box(lower, upper)

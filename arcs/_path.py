@@ -1,34 +1,19 @@
-"""Solutions for a range of radii, each started from those before it."""
+"""Solutions for a range of radii, each of which goes on from the one before."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, check_array
-from ._minimize import minimize
+from ._checks import Array, Spec, check_array
+from ._minimize import Levels, check_constraint, minimize
 from ._objectives._base import Objective
 from ._result import Result
-from ._sets._base import ROUNDING, ConvexSet
+from ._sets._base import ROUNDING, ConvexSet, same
 from ._sets._coordinate import L1Ball
-
-# A point is on the boundary if growing by this share takes it out of the set.
-_NEARNESS = 1e-3
-
-
-class _Solution(NamedTuple):
-    radius: float
-    region: Any
-    x: Any
-
-    def is_held_back(self) -> bool:
-        """Whether a larger set would move the solution."""
-        if not isinstance(self.region, ConvexSet):
-            return False
-        return self.region._excess((1.0 + _NEARNESS) * self.x) > 0
 
 
 def radius_path(
@@ -39,7 +24,8 @@ def radius_path(
 ) -> list[Result]:
     """Minimise one objective over a set of each radius.
 
-    The radii are solved from the smallest up, each from a guess made of the solutions before it.
+    The radii are solved from the smallest up, each from the solution before it. Sets that differ
+    only in size share one solver, which keeps all that it has learned of the objective.
 
     Parameters
     ----------
@@ -77,8 +63,7 @@ def radius_path(
     order = np.argsort(values, kind="stable")
     results: list[Result] = []
     try:
-        for result in follow_path(objective, values[order], constraint, **minimize_arguments):
-            results.append(result)
+        follow_path(objective, values[order], constraint, results.append, **minimize_arguments)
     except BaseException as error:
         vars(error)["arcs_path"] = results
         raise
@@ -99,18 +84,52 @@ def follow_path(
     objective: Objective | Callable[..., Any],
     radii: Iterable[float],
     constraint: Callable[[float], Any],
+    receive: Callable[[Result], None],
     x0: Any = None,
     **minimize_arguments: Any,
-) -> Iterator[Result]:
-    """The result for each of some ascending radii, holding only the last two."""
-    recent: list[_Solution] = []
-    for radius in map(float, radii):
-        region = constraint(radius)
-        start = _guess(recent, radius, region, x0) if recent else x0
-        result = minimize(objective, start, constraint=region, **minimize_arguments)
-        result["radius"] = radius
-        recent = [*recent[-1:], _Solution(radius, region, result.x)]
-        yield result
+) -> None:
+    """Give `receive` the result for each of some ascending radii, as soon as it is known."""
+    ahead = [(radius, check_constraint(constraint(radius))) for radius in map(float, radii)]
+
+    def finish(result: Result) -> None:
+        result["radius"] = ahead.pop(0)[0]
+        receive(result)
+
+    start = x0
+    while ahead:  # one solver for each stretch of sets of one shape, and after each failure
+        regions = [region for _, region in ahead]
+        shape = getattr(objective, "_shape", None) or (
+            regions[0]._shape if start is None else np.shape(start)
+        )
+        levels = Levels(regions[0], _later_levels(regions, shape), finish)
+        last = minimize(objective, start, constraint=levels, **minimize_arguments)
+        start = _carry_over(last, *ahead[0], x0) if ahead else None
+
+
+def _later_levels(regions: list[ConvexSet], shape: Any) -> list[float]:
+    """The core's radii of the sets after the first, for as long as they are multiples of it."""
+    if shape is None or len(regions) == 1:
+        return []
+    first = regions[0]._spec(shape)
+    levels = []
+    for region in regions[1:]:
+        level = _level(first, region._spec(shape))
+        if level is None:
+            break
+        levels.append(level)
+    return levels
+
+
+def _level(first: Spec, spec: Spec) -> float | None:
+    """The radius at which the core would turn `first` into `spec`, to the bit, if there is one."""
+    if first["kind"] == spec["kind"] == "box":
+        old, new = (float(np.abs([box["lower"], box["upper"]]).max()) for box in (first, spec))
+        alike = old > 0 and all(same(first[k] / old * new, spec[k]) for k in ("lower", "upper"))
+        return new if alike else None
+    if "radius" not in spec or first["kind"] != spec["kind"]:
+        return None
+    alike = all(key == "radius" or same(first.get(key), spec[key]) for key in spec)
+    return spec["radius"] if alike else None
 
 
 def shrink_into(region: Any, x: Array) -> Array | None:
@@ -124,19 +143,13 @@ def shrink_into(region: Any, x: Array) -> Array | None:
     return x if excess <= ROUNDING else None
 
 
-def _guess(recent: list[_Solution], radius: float, region: Any, x0: Any) -> Any:
-    """A start for the next radius: along the line through the last two solutions, if it can be."""
-    last = recent[-1]
+def _carry_over(last: Result, radius: float, region: ConvexSet, x0: Any) -> Any:
+    """A start in the next set, from the last solution if it can be."""
     if not isinstance(last.x, np.ndarray):
         return last.x
-    x = last.x
-    earlier, origin = (recent[0].radius, recent[0].x) if len(recent) > 1 else (0.0, 0.0)
-    if earlier < last.radius and last.is_held_back():
-        x = x + (radius - last.radius) / (last.radius - earlier) * (x - origin)
-        x[x * last.x <= 0] = 0.0  # a sparse path bends where a coordinate reaches zero
-    start = shrink_into(region, x)
+    start = shrink_into(region, last.x)
     if start is None and last.radius > 0:  # a set that is no ball may still scale with its radius
         start = shrink_into(region, last.x * (radius / last.radius))
-    if start is None and isinstance(region, ConvexSet) and region._excess(last.x) > 0:
+    if start is None and region._excess(last.x) > 0:
         return x0  # a cold start; on a vertex or a face, f might not be defined
     return last.x if start is None else start

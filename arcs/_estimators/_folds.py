@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
@@ -118,9 +117,14 @@ class HeldOut:
 
 
 def _follow(
-    model: Any, problem: Problem, data: Rows, radii: Array, coef: Array | None
-) -> Iterator[tuple[Result, ...]]:
-    """The solutions at each radius, starting near `coef` if it is given."""
+    model: Any,
+    problem: Problem,
+    data: Rows,
+    radii: Array,
+    coef: Array | None,
+    receive: Callable[[list[Result]], None],
+) -> None:
+    """Give `receive` the solutions at each radius, starting near `coef` if it is given."""
     if len(radii) == 0:
         return
     maker = model._ball_maker(problem)
@@ -128,11 +132,15 @@ def _follow(
     settings = model._solver_arguments()
     if threading.current_thread() is not threading.main_thread():
         settings["callback"] = data.check_wanted
-    paths = [
-        follow_path(objective, radii, maker, start, **settings)
-        for objective, start in zip(problem.objectives, starts, strict=True)
-    ]
-    yield from zip(*paths, strict=True)
+    waiting: dict[float, list[Result]] = {}
+
+    def collect(result: Result) -> None:
+        waiting.setdefault(result.radius, []).append(result)
+        if len(waiting[result.radius]) == len(starts):
+            receive(waiting.pop(result.radius))
+
+    for objective, start in zip(problem.objectives, starts, strict=True):
+        follow_path(objective, radii, maker, collect, start, **settings)
 
 
 def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> Fold:
@@ -141,14 +149,9 @@ def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> F
         data.X[fold.train], data.targets[fold.train], data.weights_at(fold.train)
     )
     held_out = HeldOut(scorer, data, fold)
-    # One path would leap from the best radius to beyond the largest, and extrapolate wildly.
-    beyond = radii >= fold.outer_radius
-    solutions = itertools.chain(
-        _follow(model, problem, data, radii[~beyond], fold.coef),
-        _follow(model, problem, data, radii[beyond], fold.outer_coef),
-    )
     fold.scores, fold.merits = [], []
-    for results in solutions:
+
+    def record(results: list[Result]) -> None:
         model._set_coefficients(problem, results)
         score, merit = held_out.judge(model)
         fold.scores.append(score)
@@ -157,6 +160,11 @@ def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, radii: Array) -> F
         if merit > fold.best:
             fold.best, fold.coef = merit, model.coef_
         fold.unfinished = next((res for res in results if not res.success), fold.unfinished)
+
+    # Radii beyond the largest so far start from there, and not from the best.
+    beyond = radii >= fold.outer_radius
+    _follow(model, problem, data, radii[~beyond], fold.coef, record)
+    _follow(model, problem, data, radii[beyond], fold.outer_coef, record)
     if beyond.any():
         fold.outer_radius, fold.outer_coef = float(radii[-1]), model.coef_
     return fold

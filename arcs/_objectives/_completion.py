@@ -15,12 +15,12 @@ from .._machine._blas_threads import one_blas_thread
 from .._matrices._data import check_fits
 from .._matrices._low_rank import LowRank, factorise
 from .._matrices._observed import Observed, read_observed
+from .._methods import IN_FACTORS
 from .._sets._base import relative_excess, warn_if_outside
 from .._sets._spectral import NuclearBall
 from ._base import Job, Objective
 from ._linear import NULL_SHARE
 
-_LOW_RANK = "arcs-low-rank"  # the core's name for the default method on factors
 _DENSE_SHARE = 0.15  # from this share of observed cells on, dense products beat sparse ones
 
 
@@ -91,7 +91,7 @@ class MatrixCompletion(Objective):
         sparse_products = False
         if isinstance(job.constraint, NuclearBall) and _is_default(job.settings):
             sparse_products = not dense
-            job.settings["method"] = _LOW_RANK
+            job.settings["method"] = IN_FACTORS
             spec.update(_factored_start(job, job.constraint.radius))
         elif job.constraint is not None:
             self._prepare_dense(job)
@@ -112,7 +112,7 @@ class MatrixCompletion(Objective):
             job.settings.update(start=start, outside=not excess <= 0)
 
     def _present(self, fields: Spec, job: Job) -> Spec:
-        if job.settings["method"] == _LOW_RANK:
+        if job.settings["method"] == IN_FACTORS:
             factors = _unpack(fields["x"], *self._shape)
             return {**fields, "x": factors if self._gives_factors else factors.toarray()}
         x = fields["x"].reshape(self._shape)

@@ -106,7 +106,7 @@ class ConvexSet(abc.ABC):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ConvexSet) or type(other) is not type(self):
             return NotImplemented
-        return all(_same(own, other._parameters[name]) for name, own in self._parameters.items())
+        return all(same(own, other._parameters[name]) for name, own in self._parameters.items())
 
     def __hash__(self) -> int:
         numbers = (value for value in self._parameters.values() if isinstance(value, int | float))
@@ -129,7 +129,8 @@ class ConvexSet(abc.ABC):
         return cls(**state)
 
 
-def _same(first: Any, second: Any) -> bool:
+def same(first: Any, second: Any) -> bool:
+    """Whether two parameters are equal, be they arrays, sparse matrices or anything else."""
     if sparse.issparse(first) and sparse.issparse(second):
         return bool(first.shape == second.shape and (first != second).nnz == 0)
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):

@@ -16,17 +16,20 @@ static double now(void) {
 }
 
 Context context_new(void) {
-    Context context = {.threads = 1,
-                       .started = now(),
-                       .deadline = INFINITY,
-                       .next_poll = POLL_INTERVAL,
-                       .outcome = RUNNING,
-                       .byte_limit = SIZE_MAX / 2,
-                       .allocations_left = -1};
-    for (int counter = 0; counter < COUNTERS; counter++) {
-        context.limits[counter] = INT64_MAX;
-    }
+    Context context = {.threads = 1, .byte_limit = SIZE_MAX / 2, .allocations_left = -1};
+    context_restart(&context, INFINITY, NULL);
     return context;
+}
+
+void context_restart(Context *context, double deadline, const Index *limits) {
+    context->started = now();
+    context->deadline = deadline;
+    context->next_poll = POLL_INTERVAL;
+    context->outcome = RUNNING;
+    for (int counter = 0; counter < COUNTERS; counter++) {
+        context->counts[counter] = 0;
+        context->limits[counter] = limits ? limits[counter] : INT64_MAX;
+    }
 }
 
 double context_elapsed(const Context *context) { return now() - context->started; }

@@ -33,7 +33,10 @@ typedef struct Context {
 /* A context with no limits, one thread and the baseline instruction set. */
 Context context_new(void);
 
-/* Seconds since the context was made. */
+/* Starts the clock and the counts again, with new budgets. NULL sets no limits. */
+void context_restart(Context *context, double deadline, const Index *limits);
+
+/* Seconds since the clock started. */
 double context_elapsed(const Context *context);
 
 /* Checks the deadline and, now and then, the host's signals. Every long loop calls it, from the

@@ -1,5 +1,6 @@
 /* Both ends of a round: a request leaves the solve as a dict of arrays, and a worker answers it. */
-#include "binding/distributed.h"
+#include "binding/bind.h"
+#include "binding/entries.h"
 
 #include "binding/arrays.h"
 #include "binding/spec.h"

@@ -8,5 +8,6 @@ PyObject *entry_solve(PyObject *module, PyObject *args);
 PyObject *entry_evaluate(PyObject *module, PyObject *args);
 PyObject *entry_lmo(PyObject *module, PyObject *args);
 PyObject *entry_column_statistics(PyObject *module, PyObject *args);
+PyObject *entry_answer_block(PyObject *module, PyObject *args);
 
 #endif

@@ -3,7 +3,6 @@
 #include "binding/entries.h"
 
 #include "base/threads.h"
-#include "binding/distributed.h"
 
 #ifdef ARCS_SYSTEM_BLAS
 static const char BLAS_SOURCE[] = "system OpenBLAS";

@@ -1,8 +1,58 @@
 /* The kinds of objective. */
+#include "binding/arrays.h"
+
 #include "binding/bind.h"
-#include "binding/low_rank.h"
 #include "binding/spec.h"
-#include "binding/distributed.h"
+#include "core.h"
+
+static Code recheck(Host *host, const void *matrix) {
+    return matrix_check_structure(&host->context, matrix);
+}
+
+Code bind_linear_model(Host *host, PyObject *spec, Objective **out) {
+    LinearData data = {.outputs = 1};
+    const char *loss = "";
+    TRY(bind_matrix(host, spec, &data.matrix));
+    TRY(spec_text(host, spec, "loss", &loss));
+    TRY(spec_double(spec, "parameter", &data.parameter));
+    TRY(spec_index(spec, "outputs", &data.outputs));
+    TRY(spec_double(spec, "l2", &data.l2));
+    TRY(spec_flag(spec, "intercept", &data.has_intercept));
+    TRY(spec_doubles(host, spec, "targets", data.matrix.rows, &data.targets));
+    TRY(spec_doubles(host, spec, "weights", data.matrix.rows, &data.weights));
+    TRY(spec_doubles(host, spec, "column_squares", data.matrix.columns, &data.column_squares));
+    TRY(spec_doubles(host, spec, "leverage", data.matrix.rows, &data.leverage));
+    data.loss = loss_find(loss);
+    TRY(spec_require(data.loss && data.targets && data.column_squares && data.outputs > 0 &&
+                         (data.outputs == 1 || data.loss == &multinomial_loss),
+                     "a part of the linear model"));
+    TRY(linear_model_create(&host->context, &data, out));
+    host->recheck = recheck;
+    host->recheck_data = &((LinearModel *)*out)->data.matrix;
+    return OK;
+}
+
+static Code bind_completion(Host *host, PyObject *spec, Objective **out) {
+    CompletionData data = {0};
+    Shape shape;
+    TRY(shape_read(spec, &shape));
+    TRY(spec_require(shape.axes == 2 && shape.size > 0, "the shape of a matrix"));
+    data.rows = shape.lengths[0];
+    data.columns = shape.lengths[1];
+    TRY(spec_index(spec, "count", &data.count));
+    TRY(spec_indices(host, spec, "cells", data.count, &data.cells));
+    TRY(spec_doubles(host, spec, "targets", data.count, &data.targets));
+    TRY(spec_double(spec, "l2", &data.l2));
+    TRY(spec_flag(spec, "dense", &data.dense));
+    TRY(spec_index(spec, "start_rank", &data.start_rank));
+    TRY(spec_require(data.start_rank >= 0 && data.start_rank <= index_min(data.rows, data.columns),
+                     "the rank of the start"));
+    TRY(spec_doubles(host, spec, "start", data.start_rank * (1 + data.rows + data.columns),
+                     &data.start));
+    TRY(spec_require(data.cells && data.targets && (data.start || data.start_rank == 0),
+                     "a part of the completion problem"));
+    return completion_create(&host->context, &data, out);
+}
 
 static const struct {
     const char *kind;

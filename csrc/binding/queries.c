@@ -10,7 +10,7 @@
 
 typedef Code (*Query)(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
 
-static PyObject *run(Query query, PyObject *args) {
+static PyObject *ask(Query query, PyObject *args) {
     PyObject *spec = NULL;
     PyObject *settings = NULL;
     if (!PyArg_ParseTuple(args, "O!O!", &PyDict_Type, &spec, &PyDict_Type, &settings)) {
@@ -31,14 +31,15 @@ static Code put_rounding(const Objective *objective, const double *x, PyObject *
                          PyObject *answer) {
     bool wanted = false;
     TRY(spec_flag(settings, "rounding", &wanted));
-    if (!wanted || !objective->value_error || !objective->gradient_error) {
+    if (!wanted || !objective->rounding) {
         return OK;
     }
     double *errors = NULL;
     RESERVE(objective->context, errors, objective->dim);
-    objective->gradient_error(objective, x, errors);
+    objective->rounding->gradient(objective, x, errors);
     TRY(spec_put(answer, "gradient_error", array_from_vector(objective->dim, errors)));
-    return spec_put(answer, "value_error", PyFloat_FromDouble(objective->value_error(objective)));
+    return spec_put(answer, "value_error",
+                    PyFloat_FromDouble(objective->rounding->value(objective)));
 }
 
 static Code evaluate(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
@@ -140,15 +141,15 @@ static Code column_statistics(Host *host, PyObject *spec, PyObject *settings, Py
 
 PyObject *entry_evaluate(PyObject *module, PyObject *args) {
     (void)module;
-    return run(evaluate, args);
+    return ask(evaluate, args);
 }
 
 PyObject *entry_lmo(PyObject *module, PyObject *args) {
     (void)module;
-    return run(lmo, args);
+    return ask(lmo, args);
 }
 
 PyObject *entry_column_statistics(PyObject *module, PyObject *args) {
     (void)module;
-    return run(column_statistics, args);
+    return ask(column_statistics, args);
 }

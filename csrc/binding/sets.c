@@ -1,16 +1,9 @@
 /* The kinds of set. */
 #include "binding/arrays.h"
 
-#include "base/memory.h"
 #include "binding/bind.h"
-#include "binding/low_rank.h"
 #include "binding/spec.h"
-#include "sets/birkhoff.h"
-#include "sets/convex_hull.h"
-#include "sets/group_ball.h"
-#include "sets/knapsack.h"
-#include "sets/l2_ball.h"
-#include "sets/lp_ball.h"
+#include "core.h"
 
 /* What the specs of most sets hold. */
 typedef struct {
@@ -101,7 +94,14 @@ static Code polytope(const Request *r, Set **out) {
 }
 
 static Code spectral(const Request *r, Set **out) {
-    return bind_spectral_set(r->host, r->spec, out);
+    const npy_intp *sides = r->shape.lengths;
+    bool symmetric = false;
+    TRY(spec_flag(r->spec, "symmetric", &symmetric));
+    TRY(spec_require(r->shape.axes == 2 && r->shape.size > 0 &&
+                         (!symmetric || sides[0] == sides[1]),
+                     "the shape of the matrix"));
+    return symmetric ? spectraplex_create(&r->host->context, sides[0], r->radius, out)
+                     : nuclear_ball_create(&r->host->context, sides[0], sides[1], r->radius, out);
 }
 
 static const struct {

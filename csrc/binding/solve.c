@@ -1,28 +1,28 @@
-/* A whole solve: settings in, and the best point and history out however it ends. */
+/* The life of a Solver: settings in, and for each level the best point and the history out, however
+ * its run ends. */
 #include "binding/entries.h"
 
-#include "base/memory.h"
 #include "binding/arrays.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
-#include "solver/solver.h"
+#include "core.h"
 
 static const char *const COUNTER_NAMES[COUNTERS] = {[COUNT_VALUES] = "nfev",
                                                     [COUNT_GRADIENTS] = "njev",
                                                     [COUNT_CURVATURE] = "nhev",
                                                     [COUNT_ORACLE] = "nlo"};
 
-static Code describe(const Driver *driver, const Snapshot *snapshot, PyObject *fields) {
-    const Index *counts = driver->context->counts;
+static Code describe(const Run *run, const Snapshot *snapshot, PyObject *fields) {
+    const Index *counts = run->context->counts;
     TRY(spec_put(fields, "x", array_from_vector(snapshot->size, snapshot->x)));
-    if (driver->objective->intercepts > 0) {
+    if (run->objective->intercepts > 0) {
         TRY(spec_put(fields, "intercept",
-                     array_from_vector(driver->objective->intercepts, snapshot->intercept)));
+                     array_from_vector(run->objective->intercepts, snapshot->intercept)));
     }
     TRY(spec_put(fields, "fun", PyFloat_FromDouble(snapshot->value)));
     TRY(spec_put(fields, "gap", PyFloat_FromDouble(snapshot->gap)));
     TRY(spec_put(fields, "gap_error", PyFloat_FromDouble(snapshot->gap_error)));
-    TRY(spec_put(fields, "nit", PyLong_FromLongLong(driver->epoch)));
+    TRY(spec_put(fields, "nit", PyLong_FromLongLong(run->epoch)));
     for (int counter = 0; counter < COUNTERS; counter++) {
         TRY(spec_put(fields, COUNTER_NAMES[counter], PyLong_FromLongLong(counts[counter])));
     }
@@ -30,15 +30,15 @@ static Code describe(const Driver *driver, const Snapshot *snapshot, PyObject *f
 }
 
 /* The Python side takes a dict that describes the snapshot, and returns True to stop. */
-static Code call_back(Driver *driver, const Snapshot *snapshot) {
-    Host *host = driver->context->host;
+static Code call_back(const Run *run, const Snapshot *snapshot) {
+    Host *host = run->context->host;
     const bool entered = host_enter(host);
     PyObject *fields = PyDict_New();
-    PyObject *answer = fields && describe(driver, snapshot, fields) == OK
-                           ? PyObject_CallOneArg(driver->callback_data, fields)
+    PyObject *answer = fields && describe(run, snapshot, fields) == OK
+                           ? PyObject_CallOneArg(run->settings.callback_data, fields)
                            : NULL;
     const Code code = !answer             ? ERROR_HOST
-                      : answer == Py_True ? context_stop(driver->context, CALLBACK)
+                      : answer == Py_True ? context_stop(run->context, CALLBACK)
                                           : OK;
     Py_XDECREF(answer);
     Py_XDECREF(fields);
@@ -46,94 +46,128 @@ static Code call_back(Driver *driver, const Snapshot *snapshot) {
     return code == OK && host->recheck ? host->recheck(host, host->recheck_data) : code;
 }
 
-static Code read_options(Host *host, PyObject *settings, Driver *driver) {
-    PyObject *given = spec_get(settings, "options");
-    TRY(spec_require(given && PyDict_Check(given), "options"));
-    Option *options = NULL;
-    RESERVE(&host->context, options, PyDict_Size(given));
-    driver->options = options;
-    PyObject *key = NULL;
-    PyObject *value = NULL;
-    for (Py_ssize_t position = 0; PyDict_Next(given, &position, &key, &value); options++) {
-        TRY(host_keep(host, Py_NewRef(key)));
-        options->name = PyUnicode_AsUTF8(key);
-        TRY(spec_require(options->name && PyFloat_Check(value), "an option"));
-        options->value = PyFloat_AS_DOUBLE(value);
-        driver->option_count++;
+static Code read_settings(Host *host, PyObject *spec, Settings *settings) {
+    const struct {
+        const char *key;
+        double *value;
+    } numbers[] = {
+        {"tol", &settings->tol},
+        {"atol", &settings->atol},
+        {"max_time", &settings->max_time},
+        {"batch_size", &settings->batch_size},
+        {"smoothing", &settings->smoothing},
+        {"lipschitz", &settings->lipschitz},
+        {"strong_convexity", &settings->strong_convexity},
+        {"variance", &settings->variance},
+        {"diameter", &settings->diameter},
+        {"d0", &settings->d0},
+        {"initial_error", &settings->initial_error},
+    };
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) {
+        TRY(spec_double(spec, numbers[i].key, numbers[i].value));
     }
+    Index method = METHOD_ARCS;
+    Index order = 1;
+    Index step = STEP_DEFAULT;
+    PyObject *callback = NULL;
+    TRY(spec_index(spec, "method", &method));
+    TRY(spec_index(spec, "order", &order));
+    TRY(spec_index(spec, "step", &step));
+    TRY(spec_flag(spec, "corrective", &settings->corrective));
+    TRY(spec_index(spec, "max_iter", &settings->max_epochs));
+    TRY(spec_index(spec, "max_nfev", settings->limits + COUNT_VALUES));
+    TRY(spec_index(spec, "max_njev", settings->limits + COUNT_GRADIENTS));
+    TRY(spec_index(spec, "max_nlo", settings->limits + COUNT_ORACLE));
+    TRY(spec_object(host, spec, "callback", &callback));
+    settings->method = (Method)method;
+    settings->order = (int)order;
+    settings->step = (StepRule)step;
+    settings->callback = callback ? call_back : NULL;
+    settings->callback_data = callback;
     return OK;
 }
 
-static Code read_settings(Host *host, PyObject *settings, Driver *driver) {
-    Context *context = &host->context;
-    PyObject *callback = NULL;
-    Index order = 1;
-    TRY(spec_index(settings, "order", &order));
-    TRY(spec_double(settings, "tol", &driver->tol));
-    TRY(spec_double(settings, "atol", &driver->atol));
-    TRY(spec_index(settings, "max_iter", &driver->max_epochs));
-    TRY(spec_double(settings, "max_time", &context->deadline));
-    TRY(spec_index(settings, "max_nfev", context->limits + COUNT_VALUES));
-    TRY(spec_index(settings, "max_njev", context->limits + COUNT_GRADIENTS));
-    TRY(spec_index(settings, "max_nlo", context->limits + COUNT_ORACLE));
-    TRY(spec_object(host, settings, "callback", &callback));
-    driver->order = order != 0;
-    driver->callback = callback ? call_back : NULL;
-    driver->callback_data = callback;
-    TRY(spec_require(order ? driver->objective->has_gradients : driver->objective->has_values,
-                     "the oracle for this order"));
-    return read_options(host, settings, driver);
-}
-
-static Code run(Host *host, PyObject *objective, PyObject *set, PyObject *settings,
-                Driver *driver) {
-    TRY(bind_objective(host, objective, &driver->objective));
-    TRY(bind_set(host, set, &driver->set));
-    TRY(spec_require(driver->set->dim == driver->objective->dim, "the size of the set"));
-    TRY(read_settings(host, settings, driver));
-    const char *method = "";
-    const double *start = NULL;
-    bool outside = false;
-    TRY(spec_text(host, settings, "method", &method));
-    TRY(spec_doubles(host, settings, "start", driver->set->dim, &start));
-    TRY(spec_flag(settings, "outside", &outside));
-    driver->free_start = !start;
-    Code code = OK;
-    WITHOUT_GIL(host, code, methods_solve(driver, method, start, outside));
-    return code;
-}
-
 /* Adds the member of each row at `offset`, which is a double or an Index, as an array. */
-static Code put_column(const Driver *driver, PyObject *history, const char *name, int type,
+static Code put_column(const Run *run, PyObject *history, const char *name, int type,
                        size_t offset) {
     static_assert(sizeof(Index) == sizeof(double), "the columns are copied alike");
-    PyObject *array = PyArray_SimpleNew(1, &(npy_intp){driver->rows}, type);
-    for (Index i = 0; array && i < driver->rows; i++) {
+    PyObject *array = PyArray_SimpleNew(1, &(npy_intp){run->rows}, type);
+    for (Index i = 0; array && i < run->rows; i++) {
         memcpy(PyArray_GETPTR1((PyArrayObject *)array, i),
-               (const char *)(driver->history + i) + offset, sizeof(double));
+               (const char *)(run->history + i) + offset, sizeof(double));
     }
     return spec_put(history, name, array);
 }
 
-static Code put_history(const Driver *driver, PyObject *fields) {
+static Code put_history(const Run *run, PyObject *fields) {
     PyObject *history = PyDict_New();
     TRY(spec_put(fields, "history", history)); /* from here on `fields` keeps it alive */
-    TRY(put_column(driver, history, "time", NPY_DOUBLE, offsetof(HistoryRow, time)));
-    TRY(put_column(driver, history, "fun", NPY_DOUBLE, offsetof(HistoryRow, value)));
-    TRY(put_column(driver, history, "gap", NPY_DOUBLE, offsetof(HistoryRow, gap)));
+    TRY(put_column(run, history, "time", NPY_DOUBLE, offsetof(HistoryRow, time)));
+    TRY(put_column(run, history, "fun", NPY_DOUBLE, offsetof(HistoryRow, value)));
+    TRY(put_column(run, history, "gap", NPY_DOUBLE, offsetof(HistoryRow, gap)));
     for (size_t counter = 0; counter < COUNTERS; counter++) {
-        TRY(put_column(driver, history, COUNTER_NAMES[counter], NPY_INT64,
+        TRY(put_column(run, history, COUNTER_NAMES[counter], NPY_INT64,
                        offsetof(HistoryRow, counts) + counter * sizeof(Index)));
     }
     return OK;
 }
 
-static Code report(const Driver *driver, Outcome outcome, PyObject *fields) {
-    TRY(describe(driver, &driver->best, fields));
-    TRY(put_history(driver, fields));
-    TRY(spec_put(fields, "note", PyUnicode_FromString(driver->note)));
-    TRY(spec_put(fields, "peak_bytes", PyLong_FromSize_t(driver->context->peak_bytes)));
-    return spec_put(fields, "status", PyLong_FromLong(outcome));
+static Code report(const Run *run, Outcome outcome, PyObject *receive) {
+    PyObject *fields = PyDict_New();
+    const bool described =
+        fields && describe(run, &run->best, fields) == OK && put_history(run, fields) == OK &&
+        spec_put(fields, "note", PyUnicode_FromString(run->note)) == OK &&
+        spec_put(fields, "peak_bytes", PyLong_FromSize_t(run->context->peak_bytes)) == OK &&
+        spec_put(fields, "status", PyLong_FromLong(outcome)) == OK;
+    PyObject *answer = described ? PyObject_CallOneArg(receive, fields) : NULL;
+    Py_XDECREF(fields);
+    Py_XDECREF(answer);
+    return answer ? OK : ERROR_HOST;
+}
+
+/* The best point is reported even if the run raised. */
+static Code run_and_report(Host *host, Solver *solver, const double *start, bool outside,
+                           PyObject *receive) {
+    Code code = OK;
+    WITHOUT_GIL(host, code, solver_run(solver, start, outside));
+    if (!solver_result(solver)->best.x) {
+        return code;
+    }
+    PyObject *pending[3];
+    PyErr_Fetch(pending, pending + 1, pending + 2);
+    const Code reported =
+        report(solver_result(solver), code == OK ? host->context.outcome : INTERRUPTED, receive);
+    if (pending[0]) {
+        PyErr_Restore(pending[0], pending[1], pending[2]);
+    }
+    return reported == OK ? code : reported;
+}
+
+static Code solve(Host *host, PyObject *objective_spec, PyObject *set_spec, PyObject *spec,
+                  PyObject *receive) {
+    Objective *objective = NULL;
+    Set *set = NULL;
+    Settings settings = settings_default();
+    Solver *solver = NULL; /* it goes with the host's context */
+    TRY(bind_objective(host, objective_spec, &objective));
+    TRY(bind_set(host, set_spec, &set));
+    TRY(read_settings(host, spec, &settings));
+    TRY(solver_create(objective, set, &settings, &solver));
+
+    const double *start = NULL;
+    const double *levels = NULL;
+    bool outside = false;
+    Index count = 0;
+    TRY(spec_doubles(host, spec, "start", set->dim, &start));
+    TRY(spec_flag(spec, "outside", &outside));
+    TRY(spec_index(spec, "level_count", &count));
+    TRY(spec_doubles(host, spec, "levels", count, &levels));
+    TRY(run_and_report(host, solver, start, outside, receive));
+    for (Index i = 0; levels && i < count && outcome_is_success(host->context.outcome); i++) {
+        TRY(solver_set_level(solver, levels[i]));
+        TRY(run_and_report(host, solver, NULL, false, receive));
+    }
+    return OK;
 }
 
 PyObject *entry_solve(PyObject *module, PyObject *args) {
@@ -141,26 +175,15 @@ PyObject *entry_solve(PyObject *module, PyObject *args) {
     PyObject *objective = NULL;
     PyObject *set = NULL;
     PyObject *settings = NULL;
-    PyObject *fields = NULL;
-    if (!PyArg_ParseTuple(args, "O!O!O!O!", &PyDict_Type, &objective, &PyDict_Type, &set,
-                          &PyDict_Type, &settings, &PyDict_Type, &fields)) {
+    PyObject *receive = NULL;
+    if (!PyArg_ParseTuple(args, "O!O!O!O", &PyDict_Type, &objective, &PyDict_Type, &set,
+                          &PyDict_Type, &settings, &receive)) {
         return NULL;
     }
     Host host;
-    Driver driver = {.context = &host.context, .max_epochs = -1};
     Code code = host_open(&host, settings);
     if (code == OK) {
-        code = run(&host, objective, set, settings, &driver);
-    }
-    if (driver.best.x) {
-        PyObject *pending[3];
-        PyErr_Fetch(pending, pending + 1, pending + 2);
-        if (report(&driver, code == STOPPED ? host.context.outcome : INTERRUPTED, fields) != OK) {
-            code = ERROR_HOST;
-        }
-        if (pending[0]) {
-            PyErr_Restore(pending[0], pending[1], pending[2]);
-        }
+        code = solve(&host, objective, set, settings, receive);
     }
     return host_close(&host, code, Py_NewRef(Py_None));
 }

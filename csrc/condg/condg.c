@@ -20,7 +20,7 @@ static const double SHRINKAGE = 1e-4;
 static const double UNFELT = 2e-15;
 
 Code quadratic_gap(const Quadratic *q, double *gap) {
-    return set_gap(q->set, q->residual, q->x, q->vertex, gap);
+    return term_gap(q->term, q->residual, q->x, q->vertex, gap);
 }
 
 /* Frank-Wolfe steps with exact line search, on h / (1 + gamma tau), whose Hessian is I. */
@@ -62,7 +62,7 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
         }
         return code;
     }
-    if (!set->project || condg->stiff) {
+    if (!set->projection || condg->stiff) {
         return simplicial_decomposition_solve(q, solved);
     }
     if (q->metric->root) {
@@ -72,10 +72,11 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
         }
     }
     if (!set->knapsack || !q->metric->matrix) {
-        const Index most = condg->max_products > 0 ? condg->max_products : MAX_PRODUCTS;
+        const Index most = q->metric->max_products > 0 ? q->metric->max_products : MAX_PRODUCTS;
         TRY(projected_newton_solve(&condg->newton, q, index_min(most, MAX_PRODUCTS), solved));
         /* With no steps on a face, only the hull copes with a stiff metric. */
-        condg->stiff = !*solved && !set->face && condg->max_products == 0 && set->dim <= HULL_SIZE;
+        condg->stiff =
+            !*solved && !set->faces && q->metric->max_products == 0 && set->dim <= HULL_SIZE;
         return OK;
     }
     /* Try products for about as long as the exact solver would take, and finish with it. */
@@ -94,7 +95,7 @@ static Code solve_corrective(CondG *condg, const Quadratic *q, bool *solved) {
  * oracle finds one soonest for a direction of zero. */
 static Code project_start(Set *set, const double *weights, double *x) {
     Context *context = set->context;
-    const Code code = set->project(set, weights, x);
+    const Code code = set->projection->project(set, weights, x);
     if (code != STOPPED || context->outcome != MAX_TIME) {
         return code;
     }
@@ -109,7 +110,7 @@ static Code project_start(Set *set, const double *weights, double *x) {
 }
 
 Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
-    Set *set = subproblem->set;
+    Set *set = subproblem->term->set;
     const double gamma = subproblem->gamma;
     const double tau = subproblem->tau;
     RESERVE(set->context, condg->residual, set->dim);
@@ -123,8 +124,13 @@ Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
         return context_stop(set->context, NON_FINITE);
     }
     vector_copy(set->dim, subproblem->centre, x);
-    Quadratic q = {set, subproblem->metric, subproblem->tolerance / (1.0 + gamma * tau),
-                   x,   condg->residual,    condg->vertex};
+    Quadratic q = {subproblem->term,
+                   set,
+                   subproblem->metric,
+                   subproblem->tolerance / (1.0 + gamma * tau),
+                   x,
+                   condg->residual,
+                   condg->vertex};
     if (condg->corrective && !q.metric) {
         TRY(diagonal_metric_reserve(set->context, set->dim, &condg->euclidean));
         q.metric = &condg->euclidean;
@@ -158,11 +164,12 @@ static Code undo_unfelt_moves(const Set *set, const double *target, double *x) {
     return OK;
 }
 
-Code condg_enter(CondG *condg, Set *set, bool given, double *x) {
+Code condg_enter(CondG *condg, Term *term, bool given, double *x) {
+    Set *set = term->set;
     const Index dim = set->dim;
     TRY(diagonal_metric_reserve(set->context, dim, &condg->euclidean));
     double *weights = condg->euclidean.diagonal;
-    if (set->project) {
+    if (set->projection) {
         return project_start(set, weights, x);
     }
     double *target = NULL;
@@ -194,7 +201,7 @@ Code condg_enter(CondG *condg, Set *set, bool given, double *x) {
             break;
         }
         last = size;
-        const Subproblem nearest = {.set = set,
+        const Subproblem nearest = {.term = term,
                                     .gradient = slope,
                                     .centre = x,
                                     .gamma = 1.0,

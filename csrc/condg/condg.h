@@ -7,10 +7,10 @@
 #define ARCS_CONDG_CONDG_H
 
 #include "condg/metric.h"
-#include "sets/set.h"
+#include "sets/term.h"
 
 typedef struct {
-    Set *set;
+    Term *term;
     const double *gradient;
     const double *centre;      /* in the set */
     const double *query_point; /* may be NULL if tau is zero */
@@ -21,9 +21,8 @@ typedef struct {
 /* What CondG keeps between calls. Start from a zeroed struct; the context owns the memory. */
 typedef struct CondG {
     bool corrective;
-    Index max_products; /* for a call in a metric known only by products; zero for the default */
-    bool crawled;       /* the last call gave up short of its tolerance */
-    bool stiff;         /* the structured solver has given way to the hull */
+    bool crawled; /* the last call gave up short of its tolerance */
+    bool stiff;   /* the structured solver has given way to the hull */
     double *residual, *vertex;
     Metric euclidean;
     struct ActiveSet *active_set;
@@ -38,6 +37,6 @@ Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x);
 /* Moves any x to the nearest point of the set, or with only an oracle to a point near that. If
  * the solve stops after the oracle's first answer, or the set has `constraints`, x is in the set.
  * Unless x was `given` by the user, distance in a polytope is measured in its own units. */
-Code condg_enter(CondG *condg, Set *set, bool given, double *x);
+Code condg_enter(CondG *condg, Term *term, bool given, double *x);
 
 #endif

@@ -8,9 +8,11 @@
 
 #include "condg/metric.h"
 #include "sets/knapsack.h"
+#include "sets/term.h"
 
 typedef struct {
-    Set *set;
+    Term *term;
+    Set *set; /* the term's */
     Metric *metric;
     double tolerance; /* on the gap of q */
     double *x, *residual;
@@ -32,11 +34,12 @@ Code active_set_solve(struct ActiveSet **state, const Knapsack *knapsack, const 
 /* For one-hot vertices and a metric with a root. If it gives up, x is no worse than it was. */
 Code coordinate_descent_solve(struct CoordinateDescent **state, const Quadratic *q, bool *solved);
 
-/* For a set with `nearest`, and any metric. Sets `*solved` to false if `max_products` run out. */
+/* For a set with a projection, and any metric. Sets `*solved` to false if `max_products` run out.
+ */
 Code projected_newton_solve(struct ProjectedNewton **state, const Quadratic *q, Index max_products,
                             bool *solved);
 
-/* For any set and any metric. The set keeps the state. */
+/* For any set and any metric. The term keeps the state. */
 Code simplicial_decomposition_solve(const Quadratic *q, bool *solved);
 
 #endif

@@ -10,7 +10,7 @@ static const double FADING = 0.25;
 static const double LEAST_GAIN = 0.25;
 enum { MAX_DIRECT_SIZE = 2000, CLIPPED_TRIALS = 3, CURVED_TRIALS = 20, FIRST_CHECK = 8 };
 
-static bool is_flat(const Set *set) { return set->knapsack || set->tangent; }
+static bool is_flat(const Set *set) { return !set->boundary_hessian; }
 
 static Code reserve(ProjectedNewton *s) {
     Context *context = s->q->set->context;
@@ -27,14 +27,11 @@ static Code reserve(ProjectedNewton *s) {
 }
 
 /* out += multiplier (the face's Hessian) p */
-static void bend(const ProjectedNewton *s, double multiplier, const double *p, double *out) {
+static void add_boundary_hessian(const ProjectedNewton *s, double multiplier, const double *p,
+                                 double *out) {
     const Set *set = s->q->set;
-    if (multiplier > 0.0 && set->bend) {
-        set->bend(set, s->q->x, multiplier, p, out);
-    } else if (multiplier > 0.0 && !set->knapsack) {
-        for (Index j = 0; j < set->dim; j++) {
-            out[j] += multiplier * s->face.curvature[j] * p[j];
-        }
+    if (multiplier > 0.0 && !is_flat(set)) {
+        set->boundary_hessian->apply(set, &s->face, s->q->x, multiplier, p, out);
     }
 }
 
@@ -47,7 +44,7 @@ static Code factor_face(ProjectedNewton *s, double multiplier) {
     for (Index i = 0; i < free.dim; i++) {
         vector_copy(dim, s->q->metric->matrix + free.coordinates[i] * dim, s->product);
         s->search[free.coordinates[i]] = 1.0;
-        bend(s, multiplier, s->search, s->product);
+        add_boundary_hessian(s, multiplier, s->search, s->product);
         s->search[free.coordinates[i]] = 0.0;
         vector_gather(free, s->product, matrix + i * free.dim);
     }
@@ -68,24 +65,16 @@ static void precondition(ProjectedNewton *s, bool direct, double multiplier, con
         return;
     }
     const Set *set = s->q->set;
-    if (multiplier > 0.0 && set->unbend) {
-        set->unbend(set, s->q->x, multiplier, s->q->metric->diagonal, v, out);
-        return;
-    }
-    const double *diagonal = set->tangent ? s->weights : s->q->metric->diagonal;
-    for (Index i = 0; i < free.dim; i++) {
-        const Index j = free.coordinates[i];
-        out[j] = v[j] / (diagonal[j] + multiplier * s->face.curvature[j]);
-    }
+    const bool curved = multiplier > 0.0 && !is_flat(set);
+    (curved ? set->boundary_hessian : &diagonal_boundary_hessian)
+        ->solve(set, &s->face, s->q->x, multiplier, s->weights, v, out);
 }
 
 /* Preconditions the reduced gradient, takes the normals out of both, and finds their product. */
 static Code reduce(ProjectedNewton *s, bool direct, double multiplier, double *size) {
     Set *set = s->q->set;
     const Index dim = set->dim;
-    if (set->tangent) {
-        TRY(set->tangent(set, s->weights, s->q->x, true, s->reduced));
-    }
+    TRY(set->faces->remove_normals(set, s->weights, s->q->x, true, s->reduced));
     if (s->face.constrained) {
         const double along = vector_dot(dim, s->conormal, s->reduced) /
                              larger(vector_dot(dim, s->conormal, s->face.normal), DBL_MIN);
@@ -156,12 +145,7 @@ static Code place(ProjectedNewton *s, double share) {
         const Index j = s->face.free[i];
         s->trial[j] = clamp(q->x[j] + share * s->step[j], s->face.low[j], s->face.high[j]);
     }
-    if (q->set->knapsack) {
-        knapsack_repair(q->set->knapsack, s->trial);
-        return OK;
-    }
-    return q->set->retract ? q->set->retract(q->set, s->weights, q->x, s->trial)
-                           : q->set->project(q->set, s->weights, s->trial);
+    return q->set->faces->retract(q->set, s->weights, q->x, s->trial);
 }
 
 /* Whether the step, brought back into a curved set, has lost most of the gain that it promises.
@@ -189,9 +173,7 @@ static Code find_step(ProjectedNewton *s, double forcing) {
     if (s->face.constrained) {
         precondition(s, direct, multiplier, s->face.normal, s->conormal);
     }
-    if (q->set->tangent) {
-        TRY(q->set->tangent(q->set, s->weights, q->x, false, s->reduced));
-    }
+    TRY(q->set->faces->remove_normals(q->set, s->weights, q->x, false, s->reduced));
     double size = 0.0;
     TRY(reduce(s, direct, multiplier, &size));
     const double target = forcing * forcing * size;
@@ -203,7 +185,7 @@ static Code find_step(ProjectedNewton *s, double forcing) {
         TRY(q->metric->apply(q->metric, s->search, s->product));
         TRY(context_poll(q->set->context));
         vector_copy(dim, s->product, s->trial);
-        bend(s, multiplier, s->search, s->trial);
+        add_boundary_hessian(s, multiplier, s->search, s->trial);
         const double curvature = vector_dot(dim, s->search, s->trial);
         if (!(curvature > 0.0)) {
             break;
@@ -244,7 +226,7 @@ Code newton_face_step(ProjectedNewton *s, double forcing) {
     const Quadratic *q = s->q;
     const Index dim = q->set->dim;
     TRY(reserve(s));
-    q->set->face(q->set, q->x, &s->face);
+    q->set->faces->describe(q->set, q->x, &s->face);
     if (s->face.count <= (Index)s->face.constrained) {
         return OK;
     }

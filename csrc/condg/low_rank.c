@@ -59,8 +59,8 @@ static Code widen(LowRankCondG *condg, Index count, const double *known, Index w
     return factors_reserve(context, &condg->frame, width);
 }
 
-Code low_rank_begin(Context *context, double radius, const Factors *start, LowRankCondG *condg) {
-    *condg = (LowRankCondG){context, radius, .rank = start->rank,
+Code low_rank_begin(Context *context, const Factors *start, LowRankCondG *condg) {
+    *condg = (LowRankCondG){context, .rank = start->rank,
                             .frame = {.rows = start->rows, .columns = start->columns}};
     return widen(condg, start->rank, longer_factor(start),
                  width_for(start, index_max(start->rank, PATTERN_LANES)));

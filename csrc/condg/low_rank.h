@@ -20,8 +20,8 @@ typedef struct {
     double *basis, *image;
 } LowRankCondG;
 
-/* Starts from the spans of `start`. */
-Code low_rank_begin(Context *context, double radius, const Factors *start, LowRankCondG *condg);
+/* Starts from the spans of `start`. The caller then sets the radius. */
+Code low_rank_begin(Context *context, const Factors *start, LowRankCondG *condg);
 
 /* One counted call of the block oracle. The answer is the first columns of the frame, shrunk. If
  * `least` is positive, its rank rises above `rank` only by the leading singular values that exceed

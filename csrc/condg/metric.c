@@ -122,7 +122,7 @@ Code hessian_metric_prepare(Objective *objective, Index dim, double damping, boo
         mend(dim, diagonal);
         return OK;
     }
-    TRY(objective->curvature->root(objective, &metric->root, diagonal));
+    TRY(objective->design->root(objective, &metric->root, diagonal));
     RESERVE(objective->context, metric->rows, metric->root.columns->rows);
     mend(dim, diagonal);
     for (Index j = 0; j < dim; j++) {

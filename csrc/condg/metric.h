@@ -11,6 +11,7 @@ struct Metric {
     double *diagonal; /* positive: M's own, or a scaling that suits it */
     double *matrix;   /* all of M, or NULL if only products are on offer */
     Code (*apply)(Metric *metric, const double *p, double *out);
+    Index max_products; /* past which its matrix would be the cheaper; zero if none can be had */
     const HessianRoot *root; /* of M, for sets with one-hot vertices; or NULL */
 };
 

@@ -33,7 +33,7 @@ static Code propose(ProjectedNewton *s, double length, double *size) {
     if (!vector_finite(q->set->dim, s->trial)) {
         vector_copy(q->set->dim, q->vertex, s->trial); /* the limit of long steps */
     } else {
-        TRY(q->set->project(q->set, s->weights, s->trial));
+        TRY(term_prox(q->term, s->weights, s->trial));
     }
     TRY(newton_measure(s));
     double sum = 0.0;
@@ -59,10 +59,7 @@ static Code reserve(ProjectedNewton **state, const Quadratic *q) {
     RESERVE(context, s->trial, dim);
     RESERVE(context, s->move, dim);
     RESERVE(context, s->product, dim);
-    vector_copy(dim, q->metric->diagonal, s->weights);
-    if (q->set->conform) {
-        q->set->conform(q->set, s->weights);
-    }
+    term_weights(q->term, q->metric->diagonal, s->weights);
     return OK;
 }
 
@@ -86,10 +83,10 @@ Code projected_newton_solve(ProjectedNewton **state, const Quadratic *q, Index m
         TRY(propose(s, length, &size));
         if (size == 0.0) {
             *solved = true; /* x is as good as doubles can hold, except along a valley */
-            return q->set->face && q->tolerance == 0.0 ? newton_face_step(s, 1e-12) : OK;
+            return q->set->faces && q->tolerance == 0.0 ? newton_face_step(s, 1e-12) : OK;
         }
         double allowed = value;
-        for (int i = 0; i < MEMORY && !q->set->face; i++) {
+        for (int i = 0; i < MEMORY && !q->set->faces; i++) {
             allowed = larger(recent[i], allowed);
         }
         const bool whole = value + 0.9 * s->slope + 0.5 * s->curvature <= allowed;
@@ -98,7 +95,7 @@ Code projected_newton_solve(ProjectedNewton **state, const Quadratic *q, Index m
         value += share * (s->slope + 0.5 * share * s->curvature);
         recent[t % MEMORY] = value;
         length = s->curvature > 0.0 ? clamp(size / s->curvature, 1e-12, 1e12) : 1.0;
-        if (q->set->face) {
+        if (q->set->faces) {
             TRY(newton_face_step(s, clamp(0.3 * q->tolerance / gap, 1e-6, 0.3)));
         }
     }

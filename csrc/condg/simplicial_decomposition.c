@@ -1,5 +1,5 @@
 /* Fully corrective CondG for a set known only through its oracle: keep the points that it has
- * returned, add its next answer, and minimise over their convex hull. The points stay with the set
+ * returned, add its next answer, and minimise over their convex hull. The points stay with the term
  * from one subproblem to the next. */
 #include "base/memory.h"
 #include "condg/corrective.h"
@@ -297,10 +297,10 @@ Code simplicial_decomposition_solve(const Quadratic *q, bool *solved) {
     if (gain <= q->tolerance) {
         return OK;
     }
-    if (!q->set->hull) {
-        TRY(create(q, &q->set->hull));
+    if (!q->term->hull) {
+        TRY(create(q, &q->term->hull));
     }
-    Hull *hull = q->set->hull;
+    Hull *hull = q->term->hull;
     TRY(begin(hull, q, gain));
     const Index max_rounds = 100 + 4 * index_min(q->set->dim, MAX_POINTS);
     for (Index round = 0, idle = 0; gain > q->tolerance && idle < MAX_IDLE_ROUNDS; round++) {

@@ -2,10 +2,20 @@
 #ifndef ARCS_DRIVER_CERTIFICATE_H
 #define ARCS_DRIVER_CERTIFICATE_H
 
-#include "driver/driver.h"
+#include "driver/run.h"
 
 /* Given the snapshot's gradient, finds its vertex, gap and gap_error. Stops if the gap is not
  * finite, and fails if it shows that the oracle does not minimise. */
-Code certify(Driver *driver, Snapshot *snapshot);
+Code certify(Run *run, Snapshot *snapshot);
+
+/* What the gap on a norm's ball needs, from a method that holds x and g in a form of its own. */
+typedef struct {
+    double alignment;    /* <g, x> */
+    double primal, dual; /* the norm of x, and the dual norm of g */
+    double dual_size;    /* g is rounded at this size, beside its own */
+} Norms;
+
+/* Sets the same gap and its error from those, and the run's locality too. */
+Code certify_by_norms(Run *run, const Norms *norms, Snapshot *snapshot);
 
 #endif

@@ -41,14 +41,12 @@ static Code place(Equilibration *p) {
         p->point[j] = x[j] + step;
         p->change[j] = -weights[j] * step;
     }
-    if (!set->project) {
-        const Subproblem nearest = {set, p->change, x, NULL, 1.0, 0.0, 0.1, &p->metric};
+    if (!set->projection) {
+        const Subproblem nearest = {p->source->term, p->change, x, NULL, 1.0, 0.0, 0.1, &p->metric};
         return condg_solve(&p->condg, &nearest, p->point);
     }
-    if (set->conform) {
-        set->conform(set, weights);
-    }
-    return set->project(set, weights, p->point);
+    term_weights(p->source->term, weights, weights);
+    return term_prox(p->source->term, weights, p->point);
 }
 
 static double shortest_step(const Equilibration *p, Index j) {
@@ -99,8 +97,8 @@ static bool learn(const Equilibration *p, double *curvature) {
     return settled;
 }
 
-Code equilibrate(Source *source, Set *set, const Snapshot *snapshot, double bend,
-                 double *curvature) {
+Code equilibrate(Source *source, const Snapshot *snapshot, double bend, double *curvature) {
+    Set *set = source->set;
     Context *context = set->context;
     const Index dim = set->dim;
     Equilibration p = {source,

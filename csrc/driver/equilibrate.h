@@ -7,7 +7,6 @@
 
 /* Writes lower bounds on the curvature along each coordinate, over steps on which f departs from
  * its tangent by about `bend`. Every probe is a point of the set. */
-Code equilibrate(Source *source, Set *set, const Snapshot *snapshot, double bend,
-                 double *curvature);
+Code equilibrate(Source *source, const Snapshot *snapshot, double bend, double *curvature);
 
 #endif

@@ -23,51 +23,55 @@ static const double MOST_EXCUSED = 1e7;
 /* An error in the gradient that is worth this many roundings of f comes of a kink. */
 static const double ROUGH = 100.0;
 
-double judge_threshold(const Driver *driver, double value) {
-    const Objective *objective = driver->objective;
+double judge_threshold(const Run *run, double value) {
+    const Objective *objective = run->objective;
     const double scale = objective->has_values ? larger(fabs(value), objective->least_scale) : 1.0;
-    return larger(driver->atol, driver->tol * scale);
+    return larger(run->settings.atol, run->settings.tol * scale);
 }
 
-double judge_room(const Driver *driver, const Snapshot *snapshot, double least) {
-    const Locality *near = &driver->locality;
+double judge_room(const Run *run, const Snapshot *snapshot) {
+    const double least = run->objective->batch_evaluate || run->settings.order == 0
+                             ? 0.0
+                             : judge_threshold(run, snapshot->value);
+    const Locality *near = &run->locality;
     /* A loss cannot fall by more than itself, however large the gap. */
     const double room =
-        driver->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
+        run->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
     const bool examined = near->weights != NULL;
     return examined ? smaller(room, larger(near->gap, 0.0) + near->fall) : larger(room, least);
 }
 
-static bool is_exact(const Driver *driver) { return !driver->source || driver->source->exact; }
+static bool is_exact(const Run *run) { return !run->source || run->source->exact; }
 
 /* An estimated gap must pass with its error, or differences that vanish would pass. */
-static bool gap_passes(const Driver *driver, const Snapshot *snapshot) {
-    const bool trusted = is_exact(driver) && !snapshot->noisy;
+static bool gap_passes(const Run *run, const Snapshot *snapshot) {
+    const bool trusted = is_exact(run) && !snapshot->noisy;
     return snapshot->gap + (trusted ? 0.0 : snapshot->gap_error) <=
-           judge_threshold(driver, snapshot->value);
+           judge_threshold(run, snapshot->value);
 }
 
 static bool gap_is_spent(const Snapshot *snapshot) { return snapshot->gap <= snapshot->gap_error; }
 
 /* A loss is never negative, so its value bounds its error. */
-static bool has_vanished(const Driver *driver, const Snapshot *snapshot, double threshold) {
-    return driver->objective->is_loss &&
-           snapshot->value <= larger(threshold, snapshot->value_error);
+static bool has_vanished(const Run *run, const Snapshot *snapshot, double threshold) {
+    return run->objective->is_loss && snapshot->value <= larger(threshold, snapshot->value_error);
 }
 
-static bool should_examine(const Driver *driver, const Snapshot *snapshot) {
-    if (driver->epoch < driver->next_examination) {
+static bool should_examine(const Run *run, const Snapshot *snapshot) {
+    if (run->epoch < run->next_examination) {
         return false;
     }
-    if (driver->epoch == 0) { /* the start may be the answer already */
+    if (run->epoch == 0) { /* the start may be the answer already */
         return gap_is_spent(snapshot);
     }
-    return driver->idle_epochs >= PATIENCE && (driver->adaptive || gap_is_spent(snapshot));
+    /* In a method that tunes itself, epochs without progress are a sign of trouble. */
+    const bool adaptive = run->settings.method == METHOD_ARCS;
+    return run->idle_epochs >= PATIENCE && (adaptive || gap_is_spent(snapshot));
 }
 
 /* What the locality shows: PRECISION_LIMIT, NOISE_LIMIT, or RUNNING if f can be lowered. */
-static Outcome read_locality(const Driver *driver, double threshold, bool last) {
-    const Locality *near = &driver->locality;
+static Outcome read_locality(const Run *run, double threshold, bool last) {
+    const Locality *near = &run->locality;
     const double rounding = near->value_error;
     const double last_word = LAST_MARGIN * rounding + LAST_TOLERANCE_MARGIN * threshold +
                              LAST_RESOLUTIONS * near->resolution;
@@ -75,80 +79,74 @@ static Outcome read_locality(const Driver *driver, double threshold, bool last) 
     const double excused = smaller(ERRORS * near->gap_error, MOST_EXCUSED * rounding);
     const bool stationary = near->gap <= larger(threshold, rounding) + excused &&
                             near->fall <= negligible + ERRORS * near->fall_error;
-    if (!stationary || driver->in_valley) {
+    if (!stationary || run->in_valley) {
         return RUNNING;
     }
     /* Differences across a kink can vanish too, but with errors that no rounding explains. */
-    const bool smooth = is_exact(driver) || near->roughness <= ROUGH * rounding;
+    const bool smooth = is_exact(run) || near->roughness <= ROUGH * rounding;
     const bool tolerable = near->gap + near->gap_error <= threshold &&
                            near->fall + near->fall_error <= NOISY_TOLERANCE_MARGIN * threshold;
     return smooth && (!near->noisy || tolerable) ? PRECISION_LIMIT : NOISE_LIMIT;
 }
 
-static Code examine(Driver *driver, Snapshot *snapshot, bool last, Outcome *outcome) {
-    const double threshold = judge_threshold(driver, snapshot->value);
-    if (has_vanished(driver, snapshot, threshold)) {
+static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
+    const double threshold = judge_threshold(run, snapshot->value);
+    if (has_vanished(run, snapshot, threshold)) {
         *outcome = PRECISION_LIMIT;
         return OK;
     }
-    if (driver->source) { /* a method without one fills in the locality itself */
-        TRY(locality_measure(&driver->locality, driver->source, driver->set, snapshot));
-        TRY(driver->source->exact ? OK : certify(driver, snapshot));
+    if (run->source) { /* a method without one fills in the locality itself */
+        TRY(locality_measure(&run->locality, run->source, snapshot));
+        TRY(run->source->exact ? OK : certify(run, snapshot));
     }
-    *outcome = gap_passes(driver, snapshot) ? CONVERGED : read_locality(driver, threshold, last);
-    if (*outcome == PRECISION_LIMIT && driver->source && driver->objective->has_values) {
+    *outcome = gap_passes(run, snapshot) ? CONVERGED : read_locality(run, threshold, last);
+    if (*outcome == PRECISION_LIMIT && run->source && run->objective->has_values) {
         bool refuted = false;
-        TRY(refute(driver, snapshot, threshold, &refuted));
+        TRY(refute(run, snapshot, threshold, &refuted));
         *outcome = refuted ? RUNNING : *outcome;
     }
-    driver->examination_wait = index_max(2 * driver->examination_wait, PATIENCE);
-    driver->next_examination = driver->epoch + driver->examination_wait;
+    run->examination_wait = index_max(2 * run->examination_wait, PATIENCE);
+    run->next_examination = run->epoch + run->examination_wait;
     return OK;
 }
 
 /* A success, or a stall, may come of a gradient that is not that of f. */
-static Code verify(Driver *driver, Snapshot *snapshot, Outcome *outcome) {
+static Code verify(Run *run, Snapshot *snapshot, Outcome *outcome) {
     bool contradicted = false;
-    if (!driver->source || !driver->source->verify) {
+    if (!run->source || !run->source->verify) {
         return OK;
     }
-    TRY(driver->source->verify(driver->source, snapshot, &contradicted));
+    TRY(run->source->verify(run->source, snapshot, &contradicted));
     if (contradicted) {
         *outcome = BAD_GRADIENT;
-    } else if (*outcome == CONVERGED && !gap_passes(driver, snapshot)) {
-        driver_note(driver,
-                    "Differences over another step gave another gap; try another smoothing.");
+    } else if (*outcome == CONVERGED && !gap_passes(run, snapshot)) {
+        run_note(run, "Differences over another step gave another gap; try another smoothing.");
         *outcome = NOISE_LIMIT;
     }
     return OK;
 }
 
-Code judge_epoch(Driver *driver, Snapshot *snapshot, Outcome *outcome) {
+Code judge(Run *run, Snapshot *snapshot, bool stalled, Outcome *outcome) {
     *outcome = RUNNING;
-    if (gap_passes(driver, snapshot)) {
+    if (!stalled && gap_passes(run, snapshot)) {
         *outcome = CONVERGED;
-    } else if (has_vanished(driver, snapshot, 0.0)) {
+    } else if (has_vanished(run, snapshot, 0.0)) {
         *outcome = PRECISION_LIMIT;
-    } else if (should_examine(driver, snapshot)) {
-        TRY(examine(driver, snapshot, false, outcome));
+    } else if (stalled || should_examine(run, snapshot)) {
+        TRY(examine(run, snapshot, stalled, outcome));
     }
-    if (*outcome == RUNNING && driver->epoch >= driver->max_epochs) {
+    if (*outcome == RUNNING && stalled) {
+        const bool noisy = snapshot->noisy && gap_is_spent(snapshot);
+        *outcome = noisy ? NOISE_LIMIT : run->blocked ? NON_FINITE : STALLED;
+    } else if (*outcome == RUNNING && run->epoch >= run->settings.max_epochs) {
         *outcome = MAX_ITER;
     }
-    return outcome_is_success(*outcome) ? verify(driver, snapshot, outcome) : OK;
-}
-
-Code judge_stall(Driver *driver, Snapshot *snapshot, Outcome *outcome) {
-    TRY(examine(driver, snapshot, true, outcome));
-    if (*outcome == RUNNING) {
-        const bool noisy = snapshot->noisy && gap_is_spent(snapshot);
-        *outcome = noisy ? NOISE_LIMIT : driver->blocked ? NON_FINITE : STALLED;
+    if (outcome_is_success(*outcome) || (stalled && *outcome != NOISE_LIMIT)) {
+        TRY(verify(run, snapshot, outcome));
     }
-    TRY(*outcome == NOISE_LIMIT ? OK : verify(driver, snapshot, outcome));
-    if (*outcome == STALLED && driver->objective->batch_evaluate) {
-        driver_note(driver, is_exact(driver)
-                                ? "Check that jac is the gradient of a smooth function."
-                                : "Check that the function is smooth.");
+    if (*outcome == STALLED && run->objective->batch_evaluate) {
+        run_note(run, is_exact(run) ? "Check that jac is the gradient of a smooth function."
+                                    : "Check that the function is smooth.");
     }
     return OK;
 }

@@ -4,19 +4,17 @@
 #ifndef ARCS_DRIVER_JUDGE_H
 #define ARCS_DRIVER_JUDGE_H
 
-#include "driver/driver.h"
+#include "driver/run.h"
 
 /* The error at or below which a point of this value has converged. */
-double judge_threshold(const Driver *driver, double value);
+double judge_threshold(const Run *run, double value);
 
 /* How far f may still fall from the snapshot, from which a schedule takes its inner tolerance. It
- * is no less than `least` while the gap can still end the solve. */
-double judge_room(const Driver *driver, const Snapshot *snapshot, double least);
+ * is no less than the threshold while the gap can still end the solve. */
+double judge_room(const Run *run, const Snapshot *snapshot);
 
-/* The outcome at the snapshot that has just been recorded, or RUNNING. */
-Code judge_epoch(Driver *driver, Snapshot *snapshot, Outcome *outcome);
-
-/* The outcome of a method that can get no further from that snapshot. */
-Code judge_stall(Driver *driver, Snapshot *snapshot, Outcome *outcome);
+/* The outcome at the snapshot that was last recorded. It may be RUNNING, unless the method has
+ * `stalled`: it can get no further from there. */
+Code judge(Run *run, Snapshot *snapshot, bool stalled, Outcome *outcome);
 
 #endif

@@ -20,6 +20,7 @@ static const double MOST_LENGTHS = 100.0;
 
 typedef struct {
     Locality *out;
+    Term *term;
     Set *set;
     const Snapshot *snapshot;
     const double *errors, *curvature;
@@ -57,18 +58,9 @@ static void split_at_point(const Split *s, const double *weights, bool exact) {
 }
 
 static Code split_by_projection(const Split *s, bool exact) {
-    Set *set = s->set;
-    const double *x = s->snapshot->x;
-    const double *gradient = s->snapshot->gradient;
     double *weights = s->scratch;
-    vector_copy(set->dim, s->out->weights, weights);
-    if (set->conform) {
-        set->conform(set, weights);
-    }
-    for (Index j = 0; j < set->dim; j++) {
-        s->point[j] = x[j] - gradient[j] / weights[j];
-    }
-    TRY(set->project(set, weights, s->point));
+    term_weights(s->term, s->out->weights, weights);
+    TRY(term_step(s->term, weights, s->snapshot->x, s->snapshot->gradient, 1.0, s->point));
     split_at_point(s, weights, exact);
     return OK;
 }
@@ -87,7 +79,7 @@ static Code split_by_size(const Split *s, bool exact) {
         }
     }
     double gap = 0.0;
-    TRY(set_gap(set, push, x, s->point, &gap));
+    TRY(term_gap(s->term, push, x, s->point, &gap));
     s->out->gap += gap;
     for (Index j = 0; j < set->dim; j++) {
         const double reach = MOST_LENGTHS * sqrt(size / s->out->weights[j]);
@@ -107,7 +99,7 @@ static Code split_by_face(const Split *s, bool exact) {
     RESERVE(set->context, out->condg, 1);
     TRY(diagonal_metric_reserve(set->context, set->dim, &out->condg->euclidean));
     vector_copy(set->dim, out->weights, out->condg->euclidean.diagonal);
-    const Subproblem projection = {.set = set,
+    const Subproblem projection = {.term = s->term,
                                    .gradient = s->snapshot->gradient,
                                    .centre = s->snapshot->x,
                                    .gamma = 1.0,
@@ -125,7 +117,9 @@ static Code split_by_face(const Split *s, bool exact) {
  * adds to f at a minimum. */
 static double add_resolution(const Source *source, const Snapshot *snapshot, Examination *found) {
     const double *x = snapshot->x;
-    const double least = source->set->conform ? vector_largest(snapshot->size, x) : 0.0;
+    const Projection *projection = source->set->projection;
+    const double least =
+        projection && projection->by_factoring ? vector_largest(snapshot->size, x) : 0.0;
     double blur = 0.0;
     double shift = 0.0;
     for (Index j = 0; j < snapshot->size; j++) {
@@ -158,12 +152,14 @@ static void choose_weights(const Set *set, const Snapshot *snapshot, const doubl
     }
 }
 
-Code locality_measure(Locality *locality, Source *source, Set *set, Snapshot *snapshot) {
+Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot) {
+    Set *set = source->set;
     const Index dim = set->dim;
     RESERVE(set->context, locality->memory, 5 * dim);
     Examination found = {locality->memory, locality->memory + dim, .unit = DBL_EPSILON};
     locality->weights = found.curvature + dim;
     const Split split = {locality,
+                         source->term,
                          set,
                          snapshot,
                          found.errors,
@@ -174,7 +170,7 @@ Code locality_measure(Locality *locality, Source *source, Set *set, Snapshot *sn
     if (source->exact) {
         const Precision precision =
             precision_new(found.value_error / found.unit, found.value_error, 0.0);
-        TRY(equilibrate(source, set, snapshot, precision_bend(&precision), found.curvature));
+        TRY(equilibrate(source, snapshot, precision_bend(&precision), found.curvature));
     }
     locality->resolution = add_resolution(source, snapshot, &found);
     choose_weights(set, snapshot, found.curvature, locality->weights);
@@ -186,7 +182,7 @@ Code locality_measure(Locality *locality, Source *source, Set *set, Snapshot *sn
     if (!vector_finite(dim, snapshot->gradient)) {
         return context_stop(set->context, NON_FINITE);
     }
-    return set->project       ? split_by_projection(&split, source->exact)
+    return set->projection    ? split_by_projection(&split, source->exact)
            : set->constraints ? split_by_face(&split, source->exact)
                               : split_by_size(&split, source->exact);
 }

@@ -26,6 +26,6 @@ typedef struct {
 
 /* Examines the snapshot of the source's last gradient. That gradient may change if it is not exact.
  * It costs a few gradients, or a few values for each coordinate. */
-Code locality_measure(Locality *locality, Source *source, Set *set, Snapshot *snapshot);
+Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot);
 
 #endif

@@ -18,35 +18,17 @@ static bool is_near(const Locality *locality, const Snapshot *snapshot, const do
     return DBL_EPSILON * rise <= locality->value_error;
 }
 
-/* The locality's weights, in a form in which the set can project. */
-static double *conformed(const Locality *locality, Set *set, double *weights) {
-    vector_copy(set->dim, locality->weights, weights);
-    if (set->conform) {
-        set->conform(set, weights);
-    }
-    return weights;
-}
-
-/* The projected step in the metric divided by `stretch`. `point` has room for the weights too. */
-static Code step(const Locality *locality, Set *set, const Snapshot *snapshot, double stretch,
-                 double *point) {
-    const double *weights = conformed(locality, set, point + set->dim);
-    for (Index j = 0; j < set->dim; j++) {
-        point[j] = snapshot->x[j] - stretch * snapshot->gradient[j] / weights[j];
-    }
-    return set->project(set, weights, point);
-}
-
 typedef struct {
-    Driver *driver;
+    Run *run;
     const Snapshot *snapshot;
-    double clear; /* the fall that counts */
+    double clear;    /* the fall that counts */
+    double *weights; /* the locality's, as the term takes them */
     double *point, value;
     bool refuted;
 } Trial;
 
 static Code evaluate(Trial *t) {
-    TRY(t->driver->objective->evaluate(t->driver->objective, t->point, &t->value, NULL));
+    TRY(t->run->objective->evaluate(t->run->objective, t->point, &t->value, NULL));
     t->refuted = t->value < t->snapshot->value - t->clear;
     return OK;
 }
@@ -60,19 +42,20 @@ static Code approach_vertex(Trial *t) {
     vector_copy(snapshot->size, snapshot->x, t->point);
     vector_approach(snapshot->size, smaller(2.0 * t->clear / snapshot->gap, 1.0), snapshot->vertex,
                     t->point);
-    return is_near(&t->driver->locality, snapshot, t->point) ? evaluate(t) : OK;
+    return is_near(&t->run->locality, snapshot, t->point) ? evaluate(t) : OK;
 }
 
 /* The step that the locality predicts, stretched for as long as f does not rise. */
 static Code stretch_step(Trial *t) {
-    Locality *locality = &t->driver->locality;
+    Locality *locality = &t->run->locality;
     const Snapshot *snapshot = t->snapshot;
     double stretch = 1.0;
     t->value = snapshot->value;
     for (int i = 0; i < MAX_STRETCHES && !t->refuted && t->value <= snapshot->value + t->clear;
          i++) {
         stretch *= STRETCH;
-        TRY(step(locality, t->driver->set, snapshot, stretch, t->point));
+        TRY(term_step(t->run->term, t->weights, snapshot->x, snapshot->gradient, stretch,
+                      t->point));
         if (!is_near(locality, snapshot, t->point)) {
             break;
         }
@@ -85,13 +68,11 @@ static Code stretch_step(Trial *t) {
 }
 
 static Code move_on(Trial *t, double share) {
-    Set *set = t->driver->set;
     const double *x = t->snapshot->x;
-    const double *weights = conformed(&t->driver->locality, set, t->point + set->dim);
-    for (Index j = 0; j < set->dim; j++) {
-        t->point[j] = x[j] + share * (x[j] - t->driver->earlier[j]);
+    for (Index j = 0; j < t->snapshot->size; j++) {
+        t->point[j] = x[j] + share * (x[j] - t->run->earlier[j]);
     }
-    TRY(set->project(set, weights, t->point));
+    TRY(term_prox(t->run->term, t->weights, t->point));
     return evaluate(t);
 }
 
@@ -99,7 +80,7 @@ static Code move_on(Trial *t, double share) {
  * needs no gradient, so it also leads out of a dent that rounding has made. */
 static Code repeat_move(Trial *t) {
     TRY(move_on(t, 0.5));
-    const double behind = t->driver->earlier_value - t->snapshot->value;
+    const double behind = t->run->earlier_value - t->snapshot->value;
     const double ahead = t->value - t->snapshot->value;
     const double bend = (2.0 * behind + 4.0 * ahead) / 3.0;
     const double share = 0.5 * (behind - bend) / bend;
@@ -107,14 +88,18 @@ static Code repeat_move(Trial *t) {
                                                                                : OK;
 }
 
-Code refute(Driver *driver, const Snapshot *snapshot, double threshold, bool *refuted) {
-    Trial t = {driver, snapshot, .clear = larger(CLEAR * driver->locality.value_error, threshold)};
-    const bool projects = driver->set->project != NULL;
-    RESERVE(driver->context, t.point, 2 * snapshot->size);
+Code refute(Run *run, const Snapshot *snapshot, double threshold, bool *refuted) {
+    Trial t = {run, snapshot, .clear = larger(CLEAR * run->locality.value_error, threshold)};
+    const bool projects = run->term->set->projection != NULL;
+    RESERVE(run->context, t.point, 2 * snapshot->size);
+    if (projects) {
+        t.weights = t.point + snapshot->size;
+        term_weights(run->term, run->locality.weights, t.weights);
+    }
     TRY(approach_vertex(&t));
     TRY(projects && !t.refuted ? stretch_step(&t) : OK);
-    TRY(projects && !t.refuted && driver->earlier ? repeat_move(&t) : OK);
+    TRY(projects && !t.refuted && run->earlier ? repeat_move(&t) : OK);
     *refuted = t.refuted;
-    memory_release(driver->context, t.point);
+    memory_release(run->context, t.point);
     return OK;
 }

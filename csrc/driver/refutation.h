@@ -2,10 +2,10 @@
 #ifndef ARCS_DRIVER_REFUTATION_H
 #define ARCS_DRIVER_REFUTATION_H
 
-#include "driver/driver.h"
+#include "driver/run.h"
 
 /* Looks for a fall beyond both f's rounding and `threshold`, with a few values of f. If a softer
  * metric finds one, the locality's weights become that metric. */
-Code refute(Driver *driver, const Snapshot *snapshot, double threshold, bool *refuted);
+Code refute(Run *run, const Snapshot *snapshot, double threshold, bool *refuted);
 
 #endif

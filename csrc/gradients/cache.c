@@ -104,8 +104,15 @@ static Code perturbed_values(Objective *objective, const Batch *batch, const dou
 
 static double value_error(const Objective *objective) {
     const Objective *base = ((const Cache *)objective)->base;
-    return base->value_error(base);
+    return base->rounding->value(base);
 }
+
+static void gradient_error(const Objective *objective, const double *x, double *out) {
+    const Objective *base = ((const Cache *)objective)->base;
+    base->rounding->gradient(base, x, out);
+}
+
+static const Rounding rounding = {value_error, gradient_error};
 
 /* Each row joins the part with the chance that keeps the draw uniform, so both lists ascend. */
 static Code draw(Cache *cache, Index rows) {
@@ -143,7 +150,7 @@ Code cache_create(Objective *base, Index rows, Cache **out) {
                                    .batch_gradient = batch_gradient,
                                    .perturbed_values = perturbed_values,
                                    .batch_evaluate = batch_evaluate,
-                                   .value_error = base->value_error ? value_error : NULL};
+                                   .rounding = base->rounding ? &rounding : NULL};
     *out = cache;
     return rows > 0 ? draw(cache, rows) : OK;
 }

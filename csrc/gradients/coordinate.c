@@ -12,7 +12,6 @@ static const double LONGER = 1000.0;
 
 typedef struct {
     Source source;
-    Set *set;
     double smoothing;
     Index *coordinates;
     double *positions, *values;
@@ -84,7 +83,7 @@ static Code gradient_with(Coordinate *c, double factor, Snapshot *snapshot) {
 /* The estimator keeps one step throughout, so it cannot see that the step is too long for the
  * function's curvature, or too short for its precision. Another step shows both. */
 static Code second_opinion(Coordinate *c, const Snapshot *snapshot, Snapshot *again) {
-    RESERVE(c->set->context, c->other, 2 * snapshot->size);
+    RESERVE(c->source.set->context, c->other, 2 * snapshot->size);
     *again = *snapshot;
     again->gradient = c->other;
     again->vertex = c->other + snapshot->size;
@@ -98,7 +97,7 @@ static Code verify(Source *source, Snapshot *snapshot, bool *contradicted) {
     Snapshot again;
     *contradicted = false;
     TRY(second_opinion(c, snapshot, &again));
-    TRY(set_gap(c->set, again.gradient, again.x, again.vertex, &again.gap));
+    TRY(term_gap(c->source.term, again.gradient, again.x, again.vertex, &again.gap));
     assess(source, &again);
     snapshot->gap_error = larger(again.gap - again.gap_error - snapshot->gap, snapshot->gap_error);
     return OK;
@@ -117,22 +116,22 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     const Precision precision = precision_new(size, 0.0, 0.0);
     found->value_error = larger(snapshot->value_error, 3.0 * precision.noise);
     found->noisy = false;
-    return second_differences(source->objective, c->set, snapshot, &precision, again.vertex,
+    return second_differences(source->objective, c->source.set, snapshot, &precision, again.vertex,
                               found->curvature);
 }
 
-Code coordinate_source_create(Objective *objective, Set *set, double smoothing, Source **out) {
-    Coordinate *c = NULL;
+Code coordinate_source_create(Objective *objective, Term *term, double smoothing, Source **out) {
+    Coordinate *c = (Coordinate *)*out;
     RESERVE(objective->context, c, 1);
     c->source = (Source){.objective = objective,
-                         .set = set,
+                         .term = term,
+                         .set = term->set,
                          .value = source_value,
                          .gradient = gradient,
                          .assess = assess,
                          .batch = batch_gradient,
                          .examine = examine,
                          .verify = verify};
-    c->set = set;
     c->smoothing = smoothing;
     RESERVE(objective->context, c->coordinates, 2 * objective->dim);
     RESERVE(objective->context, c->positions, 2 * objective->dim);

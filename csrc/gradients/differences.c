@@ -38,7 +38,7 @@ static void read_gradient(const Differences *d, Subspace subspace, double *gradi
 static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *changed) {
     Objective *objective = d->base;
     const Precision before = table_precision(d, snapshot->x, snapshot->value);
-    if (objective->value_error) { /* a built-in objective, which is only rounded */
+    if (objective->rounding) { /* a built-in objective, which is only rounded */
         d->noise = (Noise){.variation = objective->least_scale};
     } else {
         for (Index j = 0; j < d->set->dim; j++) {
@@ -79,7 +79,7 @@ static Code shaken_gap(Differences *d, const Snapshot *snapshot, double factor, 
         const double sign = random_bits(&signs) & 1U ? factor : -factor;
         d->scratch[j] = snapshot->gradient[j] + sign * d->here.stencils[j].error;
     }
-    TRY(set_gap(d->set, d->scratch, snapshot->x, snapshot->vertex, gap));
+    TRY(term_gap(d->source.term, d->scratch, snapshot->x, snapshot->vertex, gap));
     widen_reach(d, snapshot->vertex);
     return OK;
 }
@@ -104,14 +104,14 @@ static Code weigh_errors(Differences *d, Snapshot *snapshot, double *gap) {
 static Code escalate(Differences *d, const Snapshot *snapshot, Accuracy accuracy) {
     const Index dim = d->set->dim;
     double *priority = d->scratch + dim;
-    memset(d->wanted, d->set->rank ? 0 : (int)accuracy, (size_t)dim);
-    for (int turn = 0; d->set->rank && turn < 3; turn++) {
+    memset(d->wanted, d->set->screening ? 0 : (int)accuracy, (size_t)dim);
+    for (int turn = 0; d->set->screening && turn < 3; turn++) {
         const double factor = turn == 0 ? 0.0 : turn == 1 ? RESTING_MARGIN : -RESTING_MARGIN;
         for (Index j = 0; j < dim; j++) {
             d->scratch[j] =
                 snapshot->gradient[j] + (d->wanted[j] ? 0.0 : factor * d->here.stencils[j].error);
         }
-        d->set->rank(d->set, snapshot->x, d->scratch, priority);
+        d->set->screening->rank(d->set, snapshot->x, d->scratch, priority);
         for (Index j = 0; j < dim; j++) {
             d->wanted[j] = priority[j] >= 0.0 ? accuracy : d->wanted[j];
         }
@@ -175,7 +175,7 @@ static Code check_errors(Differences *d, Snapshot *snapshot, bool noise_is_fresh
     read_gradient(d, whole(d), snapshot->gradient);
     TRY(noise_is_fresh ? OK : measure_noise(d, snapshot, &changed));
     TRY(changed ? start_over(d, snapshot) : OK);
-    TRY(d->base->value_error ? OK : seek_hidden_steps(d, snapshot));
+    TRY(d->base->rounding ? OK : seek_hidden_steps(d, snapshot));
     read_gradient(d, whole(d), snapshot->gradient);
     if (vector_finite(d->set->dim, snapshot->gradient)) {
         TRY(escalate(d, snapshot, CHECKED));
@@ -363,23 +363,31 @@ bool differences_sharpen(Differences *d, Subspace subspace) {
     return any;
 }
 
-void differences_doubt(Differences *d) { d->doubted = true; }
+static Code doubt(Source *source, Subspace subspace, Snapshot *snapshot) {
+    (void)snapshot;
+    Differences *d = (Differences *)source;
+    differences_sharpen(d, subspace);
+    d->doubted = true;
+    return OK;
+}
 
-Code differences_create(Cache *cache, Set *set, Differences **out) {
+Code differences_create(Cache *cache, Term *term, Differences **out) {
     Objective *objective = &cache->objective;
     Context *context = objective->context;
     const Index dim = objective->dim;
     Differences *d = NULL;
     RESERVE(context, d, 1);
     d->source = (Source){.objective = objective,
-                         .set = set,
+                         .term = term,
+                         .set = term->set,
                          .value = source_value,
                          .gradient = gradient,
                          .assess = assess,
                          .examine = examine,
+                         .doubt = doubt,
                          .batch = batch_gradient};
     d->base = cache->base;
-    d->set = set;
+    d->set = term->set;
     RESERVE(context, d->axes, dim);
     RESERVE(context, d->gradient, dim);
     RESERVE(context, d->wanted, dim);

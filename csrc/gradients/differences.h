@@ -42,7 +42,7 @@ typedef struct {
 } Differences;
 
 /* The caller then sets `tol`, `atol` and `smoothing`. The only batch is the cache's part. */
-Code differences_create(Cache *cache, Set *set, Differences **out);
+Code differences_create(Cache *cache, Term *term, Differences **out);
 
 /* At the point of the last gradient, measures the curvature on the subspace: where it is unknown,
  * or `again` everywhere. Entries of `gradient` whose steps prove wrong are mended. */
@@ -54,8 +54,5 @@ bool differences_resolve(const Differences *d, Subspace subspace, const double *
 
 /* Makes differences on the subspace central from now on. Returns false if they were already. */
 bool differences_sharpen(Differences *d, Subspace subspace);
-
-/* After a step has failed: the next gradient starts afresh, and measures the noise. */
-void differences_doubt(Differences *d);
 
 #endif

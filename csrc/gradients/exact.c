@@ -6,7 +6,6 @@
 
 typedef struct {
     Source source;
-    Set *set;
     double *whole, *errors;
     /* For an objective that cannot say how it rounds: the last snapshot, and |dg| / |dx| to it. */
     double *last_x, *last_gradient;
@@ -32,12 +31,12 @@ static Code value(Source *source, Snapshot *snapshot) {
 /* For a convex f, dg_j^2 <= H_jj <dx, dg>. */
 static void learn_stiffness(Exact *exact, const Snapshot *snapshot) {
     double bend = 0.0;
-    for (Index j = 0; j < exact->set->dim; j++) {
+    for (Index j = 0; j < exact->source.set->dim; j++) {
         bend +=
             (snapshot->x[j] - exact->last_x[j]) * (snapshot->gradient[j] - exact->last_gradient[j]);
     }
     const double factor = 1.0 / sqrt(fabs(bend));
-    for (Index j = 0; isfinite(factor) && j < exact->set->dim; j++) {
+    for (Index j = 0; isfinite(factor) && j < exact->source.set->dim; j++) {
         const double change = fabs(snapshot->gradient[j] - exact->last_gradient[j]);
         exact->stiffness[j] = larger(factor * change, 0.7 * exact->stiffness[j]);
     }
@@ -50,7 +49,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     if (!objective->fused) {
         TRY(objective->evaluate(objective, snapshot->x, NULL, snapshot->gradient));
     }
-    if (objective->gradient_error || !vector_finite(dim, snapshot->gradient)) {
+    if (objective->rounding || !vector_finite(dim, snapshot->gradient)) {
         return OK;
     }
     if (exact->last_x) {
@@ -76,7 +75,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
  * fractions fit a float by chance, so some entry must need most of its digits. */
 static bool is_single(const Exact *exact, const double *gradient) {
     bool needs_digits = false;
-    for (Index j = 0; j < exact->set->dim; j++) {
+    for (Index j = 0; j < exact->source.set->dim; j++) {
         if (!(fabs(gradient[j]) <= FLT_MAX) || (double)(float)gradient[j] != gradient[j]) {
             return false;
         }
@@ -117,14 +116,14 @@ static void assess(Source *source, Snapshot *snapshot) {
     const double *vertex = snapshot->vertex;
     snapshot->noisy = false;
     const Exact *exact = (Exact *)source;
-    if (objective->gradient_error) {
-        objective->gradient_error(objective, x, exact->errors);
+    if (objective->rounding) {
+        objective->rounding->gradient(objective, x, exact->errors);
         snapshot->gap_error = carried_to_gap(source->set, exact->errors, x, vertex);
         return;
     }
     const double far = sqrt(vector_dot(dim, vertex, vertex));
     const double share =
-        source->set->project ? 1e-8 * (far > exact->reach ? exact->reach / far : 1.0) : 1.0;
+        source->set->projection ? 1e-8 * (far > exact->reach ? exact->reach / far : 1.0) : 1.0;
     double terms = 0.0;
     double shift = 0.0; /* rounding x moves f too, which must not pass for progress */
     double scaled_resolution = 0.0;
@@ -148,7 +147,7 @@ static void assess(Source *source, Snapshot *snapshot) {
 
 /* Leaves in `whole` the length over which f seems to vary with each coordinate. */
 static Code guess_lengths(Exact *exact, const Snapshot *snapshot) {
-    RESERVE(exact->set->context, exact->whole, snapshot->size);
+    RESERVE(exact->source.set->context, exact->whole, snapshot->size);
     const double size = fabs(snapshot->value);
     for (Index j = 0; j < snapshot->size; j++) {
         const double by_slope = smaller(size / fabs(snapshot->gradient[j]), 1.0);
@@ -161,7 +160,8 @@ static Code guess_lengths(Exact *exact, const Snapshot *snapshot) {
 static Code verify(Source *source, Snapshot *snapshot, bool *contradicted) {
     Exact *exact = (Exact *)source;
     TRY(guess_lengths(exact, snapshot));
-    return gradient_check(source->objective, exact->set, snapshot, exact->whole, contradicted);
+    return gradient_check(source->objective, exact->source.set, snapshot, exact->whole,
+                          contradicted);
 }
 
 /* The rounding of f at the snapshot, as far as it can be told without measuring. */
@@ -173,7 +173,8 @@ static double plain_rounding(const Source *source, const Snapshot *snapshot) {
     return 4.0 * DBL_EPSILON * size;
 }
 
-Code exact_source_doubt(Source *source, Snapshot *snapshot) {
+static Code doubt(Source *source, Subspace subspace, Snapshot *snapshot) {
+    (void)subspace;
     Exact *exact = (Exact *)source;
     Objective *objective = source->objective;
     exact->single = exact->single || is_single(exact, snapshot->gradient);
@@ -182,7 +183,8 @@ Code exact_source_doubt(Source *source, Snapshot *snapshot) {
     }
     TRY(guess_lengths(exact, snapshot));
     const double rounding = plain_rounding(source, snapshot);
-    TRY(noise_measure(objective, exact->set, snapshot, exact->whole, rounding, &exact->noise));
+    TRY(noise_measure(objective, exact->source.set, snapshot, exact->whole, rounding,
+                      &exact->noise));
     snapshot->value_error = larger(3.0 * exact->noise.level, rounding);
     return OK;
 }
@@ -191,12 +193,12 @@ Code exact_source_doubt(Source *source, Snapshot *snapshot) {
 static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     Exact *exact = (Exact *)source;
     const Objective *objective = source->objective;
-    if (objective->gradient_error) {
-        objective->gradient_error(objective, snapshot->x, found->errors);
+    if (objective->rounding) {
+        objective->rounding->gradient(objective, snapshot->x, found->errors);
         found->value_error = larger(snapshot->value_error, plain_rounding(source, snapshot));
         return OK;
     }
-    TRY(exact_source_doubt(source, snapshot));
+    TRY(doubt(source, (Subspace){objective->dim, NULL}, snapshot));
     found->noisy = exact->single;
     found->unit = exact->single ? FLT_EPSILON : DBL_EPSILON;
     double terms = 0.0;
@@ -216,8 +218,8 @@ static Code batch_gradient(Source *source, const Batch *batch, Subspace subspace
                            const double *reference, double *out) {
     Exact *exact = (Exact *)source;
     Objective *objective = source->objective;
-    if (subspace.coordinates && !batch && objective->curvature && objective->curvature->gradient) {
-        return objective->curvature->gradient(objective, x, out);
+    if (subspace.coordinates && !batch && objective->design) {
+        return objective->design->gradient(objective, x, out);
     }
     if (subspace.coordinates) {
         RESERVE(objective->context, exact->whole, objective->dim);
@@ -234,20 +236,21 @@ static Code batch_gradient(Source *source, const Batch *batch, Subspace subspace
     return OK;
 }
 
-Code exact_source_create(Objective *objective, Set *set, Source **out) {
+Code exact_source_create(Objective *objective, Term *term, Source **out) {
     Exact *exact = NULL;
     RESERVE(objective->context, exact, 1);
     exact->source = (Source){.objective = objective,
-                             .set = set,
+                             .term = term,
+                             .set = term->set,
                              .exact = true,
                              .value = value,
                              .gradient = gradient,
                              .assess = assess,
                              .batch = batch_gradient,
-                             .examine = examine};
+                             .examine = examine,
+                             .doubt = doubt};
     exact->source.verify = objective->batch_evaluate && objective->has_values ? verify : NULL;
-    exact->set = set;
-    if (objective->gradient_error) {
+    if (objective->rounding) {
         RESERVE(objective->context, exact->errors, objective->dim);
     }
     *out = &exact->source;

@@ -23,7 +23,7 @@ static Code find_target(Set *set, const double *x, const double *lengths, double
                         double *target) {
     const Index dim = set->dim;
     random_direction(&set->context->random, dim, scratch);
-    if (!set->project) {
+    if (!set->projection) {
         TRY(set_lmo(set, scratch, target));
         double share = 1.0;
         for (Index j = 0; j < dim; j++) {
@@ -44,7 +44,7 @@ static Code find_target(Set *set, const double *x, const double *lengths, double
         target[j] = from + (blocked ? -move : move);
         scratch[j] = 1.0;
     }
-    return set->project(set, scratch, target);
+    return set->projection->project(set, scratch, target);
 }
 
 /* The quotients also settle elsewhere if f bends sharply within the shortest step. The gradient at

@@ -14,8 +14,8 @@ Code snapshot_reserve(const Objective *objective, Snapshot *snapshot) {
 
 void source_finish_value(const Source *source, Snapshot *snapshot) {
     const Objective *objective = source->objective;
-    snapshot->value_error = objective->value_error ? objective->value_error(objective)
-                                                   : 16.0 * DBL_EPSILON * fabs(snapshot->value);
+    snapshot->value_error = objective->rounding ? objective->rounding->value(objective)
+                                                : 16.0 * DBL_EPSILON * fabs(snapshot->value);
     if (objective->intercepts > 0) {
         vector_copy(objective->intercepts, objective->intercept, snapshot->intercept);
     }

@@ -4,7 +4,7 @@
 #define ARCS_GRADIENTS_SOURCE_H
 
 #include "objectives/objective.h"
-#include "sets/set.h"
+#include "sets/term.h"
 
 /* What is known at one point. The context owns the arrays. */
 typedef struct {
@@ -32,7 +32,8 @@ typedef struct {
 typedef struct Source Source;
 struct Source {
     Objective *objective;
-    const Set *set;
+    Term *term;
+    Set *set; /* the term's */
     bool exact;
     double *largest; /* by coordinate, the largest size in a snapshot; NULL if it is not kept */
 
@@ -51,6 +52,9 @@ struct Source {
     /* Checks the snapshot's gradient against new values. It sets `*contradicted` if they show it to
      * be wrong, and may raise gap_error if they show it to be coarse. May be NULL. */
     Code (*verify)(Source *source, Snapshot *snapshot, bool *contradicted);
+    /* After a step on the subspace has failed: measures the noise in f, at once or with the next
+     * gradient, and allows for it from then on. NULL in the paper's estimator. */
+    Code (*doubt)(Source *source, Subspace subspace, Snapshot *snapshot);
 };
 
 /* The `value` of a source whose gradient is separate work. */
@@ -74,13 +78,10 @@ static inline double source_magnitude(const Source *source, Index j, double x) {
     return larger(fabs(x), least);
 }
 
-Code exact_source_create(Objective *objective, Set *set, Source **out);
+Code exact_source_create(Objective *objective, Term *term, Source **out);
 
-/* After a step from the snapshot has failed: measures the noise in a black box's values, which
- * it and later snapshots then allow for. */
-Code exact_source_doubt(Source *source, Snapshot *snapshot);
-
-/* The paper's coordinate-wise estimator, with probes `smoothing` to either side. */
-Code coordinate_source_create(Objective *objective, Set *set, double smoothing, Source **out);
+/* The paper's coordinate-wise estimator, with probes `smoothing` to either side. `*out` is NULL or
+ * an earlier result to reuse. */
+Code coordinate_source_create(Objective *objective, Term *term, double smoothing, Source **out);
 
 #endif

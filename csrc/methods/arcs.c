@@ -5,13 +5,6 @@
 #include "base/memory.h"
 #include "gradients/blend.h"
 
-/* All on the epoch's subspace. */
-typedef struct {
-    double *anchor; /* the snapshot */
-    double *iterate, *query_point, *average, *blend;
-    double *mean; /* of the averages, weighted by theta: the next snapshot */
-} Sequences;
-
 static Code reserve(Context *context, Index dim, Sequences *v) {
     RESERVE(context, v->anchor, dim);
     RESERVE(context, v->iterate, dim);
@@ -35,10 +28,9 @@ static void combine(Index dim, const Sequences *v, double a, double b, double c,
 static Code run_epoch(Schedule *schedule, Epoch *e, const Snapshot *snapshot, Sequences *v,
                       double *point) {
     const Index dim = e->subspace.dim;
-    for (Index t = 1; t <= e->steps; t++) {
-        if (schedule->step) {
-            TRY(schedule->step(schedule, t, e));
-        }
+    e->last = false;
+    for (Index t = 1; !e->last; t++) {
+        TRY(schedule->step(schedule, t, e));
         const double rest = 1.0 - e->alpha - e->p;
         const double growth = 1.0 + e->tau * e->gamma;
 
@@ -47,53 +39,50 @@ static Code run_epoch(Schedule *schedule, Epoch *e, const Snapshot *snapshot, Se
             vector_gather(e->subspace, snapshot->gradient, v->blend);
         } else {
             vector_scatter(e->subspace, v->query_point, point);
-            TRY(blend_gradient(schedule->driver->source, e->batch, e->subspace, point, snapshot,
+            TRY(blend_gradient(schedule->run->source, e->batch, e->subspace, point, snapshot,
                                v->blend));
-            if (schedule->observe) {
-                TRY(schedule->observe(schedule, snapshot, v->query_point, v->blend));
-            }
+            TRY(schedule->observe ? schedule->observe(schedule, v->query_point, v->blend) : OK);
         }
-        const Subproblem subproblem = {e->set,   v->blend, v->iterate,         v->query_point,
+        const Subproblem subproblem = {e->term,  v->blend, v->iterate,         v->query_point,
                                        e->gamma, e->tau,   e->inner_tolerance, e->metric};
         TRY(condg_solve(&schedule->condg, &subproblem, v->iterate));
-        if (e->search) {
-            TRY(e->search(schedule, t, v->iterate));
-        }
+        TRY(schedule->search ? schedule->search(schedule, v->iterate) : OK);
         combine(dim, v, rest, e->p, e->alpha, v->average);
         vector_approach(dim, t == 1 ? 1.0 : e->share, v->average, v->mean);
-        TRY(context_poll(e->set->context));
+        TRY(context_poll(schedule->run->context));
     }
     vector_scatter(e->subspace, v->mean, point);
     return OK;
 }
 
 Code arcs_run(Schedule *schedule, const double *start) {
-    Driver *driver = schedule->driver;
-    const Index dim = driver->objective->dim;
-    Snapshot snapshots[2] = {0};
-    Sequences v = {0};
-    Epoch epoch = {.subspace = {dim, NULL}, .set = driver->set};
-    TRY(snapshot_reserve(driver->objective, snapshots));
-    TRY(snapshot_reserve(driver->objective, snapshots + 1));
-    vector_copy(dim, start, snapshots[0].x);
-    TRY(schedule->begin ? schedule->begin(schedule, snapshots)
-                        : driver_evaluate(driver, snapshots));
+    Run *run = schedule->run;
+    const Index dim = run->objective->dim;
+    Snapshot *snapshot = &schedule->snapshot;
+    Snapshot *next = &schedule->next;
+    Sequences *v = &schedule->sequences;
+    Epoch epoch = {.subspace = {dim, NULL}, .term = run->term};
+    TRY(snapshot_reserve(run->objective, snapshot));
+    TRY(snapshot_reserve(run->objective, next));
+    vector_copy(dim, start, snapshot->x);
+    TRY(schedule->begin ? schedule->begin(schedule, snapshot) : driver_evaluate(run, snapshot));
 
     for (Index s = 1;; s++) {
-        Snapshot *snapshot = snapshots + (s - 1) % 2;
-        Snapshot *next = snapshots + s % 2;
-        TRY(driver_record(driver, snapshot));
+        TRY(driver_record(run, snapshot));
         TRY(schedule->plan(schedule, s, snapshot, &epoch));
 
-        TRY(reserve(driver->context, epoch.subspace.dim, &v));
-        vector_gather(epoch.subspace, snapshot->x, v.anchor);
-        vector_copy(epoch.subspace.dim, v.anchor, v.average);
+        TRY(reserve(run->context, epoch.subspace.dim, v));
+        vector_gather(epoch.subspace, snapshot->x, v->anchor);
+        vector_copy(epoch.subspace.dim, v->anchor, v->average);
         if (s == 1 || epoch.restart) {
-            vector_copy(epoch.subspace.dim, v.anchor, v.iterate);
+            vector_copy(epoch.subspace.dim, v->anchor, v->iterate);
         }
         vector_copy(dim, snapshot->x, next->x);
-        TRY(run_epoch(schedule, &epoch, snapshot, &v, next->x));
+        TRY(run_epoch(schedule, &epoch, snapshot, v, next->x));
         TRY(schedule->settle ? schedule->settle(schedule, snapshot, next)
-                             : driver_evaluate(driver, next));
+                             : driver_evaluate(run, next));
+        const Snapshot previous = *snapshot;
+        *snapshot = *next;
+        *next = previous;
     }
 }

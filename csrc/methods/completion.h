@@ -4,9 +4,9 @@
 
 #include "driver/driver.h"
 
-/* Runs like methods_solve, but from the start in the objective's data, and with no dense vector
- * and no Source. A snapshot's x holds singular values, then left and right vectors, as in Factors.
+/* It uses no dense vector and no Source, so it takes its start from the objective's data, and not
+ * from `start`. A snapshot's x holds singular values, then left and right vectors, as in Factors.
  */
-Code arcs_low_rank(Driver *driver);
+Code arcs_completion(Run *run, const double *start);
 
 #endif

@@ -11,10 +11,10 @@ static const double LONGEST_PHASE = 100.0;
 
 /* For a convex function |dg|^2 / <dg, dx> is at most L, and equals it if the Hessian has rank one.
  */
-static Code secant_bound(Driver *driver, const Batch *batch, const double *x, const double *y,
+static Code secant_bound(Run *run, const Batch *batch, const double *x, const double *y,
                          double *change, double *bound) {
-    const Index dim = driver->objective->dim;
-    TRY(driver->source->batch(driver->source, batch, (Subspace){dim, NULL}, y, x, change));
+    const Index dim = run->objective->dim;
+    TRY(run->source->batch(run->source, batch, (Subspace){dim, NULL}, y, x, change));
     const double size = sqrt(vector_dot(dim, change, change));
     const double step = vector_distance(dim, x, y);
     const double along = larger(vector_slope(dim, change, y, x), size * step / sqrt((double)dim));
@@ -24,10 +24,10 @@ static Code secant_bound(Driver *driver, const Batch *batch, const double *x, co
 }
 
 /* Secants from the start towards vertices, short and long, so that no point leaves the set. */
-static Code estimate(Driver *driver, const Snapshot *start, Constants *constants) {
-    Context *context = driver->context;
-    const Index dim = driver->objective->dim;
-    const Index n = driver->objective->n;
+static Code estimate(Run *run, const Snapshot *start, Constants *constants) {
+    Context *context = run->context;
+    const Index dim = run->objective->dim;
+    const Index n = run->objective->n;
     const Index components = n > 1 ? index_min(n, COMPONENTS) : 0;
     double *point = NULL;
     RESERVE(context, point, 3 * dim);
@@ -39,14 +39,14 @@ static Code estimate(Driver *driver, const Snapshot *start, Constants *constants
             if (trial == SECANTS / 2 || !vector_finite(dim, change)) {
                 random_direction(&context->random, dim, change);
             }
-            TRY(set_lmo(driver->set, change, vertex));
+            TRY(set_lmo(run->term->set, change, vertex));
         }
         vector_copy(dim, start->x, point);
         vector_approach(dim, trial % 2 == 1 && trial < SECANTS ? 0.9 : 0.05,
                         trial < SECANTS ? vertex : start->vertex, point);
         const Index row = n <= COMPONENTS ? trial % n : random_index(&context->random, n);
         const Batch single = {1, &row, NULL};
-        TRY(secant_bound(driver, trial < SECANTS ? NULL : &single, start->x, point, change,
+        TRY(secant_bound(run, trial < SECANTS ? NULL : &single, start->x, point, change,
                          trial < SECANTS ? &constants->smoothness
                                          : &constants->component_smoothness));
     }
@@ -54,17 +54,17 @@ static Code estimate(Driver *driver, const Snapshot *start, Constants *constants
     constants->component_smoothness =
         larger(MARGIN * constants->component_smoothness, constants->smoothness);
     memory_release(context, point);
-    driver_note(driver, "The smoothness constant L was estimated from differences of gradients.");
+    run_note(run, "The smoothness constant L was estimated from differences of gradients.");
     return OK;
 }
 
-Code constants_find(Driver *driver, const Snapshot *start, Constants *constants) {
-    const double given = driver_option(driver, "lipschitz", NAN);
+Code constants_find(Run *run, const Snapshot *start, Constants *constants) {
+    const double given = run->settings.lipschitz;
     *constants = (Constants){0};
-    if (driver->objective->constants) {
-        TRY(driver->objective->constants(driver->objective, constants));
+    if (run->objective->constants) {
+        TRY(run->objective->constants(run->objective, constants));
     } else if (isnan(given)) {
-        TRY(estimate(driver, start, constants));
+        TRY(estimate(run, start, constants));
     }
     if (!isnan(given)) {
         constants->smoothness = constants->component_smoothness = given;
@@ -76,67 +76,68 @@ Code constants_find(Driver *driver, const Snapshot *start, Constants *constants)
         constants->component_smoothness =
             larger(constants->component_smoothness, constants->smoothness);
     }
-    constants->strong_convexity = driver_option(
-        driver, "strong_convexity", smaller(constants->strong_convexity, constants->smoothness));
+    constants->strong_convexity =
+        given_or(run->settings.strong_convexity,
+                 smaller(constants->strong_convexity, constants->smoothness));
     if (constants->strong_convexity > constants->smoothness) {
-        return FAIL(driver->context, ERROR_INPUT,
+        return FAIL(run->context, ERROR_INPUT,
                     "strong_convexity (%g) cannot exceed the smoothness constant, lipschitz (%g)",
                     constants->strong_convexity, constants->smoothness);
     }
     return OK;
 }
 
-double constants_modulus(const Driver *driver, const Constants *constants, double cost) {
+double constants_modulus(const Run *run, const Constants *constants, double cost) {
     const double tau = constants->strong_convexity;
     const bool pays = cost <= LONGEST_PHASE * LONGEST_PHASE * tau;
-    return driver_option(driver, "strong_convexity", pays ? tau : 0.0);
+    return given_or(run->settings.strong_convexity, pays ? tau : 0.0);
 }
 
 /* The variance among some terms' gradients at x, by Welford's recurrence. `work` holds two vectors.
  */
-static Code spread(Driver *driver, const double *x, double *work, double *variance) {
-    const Index dim = driver->objective->dim;
-    const Index n = driver->objective->n;
+static Code spread(Run *run, const double *x, double *work, double *variance) {
+    const Index dim = run->objective->dim;
+    const Index n = run->objective->n;
     const Index count = index_min(n, COMPONENTS);
     double *mean = work + dim;
     double sum = 0.0;
     for (Index i = 0; i < count; i++) {
-        const Index row = n <= COMPONENTS ? i : random_index(&driver->context->random, n);
+        const Index row = n <= COMPONENTS ? i : random_index(&run->context->random, n);
         const Batch single = {1, &row, NULL};
-        TRY(driver->source->batch(driver->source, &single, (Subspace){dim, NULL}, x, NULL, work));
+        TRY(run->source->batch(run->source, &single, (Subspace){dim, NULL}, x, NULL, work));
         const double share = 1.0 / (double)(i + 1);
         sum += i > 0 ? (1.0 - share) * pow(vector_distance(dim, work, mean), 2.0) : 0.0;
         vector_approach(dim, share, work, mean);
-        TRY(context_poll(driver->context));
+        TRY(context_poll(run->context));
     }
     *variance = isfinite(sum) ? larger(sum / (double)(count - 1), *variance) : *variance;
     return OK;
 }
 
-Code constants_variance(Driver *driver, const Snapshot *start, double *variance) {
-    const bool needed = driver->objective->n > 1 && isnan(driver_option(driver, "batch_size", NAN));
-    *variance = driver_option(driver, "variance", needed ? NAN : 0.0);
+Code constants_variance(Run *run, const Snapshot *start, double *variance) {
+    const bool needed = run->objective->n > 1 && isnan(run->settings.batch_size);
+    *variance = given_or(run->settings.variance, needed ? NAN : 0.0);
     if (!isnan(*variance)) {
         return OK;
     }
     /* The larger of the variances at the start and most of the way to its vertex. */
     double *point = NULL;
-    RESERVE(driver->context, point, 3 * start->size);
+    RESERVE(run->context, point, 3 * start->size);
     *variance = 0.0;
     vector_copy(start->size, start->x, point);
-    TRY(spread(driver, point, point + start->size, variance));
+    TRY(spread(run, point, point + start->size, variance));
     vector_approach(start->size, 0.9, start->vertex, point);
-    TRY(spread(driver, point, point + start->size, variance));
-    memory_release(driver->context, point);
-    driver_note(driver, "The variance sigma^2 was estimated from a sample of gradients.");
+    TRY(spread(run, point, point + start->size, variance));
+    memory_release(run->context, point);
+    run_note(run, "The variance sigma^2 was estimated from a sample of gradients.");
     return OK;
 }
 
-Code constants_diameter(Driver *driver, double *diameter) {
-    *diameter = driver_option(driver, "diameter", driver->set->diameter);
+Code constants_diameter(Run *run, double *diameter) {
+    *diameter = given_or(run->settings.diameter, run->term->set->diameter);
     if (isnan(*diameter)) {
-        driver_note(driver, "The diameter D was estimated from the linear oracle.");
-        return set_diameter(driver->set, diameter);
+        run_note(run, "The diameter D was estimated from the linear oracle.");
+        return set_diameter(run->term->set, diameter);
     }
     return OK;
 }

@@ -55,14 +55,24 @@ typedef struct {
     /* The diagonal, or an estimate of it. It prepares for `apply`. */
     Code (*diagonal)(Objective *objective, double *out);
     Code (*apply)(Objective *objective, const double *p, double *out);
-    /* About `rows` rows drawn by their curvature, valid until the next draw. May be NULL. */
+} Curvature;
+
+/* What more a Hessian of the form A'DA offers, on the subspace that is selected. */
+typedef struct {
+    /* About `rows` rows drawn by their curvature, valid until the next draw. */
     Code (*sample)(Objective *objective, Index rows, Batch *batch);
-    /* The Hessian by its root, valid until the next call, and its diagonal. May be NULL. */
+    /* The Hessian by its root, valid until the next call, and its diagonal. */
     Code (*root)(Objective *objective, HessianRoot *root, double *diagonal);
     /* The gradient on the subspace, at a whole x that is zero off it. It is on offer with `root`,
      * costs about as much as a product, and leaves the Hessian as it is. */
     Code (*gradient)(Objective *objective, const double *x, double *out);
-} Curvature;
+} Design;
+
+/* The rounding errors of the last `evaluate`: in its value, and in each entry of its gradient. */
+typedef struct {
+    double (*value)(const Objective *objective);
+    void (*gradient)(const Objective *objective, const double *x, double *out);
+} Rounding;
 
 struct Objective {
     Context *context;
@@ -80,7 +90,7 @@ struct Objective {
     /* The batch's gradient at x, less that at `reference` unless that is NULL. */
     Code (*batch_gradient)(Objective *objective, const Batch *batch, const double *x,
                            const double *reference, double *out);
-    /* The batch's value at each probe. */
+    /* The batch's value at each of the points. */
     Code (*perturbed_values)(Objective *objective, const Batch *batch, const double *x,
                              const Perturbations *moves, double *values);
 
@@ -89,13 +99,11 @@ struct Objective {
     Code (*batch_evaluate)(Objective *objective, const Batch *batch, const double *x, double *value,
                            double *gradient);
     Code (*constants)(Objective *objective, Constants *constants);
-    /* The rounding error of the last `evaluate`: in its value, and in each entry of its gradient.
-     */
-    double (*value_error)(const Objective *objective);
-    void (*gradient_error)(const Objective *objective, const double *x, double *out);
     /* A cheaper objective from about `rows` of the terms; `*part` stays NULL if there is none. */
     Code (*subsample)(Objective *objective, Index rows, Objective **part);
+    const Rounding *rounding;
     const Curvature *curvature;
+    const Design *design;
 };
 
 static inline Index batch_size(const Objective *objective, const Batch *batch) {

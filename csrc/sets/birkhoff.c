@@ -268,7 +268,8 @@ static void describe_face(const Set *set, const double *x, Face *face) {
     }
 }
 
-static Code tangent(Set *set, const double *weights, const double *x, bool again, double *g) {
+static Code remove_normals(Set *set, const double *weights, const double *x, bool again,
+                           double *g) {
     Birkhoff *b = (Birkhoff *)set;
     const Index n = b->n;
     if (!again) {
@@ -292,12 +293,15 @@ static Code tangent(Set *set, const double *weights, const double *x, bool again
 }
 
 /* The system squares no weight, but its solution loses as many digits as they span. */
-static void conform(const Set *set, double *weights) {
+static void adapt_weights(const Set *set, double *weights) {
     const double least = 1e-10 * vector_largest(set->dim, weights);
     for (Index j = 0; j < set->dim; j++) {
         weights[j] = larger(weights[j], least);
     }
 }
+
+static const Projection projection = {project, adapt_weights, true};
+static const Faces faces = {describe_face, retract, remove_normals};
 
 Code birkhoff_create(Context *context, Index dim, Set **out) {
     const Index n = (Index)round(sqrt((double)dim));
@@ -318,11 +322,8 @@ Code birkhoff_create(Context *context, Index dim, Set **out) {
     b->set.diameter = n > 1 ? sqrt(2.0 * (double)n) : 0.0;
     b->set.common_lower = 0.0;
     b->set.common_upper = 1.0;
-    b->set.project = project;
-    b->set.conform = conform;
-    b->set.face = describe_face;
-    b->set.tangent = tangent;
-    b->set.retract = retract;
+    b->set.projection = &projection;
+    b->set.faces = &faces;
     *out = &b->set;
     return OK;
 }

@@ -6,7 +6,6 @@
 
 typedef struct {
     Set set;
-    double radius;
     Index groups;
     Index *labels;           /* by coordinate */
     Index *starts, *members; /* group g is members[starts[g]] up to members[starts[g + 1]] */
@@ -48,7 +47,7 @@ static Code lmo(Set *set, const double *direction, double *vertex) {
     vector_fill(set->dim, 0.0, vertex);
     for (Index i = ball->starts[best]; ball->norms[best] > 0.0 && i < ball->starts[best + 1]; i++) {
         const Index j = ball->members[i];
-        vertex[j] -= ball->radius / ball->prices[best] * (direction[j] / ball->norms[best]);
+        vertex[j] -= set->radius / ball->prices[best] * (direction[j] / ball->norms[best]);
     }
     return OK;
 }
@@ -92,7 +91,7 @@ static void shrink_group(const GroupBall *ball, Index g, const double *weights, 
 static Code project(Set *set, const double *weights, double *x) {
     enum { MAX_STEPS = 200 };
     const GroupBall *ball = (GroupBall *)set;
-    if (measure(ball, x) <= ball->radius) {
+    if (measure(ball, x) <= set->radius) {
         return OK;
     }
     vector_copy(ball->groups, ball->norms, ball->rates); /* positive for the groups still alive */
@@ -106,9 +105,9 @@ static Code project(Set *set, const double *weights, double *x) {
                 shrink_group(ball, g, weights, x, multiplier);
             }
         }
-        const double excess = vector_dot(ball->groups, ball->prices, ball->norms) - ball->radius;
+        const double excess = vector_dot(ball->groups, ball->prices, ball->norms) - set->radius;
         rise = excess / vector_dot(ball->groups, ball->prices, ball->rates);
-        if (!(excess > 4.0 * DBL_EPSILON * ball->radius && rise > DBL_EPSILON * multiplier)) {
+        if (!(excess > 4.0 * DBL_EPSILON * set->radius && rise > DBL_EPSILON * multiplier)) {
             break;
         }
     }
@@ -118,15 +117,15 @@ static Code project(Set *set, const double *weights, double *x) {
         x[j] = held > 0.0 ? x[j] * (held / (held + multiplier * ball->prices[g])) : 0.0;
     }
     const double size = measure(ball, x);
-    if (size > ball->radius) {
-        vector_scale(set->dim, ball->radius / size, x);
+    if (size > set->radius) {
+        vector_scale(set->dim, set->radius / size, x);
     }
     return OK;
 }
 
 static void describe_face(const Set *set, const double *x, Face *face) {
     const GroupBall *ball = (const GroupBall *)set;
-    face->constrained = set_on_boundary(measure(ball, x), ball->radius);
+    face->constrained = set_on_boundary(measure(ball, x), set->radius);
     face->count = 0;
     for (Index j = 0; j < set->dim; j++) {
         const Index g = ball->labels[j];
@@ -144,7 +143,9 @@ static void describe_face(const Set *set, const double *x, Face *face) {
 }
 
 /* The Hessian of |x_g| is (I - x_g x_g' / |x_g|^2) / |x_g|. */
-static void bend(const Set *set, const double *x, double factor, const double *p, double *out) {
+static void apply_hessian(const Set *set, const Face *face, const double *x, double factor,
+                          const double *p, double *out) {
+    (void)face;
     const GroupBall *ball = (const GroupBall *)set;
     for (Index g = 0; g < ball->groups; g++) {
         const double square = group_dot(ball, g, x, x);
@@ -161,8 +162,9 @@ static void bend(const Set *set, const double *x, double factor, const double *p
 
 /* Each block is a diagonal less a term of rank one (Sherman and Morrison). A small group is stiff
  * in every direction but its own, which no diagonal could show. */
-static void unbend(const Set *set, const double *x, double factor, const double *diagonal,
-                   const double *v, double *out) {
+static void solve_hessian(const Set *set, const Face *face, const double *x, double factor,
+                          const double *diagonal, const double *v, double *out) {
+    (void)face;
     const GroupBall *ball = (const GroupBall *)set;
     for (Index g = 0; g < ball->groups; g++) {
         const double square = group_dot(ball, g, x, x);
@@ -188,7 +190,7 @@ static void unbend(const Set *set, const double *x, double factor, const double 
  * predicts, so a group that the step takes through zero stays there. */
 static Code retract(Set *set, const double *weights, const double *x, double *trial) {
     const GroupBall *ball = (GroupBall *)set;
-    const bool tight = set_on_boundary(measure(ball, x), ball->radius);
+    const bool tight = set_on_boundary(measure(ball, x), set->radius);
     for (Index g = 0; tight && g < ball->groups; g++) {
         const double along = group_dot(ball, g, x, trial);
         const double cosine =
@@ -204,9 +206,9 @@ static Code retract(Set *set, const double *weights, const double *x, double *tr
 static void rank(const Set *set, const double *x, const double *gradient, double *priority) {
     const GroupBall *ball = (const GroupBall *)set;
     /* At the optimum <gradient, x> = -multiplier radius. */
-    const bool tight = set_on_boundary(measure(ball, x), ball->radius) && ball->radius > 0.0;
+    const bool tight = set_on_boundary(measure(ball, x), set->radius) && set->radius > 0.0;
     const double multiplier =
-        tight ? larger(-vector_dot(set->dim, gradient, x) / ball->radius, 0.0) : 0.0;
+        tight ? larger(-vector_dot(set->dim, gradient, x) / set->radius, 0.0) : 0.0;
     measure(ball, gradient);
     for (Index g = 0; g < ball->groups; g++) {
         ball->norms[g] = ball->norms[g] / ball->prices[g] - multiplier;
@@ -219,6 +221,19 @@ static void rank(const Set *set, const double *x, const double *gradient, double
     for (Index j = 0; j < set->dim; j++) {
         priority[j] = ball->norms[ball->labels[j]];
     }
+}
+
+static Code resize(Set *set, double radius) {
+    const GroupBall *ball = (GroupBall *)set;
+    double cheapest = INFINITY;
+    for (Index g = 0; g < ball->groups; g++) {
+        cheapest = smaller(ball->prices[g], cheapest);
+    }
+    set->radius = radius;
+    set->diameter = 2.0 * radius / cheapest;
+    set->common_upper = radius / cheapest;
+    set->common_lower = -set->common_upper;
+    return OK;
 }
 
 /* Gives the ball the subspace's coordinates, and those of the groups that they meet. */
@@ -248,19 +263,14 @@ static Code arrange(GroupBall *ball, Subspace subspace, const Index *labels, Ind
     for (Index j = 0; j < subspace.dim; j++) {
         ball->members[cursors[labels[subspace_at(subspace, j)]]++] = j;
     }
-    double cheapest = INFINITY;
     for (Index g = 0; g < ball->groups; g++) {
-        cheapest = smaller(ball->prices[g], cheapest);
         for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
             ball->labels[ball->members[i]] = g;
         }
     }
     ball->set.dim = subspace.dim;
-    ball->set.diameter = 2.0 * ball->radius / cheapest;
-    ball->set.common_upper = ball->radius / cheapest;
-    ball->set.common_lower = -ball->set.common_upper;
     memory_release(context, cursors);
-    return OK;
+    return resize(&ball->set, ball->set.radius);
 }
 
 static Code slice(const Set *set, Subspace subspace, Set **out) {
@@ -268,10 +278,14 @@ static Code slice(const Set *set, Subspace subspace, Set **out) {
     GroupBall *part = (GroupBall *)*out;
     RESERVE(set->context, part, 1);
     part->set = *set;
-    part->radius = whole->radius;
     *out = &part->set;
     return arrange(part, subspace, whole->labels, whole->groups, whole->prices);
 }
+
+static const Projection projection = {project, keep_weights, false};
+static const Faces faces = {describe_face, retract, no_more_normals};
+static const BoundaryHessian boundary_hessian = {apply_hessian, solve_hessian};
+static const Screening screening = {rank, slice};
 
 Code group_ball_create(Context *context, Index dim, const Index *labels, Index groups,
                        const double *prices, double radius, Set **out) {
@@ -282,14 +296,13 @@ Code group_ball_create(Context *context, Index dim, const Index *labels, Index g
     }
     GroupBall *ball = NULL;
     RESERVE(context, ball, 1);
-    *ball = (GroupBall){.set = set_new(context, dim, lmo), .radius = radius};
-    ball->set.project = project;
-    ball->set.face = describe_face;
-    ball->set.bend = bend;
-    ball->set.unbend = unbend;
-    ball->set.retract = retract;
-    ball->set.rank = rank;
-    ball->set.slice = slice;
+    *ball = (GroupBall){.set = set_new(context, dim, lmo)};
+    ball->set.resize = resize;
+    ball->set.radius = radius;
+    ball->set.projection = &projection;
+    ball->set.faces = &faces;
+    ball->set.boundary_hessian = &boundary_hessian;
+    ball->set.screening = &screening;
     *out = &ball->set;
     return arrange(ball, (Subspace){dim, NULL}, labels, groups, prices);
 }

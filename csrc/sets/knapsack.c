@@ -39,10 +39,7 @@ static Code k_sparse_lmo(Set *set, const double *direction, double *vertex) {
     const Knapsack *knapsack = set->knapsack;
     const double radius = set->common_upper;
     vector_fill(set->dim, 0.0, vertex);
-    if (radius == 0.0) {
-        return OK;
-    }
-    Index left = index_min((Index)round(knapsack->total / radius), set->dim);
+    Index left = index_min(knapsack->k, set->dim);
     for (Index j = 0; j < set->dim; j++) {
         knapsack->scratch[j] = fabs(direction[j]);
     }
@@ -50,7 +47,7 @@ static Code k_sparse_lmo(Set *set, const double *direction, double *vertex) {
     for (int ties = 0; ties <= 1; ties++) {
         for (Index j = 0; j < set->dim && left > 0; j++) {
             if (ties ? fabs(direction[j]) == cut : fabs(direction[j]) > cut) {
-                vertex[j] = direction[j] > 0.0 ? -radius : radius;
+                vertex[j] = direction[j] > 0.0 ? 0.0 - radius : radius;
                 left--;
             }
         }
@@ -58,63 +55,91 @@ static Code k_sparse_lmo(Set *set, const double *direction, double *vertex) {
     return OK;
 }
 
-static Code create(Set base, SumRule rule, double total, Knapsack **out) {
-    Knapsack *knapsack = NULL;
-    RESERVE(base.context, knapsack, 1);
-    base.project = knapsack_project;
-    base.face = knapsack_face;
-    base.rank = knapsack_rank;
-    base.slice = knapsack_slice;
-    base.knapsack = knapsack;
-    *knapsack = (Knapsack){.set = base, .rule = rule, .total = total};
-    *out = knapsack;
+static Code resize_one_hot(Set *set, double radius) {
+    Knapsack *ball = (Knapsack *)set;
+    double longest = ball->weights ? 0.0 : radius;
+    double second = ball->weights || set->dim == 1 ? 0.0 : radius;
+    for (Index j = 0; ball->weights && j < set->dim; j++) {
+        second = larger(smaller(radius / ball->weights[j], longest), second);
+        longest = larger(radius / ball->weights[j], longest);
+    }
+    set->radius = ball->total = radius;
+    set->diameter = ball->rule == SUM_EQUAL    ? sqrt(2.0) * second
+                    : set->common_lower == 0.0 ? hypot(longest, second)
+                                               : 2.0 * longest;
+    return OK;
+}
+
+static Code resize_box(Set *set, double radius) {
+    Knapsack *box = (Knapsack *)set;
+    RESERVE(set->context, box->own, 2 * set->dim);
+    for (Index j = 0; j < set->dim; j++) {
+        box->own[j] = box->first_lower[j] / box->first_radius * radius;
+        box->own[set->dim + j] = box->first_upper[j] / box->first_radius * radius;
+    }
+    set->radius = radius;
+    set->lower = box->own;
+    set->upper = box->own + set->dim;
+    set->diameter = vector_distance(set->dim, set->lower, set->upper);
+    return OK;
+}
+
+static Code resize_k_sparse(Set *set, double radius) {
+    Knapsack *polytope = (Knapsack *)set;
+    polytope->total = (double)polytope->k * radius;
+    set->radius = set->common_upper = radius;
+    set->common_lower = -radius;
+    set->diameter = 2.0 * radius * sqrt((double)polytope->k);
+    return OK;
+}
+
+static Code create(Knapsack knapsack, Code (*resize)(Set *, double), Set **out) {
+    Knapsack *made = NULL;
+    RESERVE(knapsack.set.context, made, 1);
+    *made = knapsack;
+    made->set.resize = resize;
+    made->set.projection = &knapsack_projection;
+    made->set.faces = &knapsack_faces;
+    made->set.screening = &knapsack_screening;
+    made->set.knapsack = made;
+    *out = &made->set;
     return OK;
 }
 
 Code l1_ball_create(Context *context, Index dim, double radius, const double *weights,
                     bool positive, Set **out) {
-    Knapsack *ball = NULL;
-    TRY(create(set_new(context, dim, one_hot_lmo), SUM_AT_MOST, radius, &ball));
-    ball->weights = weights;
-    double longest = weights ? 0.0 : radius;
-    double second = weights || dim == 1 ? 0.0 : radius;
-    for (Index j = 0; weights && j < dim; j++) {
-        second = larger(smaller(radius / weights[j], longest), second);
-        longest = larger(radius / weights[j], longest);
-    }
-    ball->set.diameter = positive ? hypot(longest, second) : 2.0 * longest;
-    ball->set.common_lower = positive ? 0.0 : -INFINITY;
-    *out = &ball->set;
-    return OK;
+    Knapsack ball = {set_new(context, dim, one_hot_lmo), SUM_AT_MOST, .weights = weights};
+    ball.set.common_lower = positive ? 0.0 : -INFINITY;
+    TRY(create(ball, resize_one_hot, out));
+    return resize_one_hot(*out, radius);
 }
 
 Code simplex_create(Context *context, Index dim, double total, Set **out) {
-    Knapsack *simplex = NULL;
-    TRY(create(set_new(context, dim, one_hot_lmo), SUM_EQUAL, total, &simplex));
-    simplex->set.diameter = dim > 1 ? sqrt(2.0) * total : 0.0;
-    simplex->set.common_lower = 0.0;
-    *out = &simplex->set;
-    return OK;
+    Knapsack simplex = {.set = set_new(context, dim, one_hot_lmo), .rule = SUM_EQUAL};
+    simplex.set.common_lower = 0.0;
+    simplex.set.lacks_origin = true;
+    TRY(create(simplex, resize_one_hot, out));
+    return resize_one_hot(*out, total);
 }
 
 Code box_create(Context *context, Index dim, const double *lower, const double *upper, Set **out) {
-    Knapsack *box = NULL;
-    TRY(create(set_new(context, dim, box_lmo), SUM_FREE, 0.0, &box));
-    box->set.lower = lower;
-    box->set.upper = upper;
-    box->set.diameter = vector_distance(dim, lower, upper);
-    *out = &box->set;
-    return OK;
+    Knapsack box = {set_new(context, dim, box_lmo), SUM_FREE, .first_lower = lower,
+                    .first_upper = upper};
+    box.set.radius = box.first_radius =
+        larger(vector_largest(dim, lower), vector_largest(dim, upper));
+    box.set.lower = lower;
+    box.set.upper = upper;
+    for (Index j = 0; j < dim; j++) {
+        box.set.lacks_origin = box.set.lacks_origin || lower[j] > 0.0 || upper[j] < 0.0;
+    }
+    box.set.diameter = vector_distance(dim, lower, upper);
+    return create(box, box.first_radius > 0.0 ? resize_box : NULL, out);
 }
 
 Code k_sparse_create(Context *context, Index dim, Index k, double radius, Set **out) {
-    Knapsack *polytope = NULL;
-    const double entries = (double)index_min(index_max(k, 1), dim);
-    TRY(create(set_new(context, dim, k_sparse_lmo), SUM_AT_MOST, entries * radius, &polytope));
-    RESERVE(context, polytope->scratch, dim);
-    polytope->set.common_lower = -radius;
-    polytope->set.common_upper = radius;
-    polytope->set.diameter = 2.0 * radius * sqrt(entries);
-    *out = &polytope->set;
-    return OK;
+    Knapsack polytope = {set_new(context, dim, k_sparse_lmo), SUM_AT_MOST,
+                         .k = index_min(index_max(k, 1), dim)};
+    RESERVE(context, polytope.scratch, dim);
+    TRY(create(polytope, resize_k_sparse, out));
+    return resize_k_sparse(*out, radius);
 }

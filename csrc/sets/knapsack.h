@@ -12,8 +12,11 @@ typedef struct Knapsack {
     SumRule rule; /* unless it is SUM_FREE, zero lies within the bounds, which are common */
     double total;
     const double *weights; /* NULL: all ones */
-    double *own;           /* the bounds or weights of a slice */
-    double *scratch;       /* `dim` entries, for the k-sparse oracle */
+    double *own;           /* the bounds or weights of a slice, or of a box that was resized */
+    const double *first_lower, *first_upper; /* a box's, whose radius is its largest bound */
+    double first_radius;
+    Index k;         /* for the k-sparse oracle, */
+    double *scratch; /* with room for `dim` entries */
 } Knapsack;
 
 Code l1_ball_create(Context *context, Index dim, double radius, const double *weights,
@@ -63,10 +66,9 @@ double knapsack_multiplier(const Knapsack *knapsack, const double *x, const doub
 /* Removes the rounding error by which x misses the constraint on the sum. */
 void knapsack_repair(const Knapsack *knapsack, double *x);
 
-/* The structure that the whole family shares; see Set. */
-Code knapsack_project(Set *set, const double *weights, double *x);
-void knapsack_face(const Set *set, const double *x, Face *face);
-void knapsack_rank(const Set *set, const double *x, const double *gradient, double *priority);
-Code knapsack_slice(const Set *set, Subspace subspace, Set **slice);
+/* The capabilities that the whole family shares. */
+extern const Projection knapsack_projection;
+extern const Faces knapsack_faces;
+extern const Screening knapsack_screening;
 
 #endif

@@ -2,9 +2,6 @@
 #include "base/memory.h"
 #include "sets/knapsack.h"
 
-/* A sum within this share of the total is on the boundary. */
-static const double TIGHT = 1e-10;
-
 double knapsack_sum(const Knapsack *knapsack, const double *x) {
     double sum = 0.0;
 #pragma omp simd reduction(+ : sum)
@@ -97,7 +94,7 @@ static bool is_on_simplex(const Knapsack *knapsack, const double *x) {
            16.0 * DBL_EPSILON * knapsack->total;
 }
 
-Code knapsack_project(Set *set, const double *weights, double *x) {
+static Code project(Set *set, const double *weights, double *x) {
     const Knapsack *knapsack = set->knapsack;
     if (knapsack->rule == SUM_FREE) {
         for (Index j = 0; j < set->dim; j++) {
@@ -119,10 +116,10 @@ Code knapsack_project(Set *set, const double *weights, double *x) {
 static bool is_tight(const Knapsack *knapsack, const double *x) {
     return knapsack->rule == SUM_EQUAL ||
            (knapsack->rule == SUM_AT_MOST &&
-            knapsack_sum(knapsack, x) >= (1.0 - TIGHT) * knapsack->total);
+            set_on_boundary(knapsack_sum(knapsack, x), knapsack->total));
 }
 
-void knapsack_face(const Set *set, const double *x, Face *face) {
+static void describe_face(const Set *set, const double *x, Face *face) {
     const Knapsack *knapsack = set->knapsack;
     face->constrained = is_tight(knapsack, x);
     face->count = 0;
@@ -137,6 +134,12 @@ void knapsack_face(const Set *set, const double *x, Face *face) {
             face->curvature[j] = 0.0;
         }
     }
+}
+
+static Code retract(Set *set, const double *weights, const double *x, double *trial) {
+    (void)weights, (void)x;
+    knapsack_repair(set->knapsack, trial);
+    return OK;
 }
 
 /* At the optimum gradient_j = -multiplier w_j sign(x_j) on the support; this is the mean. */
@@ -166,7 +169,7 @@ SIMD_VARIANTS(void, rank_coupled,
                double *priority),
               rank_coupled(knapsack, x, gradient, multiplier, priority));
 
-void knapsack_rank(const Set *set, const double *x, const double *gradient, double *priority) {
+static void rank(const Set *set, const double *x, const double *gradient, double *priority) {
     const Knapsack *knapsack = set->knapsack;
     if (knapsack->rule != SUM_FREE) {
         const double multiplier = knapsack_multiplier(knapsack, x, gradient);
@@ -180,7 +183,7 @@ void knapsack_rank(const Set *set, const double *x, const double *gradient, doub
     }
 }
 
-Code knapsack_slice(const Set *set, Subspace subspace, Set **slice) {
+static Code take_slice(const Set *set, Subspace subspace, Set **slice) {
     const Knapsack *whole = set->knapsack;
     Knapsack *part = (Knapsack *)*slice;
     RESERVE(set->context, part, 1);
@@ -202,3 +205,7 @@ Code knapsack_slice(const Set *set, Subspace subspace, Set **slice) {
     *slice = &part->set;
     return OK;
 }
+
+const Projection knapsack_projection = {project, keep_weights, false};
+const Faces knapsack_faces = {describe_face, retract, no_more_normals};
+const Screening knapsack_screening = {rank, take_slice};

@@ -3,15 +3,10 @@
 
 #include "base/memory.h"
 
-typedef struct {
-    Set set;
-    double radius;
-} Ball;
-
 static Code lmo(Set *set, const double *direction, double *vertex) {
     set_normalise(set, direction, vertex);
     const double norm = larger(sqrt(vector_dot(set->dim, vertex, vertex)), 1.0);
-    vector_scale(set->dim, -((Ball *)set)->radius / norm, vertex);
+    vector_scale(set->dim, -set->radius / norm, vertex);
     return OK;
 }
 
@@ -19,7 +14,7 @@ static Code lmo(Set *set, const double *direction, double *vertex) {
  * Newton's method rises to its root quickly and without overshooting. */
 static Code project(Set *set, const double *weights, double *x) {
     enum { MAX_STEPS = 100 };
-    const double radius = ((Ball *)set)->radius;
+    const double radius = set->radius;
     double multiplier = 0.0;
     for (int step = 0; radius > 0.0 && step < MAX_STEPS; step++) {
         double square = 0.0;
@@ -48,7 +43,7 @@ static Code project(Set *set, const double *weights, double *x) {
 }
 
 static void describe_face(const Set *set, const double *x, Face *face) {
-    const double radius = ((const Ball *)set)->radius;
+    const double radius = set->radius;
     face->constrained = set_on_boundary(sqrt(vector_dot(set->dim, x, x)), radius);
     face->count = radius > 0.0 ? set->dim : 0;
     for (Index j = 0; j < set->dim; j++) {
@@ -60,15 +55,24 @@ static void describe_face(const Set *set, const double *x, Face *face) {
     }
 }
 
-Code l2_ball_create(Context *context, Index dim, double radius, Set **out) {
-    Ball *ball = NULL;
-    RESERVE(context, ball, 1);
-    *ball = (Ball){set_new(context, dim, lmo), radius};
-    ball->set.diameter = 2.0 * radius;
-    ball->set.common_lower = -radius;
-    ball->set.common_upper = radius;
-    ball->set.project = project;
-    ball->set.face = describe_face;
-    *out = &ball->set;
+static Code resize(Set *set, double radius) {
+    set->radius = set->common_upper = radius;
+    set->common_lower = -radius;
+    set->diameter = 2.0 * radius;
     return OK;
+}
+
+static const Projection projection = {project, keep_weights, false};
+static const Faces faces = {describe_face, retract_by_projection, no_more_normals};
+
+Code l2_ball_create(Context *context, Index dim, double radius, Set **out) {
+    Set *set = NULL;
+    RESERVE(context, set, 1);
+    *set = set_new(context, dim, lmo);
+    set->resize = resize;
+    set->projection = &projection;
+    set->faces = &faces;
+    set->boundary_hessian = &diagonal_boundary_hessian;
+    *out = set;
+    return resize(set, radius);
 }

@@ -6,7 +6,7 @@
 
 typedef struct {
     Set set;
-    double p, radius;
+    double p;
     /* For `project`, by coordinate: the logarithms of |x| / radius, of the weight and of
      * |y| / radius, and how fast the last falls with the logarithm of the multiplier. */
     double *targets, *weights, *sizes, *rates;
@@ -32,7 +32,7 @@ static Code lmo(Set *set, const double *direction, double *vertex) {
         sum += share * size;
         vertex[j] = direction[j] > 0.0 ? -size : size;
     }
-    vector_scale(set->dim, ball->radius / pow(larger(sum, 1.0), 1.0 / ball->p), vertex);
+    vector_scale(set->dim, set->radius / pow(larger(sum, 1.0), 1.0 / ball->p), vertex);
     return OK;
 }
 
@@ -83,14 +83,14 @@ static double shrink_all(const Ball *ball, double level, double change, double *
 static Code project(Set *set, const double *weights, double *x) {
     enum { MAX_STEPS = 100, LONGEST_STEP = 20 };
     const Ball *ball = (Ball *)set;
-    const double excess = norm(ball, x) / ball->radius;
+    const double excess = norm(ball, x) / set->radius;
     if (!(excess > 1.0 + 4.0 * DBL_EPSILON) || isinf(excess)) {
         vector_scale(set->dim, excess > 1.0 ? 1.0 / excess : 1.0, x);
         return OK;
     }
     double softness = DBL_MIN;
     for (Index j = 0; j < set->dim; j++) {
-        ball->targets[j] = ball->sizes[j] = log(fabs(x[j]) / ball->radius);
+        ball->targets[j] = ball->sizes[j] = log(fabs(x[j]) / set->radius);
         ball->weights[j] = log(weights[j]);
         ball->rates[j] = 0.0;
         softness += exp(2.0 * (ball->p - 1.0) * (ball->targets[j] - log(excess))) / weights[j];
@@ -118,31 +118,41 @@ static Code project(Set *set, const double *weights, double *x) {
         TRY(context_poll(set->context));
     }
     for (Index j = 0; j < set->dim; j++) {
-        x[j] = copysign(ball->radius * exp(ball->sizes[j]), x[j]);
+        x[j] = copysign(set->radius * exp(ball->sizes[j]), x[j]);
     }
     const double size = norm(ball, x);
-    vector_scale(set->dim, size > 0.0 ? ball->radius / size : 1.0, x);
+    vector_scale(set->dim, size > 0.0 ? set->radius / size : 1.0, x);
     return OK;
 }
 
 /* Below p = 2 the curvature is infinite at zero, so there a face ends as on the L1 ball. */
 static void describe_face(const Set *set, const double *x, Face *face) {
     const Ball *ball = (const Ball *)set;
-    face->constrained = set_on_boundary(norm(ball, x), ball->radius);
+    face->constrained = set_on_boundary(norm(ball, x), set->radius);
     face->count = 0;
     const bool creased = face->constrained && ball->p < 2.0;
-    for (Index j = 0; ball->radius > 0.0 && j < set->dim; j++) {
-        const double share = smaller(fabs(x[j]) / ball->radius, 1.0);
+    for (Index j = 0; set->radius > 0.0 && j < set->dim; j++) {
+        const double share = smaller(fabs(x[j]) / set->radius, 1.0);
         if (!creased || share > DBL_EPSILON * DBL_EPSILON) {
             const double power = face->constrained ? pow(share, ball->p - 2.0) : 0.0;
             face->free[face->count++] = j;
             face->normal[j] = copysign(power * share, x[j]);
-            face->curvature[j] = (ball->p - 1.0) * power / ball->radius;
-            face->low[j] = creased && x[j] > 0.0 ? 0.0 : -ball->radius;
-            face->high[j] = creased && x[j] < 0.0 ? 0.0 : ball->radius;
+            face->curvature[j] = (ball->p - 1.0) * power / set->radius;
+            face->low[j] = creased && x[j] > 0.0 ? 0.0 : -set->radius;
+            face->high[j] = creased && x[j] < 0.0 ? 0.0 : set->radius;
         }
     }
 }
+
+static Code resize(Set *set, double radius) {
+    set->radius = set->common_upper = radius;
+    set->common_lower = -radius;
+    set->diameter = 2.0 * radius * pow((double)set->dim, larger(0.5 - 1.0 / ((Ball *)set)->p, 0.0));
+    return OK;
+}
+
+static const Projection projection = {project, keep_weights, false};
+static const Faces faces = {describe_face, retract_by_projection, no_more_normals};
 
 Code lp_ball_create(Context *context, Index dim, double p, double radius, Set **out) {
     if (!(p > 1.0 && isfinite(p))) {
@@ -150,16 +160,15 @@ Code lp_ball_create(Context *context, Index dim, double p, double radius, Set **
     }
     Ball *ball = NULL;
     RESERVE(context, ball, 1);
-    *ball = (Ball){.set = set_new(context, dim, lmo), .p = p, .radius = radius};
+    *ball = (Ball){.set = set_new(context, dim, lmo), .p = p};
     RESERVE(context, ball->targets, 4 * dim);
     ball->weights = ball->targets + dim;
     ball->sizes = ball->weights + dim;
     ball->rates = ball->sizes + dim;
-    ball->set.diameter = 2.0 * radius * pow((double)dim, larger(0.5 - 1.0 / p, 0.0));
-    ball->set.common_lower = -radius;
-    ball->set.common_upper = radius;
-    ball->set.project = project;
-    ball->set.face = describe_face;
+    ball->set.resize = resize;
+    ball->set.projection = &projection;
+    ball->set.faces = &faces;
+    ball->set.boundary_hessian = &diagonal_boundary_hessian;
     *out = &ball->set;
-    return OK;
+    return resize(*out, radius);
 }

@@ -20,12 +20,6 @@ Code set_lmo(Set *set, const double *direction, double *vertex) {
     return set->lmo(set, direction, vertex);
 }
 
-Code set_gap(Set *set, const double *gradient, const double *x, double *vertex, double *gap) {
-    TRY(set_lmo(set, gradient, vertex));
-    *gap = vector_slope(set->dim, gradient, x, vertex);
-    return OK;
-}
-
 void set_normalise(const Set *set, const double *direction, double *out) {
     const double largest = vector_largest(set->dim, direction);
     for (Index j = 0; j < set->dim; j++) {
@@ -61,6 +55,35 @@ Code set_diameter(Set *set, double *diameter) {
     return OK;
 }
 
-void set_conform_uniformly(const Set *set, double *weights) {
-    vector_fill(set->dim, vector_sum(set->dim, weights) / (double)set->dim, weights);
+// NOLINTBEGIN(readability-non-const-parameter): the capabilities fix these signatures
+void keep_weights(const Set *set, double *weights) { (void)set, (void)weights; }
+
+Code no_more_normals(Set *set, const double *weights, const double *x, bool again, double *g) {
+    (void)set, (void)weights, (void)x, (void)again, (void)g;
+    return OK;
 }
+// NOLINTEND(readability-non-const-parameter)
+
+Code retract_by_projection(Set *set, const double *weights, const double *x, double *trial) {
+    (void)x;
+    return set->projection->project(set, weights, trial);
+}
+
+static void apply_diagonal(const Set *set, const Face *face, const double *x, double factor,
+                           const double *p, double *out) {
+    (void)x;
+    for (Index j = 0; j < set->dim; j++) {
+        out[j] += factor * face->curvature[j] * p[j];
+    }
+}
+
+static void solve_diagonal(const Set *set, const Face *face, const double *x, double factor,
+                           const double *diagonal, const double *v, double *out) {
+    (void)set, (void)x;
+    for (Index i = 0; i < face->count; i++) {
+        const Index j = face->free[i];
+        out[j] = v[j] / (diagonal[j] + factor * face->curvature[j]);
+    }
+}
+
+const BoundaryHessian diagonal_boundary_hessian = {apply_diagonal, solve_diagonal};

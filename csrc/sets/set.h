@@ -1,6 +1,7 @@
-/* A compact convex set. It needs only `lmo`; the rest is structure that CondG uses when present.
- * A constructor fills a struct that begins with a Set, in memory that the context owns, and
- * borrows the arrays that it is given. */
+/* A compact convex set. It needs only `lmo`. Anything more is a capability: a small table of
+ * functions that is whole or absent, which CondG uses when it can. A set knows nothing of a solver.
+ * A constructor fills a struct that begins with a Set, in memory that the context owns, and borrows
+ * the arrays that it is given. */
 #ifndef ARCS_SETS_SET_H
 #define ARCS_SETS_SET_H
 
@@ -19,52 +20,70 @@ typedef struct {
 } Face;
 
 typedef struct Set Set;
-struct Set {
-    Context *context;
-    Index dim;
-    double diameter; /* NaN if unknown */
 
-    /* Writes every entry of a point that minimises <direction, point>. Call it through set_lmo. */
-    Code (*lmo)(Set *set, const double *direction, double *vertex);
-
-    /* Bounds on each coordinate, which difference probes respect: see set_lower and set_upper. */
-    const double *lower, *upper; /* NULL: the same bound everywhere */
-    double common_lower, common_upper;
-
-    /* Replaces x by the point y of the set that minimises the sum of weights[j] (y[j] - x[j])^2:
-     * CondG's whole subproblem, when the metric is diagonal. */
+/* Projection in a diagonal metric: CondG's whole subproblem, when the metric is diagonal. */
+typedef struct {
+    /* Replaces x by the point y of the set that minimises the sum of weights[j] (y[j] - x[j])^2. */
     Code (*project)(Set *set, const double *weights, double *x);
-    /* Evens out weights into a form that `project` accepts. NULL if it accepts any. */
-    void (*conform)(const Set *set, double *weights);
+    /* Evens out positive weights into a form that `project` accepts. */
+    void (*adapt_weights)(const Set *set, double *weights);
+    bool by_factoring; /* so that every entry is rounded at the size of the largest */
+} Projection;
 
-    void (*face)(const Set *set, const double *x, Face *face);
-    /* out += factor (the Hessian of phi at x) p, where p is zero off the face. NULL if that
-     * Hessian is exactly the face's diagonal. */
-    void (*bend)(const Set *set, const double *x, double factor, const double *p, double *out);
-    /* Solves (diagonal + factor times that Hessian) out = v on the face. NULL if the face's own
-     * diagonal comes close enough. */
-    void (*unbend)(const Set *set, const double *x, double factor, const double *diagonal,
-                   const double *v, double *out);
-
-    /* For a flat face with many normals, which it does not call `constrained`: takes them all out
-     * of a gradient g that is zero off the face, so that g / weights lies along it. `again` says
-     * that the last use of the set was this call with the same weights and x. */
-    Code (*tangent)(Set *set, const double *weights, const double *x, bool again, double *g);
-    /* Brings `trial`, a step from x along its face, back onto that face or its edges. NULL if
-     * `project` will do. */
+/* Moves within a face. A set that offers them can also project. */
+typedef struct {
+    void (*describe)(const Set *set, const double *x, Face *face);
+    /* Brings `trial`, a step from x along its face, back onto that face or its edges. */
     Code (*retract)(Set *set, const double *weights, const double *x, double *trial);
+    /* Takes any normals beyond the face's own out of a gradient g that is zero off the face, so
+     * that g / weights lies along it. `again` says that the last use of the set was this call with
+     * the same weights and x. */
+    Code (*remove_normals)(Set *set, const double *weights, const double *x, bool again, double *g);
+} Faces;
 
-    /* Ranks coordinates for a working set: infinity for those that it must hold, and for the rest
-     * how fast f falls when they are released (negative if it rises). */
+/* The Hessian H of phi on the face of x, where faces are curved. Vectors are zero off the face. */
+typedef struct {
+    /* out += factor H p */
+    void (*apply)(const Set *set, const Face *face, const double *x, double factor, const double *p,
+                  double *out);
+    /* Solves (diagonal + factor H) out = v, or nearly. */
+    void (*solve)(const Set *set, const Face *face, const double *x, double factor,
+                  const double *diagonal, const double *v, double *out);
+} BoundaryHessian;
+
+/* What a working set needs. */
+typedef struct {
+    /* Ranks coordinates: infinity for those that a working set must hold, and for the rest how fast
+     * f falls when they are released (negative if it rises). */
     void (*rank)(const Set *set, const double *x, const double *gradient, double *priority);
     /* The slice in which only `subspace` varies. It holds all that `rank` made infinite, and may
      * be asked to split coordinates of equal rank. `*slice` is NULL or an earlier result to reuse.
      */
     Code (*slice)(const Set *set, Subspace subspace, Set **slice);
+} Screening;
 
+struct Set {
+    Context *context;
+    Index dim;
+    double diameter; /* NaN if unknown */
+    /* Bounds on each coordinate, which difference probes respect: see set_lower and set_upper. */
+    const double *lower, *upper; /* NULL: the same bound everywhere */
+    double common_lower, common_upper;
+
+    /* Writes every entry of a point that minimises <direction, point>. Call it through set_lmo. */
+    Code (*lmo)(Set *set, const double *direction, double *vertex);
+
+    /* For a set that is `radius` times a fixed shape, makes it another multiple. Or NULL. */
+    Code (*resize)(Set *set, double radius);
+    double radius;
+    bool lacks_origin; /* so that a larger multiple does not hold a smaller one */
+
+    const Projection *projection;
+    const Faces *faces;
+    const BoundaryHessian *boundary_hessian;
+    const Screening *screening;
     const struct Knapsack *knapsack;       /* the set itself, if it is one */
-    const struct Constraints *constraints; /* NULL if they are not known */
-    struct Hull *hull; /* the oracle's answers that CondG keeps; NULL at first */
+    const struct Constraints *constraints; /* a polytope's rows */
 };
 
 /* A Set with no structure, no bounds and no known diameter. */
@@ -72,9 +91,6 @@ Set set_new(Context *context, Index dim, Code (*lmo)(Set *, const double *, doub
 
 /* One counted call of the linear oracle. */
 Code set_lmo(Set *set, const double *direction, double *vertex);
-
-/* The Frank-Wolfe gap <gradient, x - vertex>, by one call of the oracle for the vertex. */
-Code set_gap(Set *set, const double *gradient, const double *x, double *vertex, double *gap);
 
 /* The direction scaled to a largest entry of 1, or zero, so that an oracle cannot overflow. */
 void set_normalise(const Set *set, const double *direction, double *out);
@@ -95,7 +111,10 @@ static inline bool set_on_boundary(double size, double radius) {
     return size >= (1.0 - 1e-10) * radius;
 }
 
-/* A `conform` for sets whose `project` needs all weights equal. */
-void set_conform_uniformly(const Set *set, double *weights);
+/* Parts from which most sets make their capabilities. */
+void keep_weights(const Set *set, double *weights);
+Code retract_by_projection(Set *set, const double *weights, const double *x, double *trial);
+Code no_more_normals(Set *set, const double *weights, const double *x, bool again, double *g);
+extern const BoundaryHessian diagonal_boundary_hessian; /* the face's `curvature` */
 
 #endif

@@ -14,7 +14,6 @@ static const double GRAM_RANGE = 0.02;
 typedef struct {
     Set set;
     Index rows, columns;
-    double size;    /* the radius or the trace */
     double *vector; /* of the last answer, from which the next search starts */
     Factors factors;
     bool wide_range; /* the last nearest point kept values too small for the Gram matrix */
@@ -71,7 +70,7 @@ static Code nuclear_lmo(Set *set, const double *direction, double *vertex) {
     TRY(map_lengthen(&map, 1, s->vector, image));
     vector_scale(map_longer(&map), 1.0 / sqrt(vector_dot(map_longer(&map), image, image)), image);
     const bool tall = map_is_tall(&map);
-    write_outer(s, -s->size, tall ? image : s->vector, tall ? s->vector : image, vertex);
+    write_outer(s, -set->radius, tall ? image : s->vector, tall ? s->vector : image, vertex);
     return OK;
 }
 
@@ -84,15 +83,16 @@ static Code nuclear_project(Set *set, const double *weights, double *x) {
     RESERVE(context, scaled, set->dim);
     const double scale = rescale(set->dim, x, scaled);
     const double frobenius = scale * sqrt(vector_dot(set->dim, scaled, scaled));
-    bool inside = frobenius * sqrt((double)index_min(s->rows, s->columns)) <= s->size;
+    bool inside = frobenius * sqrt((double)index_min(s->rows, s->columns)) <= set->radius;
     for (bool accurate = inside; !accurate;) {
         accurate = s->wide_range;
         TRY(accurate ? block_svd(context, scaled, factors)
                      : block_svd_by_gram(context, scaled, factors));
         vector_scale(factors->rank, scale, factors->values);
         const double top = factors->values[0];
-        inside = vector_sum(factors->rank, factors->values) <= s->size;
-        factors_truncate(factors, spectrum_shrink(factors->rank, factors->values, s->size, true));
+        inside = vector_sum(factors->rank, factors->values) <= set->radius;
+        factors_truncate(factors,
+                         spectrum_shrink(factors->rank, factors->values, set->radius, true));
         s->wide_range = !inside && top - factors->values[0] < GRAM_RANGE * top;
         accurate = accurate || !s->wide_range;
     }
@@ -130,7 +130,7 @@ static Code spectraplex_lmo(Set *set, const double *direction, double *vertex) {
     if (!pair.converged) {
         TRY(lapack_top_eigen(set->context, s->rows, vertex, &pair.value, pair.vector));
     }
-    write_outer(s, s->size, s->vector, s->vector, vertex);
+    write_outer(s, set->radius, s->vector, s->vector, vertex);
     return OK;
 }
 
@@ -143,7 +143,7 @@ static Code spectraplex_project(Set *set, const double *weights, double *x) {
     symmetrise(side, -1.0, x); /* so that ascending eigenvalues are the descending ones of x */
     TRY(lapack_eigen(set->context, side, x, factors->values));
     vector_scale(side, -1.0, factors->values);
-    factors->rank = spectrum_shrink(side, factors->values, s->size, false);
+    factors->rank = spectrum_shrink(side, factors->values, set->radius, false);
     block_transpose(factors->rank, side, x, factors->left);
     vector_copy(side * factors->rank, factors->left, factors->right);
     TRY(factors_expand(set->context, factors, x));
@@ -151,30 +151,39 @@ static Code spectraplex_project(Set *set, const double *weights, double *x) {
     return OK;
 }
 
-static Code create(Set set, Index rows, double size, Set **out) {
-    Spectral *s = NULL;
-    RESERVE(set.context, s, 1);
-    const Index columns = set.dim / rows;
-    *s = (Spectral){set, rows, columns, size, .factors = {.rows = rows, .columns = columns}};
-    s->set.conform = set_conform_uniformly;
-    *out = &s->set;
+static void even_weights(const Set *set, double *weights) {
+    vector_fill(set->dim, vector_sum(set->dim, weights) / (double)set->dim, weights);
+}
+
+static const Projection nuclear_projection = {nuclear_project, even_weights, true};
+static const Projection spectraplex_projection = {spectraplex_project, even_weights, true};
+
+bool set_is_nuclear_ball(const Set *set) { return set->lmo == nuclear_lmo; }
+
+static Code resize(Set *set, double radius) {
+    set->radius = radius;
+    set->diameter = radius * (set_is_nuclear_ball(set) ? 2.0 : set->dim > 1 ? sqrt(2.0) : 0.0);
     return OK;
 }
 
-Code nuclear_ball_create(Context *context, Index rows, Index columns, double radius, Set **out) {
-    Set set = set_new(context, rows * columns, nuclear_lmo);
-    set.diameter = 2.0 * radius;
-    set.project = nuclear_project;
-    return create(set, rows, radius, out);
+static Code create(Set set, const Projection *projection, Index rows, double radius, Set **out) {
+    Spectral *s = NULL;
+    RESERVE(set.context, s, 1);
+    const Index columns = set.dim / rows;
+    *s = (Spectral){set, rows, columns, .factors = {.rows = rows, .columns = columns}};
+    s->set.projection = projection;
+    s->set.resize = resize;
+    *out = &s->set;
+    return resize(*out, radius);
 }
 
-double nuclear_ball_radius(const Set *set) {
-    return set->lmo == nuclear_lmo ? ((const Spectral *)set)->size : NAN;
+Code nuclear_ball_create(Context *context, Index rows, Index columns, double radius, Set **out) {
+    const Set set = set_new(context, rows * columns, nuclear_lmo);
+    return create(set, &nuclear_projection, rows, radius, out);
 }
 
 Code spectraplex_create(Context *context, Index side, double trace, Set **out) {
     Set set = set_new(context, side * side, spectraplex_lmo);
-    set.diameter = side > 1 ? sqrt(2.0) * trace : 0.0;
-    set.project = spectraplex_project;
-    return create(set, side, trace, out);
+    set.lacks_origin = true;
+    return create(set, &spectraplex_projection, side, trace, out);
 }

@@ -8,8 +8,7 @@
  * oracle is called. */
 Code nuclear_ball_create(Context *context, Index rows, Index columns, double radius, Set **out);
 
-/* NaN if the set is not a nuclear ball. */
-double nuclear_ball_radius(const Set *set);
+bool set_is_nuclear_ball(const Set *set);
 
 /* Symmetric, positive semidefinite, and of the given trace. */
 Code spectraplex_create(Context *context, Index side, double trace, Set **out);

@@ -1,102 +1,126 @@
-/* The table of methods, and the set-up that they share. */
+/* The table of methods, and the life cycle that they share. */
 #include "solver/solver.h"
 
 #include "base/memory.h"
-#include "methods/arcs.h"
-#include "methods/completion.h"
+#include "methods/adaptive/schedule.h"
 #include "methods/baselines/baselines.h"
+#include "methods/completion.h"
+#include "methods/theory.h"
+#include "solver/start.h"
 
-typedef struct {
-    const char *name;
-    Code (*run)(Driver *driver, const double *start);
-    Index default_epochs;
-} Method;
-
-static Code arcs_default(Driver *driver, const double *start) {
-    driver->adaptive = true;
-    const bool measured = driver->objective->curvature && driver->order == 1;
-    return measured ? arcs_measured(driver, start) : arcs_learned(driver, start);
-}
-
-/* The epochs of STORC and SVRF grow geometrically, so they get few. */
-static const Method METHODS[] = {
-    {"arcs", arcs_default, 10000}, {"arcs-theory", arcs_theory, 100},
-    {"cgs", cgs_run, 1000},        {"scgs", scgs_run, 1000},
-    {"storc", storc_run, 20},      {"spider-cgs", spider_cgs_run, 1000},
-    {"fw", fw_run, 10000},         {"away-fw", away_fw_run, 10000},
-    {"bpcg", bpcg_run, 10000},     {"sfw", sfw_run, 10000},
-    {"svrf", svrf_run, 10},
+struct Solver {
+    Run run;
+    Term term;
+    double *start;
+    double answered_level; /* that of the last run */
+    bool settled;          /* it converged, at the point where f was last evaluated */
+    bool cut_short;        /* it failed */
 };
 
-static Code run(const Method *method, Driver *driver, const double *start) {
-    if (driver->order == 1) {
-        TRY(exact_source_create(driver->objective, driver->set, &driver->source));
-        return method->run(driver, start);
+/* The epochs of STORC and SVRF grow geometrically, so they get few. */
+static const struct {
+    Code (*run)(Run *run, const double *start);
+    Index epochs;
+} TABLE[METHODS] = {
+    [METHOD_ARCS] = {arcs_adaptive, 10000}, [METHOD_ARCS_THEORY] = {arcs_theory, 100},
+    [METHOD_CGS] = {cgs_run, 1000},         [METHOD_SCGS] = {scgs_run, 1000},
+    [METHOD_STORC] = {storc_run, 20},       [METHOD_SPIDER_CGS] = {spider_cgs_run, 1000},
+    [METHOD_FW] = {fw_run, 10000},          [METHOD_AWAY_FW] = {away_fw_run, 10000},
+    [METHOD_BPCG] = {bpcg_run, 10000},      [METHOD_SFW] = {sfw_run, 10000},
+    [METHOD_SVRF] = {svrf_run, 10},         [METHOD_COMPLETION] = {arcs_completion, 1000},
+};
+
+Code solver_create(Objective *objective, Set *set, const Settings *settings, Solver **out) {
+    Context *context = objective->context;
+    *out = NULL;
+    if (set->dim != objective->dim || set->context != context) {
+        return FAIL(context, ERROR_INPUT, "the set and the objective differ in size or in context");
     }
-    /* The cube root of the precision balances truncation against rounding. */
-    const double size =
-        larger(smaller(driver->set->diameter, 1.0), vector_largest(driver->objective->dim, start));
-    const double smoothing = driver_option(driver, "smoothing", 6e-6 * (size > 0.0 ? size : 1.0));
-    TRY(coordinate_source_create(driver->objective, driver->set, smoothing, &driver->source));
-    return method->run(driver, start);
+    if ((unsigned)settings->method >= METHODS) {
+        return FAIL(context, ERROR_INPUT, "there is no method number %d", (int)settings->method);
+    }
+    if (!(settings->order == 1 ? objective->has_gradients
+                               : settings->order == 0 && objective->has_values)) {
+        return FAIL(context, ERROR_INPUT, "the objective has no oracle of order %d",
+                    settings->order);
+    }
+    Solver *solver = NULL;
+    RESERVE(context, solver, 1);
+    solver->term.set = set;
+    solver->run = (Run){context, objective, &solver->term, .settings = *settings};
+    if (settings->max_epochs < 0) {
+        solver->run.settings.max_epochs = TABLE[settings->method].epochs;
+    }
+    *out = solver;
+    return OK;
 }
 
-/* Makes the start a point of the set, and the answer until there is a better one. */
-static Code enter(Driver *driver, const double *start, bool outside, double **point) {
-    const Index dim = driver->objective->dim;
-    RESERVE(driver->context, *point, dim);
-    if (start) {
-        vector_copy(dim, start, *point);
+Code solver_set_level(Solver *solver, double level) { return term_set_level(&solver->term, level); }
+
+/* The default makes its own source. The published methods use the paper's. */
+static Code launch(Run *run, const double *start) {
+    const Settings *settings = &run->settings;
+    if (settings->method != METHOD_ARCS && settings->order == 0) {
+        /* The cube root of the precision balances truncation against rounding. */
+        const double size = larger(smaller(run->term->set->diameter, 1.0),
+                                   vector_largest(run->objective->dim, start));
+        const double smoothing = given_or(settings->smoothing, 6e-6 * (size > 0.0 ? size : 1.0));
+        TRY(coordinate_source_create(run->objective, run->term, smoothing, &run->source));
+    } else if (settings->method != METHOD_ARCS && !run->source) {
+        TRY(exact_source_create(run->objective, run->term, &run->source));
     }
-    CondG condg = {0};
-    const Code code =
-        outside || !start ? condg_enter(&condg, driver->set, start != NULL, *point) : OK;
-    const bool polytope = driver->set->constraints != NULL; /* it knows a point of its own */
-    if (code == STOPPED && !polytope && driver->context->counts[COUNT_ORACLE] == 0) {
-        return FAIL(driver->context, ERROR_INPUT,
-                    "the budget ended before the oracle could give a point of the set; max_nlo "
-                    "must be at least 1");
+    return TABLE[settings->method].run(run, start);
+}
+
+static Code start_and_launch(Solver *solver, const double *start, bool outside) {
+    Run *run = &solver->run;
+    const Index dim = run->objective->dim;
+    RESERVE(run->context, solver->start, dim);
+    if (!start && run->best.x) {
+        bool moved = false;
+        TRY(start_from_answer(run, solver->answered_level, solver->start, &moved));
+        run->resumed = solver->settled && !moved;
+        return launch(run, solver->start);
     }
-    const Snapshot unknown = {.size = dim, .x = *point, .value = NAN, .gap = INFINITY};
-    if (code == OK || code == STOPPED || (code == ERROR_HOST && polytope)) {
-        TRY(driver_keep(driver, &unknown));
-    }
-    if (code != STOPPED) {
+    run->free_start = !start;
+    TRY(start_enter(run, start, outside, solver->start));
+    const Code code = launch(run, solver->start);
+    /* A polytope's own start rests on a guess at its units, which residue can mislead. If f is not
+     * finite there, the origin's projection in the user's units is tried. */
+    if (start || !run->term->set->constraints || run->rows > 0 || code != STOPPED ||
+        run->context->outcome != NON_FINITE) {
         return code;
     }
-    driver_note(driver, "The solve ended in the search for a start: x is only a point of the set.");
-    /* Go on as from any start, for an objective that has its value before it looks at the clock. */
-    return driver->context->outcome == MAX_TIME ? OK : STOPPED;
+    run->context->outcome = RUNNING;
+    vector_fill(dim, 0.0, solver->start);
+    TRY(start_enter(run, solver->start, true, solver->start));
+    return launch(run, solver->start);
 }
 
-/* A polytope's own start rests on a guess at its units, which residue can mislead. If f is not
- * finite there, the origin's projection in the user's units is tried. */
-static Code start_and_run(const Method *method, Driver *driver, const double *start, bool outside) {
-    double *point = NULL;
-    TRY(enter(driver, start, outside, &point));
-    const Code code = run(method, driver, point);
-    if (start || !driver->set->constraints || driver->rows > 0 || code != STOPPED ||
-        driver->context->outcome != NON_FINITE) {
-        return code;
+Code solver_run(Solver *solver, const double *start, bool outside) {
+    Run *run = &solver->run;
+    run_reset(run);
+    if (solver->cut_short) { /* perhaps halfway through an update */
+        run->state = NULL;
+        run->source = NULL;
+        solver->term.hull = NULL;
     }
-    double *origin = NULL;
-    RESERVE(driver->context, origin, driver->objective->dim);
-    driver->context->outcome = RUNNING;
-    TRY(enter(driver, origin, true, &point));
-    return run(method, driver, point);
+    /* Completion must not meet the dense vectors of a start. */
+    const Code code = run->settings.method == METHOD_COMPLETION
+                          ? arcs_completion(run, NULL)
+                          : start_and_launch(solver, start, outside);
+    solver->answered_level = solver->term.set->radius;
+    const Outcome outcome = code == STOPPED ? run->context->outcome : INTERRUPTED;
+    solver->settled =
+        outcome == CONVERGED && run->source && run->source->exact && !run->locality.fresh;
+    solver->cut_short = !outcome_is_success(outcome);
+    return code == STOPPED ? OK : code;
 }
 
-Code methods_solve(Driver *driver, const char *name, const double *start, bool outside) {
-    if (strcmp(name, "arcs-low-rank") == 0) { /* it must not meet the dense vectors below */
-        return arcs_low_rank(driver);
+const Run *solver_result(const Solver *solver) { return &solver->run; }
+
+void solver_free(Solver *solver) {
+    if (solver) {
+        memory_release_all(solver->run.context);
     }
-    for (size_t i = 0; i < sizeof METHODS / sizeof *METHODS; i++) {
-        if (strcmp(METHODS[i].name, name) == 0) {
-            if (driver->max_epochs < 0) {
-                driver->max_epochs = METHODS[i].default_epochs;
-            }
-            return start_and_run(METHODS + i, driver, start, outside);
-        }
-    }
-    return FAIL(driver->context, ERROR_INPUT, "unknown method '%s'", name);
 }

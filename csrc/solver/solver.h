@@ -1,12 +1,28 @@
-/* The way into the core. */
+/* A problem, and all that has been learned in solving it. Create a solver, run it, change its level
+ * and run it again as often as wanted, and free it. */
 #ifndef ARCS_SOLVER_SOLVER_H
 #define ARCS_SOLVER_SOLVER_H
 
-#include "driver/driver.h"
+#include "driver/run.h"
 
-/* Runs the named method from `start`, which is first moved into the set if `outside`; a NULL start
- * is the origin, moved likewise. Never returns OK. Whatever it returns, the driver
- * holds the best point, if there is one yet. */
-Code methods_solve(Driver *driver, const char *name, const double *start, bool outside);
+typedef struct Solver Solver;
+
+/* The objective and the set share one context, which from now on serves this solver alone. */
+Code solver_create(Objective *objective, Set *set, const Settings *settings, Solver **out);
+
+/* Changes the radius of the set. It fails for a set that has none. */
+Code solver_set_level(Solver *solver, double level);
+
+/* Minimises from `start`, which is first moved into the set if it may be `outside`. With a NULL
+ * start it goes on from the last answer, and after a success also with the working set, the metric
+ * and the factors; or else starts near the origin. OK means that the run has an outcome, which may
+ * be a failure. Whatever it returns, the run holds the best point, if there is one yet. */
+Code solver_run(Solver *solver, const double *start, bool outside);
+
+/* The last run: `best`, `history` and `note`, with the outcome and the counts in its context. */
+const Run *solver_result(const Solver *solver);
+
+/* Frees all that the context holds: the solver, the objective and the set. Accepts NULL. */
+void solver_free(Solver *solver);
 
 #endif

@@ -177,7 +177,11 @@ def test_a_dense_matrix_is_neither_copied_nor_written(order, monkeypatch):
     P = moved((8000, 200, None), layout=lambda X: np.asarray(X, order=order)).far
     P.X.flags.writeable = False
     fields, solve = [], _core.solve
-    monkeypatch.setattr(_core, "solve", lambda *given: fields.append(given[3]) or solve(*given))
+
+    def watched(objective, region, settings, receive):
+        solve(objective, region, settings, lambda found: fields.append(found) or receive(found))
+
+    monkeypatch.setattr(_core, "solve", watched)
     tracemalloc.start()
     try:
         assert P.solve().success

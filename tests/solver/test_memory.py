@@ -43,9 +43,12 @@ def peak_bytes(monkeypatch, run):
     """The most that Python and NumPy held during `run`, plus the most that the core held."""
     peaks, solve = [], _core.solve
 
-    def watched(objective, region, settings, fields):
-        solve(objective, region, settings, fields)
-        peaks.append(fields["peak_bytes"])
+    def watched(objective, region, settings, receive):
+        def note(fields):
+            peaks.append(fields["peak_bytes"])
+            receive(fields)
+
+        solve(objective, region, settings, note)
 
     monkeypatch.setattr(_core, "solve", watched)
     tracemalloc.start()

@@ -23,7 +23,7 @@ static Code model_value(LineSearch *s, const double *x, double *value) {
     return OK;
 }
 
-Code line_search_begin(LineSearch *s, Source *source) {
+Code line_search_begin(LineSearch *s, Source *source, bool searches) {
     Context *context = s->objective->context;
     const Subspace subspace = s->epoch->subspace;
     RESERVE(context, s->x, subspace.dim);
@@ -31,7 +31,7 @@ Code line_search_begin(LineSearch *s, Source *source) {
     vector_gather(subspace, s->snapshot->x, s->x);
     vector_gather(subspace, s->snapshot->gradient, s->gradient);
     s->value = s->snapshot->value;
-    if (!s->epoch->search) {
+    if (!searches) {
         return OK;
     }
     RESERVE(context, s->shift, subspace.dim);
@@ -71,7 +71,7 @@ static Code try_trial(LineSearch *s, double *iterate, double *value, bool *lower
 
 static Code extend(LineSearch *s, double *iterate, double *value) {
     const Epoch *e = s->epoch;
-    Subproblem longer = {e->set, s->gradient, s->x, NULL, e->gamma, 0.0, 0.0, e->metric};
+    Subproblem longer = {e->term, s->gradient, s->x, NULL, e->gamma, 0.0, 0.0, e->metric};
     bool lower = true;
     for (int i = 0; lower && i < MAX_EXTENSIONS; i++) {
         const double length = best_length(s, iterate, *value);

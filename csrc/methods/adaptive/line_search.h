@@ -1,4 +1,4 @@
-/* The line search inside an epoch of the learned schedule. It works on the epoch's model
+/* The line search inside an epoch of the default schedule. It works on the epoch's model
  *
  *     phi(x) = f_B(x) + <shift, x - snapshot>,
  *
@@ -23,8 +23,9 @@ typedef struct {
     double *point, *trial;
 } LineSearch;
 
-/* Starts an epoch from its snapshot. The caller has set the fields above `shift`. */
-Code line_search_begin(LineSearch *search, Source *source);
+/* Starts an epoch from its snapshot. The caller has set the fields above `shift`. Unless the epoch
+ * `searches`, only the point, its gradient and its value are set. */
+Code line_search_begin(LineSearch *search, Source *source, bool searches);
 
 /* Gives the step to `iterate` a better length, or none if no length lowers phi. It can be made
  * longer only if it is CondG's answer to `gradient`, which `extends` says. */

@@ -19,17 +19,17 @@ double safeguard_cut(double rise, double slope) {
 }
 
 /* Sets `*cut` to 1 if `next` will do, and otherwise to the factor by which to shorten the move. */
-static Code examine(Driver *driver, const Snapshot *previous, Snapshot *next, double *cut,
+static Code examine(Run *run, const Snapshot *previous, Snapshot *next, double *cut,
                     bool *blocked) {
-    Source *source = driver->source;
+    Source *source = run->source;
     const Index dim = next->size;
     const double slope = smaller(vector_slope(dim, previous->gradient, next->x, previous->x), 0.0);
     TRY(source->value(source, next));
     const double rise = next->value - previous->value;
     const bool fell = safeguard_fell(rise, slope, previous->value_error);
-    const double suspect = driver->objective->value_error ? 4.0 * previous->value_error
-                                                          : SUSPECT_RISE * fabs(previous->value);
-    if (driver->objective->has_values && !fell && (!isfinite(rise) || rise > suspect)) {
+    const double suspect = run->objective->rounding ? 4.0 * previous->value_error
+                                                    : SUSPECT_RISE * fabs(previous->value);
+    if (run->objective->has_values && !fell && (!isfinite(rise) || rise > suspect)) {
         *blocked = *blocked || !isfinite(rise);
         *cut = safeguard_cut(rise, slope);
         return OK;
@@ -47,26 +47,33 @@ static Code examine(Driver *driver, const Snapshot *previous, Snapshot *next, do
     return OK;
 }
 
-Code safeguard_shorten(Driver *driver, const Snapshot *previous, Snapshot *next, double *share,
+Code safeguard_shorten(Run *run, const Snapshot *previous, Snapshot *next, double *share,
                        bool *blocked) {
     const Index dim = next->size;
     *share = 1.0;
     for (int trial = 0; trial < MAX_TRIALS && !vector_equal(dim, next->x, previous->x); trial++) {
         double cut = 1.0;
-        TRY(examine(driver, previous, next, &cut, blocked));
+        TRY(examine(run, previous, next, &cut, blocked));
         if (cut == 1.0) {
-            return certify(driver, next);
+            return certify(run, next);
         }
         vector_approach(dim, 1.0 - cut, previous->x, next->x);
         *share *= cut;
-        TRY(context_poll(driver->context));
+        TRY(context_poll(run->context));
     }
     *share = 0.0;
+    next->value = previous->value;
+    next->value_error = previous->value_error;
     vector_copy(dim, previous->x, next->x);
+    vector_copy(dim, previous->gradient, next->gradient);
     return OK;
 }
 
-Code safeguard_settle(Driver *driver, const Snapshot *previous, Snapshot *next, double *share) {
-    TRY(safeguard_shorten(driver, previous, next, share, &(bool){false}));
-    return *share > 0.0 ? OK : driver_evaluate(driver, next);
+Code safeguard_stay(Run *run, Snapshot *snapshot) {
+    Source *source = run->source;
+    /* Intercepts, rounding errors and curvature all belong to the last point evaluated. */
+    TRY(run->objective->rounding ? source->value(source, snapshot) : OK);
+    /* Probes may have moved elsewhere, and new ones may do better. */
+    TRY(source->exact ? OK : source->gradient(source, snapshot));
+    return certify(run, snapshot);
 }

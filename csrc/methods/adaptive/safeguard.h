@@ -2,16 +2,16 @@
 #ifndef ARCS_METHODS_ADAPTIVE_SAFEGUARD_H
 #define ARCS_METHODS_ADAPTIVE_SAFEGUARD_H
 
-#include "driver/driver.h"
+#include "driver/run.h"
 
 /* Evaluates `next`, pulling it towards `previous` until f is finite there and no higher. `*share`
- * is how much of the epoch's move is left; if it is zero, `next` is `previous` again. */
-Code safeguard_settle(Driver *driver, const Snapshot *previous, Snapshot *next, double *share);
-
-/* The same, but if `*share` is zero then only the x of `next` is set. It sets `*blocked` if it
- * meets a value or a gradient that is not finite. */
-Code safeguard_shorten(Driver *driver, const Snapshot *previous, Snapshot *next, double *share,
+ * is how much of the epoch's move is left. If it is zero, `next` is a copy of `previous` that
+ * safeguard_stay must complete. Sets `*blocked` if it meets a number that is not finite. */
+Code safeguard_shorten(Run *run, const Snapshot *previous, Snapshot *next, double *share,
                        bool *blocked);
+
+/* Completes that copy, without paying for it again where that can be helped. */
+Code safeguard_stay(Run *run, Snapshot *snapshot);
 
 /* Whether f, which changed by `rise` over a move whose slope promised `slope`, fell enough. */
 bool safeguard_fell(double rise, double slope, double error);

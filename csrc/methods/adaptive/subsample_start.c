@@ -1,4 +1,4 @@
-/* Runs a method on a sample, under a driver of its own. */
+/* Runs a method on a sample, in a run of its own. */
 #include "methods/adaptive/subsample_start.h"
 
 #include "driver/certificate.h"
@@ -12,30 +12,25 @@ enum {
  * about as near to the sample's minimiser as that is to the true one. */
 static const double SMALL_FALL = 0.03;
 
-static Code stop_when_near(Driver *driver, const Snapshot *snapshot) {
-    const double before = driver->history[driver->rows - 2].value;
+static Code stop_when_near(const Run *run, const Snapshot *snapshot) {
+    const double before = run->history[run->rows - 2].value;
     const double fall = before - snapshot->value;
-    return fall < SMALL_FALL * fabs(before) ? context_stop(driver->context, CALLBACK) : OK;
+    return fall < SMALL_FALL * fabs(before) ? context_stop(run->context, CALLBACK) : OK;
 }
 
 /* Leaves `*answer` NULL if there is no sample to be had. */
-static Code solve_sample(const Driver *driver, Code (*method)(Driver *, const double *),
-                         const double *start, double **answer) {
-    Context *context = driver->context;
+static Code solve_sample(const Run *run, Code (*method)(Run *, const double *), const double *start,
+                         double **answer) {
+    Context *context = run->context;
     Objective *part = NULL;
-    TRY(driver->objective->subsample(driver->objective, driver->objective->n / REDUCTION, &part));
+    TRY(run->objective->subsample(run->objective, run->objective->n / REDUCTION, &part));
     if (!part) {
         return OK;
     }
-    Driver inner = {.context = context,
-                    .objective = part,
-                    .set = driver->set,
-                    .order = 1,
-                    .tol = SMALL_FALL,
-                    .max_epochs = MAX_EPOCHS,
-                    .free_start = true,
-                    .callback = stop_when_near};
-    TRY(exact_source_create(part, driver->set, &inner.source));
+    Run inner = {context, part, run->term, settings_default(), .free_start = true};
+    inner.settings.tol = SMALL_FALL;
+    inner.settings.max_epochs = MAX_EPOCHS;
+    inner.settings.callback = stop_when_near;
     const Code code = method(&inner, start);
     const bool spent = context->outcome >= MAX_TIME && context->outcome <= MAX_NLO;
     if (code != STOPPED || spent) {
@@ -48,35 +43,36 @@ static Code solve_sample(const Driver *driver, Code (*method)(Driver *, const do
 
 /* The sample must not eat a budget that would otherwise have paid for a gap. On a set known only
  * by its oracle, the oracle is the main cost, and a sample does not reduce it. */
-static bool is_worthwhile(const Driver *driver) {
-    const Objective *objective = driver->objective;
-    const Index *limits = driver->context->limits;
+static bool is_worthwhile(const Run *run) {
+    const Objective *objective = run->objective;
+    const Index *limits = run->context->limits;
     const Index rows = objective->n / REDUCTION;
-    return driver->free_start && driver->set->project && objective->subsample &&
-           rows >= LEAST_ROWS && driver->max_epochs > 0 && limits[COUNT_ORACLE] == INT64_MAX &&
+    return run->free_start && run->term->set->projection && run->settings.order == 1 &&
+           objective->subsample && rows >= LEAST_ROWS && run->settings.max_epochs > 0 &&
+           limits[COUNT_ORACLE] == INT64_MAX &&
            index_min(limits[COUNT_VALUES], limits[COUNT_GRADIENTS]) / 8 >= objective->n;
 }
 
-Code subsample_start(Driver *driver, Code (*method)(Driver *, const double *), Snapshot *first) {
+Code subsample_start(Run *run, Code (*method)(Run *, const double *), Snapshot *first) {
     double *answer = NULL;
-    if (is_worthwhile(driver)) {
-        TRY(solve_sample(driver, method, first->x, &answer));
+    if (is_worthwhile(run)) {
+        TRY(solve_sample(run, method, first->x, &answer));
     }
     if (!answer) {
-        return driver_evaluate(driver, first);
+        return driver_evaluate(run, first);
     }
     /* A sample can mislead, so its answer must beat the plain start on the whole sum. */
     double plain = NAN;
-    TRY(driver->objective->evaluate(driver->objective, first->x, &plain, NULL));
+    TRY(run->objective->evaluate(run->objective, first->x, &plain, NULL));
     Snapshot trial = *first;
     trial.x = answer;
-    TRY(driver->source->value(driver->source, &trial));
+    TRY(run->source->value(run->source, &trial));
     if (!(trial.value < plain)) {
-        return driver_evaluate(driver, first);
+        return driver_evaluate(run, first);
     }
     vector_copy(first->size, answer, first->x);
     trial.x = first->x;
     *first = trial;
-    TRY(driver->source->gradient(driver->source, first));
-    return certify(driver, first);
+    TRY(run->source->gradient(run->source, first));
+    return certify(run, first);
 }

@@ -7,6 +7,6 @@
 
 /* Evaluates the first snapshot, having moved it if the user gave no start and `method`, run on a
  * sample, finds a better one. */
-Code subsample_start(Driver *driver, Code (*method)(Driver *, const double *), Snapshot *first);
+Code subsample_start(Run *run, Code (*method)(Run *, const double *), Snapshot *first);
 
 #endif

@@ -18,12 +18,13 @@ static Index count_above(Index dim, const double *priority, double level) {
 }
 
 /* The priority from which coordinates are taken. */
-static double find_cut(WorkingSet *working, Index dim, Index least, double growth) {
+static double find_cut(WorkingSet *working, Index dim, Growth growth) {
     const double *priority = working->priority;
     const Index held = count_above(dim, priority, DBL_MAX);
     const Index wanted = count_above(dim, priority, 0.0) - held;
     const Index spare = LEAST_RESERVE + (Index)(RESERVE_SHARE * (double)held);
-    const Index extra = index_min(index_max((Index)(growth * (double)held), least), wanted + spare);
+    const Index extra =
+        index_min(index_max((Index)(growth.factor * (double)held), growth.least), wanted + spare);
     working->complete = extra >= wanted;
     if (held + extra >= dim) {
         return -INFINITY;
@@ -55,45 +56,46 @@ static double find_cut(WorkingSet *working, Index dim, Index least, double growt
     }
 }
 
-Code working_set_choose(WorkingSet *working, Set *set, const Snapshot *snapshot, Index least,
-                        double growth) {
+Code working_set_choose(WorkingSet *working, Term *term, const Snapshot *snapshot, Growth growth) {
+    const Set *set = term->set;
     const Index dim = set->dim;
-    const Subspace before = working->subspace;
     working->subspace = (Subspace){dim, NULL};
-    working->set = set;
-    working->changed = before.dim != dim;
-    if (!set->rank || dim <= least) {
+    working->term = term;
+    if (!set->screening || dim <= growth.least) {
         return OK;
     }
     RESERVE(set->context, working->priority, dim);
     RESERVE(set->context, working->candidates, dim + 1);
     RESERVE(set->context, working->coordinates, dim);
-    set->rank(set, snapshot->x, snapshot->gradient, working->priority);
-    const double cut = find_cut(working, dim, least, growth);
+    set->screening->rank(set, snapshot->x, snapshot->gradient, working->priority);
+    const double cut = find_cut(working, dim, growth);
     /* Ties are all taken if they lower f, so that the oracle's vertex is never left out. */
     Index count = 0;
-    bool differs = false;
     for (Index j = 0; j < dim; j++) {
         if (working->priority[j] >= cut && (cut > 0.0 || working->priority[j] > cut)) {
-            differs = differs || working->coordinates[count] != j;
             working->coordinates[count++] = j;
         }
     }
-    if (count == 0 || count == dim) {
-        return OK;
+    if (count > 0 && count < dim && (double)count <= growth.most * (double)dim) {
+        working->subspace = (Subspace){count, working->coordinates};
     }
-    working->subspace = (Subspace){count, working->coordinates};
-    working->changed = differs || count != before.dim;
-    TRY(set->slice(set, working->subspace, &working->slice));
-    working->set = working->slice;
-    return OK;
+    return working_set_slice(working, term);
 }
 
-bool working_set_suffices(const WorkingSet *working, const Set *set, const Snapshot *snapshot) {
+Code working_set_slice(WorkingSet *working, Term *term) {
+    if (!working->subspace.coordinates) {
+        return OK;
+    }
+    working->term = &working->slice;
+    return term->set->screening->slice(term->set, working->subspace, &working->slice.set);
+}
+
+bool working_set_suffices(const WorkingSet *working, const Term *term, const Snapshot *snapshot) {
+    const Set *set = term->set;
     if (!working->subspace.coordinates) {
         return true;
     }
-    set->rank(set, snapshot->x, snapshot->gradient, working->priority);
+    set->screening->rank(set, snapshot->x, snapshot->gradient, working->priority);
     for (Index j = 0; j < working->subspace.dim; j++) {
         working->priority[working->coordinates[j]] = 0.0;
     }

@@ -7,22 +7,28 @@
 /* Start from a zeroed struct; the context owns the memory. */
 typedef struct {
     Subspace subspace;
-    Set *set;      /* the slice on it */
+    Term *term;    /* the part of h on it */
     bool complete; /* it holds every coordinate that f wants to release */
-    bool changed;  /* by the last choice */
 
     Index *coordinates;
     double *priority, *candidates;
-    Set *slice;
+    Term slice;
 } WorkingSet;
 
-/* Adds to the coordinates in use up to `growth` times as many, and at least `least`, of those whose
- * release would lower f. It takes the whole space if the set cannot rank its coordinates, or if
- * there are no more than `least`. */
-Code working_set_choose(WorkingSet *working, Set *set, const Snapshot *snapshot, Index least,
-                        double growth);
+/* Beside the coordinates in use, a working set takes up to `factor` times as many, and at least
+ * `least`, of those whose release would lower f. Past the share `most` of all, it takes all. */
+typedef struct {
+    Index least;
+    double factor, most;
+} Growth;
+
+/* It is the whole space if the set cannot rank its coordinates. */
+Code working_set_choose(WorkingSet *working, Term *term, const Snapshot *snapshot, Growth growth);
+
+/* Cuts the same subspace from a term that has changed. */
+Code working_set_slice(WorkingSet *working, Term *term);
 
 /* Whether the last choice still holds every coordinate that x uses or f wants released. */
-bool working_set_suffices(const WorkingSet *working, const Set *set, const Snapshot *snapshot);
+bool working_set_suffices(const WorkingSet *working, const Term *term, const Snapshot *snapshot);
 
 #endif

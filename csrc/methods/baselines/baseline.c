@@ -3,22 +3,22 @@
 
 #include "base/memory.h"
 
-static Counter query_counter(const Driver *driver) {
-    return driver->order == 1 ? COUNT_GRADIENTS : COUNT_VALUES;
+static Counter query_counter(const Run *run) {
+    return run->settings.order == 1 ? COUNT_GRADIENTS : COUNT_VALUES;
 }
 
 static Code record(Baseline *baseline, bool snapshot) {
-    Driver *driver = baseline->driver;
-    const Index *unrecorded = driver->unrecorded + query_counter(driver);
+    Run *run = baseline->run;
+    const Index *unrecorded = run->unrecorded + query_counter(run);
     const Index before = *unrecorded;
-    vector_copy(driver->objective->dim, baseline->output, baseline->snapshot.x);
+    vector_copy(run->objective->dim, baseline->output, baseline->snapshot.x);
     if (snapshot) {
-        TRY(driver_evaluate(driver, &baseline->snapshot));
-        TRY(driver_record(driver, &baseline->snapshot));
+        TRY(driver_evaluate(run, &baseline->snapshot));
+        TRY(driver_record(run, &baseline->snapshot));
     } else {
-        TRY(driver_monitor(driver, &baseline->snapshot));
+        TRY(driver_monitor(run, &baseline->snapshot));
     }
-    const Index for_value = driver->order == 0 ? driver->objective->n : 0;
+    const Index for_value = run->settings.order == 0 ? run->objective->n : 0;
     baseline->unclaimed = index_max(*unrecorded - before - for_value, 0);
     baseline->fresh = true;
     baseline->queries = 0;
@@ -28,25 +28,28 @@ static Code record(Baseline *baseline, bool snapshot) {
 Code baseline_snapshot(Baseline *baseline) { return record(baseline, true); }
 
 Code baseline_monitor(Baseline *baseline) {
-    return baseline->queries >= baseline->driver->objective->n ? record(baseline, false) : OK;
+    return baseline->queries >= baseline->run->objective->n ? record(baseline, false) : OK;
 }
 
-Code baseline_open(Baseline *baseline, Driver *driver, const double *start, bool snapshots) {
-    const Index dim = driver->objective->dim;
-    baseline->driver = driver;
-    baseline->batch_size = driver_option(driver, "batch_size", NAN);
-    baseline->condg.corrective = driver_option(driver, "corrective", 0.0) != 0.0;
-    TRY(snapshot_reserve(driver->objective, &baseline->snapshot));
-    RESERVE(driver->context, baseline->iterate, dim);
-    RESERVE(driver->context, baseline->query_point, dim);
-    RESERVE(driver->context, baseline->output, dim);
-    RESERVE(driver->context, baseline->gradient, dim);
-    RESERVE(driver->context, baseline->vertex, dim);
+Code baseline_open(Run *run, const double *start, bool snapshots, Baseline **out) {
+    const Index dim = run->objective->dim;
+    Baseline *baseline = NULL;
+    RESERVE_STATE(run, baseline);
+    *out = baseline;
+    baseline->run = run;
+    baseline->batch_size = run->settings.batch_size;
+    baseline->condg.corrective = run->settings.corrective;
+    TRY(snapshot_reserve(run->objective, &baseline->snapshot));
+    RESERVE(run->context, baseline->iterate, dim);
+    RESERVE(run->context, baseline->query_point, dim);
+    RESERVE(run->context, baseline->output, dim);
+    RESERVE(run->context, baseline->gradient, dim);
+    RESERVE(run->context, baseline->vertex, dim);
     vector_copy(dim, start, baseline->output);
     baseline_restart(baseline);
     TRY(record(baseline, snapshots));
-    TRY(constants_find(driver, &baseline->snapshot, &baseline->constants));
-    return constants_diameter(driver, &baseline->diameter);
+    TRY(constants_find(run, &baseline->snapshot, &baseline->constants));
+    return constants_diameter(run, &baseline->diameter);
 }
 
 double baseline_component_smoothness(const Baseline *baseline) {
@@ -55,7 +58,7 @@ double baseline_component_smoothness(const Baseline *baseline) {
         return constants->component_smoothness;
     }
     /* The expected smoothness of the mean of b terms. */
-    const double share = baseline->batch_size < (double)baseline->driver->objective->n
+    const double share = baseline->batch_size < (double)baseline->run->objective->n
                              ? 1.0 / baseline->batch_size
                              : 0.0;
     return constants->smoothness +
@@ -73,29 +76,29 @@ void baseline_query(Baseline *baseline, double alpha) {
 }
 
 static Code ask(Baseline *baseline, const Batch *batch, const double *reference, double *out) {
-    Driver *driver = baseline->driver;
+    Run *run = baseline->run;
     baseline->fresh = false;
-    baseline->queries += (reference ? 2 : 1) * batch_size(driver->objective, batch);
-    return driver->source->batch(driver->source, batch, (Subspace){baseline->snapshot.size, NULL},
-                                 baseline->query_point, reference, out);
+    baseline->queries += (reference ? 2 : 1) * batch_size(run->objective, batch);
+    return run->source->batch(run->source, batch, (Subspace){baseline->snapshot.size, NULL},
+                              baseline->query_point, reference, out);
 }
 
 Code baseline_full_gradient(Baseline *baseline) {
-    Driver *driver = baseline->driver;
+    Run *run = baseline->run;
     const Snapshot *snapshot = &baseline->snapshot;
     if (!baseline->fresh || !vector_equal(snapshot->size, baseline->query_point, snapshot->x)) {
         return ask(baseline, NULL, NULL, baseline->gradient);
     }
     /* The last record holds this gradient, so it was not spent on the history alone after all. */
     vector_copy(snapshot->size, snapshot->gradient, baseline->gradient);
-    driver->unrecorded[query_counter(driver)] -= baseline->unclaimed;
+    run->unrecorded[query_counter(run)] -= baseline->unclaimed;
     baseline->fresh = false;
-    baseline->queries += driver->objective->n;
+    baseline->queries += run->objective->n;
     return OK;
 }
 
 static Code draw(Baseline *baseline, double published, const Batch **batch) {
-    const Objective *objective = baseline->driver->objective;
+    const Objective *objective = baseline->run->objective;
     const double size = isnan(baseline->batch_size) ? ceil(published) : baseline->batch_size;
     const Index count = size < (double)objective->n ? (Index)larger(size, 1.0) : objective->n;
     return sampler_draw(&baseline->sampler, objective, count, batch);
@@ -124,26 +127,26 @@ Code baseline_difference(Baseline *baseline, double published, const double *ref
 }
 
 Code baseline_slide(Baseline *baseline, double alpha, double gamma, double eta) {
-    const Subproblem subproblem = {.set = baseline->driver->set,
+    const Subproblem subproblem = {.term = baseline->run->term,
                                    .gradient = baseline->gradient,
                                    .centre = baseline->iterate,
                                    .gamma = gamma,
                                    .tolerance = eta};
     TRY(condg_solve(&baseline->condg, &subproblem, baseline->iterate));
     vector_approach(baseline->snapshot.size, alpha, baseline->iterate, baseline->output);
-    return context_poll(baseline->driver->context);
+    return context_poll(baseline->run->context);
 }
 
 Code baseline_frank_wolfe(Baseline *baseline, double alpha) {
-    TRY(set_lmo(baseline->driver->set, baseline->gradient, baseline->vertex));
+    TRY(set_lmo(baseline->run->term->set, baseline->gradient, baseline->vertex));
     vector_approach(baseline->snapshot.size, alpha, baseline->vertex, baseline->output);
     vector_copy(baseline->snapshot.size, baseline->output, baseline->query_point);
-    return context_poll(baseline->driver->context);
+    return context_poll(baseline->run->context);
 }
 
 Code baseline_bound_start(Baseline *baseline, double lipschitz) {
     /* A user who understates D to tighten CondG should not lose the start by it. */
-    const double diameter = larger(baseline->driver->set->diameter, baseline->diameter);
+    const double diameter = larger(baseline->run->term->set->diameter, baseline->diameter);
     if (baseline->snapshot.gap <= 0.5 * lipschitz * diameter * diameter) {
         return OK;
     }

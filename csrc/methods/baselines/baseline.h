@@ -8,11 +8,12 @@
 #include "methods/constants.h"
 
 typedef struct {
-    Driver *driver;
+    Run *run;
     Constants constants;
     double diameter;
     double *iterate;     /* x: the centre of CondG */
     double *query_point; /* z: where `gradient` is estimated */
+    double *previous;    /* the query point before, for a method that follows it */
     double *output;      /* y: what the bounds speak of, and what the history records */
     double *gradient, *vertex;
 
@@ -25,9 +26,9 @@ typedef struct {
     CondG condg;
 } Baseline;
 
-/* Fills a zeroed struct: records the start as epoch 0, and finds the constants. `snapshots` says
+/* Records the start as epoch 0, and finds the constants. `snapshots` says
  * whether the method has a use for full gradients at the points that it records. */
-Code baseline_open(Baseline *baseline, Driver *driver, const double *start, bool snapshots);
+Code baseline_open(Run *run, const double *start, bool snapshots, Baseline **out);
 
 /* The L of a variance-reduced method: the largest L_i, or less if the user fixed the batch. */
 double baseline_component_smoothness(const Baseline *baseline);

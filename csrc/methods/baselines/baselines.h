@@ -5,14 +5,14 @@
 
 #include "driver/driver.h"
 
-Code cgs_run(Driver *driver, const double *start);
-Code scgs_run(Driver *driver, const double *start);
-Code storc_run(Driver *driver, const double *start);
-Code spider_cgs_run(Driver *driver, const double *start);
-Code sfw_run(Driver *driver, const double *start);
-Code svrf_run(Driver *driver, const double *start);
-Code fw_run(Driver *driver, const double *start);
-Code away_fw_run(Driver *driver, const double *start);
-Code bpcg_run(Driver *driver, const double *start);
+Code cgs_run(Run *run, const double *start);
+Code scgs_run(Run *run, const double *start);
+Code storc_run(Run *run, const double *start);
+Code spider_cgs_run(Run *run, const double *start);
+Code sfw_run(Run *run, const double *start);
+Code svrf_run(Run *run, const double *start);
+Code fw_run(Run *run, const double *start);
+Code away_fw_run(Run *run, const double *start);
+Code bpcg_run(Run *run, const double *start);
 
 #endif

@@ -8,7 +8,7 @@ static Code run_phases(Baseline *baseline, double tau, double length, double dam
                        double variance) {
     const double lipschitz = baseline->constants.smoothness;
     const double steps = ceil(sqrt(length * lipschitz / tau));
-    double error = driver_option(baseline->driver, "initial_error", baseline->snapshot.gap);
+    double error = given_or(baseline->run->settings.initial_error, baseline->snapshot.gap);
     for (;;) {
         error *= 0.5;
         const double eta = 8.0 * error / (damping * tau * steps);
@@ -25,44 +25,44 @@ static Code run_phases(Baseline *baseline, double tau, double length, double dam
     }
 }
 
-Code cgs_run(Driver *driver, const double *start) {
-    Baseline baseline = {0};
-    TRY(baseline_open(&baseline, driver, start, false));
-    const double lipschitz = baseline.constants.smoothness;
-    const double tau = constants_modulus(driver, &baseline.constants, 24.0 * lipschitz);
+Code cgs_run(Run *run, const double *start) {
+    Baseline *baseline = NULL;
+    TRY(baseline_open(run, start, false, &baseline));
+    const double lipschitz = baseline->constants.smoothness;
+    const double tau = constants_modulus(run, &baseline->constants, 24.0 * lipschitz);
     if (tau > 0.0) { /* an infinite variance makes every batch the whole sum */
-        return run_phases(&baseline, tau, 24.0, 2.0, INFINITY);
+        return run_phases(baseline, tau, 24.0, 2.0, INFINITY);
     }
     for (Index step = 1;; step++) {
         const double k = (double)step;
         const double alpha = 3.0 / (k + 2.0);
-        const double eta = baseline.diameter * baseline.diameter / (3.0 * k);
-        baseline_query(&baseline, alpha);
-        TRY(baseline_full_gradient(&baseline));
-        TRY(baseline_slide(&baseline, alpha, (k + 1.0) / (3.0 * lipschitz), eta));
-        TRY(baseline_monitor(&baseline));
+        const double eta = baseline->diameter * baseline->diameter / (3.0 * k);
+        baseline_query(baseline, alpha);
+        TRY(baseline_full_gradient(baseline));
+        TRY(baseline_slide(baseline, alpha, (k + 1.0) / (3.0 * lipschitz), eta));
+        TRY(baseline_monitor(baseline));
     }
 }
 
-Code scgs_run(Driver *driver, const double *start) {
-    Baseline baseline = {0};
+Code scgs_run(Run *run, const double *start) {
+    Baseline *baseline = NULL;
     double variance = 0.0;
-    TRY(baseline_open(&baseline, driver, start, false));
-    TRY(constants_variance(driver, &baseline.snapshot, &variance));
-    const double lipschitz = baseline.constants.smoothness;
-    const double tau = constants_modulus(driver, &baseline.constants, 32.0 * lipschitz);
+    TRY(baseline_open(run, start, false, &baseline));
+    TRY(constants_variance(run, &baseline->snapshot, &variance));
+    const double lipschitz = baseline->constants.smoothness;
+    const double tau = constants_modulus(run, &baseline->constants, 32.0 * lipschitz);
     if (tau > 0.0) {
-        return run_phases(&baseline, tau, 32.0, 3.0, variance);
+        return run_phases(baseline, tau, 32.0, 3.0, variance);
     }
-    const double square = baseline.diameter * baseline.diameter;
+    const double square = baseline->diameter * baseline->diameter;
     for (Index step = 1;; step++) {
         const double k = (double)step;
         const double alpha = 3.0 / (k + 2.0);
         const double eta = (k + 2.0) * square / (4.0 * k * (k + 1.0));
-        baseline_query(&baseline, alpha);
-        TRY(baseline_sample(&baseline,
+        baseline_query(baseline, alpha);
+        TRY(baseline_sample(baseline,
                             variance * pow(k + 2.0, 3.0) / (lipschitz * lipschitz * square)));
-        TRY(baseline_slide(&baseline, alpha, (k + 2.0) / (4.0 * lipschitz), eta));
-        TRY(baseline_monitor(&baseline));
+        TRY(baseline_slide(baseline, alpha, (k + 2.0) / (4.0 * lipschitz), eta));
+        TRY(baseline_monitor(baseline));
     }
 }

@@ -9,20 +9,24 @@ enum { MAX_TRIALS = 40 };
 /* A slope this much smaller than the first leaves a millionth of the decrease untaken. */
 static const double FLAT = 1e-3;
 
-Code descent_open(Descent *descent, Driver *driver, const double *start, StepRule rule) {
-    const Index dim = driver->objective->dim;
-    descent->driver = driver;
-    descent->rule = (StepRule)driver_option(driver, "step", rule);
-    RESERVE(driver->context, descent->direction, dim);
-    RESERVE(driver->context, descent->end, dim);
-    TRY(snapshot_reserve(driver->objective, &descent->now));
-    TRY(snapshot_reserve(driver->objective, &descent->trial));
+Code descent_open(Run *run, const double *start, StepRule rule, Descent **out) {
+    const Index dim = run->objective->dim;
+    Descent *descent = NULL;
+    RESERVE_STATE(run, descent);
+    *out = descent;
+    descent->run = run;
+    descent->curvature = 0.0;
+    descent->rule = run->settings.step == STEP_DEFAULT ? rule : run->settings.step;
+    RESERVE(run->context, descent->direction, dim);
+    RESERVE(run->context, descent->end, dim);
+    TRY(snapshot_reserve(run->objective, &descent->now));
+    TRY(snapshot_reserve(run->objective, &descent->trial));
     vector_copy(dim, start, descent->now.x);
-    TRY(driver_evaluate(driver, &descent->now));
-    TRY(driver_record(driver, &descent->now));
+    TRY(driver_evaluate(run, &descent->now));
+    TRY(driver_record(run, &descent->now));
     if (descent->rule == STEP_SHORT) {
         Constants constants;
-        TRY(constants_find(driver, &descent->now, &constants));
+        TRY(constants_find(run, &descent->now, &constants));
         descent->curvature = constants.smoothness;
     }
     return OK;
@@ -37,7 +41,7 @@ void descent_aim_at_vertex(Descent *descent) {
 
 /* Evaluates a point of the segment. The slope is NaN where the value or gradient is not finite. */
 static Code try_step(Descent *descent, double t, double *slope) {
-    Source *source = descent->driver->source;
+    Source *source = descent->run->source;
     Snapshot *trial = &descent->trial;
     vector_copy(trial->size, descent->now.x, trial->x);
     vector_approach(trial->size, t / descent->cap, descent->end, trial->x);
@@ -49,7 +53,7 @@ static Code try_step(Descent *descent, double t, double *slope) {
             *slope = vector_dot(trial->size, trial->gradient, descent->direction);
         }
     }
-    return context_poll(descent->driver->context);
+    return context_poll(descent->run->context);
 }
 
 /* Seeks a zero of the slope by secants, which is exact on a quadratic and needs no values. It
@@ -83,15 +87,15 @@ static Code search(Descent *descent, double first_slope, double *t, double *slop
 }
 
 Code descent_step(Descent *descent, double *share) {
-    Driver *driver = descent->driver;
+    Run *run = descent->run;
     const Index dim = descent->now.size;
     const double first_slope = vector_dot(dim, descent->now.gradient, descent->direction);
     const double square = vector_dot(dim, descent->direction, descent->direction);
     if (!(first_slope < 0.0)) {
-        return driver_stall(driver, &descent->now);
+        return driver_stall(run, &descent->now);
     }
     double t = descent->rule == STEP_OPEN_LOOP
-                   ? 2.0 / ((double)driver->epoch + 2.0)
+                   ? 2.0 / ((double)run->epoch + 2.0)
                    : smaller(-first_slope / (descent->curvature * square), descent->cap);
     double slope = NAN;
     TRY(try_step(descent, t, &slope));
@@ -101,12 +105,12 @@ Code descent_step(Descent *descent, double *share) {
         descent->curvature = met > 0.0 && isfinite(met) ? met : 0.0;
     }
     if (isnan(slope)) {
-        return context_stop(driver->context, NON_FINITE);
+        return context_stop(run->context, NON_FINITE);
     }
     *share = t / descent->cap;
     const Snapshot previous = descent->now;
     descent->now = descent->trial;
     descent->trial = previous;
-    TRY(certify(driver, &descent->now));
-    return driver_record(driver, &descent->now);
+    TRY(certify(run, &descent->now));
+    return driver_record(run, &descent->now);
 }

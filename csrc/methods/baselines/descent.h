@@ -3,12 +3,10 @@
 #define ARCS_METHODS_BASELINES_DESCENT_H
 
 #include "driver/driver.h"
-
-/* The values of the option `step`. */
-typedef enum { STEP_OPEN_LOOP, STEP_SHORT, STEP_LINE_SEARCH } StepRule;
+#include "methods/baselines/atoms.h"
 
 typedef struct {
-    Driver *driver;
+    Run *run;
     StepRule rule;
     double curvature; /* L, or what the last line search met; zero before the first */
     Snapshot now, trial;
@@ -16,10 +14,11 @@ typedef struct {
      * a whole step can leave exact zeros. */
     double *direction, *end;
     double cap;
+    Atoms atoms; /* of `now`, for the methods that keep them */
 } Descent;
 
-/* Fills a zeroed struct, and records the start as epoch 0. `rule` is the default. */
-Code descent_open(Descent *descent, Driver *driver, const double *start, StepRule rule);
+/* Records the start as epoch 0. `rule` is the default. */
+Code descent_open(Run *run, const double *start, StepRule rule, Descent **out);
 
 /* Makes the segment the one from the iterate to the oracle's answer. */
 void descent_aim_at_vertex(Descent *descent);

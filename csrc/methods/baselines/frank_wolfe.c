@@ -1,16 +1,15 @@
 /* Frank-Wolfe from full gradients: plain, with away steps, and with blended pairwise steps (BPCG).
  * The last two keep the iterate as a combination of atoms, of which the start is the first. */
-#include "methods/baselines/atoms.h"
 #include "methods/baselines/descent.h"
 #include "methods/baselines/baselines.h"
 
-Code fw_run(Driver *driver, const double *start) {
-    Descent descent = {0};
-    TRY(descent_open(&descent, driver, start, STEP_OPEN_LOOP));
+Code fw_run(Run *run, const double *start) {
+    Descent *descent = NULL;
+    TRY(descent_open(run, start, STEP_OPEN_LOOP, &descent));
     for (;;) {
         double share = 0.0;
-        descent_aim_at_vertex(&descent);
-        TRY(descent_step(&descent, &share));
+        descent_aim_at_vertex(descent);
+        TRY(descent_step(descent, &share));
     }
 }
 
@@ -66,23 +65,23 @@ static Code aim(Descent *descent, Atoms *atoms, bool pairwise) {
     return OK;
 }
 
-static Code run_with_atoms(Driver *driver, const double *start, bool pairwise) {
-    Descent descent = {0};
-    Atoms atoms = {.context = driver->context, .dim = driver->objective->dim};
-    TRY(descent_open(&descent, driver, start, STEP_LINE_SEARCH));
-    for (;;) {
+static Code run_with_atoms(Run *run, const double *start, bool pairwise) {
+    Descent *descent = NULL;
+    TRY(descent_open(run, start, STEP_LINE_SEARCH, &descent));
+    Atoms *atoms = &descent->atoms;
+    atoms->context = run->context;
+    atoms->dim = run->objective->dim;
+    for (bool first = true;; first = false) {
         double share = 0.0;
-        if (atoms.count == 0 || atoms_full(&atoms)) {
-            TRY(atoms_reset(&atoms, descent.now.x));
+        if (first || atoms_full(atoms)) {
+            TRY(atoms_reset(atoms, descent->now.x));
         }
-        TRY(aim(&descent, &atoms, pairwise));
-        TRY(descent_step(&descent, &share));
-        atoms_approach(&atoms, share);
+        TRY(aim(descent, atoms, pairwise));
+        TRY(descent_step(descent, &share));
+        atoms_approach(atoms, share);
     }
 }
 
-Code away_fw_run(Driver *driver, const double *start) {
-    return run_with_atoms(driver, start, false);
-}
+Code away_fw_run(Run *run, const double *start) { return run_with_atoms(run, start, false); }
 
-Code bpcg_run(Driver *driver, const double *start) { return run_with_atoms(driver, start, true); }
+Code bpcg_run(Run *run, const double *start) { return run_with_atoms(run, start, true); }

@@ -3,39 +3,39 @@
 #include "methods/baselines/baselines.h"
 #include "methods/baselines/baseline.h"
 
-Code storc_run(Driver *driver, const double *start) {
-    Baseline baseline = {0};
-    TRY(baseline_open(&baseline, driver, start, true));
-    const Snapshot *snapshot = &baseline.snapshot;
-    const double lipschitz = baseline_component_smoothness(&baseline);
-    const double diameter = baseline.diameter;
-    const double tau = constants_modulus(driver, &baseline.constants, 32.0 * lipschitz);
+Code storc_run(Run *run, const double *start) {
+    Baseline *baseline = NULL;
+    TRY(baseline_open(run, start, true, &baseline));
+    const Snapshot *snapshot = &baseline->snapshot;
+    const double lipschitz = baseline_component_smoothness(baseline);
+    const double diameter = baseline->diameter;
+    const double tau = constants_modulus(run, &baseline->constants, 32.0 * lipschitz);
     /* No gradient on the set is longer than this. */
     const double longest =
         sqrt(vector_dot(snapshot->size, snapshot->gradient, snapshot->gradient)) +
-        baseline.constants.smoothness * diameter;
-    TRY(baseline_bound_start(&baseline, lipschitz));
+        baseline->constants.smoothness * diameter;
+    TRY(baseline_bound_start(baseline, lipschitz));
 
     for (Index epoch = 1;; epoch++) {
         const double s = (double)epoch;
         const double kappa = tau > 0.0 ? lipschitz / tau : NAN;
         const double steps = ceil(tau > 0.0 ? sqrt(32.0 * kappa) : exp2(0.5 * s + 2.0));
         const double square = diameter * diameter * (tau > 0.0 ? kappa * exp2(1.0 - s) : 1.0);
-        baseline_restart(&baseline);
+        baseline_restart(baseline);
         for (Index step = 1; (double)step <= steps; step++) {
             const double k = (double)step;
             const double alpha = 2.0 / (k + 1.0);
             const double samples =
                 steps * (tau > 0.0 ? 5600.0 * kappa
                                    : 700.0 + 24.0 * longest * (k + 1.0) / (lipschitz * diameter));
-            baseline_query(&baseline, alpha);
+            baseline_query(baseline, alpha);
             /* The first query point is the snapshot, so its batch would cancel. */
             TRY(step == 1
-                    ? baseline_full_gradient(&baseline)
-                    : baseline_difference(&baseline, samples, snapshot->x, snapshot->gradient));
-            TRY(baseline_slide(&baseline, alpha, k / (3.0 * lipschitz),
+                    ? baseline_full_gradient(baseline)
+                    : baseline_difference(baseline, samples, snapshot->x, snapshot->gradient));
+            TRY(baseline_slide(baseline, alpha, k / (3.0 * lipschitz),
                                2.0 * square / (3.0 * steps)));
         }
-        TRY(baseline_snapshot(&baseline));
+        TRY(baseline_snapshot(baseline));
     }
 }

@@ -86,8 +86,10 @@ Code iterates_create(Context *context, const CompletionData *data, Factors start
                            out->pattern));
     }
     out->current.factors = start;
-    return fit(out, &out->current);
+    return OK;
 }
+
+Code iterates_fit(Iterates *iterates) { return fit(iterates, &iterates->current); }
 
 Code iterates_aim(Iterates *s, double momentum, double step) {
     for (Index i = 0; i < s->data->count; i++) {

@@ -47,6 +47,9 @@ typedef struct {
 /* The current iterate is `start`, whose arrays it takes over. The context owns the memory. */
 Code iterates_create(Context *context, const CompletionData *data, Factors start, Iterates *out);
 
+/* Completes the current iterate from its factors, which are new or have been changed. */
+Code iterates_fit(Iterates *iterates);
+
 /* Makes the map a gradient step of length `step` from the query point,
  * current + momentum (current - older). */
 Code iterates_aim(Iterates *iterates, double momentum, double step);

@@ -160,6 +160,5 @@ static Code build_matrix(Objective *objective, Index rows, double *out) {
     return OK;
 }
 
-const Curvature linear_curvature = {
-    select_subspace, build_matrix, linear_diagonal,           linear_apply,
-    sample,          linear_root,  linear_restricted_gradient};
+const Curvature linear_curvature = {select_subspace, build_matrix, linear_diagonal, linear_apply};
+const Design linear_design = {sample, linear_root, linear_restricted_gradient};

@@ -26,6 +26,7 @@ typedef struct LinearCurvature {
 } LinearCurvature;
 
 extern const Curvature linear_curvature;
+extern const Design linear_design;
 
 /* A curvature for coordinate j when the measured one is zero, or too small to trust against the
  * `uncentred` sum that it was computed from. */

@@ -129,6 +129,8 @@ static void gradient_error(const Objective *objective, const double *x, double *
     }
 }
 
+static const Rounding rounding = {value_error, gradient_error};
+
 Code linear_model_set(Context *context, const LinearData *data, LinearModel *model) {
     const Index n = data->matrix.rows;
     model->least_square = 0.0;
@@ -147,8 +149,8 @@ Code linear_model_set(Context *context, const LinearData *data, LinearModel *mod
                     .batch_gradient = batch_gradient,
                     .perturbed_values = linear_perturbed_values,
                     .constants = linear_constants,
-                    .value_error = value_error,
-                    .gradient_error = gradient_error,
+                    .rounding = &rounding,
+                    .design = data->outputs > 1 ? NULL : &linear_design,
                     .subsample = linear_subsample,
                     .curvature = data->outputs > 1 ? &multinomial_curvature : &linear_curvature};
     RESERVE(context, model->objective.intercept, data->outputs);

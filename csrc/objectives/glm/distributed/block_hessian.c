@@ -155,7 +155,7 @@ static Code draw(const LinearModel *model, Index rows, Batch *batch) {
     CurvatureCosts costs;
     TRY(linear_curvature.select(&single.objective, (Subspace){single.objective.dim, NULL}, 0.0,
                                 &costs));
-    return linear_curvature.sample(&single.objective, rows, batch);
+    return linear_design.sample(&single.objective, rows, batch);
 }
 
 /* A coordinate or an intercept on which a pair depends. */

@@ -100,13 +100,15 @@ static Code perturbed_values(Objective *objective, const Batch *batch, const dou
 
 static double value_error(const Objective *objective) {
     const Objective *summary = &((const DistributedModel *)objective)->summary->objective;
-    return summary->value_error(summary);
+    return summary->rounding->value(summary);
 }
 
 static void gradient_error(const Objective *objective, const double *x, double *out) {
     const Objective *summary = &((const DistributedModel *)objective)->summary->objective;
-    summary->gradient_error(summary, x, out);
+    summary->rounding->gradient(summary, x, out);
 }
+
+static const Rounding rounding = {value_error, gradient_error};
 
 Code distributed_model_create(Context *context, const DistributedData *data, Objective **out) {
     const Index outputs = data->linear.outputs;
@@ -130,8 +132,7 @@ Code distributed_model_create(Context *context, const DistributedData *data, Obj
                                    .evaluate = evaluate,
                                    .batch_gradient = batch_gradient,
                                    .perturbed_values = perturbed_values,
-                                   .value_error = value_error,
-                                   .gradient_error = gradient_error,
+                                   .rounding = &rounding,
                                    .curvature = &distributed_curvature};
     RESERVE(context, model->x, summary->dim);
     RESERVE(context, model->step, outputs);

@@ -156,7 +156,7 @@ static bool advance_many(DistributedModel *model, Search *s) {
     const Index m = model->objective.intercepts;
     double *intercept = model->objective.intercept;
     const double value = model->summary->sums.value;
-    if (value > s->last_value + 4.0 * model->objective.value_error(&model->objective)) {
+    if (value > s->last_value + 4.0 * model->objective.rounding->value(&model->objective)) {
         vector_approach(m, 0.7, model->last_intercept, intercept);
         s->reach = vector_distance(m, intercept, model->last_intercept);
         return true;

@@ -1,0 +1,33 @@
+/* The core's one header: all that a program needs to state a problem and to solve it.
+ *
+ *     Context context = context_new();
+ *     context.blas = &table;
+ *     linear_model_create(&context, &data, &objective);
+ *     l1_ball_create(&context, dim, 5.0, NULL, false, &set);
+ *     Settings settings = settings_default();
+ *     solver_create(objective, set, &settings, &solver);
+ *     solver_run(solver, NULL, false);     the answer is solver_result(solver)->best
+ *     solver_set_level(solver, 10.0);
+ *     solver_run(solver, NULL, false);     it goes on from the first
+ *     solver_free(solver);
+ *
+ * A call that fails returns a Code other than OK, and leaves the cause in the context. Until there
+ * is a solver, memory_release_all frees what was made. */
+#ifndef ARCS_CORE_H
+#define ARCS_CORE_H
+
+#include "base/memory.h"
+#include "linalg/blas.h"
+#include "linalg/matrix/column_statistics.h"
+#include "objectives/completion/completion.h"
+#include "objectives/glm/linear.h"
+#include "sets/birkhoff.h"
+#include "sets/convex_hull.h"
+#include "sets/group_ball.h"
+#include "sets/knapsack.h"
+#include "sets/l2_ball.h"
+#include "sets/lp_ball.h"
+#include "sets/spectral.h"
+#include "solver/solver.h"
+
+#endif

@@ -1,0 +1,40 @@
+/* The bookkeeping of a run. */
+#include "driver/run.h"
+
+#include <stdio.h>
+
+#include "base/memory.h"
+
+void run_reset(Run *run) {
+    context_restart(run->context, run->settings.max_time, run->settings.limits);
+    memory_release(run->context, run->earlier);
+    *run = (Run){run->context,
+                 run->objective,
+                 run->term,
+                 run->settings,
+                 run->source,
+                 run->state,
+                 .best = run->best,
+                 .history = run->history,
+                 .locality = {.memory = run->locality.memory, .condg = run->locality.condg}};
+}
+
+void run_note(Run *run, const char *sentence) {
+    const size_t used = strlen(run->note);
+    (void)snprintf(run->note + used, sizeof run->note - used, " %s", sentence);
+}
+
+Code run_keep(Run *run, const Snapshot *snapshot) {
+    const Index intercepts = run->objective->intercepts;
+    double *x = run->best.x;
+    RESERVE(run->context, x, snapshot->size + intercepts);
+    run->best = *snapshot;
+    run->best.x = x;
+    run->best.intercept = x + snapshot->size;
+    run->best.gradient = run->best.vertex = NULL;
+    vector_copy(snapshot->size, snapshot->x, x);
+    for (Index c = 0; c < intercepts; c++) {
+        run->best.intercept[c] = snapshot->intercept ? snapshot->intercept[c] : NAN;
+    }
+    return OK;
+}

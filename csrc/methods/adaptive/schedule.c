@@ -1,0 +1,111 @@
+/* The default schedule: Algorithm 1 on a working set, in a metric so close to the Hessian that
+ * p = 0 and alpha = gamma = 1. A Model gives the metric, and Steps the cheap gradients between two
+ * snapshots. See docs/method.md. */
+#include "methods/adaptive/schedule.h"
+
+#include "base/memory.h"
+#include "driver/certificate.h"
+#include "driver/judge.h"
+#include "methods/adaptive/safeguard.h"
+#include "methods/adaptive/steps.h"
+#include "methods/adaptive/subsample_start.h"
+
+/* After this many epochs without progress, the source is asked to doubt its accuracy. */
+enum { DOUBT_EPOCHS = 4 };
+
+typedef struct {
+    Schedule schedule;
+    Model *model;
+    WorkingSet working;
+    Steps steps;
+    Index failures;   /* epochs in a row that could not move */
+    Index blocked_at; /* the last epoch that met a number which was not finite, or zero */
+} Adaptive;
+
+static Code begin(Schedule *schedule, Snapshot *first) {
+    Run *run = schedule->run;
+    return run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first);
+}
+
+/* A long solve has earned more patience. */
+static bool is_stalled(const Adaptive *a, Index s) {
+    return a->failures >= a->model->attempts ||
+           a->schedule.run->idle_epochs >= a->model->patience + s / 8;
+}
+
+static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) {
+    Adaptive *a = (Adaptive *)schedule;
+    Run *run = schedule->run;
+    Model *model = a->model;
+    if (is_stalled(a, s)) {
+        run->blocked = a->blocked_at > 0 && s - a->blocked_at <= model->attempts;
+        return driver_stall(run, snapshot);
+    }
+    TRY(model->review(model, snapshot));
+    if (!model->reusable || !working_set_suffices(&a->working, run->term, snapshot)) {
+        TRY(working_set_choose(&a->working, run->term, snapshot, model->growth));
+        TRY(model->build(model, snapshot));
+    } else if (s == 1) { /* the level has changed */
+        TRY(working_set_slice(&a->working, run->term));
+    }
+    *epoch = (Epoch){.subspace = a->working.subspace,
+                     .term = a->working.term,
+                     .metric = model->metric,
+                     .restart = true,
+                     .alpha = 1.0,
+                     .gamma = 1.0,
+                     .inner_tolerance = model->forcing * judge_room(run, snapshot),
+                     .share = 1.0};
+    return steps_begin(&a->steps, model, epoch, snapshot);
+}
+
+static Code step(Schedule *schedule, Index t, Epoch *epoch) {
+    (void)epoch;
+    return steps_next(&((Adaptive *)schedule)->steps, t);
+}
+
+static Code observe(Schedule *schedule, const double *query_point, const double *blend) {
+    return steps_observe(&((Adaptive *)schedule)->steps, query_point, blend);
+}
+
+static Code search(Schedule *schedule, double *iterate) {
+    return steps_search(&((Adaptive *)schedule)->steps, iterate);
+}
+
+static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next) {
+    Adaptive *a = (Adaptive *)schedule;
+    Run *run = schedule->run;
+    Report report = {previous, next, .crawled = schedule->condg.crawled};
+    bool *blocked = &a->steps.search.blocked;
+    TRY(safeguard_shorten(run, previous, next, &report.share, blocked));
+    a->blocked_at = *blocked ? run->epoch + 1 : a->blocked_at;
+
+    /* A batch that leads nowhere is the batch's failure, and not the model's. */
+    const bool stuck =
+        report.share == 0.0 ||
+        (report.share < 0.01 && previous->value - next->value <= previous->value_error);
+    a->failures = stuck && !a->steps.epoch->batch ? a->failures + 1 : 0;
+    report.failures = a->failures;
+    if (a->failures > 0 || run->idle_epochs == DOUBT_EPOCHS) {
+        TRY(run->source->doubt(run->source, a->working.subspace, next));
+    }
+    TRY(report.share == 0.0 ? safeguard_stay(run, next) : OK);
+    TRY(steps_end(&a->steps, &report));
+    return a->model->learn(a->model, &report);
+}
+
+Code arcs_adaptive(Run *run, const double *start) {
+    Adaptive *a = NULL;
+    RESERVE_STATE(run, a);
+    if (!a->model) {
+        a->schedule =
+            (Schedule){run,          {.corrective = true}, .begin = begin,   .plan = plan,
+                       .step = step, .observe = observe,   .search = search, .settle = settle};
+        TRY(steps_create(&a->steps, run, &a->schedule.condg));
+        const bool has_hessian = run->objective->curvature && run->settings.order == 1;
+        TRY(has_hessian ? hessian_model_create(run, &a->working, &a->model)
+                        : bfgs_model_create(run, &a->working, a->steps.differences, &a->model));
+    }
+    a->failures = a->blocked_at = 0;
+    return arcs_run(&a->schedule, start);
+}

@@ -1,0 +1,202 @@
+/* How many steps an epoch takes, on which batch, and when it ends. */
+#include "methods/adaptive/steps.h"
+
+#include "base/memory.h"
+#include "driver/judge.h"
+
+enum { MAX_STEPS = 100, FRESH_BATCHES = 2 };
+/* The steps on a batch may cost this many snapshots, and stop at this share of the gap. */
+static const double BATCH_EFFORT = 1.0;
+static const double BATCH_GOAL = 0.02;
+/* Likewise the steps on f itself. */
+static const double EFFORT = 3.0;
+static const double GOAL = 0.001;
+/* Steps aim at this share of the gap that would end the solve. */
+static const double AIM = 0.3;
+/* Steps on f follow the batch's only if the effort buys this many. And a batch that needs fewer has
+ * taught the metric what it can, so it stays only while the gap falls to the next share. */
+enum { WORTHWHILE_STEPS = 5 };
+static const double BRISK = 0.25;
+/* The fixed batch holds this share of the terms, and is dropped when f falls by less than the next
+ * share of what the batch promised. */
+static const double BATCH_SHARE = 0.08;
+static const double BATCH_FIDELITY = 0.3;
+
+/* The rows of the fixed batch, or zero if it could not be both much smaller than f and much like
+ * it.
+ */
+static Index choose_batch(const Run *run) {
+    const Objective *objective = run->objective;
+    const double n = (double)objective->n;
+    const double usual = clamp(5.0 * (double)objective->dim, BATCH_SHARE * n, 0.2 * n);
+    const double rows = given_or(run->settings.batch_size, usual >= 20.0 ? usual : n);
+    const bool possible =
+        objective->batch_evaluate || (run->settings.order == 0 && objective->intercepts == 0);
+    return possible && rows < n ? (Index)rows : 0;
+}
+
+Code steps_create(Steps *s, Run *run, CondG *condg) {
+    const Index rows = choose_batch(run);
+    Cache *cache = NULL;
+    if (rows > 0 || run->settings.order == 0) {
+        TRY(cache_create(run->objective, rows, &cache));
+    }
+    Objective *objective = cache ? &cache->objective : run->objective;
+    *s = (Steps){run, .fixed = rows > 0 ? &cache->part : NULL,
+                 .search = {.objective = objective, .condg = condg}};
+    if (run->settings.order == 1) {
+        return exact_source_create(objective, run->term, &run->source);
+    }
+    TRY(differences_create(cache, run->term, &s->differences));
+    s->differences->tol = run->settings.tol;
+    s->differences->atol = judge_threshold(run, 0.0);
+    s->differences->smoothing = given_or(run->settings.smoothing, 0.0);
+    run->source = &s->differences->source;
+    return OK;
+}
+
+/* The steps after the first that the effort buys, while leaving the budget room for a snapshot. */
+static Index count_steps(const Steps *s, const Batch *batch) {
+    const Context *context = s->run->context;
+    const double n = (double)s->run->objective->n;
+    const double k = (double)s->epoch->subspace.dim;
+    const double snapshot = s->differences ? n * ((double)s->run->objective->dim + 1.0) : n;
+    const double step = (batch ? (double)batch->count : n) * (s->differences ? k + 2.0 : 1.0);
+    const double by_effort = batch ? BATCH_EFFORT * snapshot / step : EFFORT / s->model->step_cost;
+    const Counter counter = s->differences ? COUNT_VALUES : COUNT_GRADIENTS;
+    const double left = (double)(context->limits[counter] - context->counts[counter]);
+    return (Index)clamp(smaller(by_effort, (0.5 * left - snapshot) / step), 0.0, MAX_STEPS);
+}
+
+Code steps_begin(Steps *s, Model *model, Epoch *epoch, const Snapshot *snapshot) {
+    s->model = model;
+    s->epoch = epoch;
+    s->most = 1 + (model->batch_rows > 0.0 ? FRESH_BATCHES : count_steps(s, s->fixed));
+    s->last_gap = snapshot->gap;
+    s->searches = s->differences || (s->fixed && s->most > 1);
+    epoch->batch = s->most > 1 ? s->fixed : NULL;
+    s->search.epoch = epoch;
+    s->search.snapshot = snapshot;
+    s->search.thorough = s->differences && epoch->subspace.dim > 2;
+    s->search.blocked = false;
+    RESERVE(s->run->context, s->scratch, 2 * epoch->subspace.dim);
+    TRY(line_search_begin(&s->search, s->run->source, s->searches));
+    s->first_value = s->search.value;
+    return OK;
+}
+
+Code steps_next(Steps *s, Index t) {
+    s->t = t;
+    s->epoch->last = t >= s->most;
+    if (t == 1 || s->model->batch_rows == 0.0) {
+        return OK;
+    }
+    Objective *objective = s->run->objective;
+    s->epoch->batch = &s->fresh;
+    const double rows = given_or(s->run->settings.batch_size, s->model->batch_rows);
+    return objective->design->sample(objective, (Index)rows, &s->fresh);
+}
+
+/* Shows the model the secant to a point and its gradient, which may be in `scratch`. */
+static Code teach(Steps *s, const double *x, const double *gradient) {
+    const Index dim = s->epoch->subspace.dim;
+    vector_subtract(dim, x, s->search.x, s->scratch);
+    vector_subtract(dim, gradient, s->search.gradient, s->scratch + dim);
+    return s->model->observe(s->model,
+                             &(Secant){s->scratch, s->scratch + dim, s->epoch->batch != NULL});
+}
+
+/* Fits CondG's tolerance to the gap on the working set, and makes this step the last if it should
+ * reach its goal, or if the steps have slowed. */
+static Code pace(Steps *s, const double *x, const double *gradient) {
+    Epoch *e = s->epoch;
+    const Snapshot *snapshot = s->search.snapshot;
+    const Model *model = s->model;
+    double gap = 0.0;
+    TRY(term_gap(e->term, gradient, x, s->scratch, &gap));
+    const double rate = gap / s->last_gap;
+    const double aim = AIM * judge_threshold(s->run, snapshot->value);
+    s->last_gap = gap;
+    bool done = !(rate <= model->slowest);
+    if (s->searches) {
+        e->inner_tolerance = clamp(model->forcing * gap, 0.0, e->inner_tolerance);
+        done = gap <= (e->batch ? BATCH_GOAL : GOAL) * snapshot->gap || gap <= aim / AIM;
+    } else {
+        e->inner_tolerance = larger(model->forcing * gap, 0.5 * aim);
+        done = done || gap * larger(rate, model->forcing) <= aim;
+    }
+    if (s->differences && !differences_resolve(s->differences, e->subspace, x, s->scratch, gap)) {
+        done = !differences_sharpen(s->differences, e->subspace) || e->batch || done;
+    }
+    e->last = e->last || done;
+    return OK;
+}
+
+Code steps_observe(Steps *s, const double *query_point, const double *blend) {
+    TRY(teach(s, query_point, blend));
+    if (s->epoch->batch == &s->fresh) { /* its noise is its own, so secants run from the snapshot */
+        return OK;
+    }
+    vector_copy(s->epoch->subspace.dim, query_point, s->search.x);
+    vector_copy(s->epoch->subspace.dim, blend, s->search.gradient);
+    return pace(s, query_point, blend);
+}
+
+static void judge_batch(Steps *s, double promised, double fall) {
+    if (fall < BATCH_FIDELITY * promised - s->search.snapshot->value_error) {
+        s->fixed = NULL;
+    }
+}
+
+/* After the batch's steps, f itself judges their sum, and takes over for `more` steps. */
+static Code leave_batch(Steps *s, Index more, double *iterate) {
+    const Snapshot *snapshot = s->search.snapshot;
+    const double promised = s->first_value - s->search.value;
+    s->epoch->batch = NULL;
+    TRY(line_search_begin(&s->search, s->run->source, true));
+    TRY(line_search_run(&s->search, iterate, false));
+    judge_batch(s, promised, snapshot->value - s->search.value);
+    s->most = s->t + more;
+    s->epoch->last = !(s->search.value < snapshot->value);
+    return OK;
+}
+
+Code steps_search(Steps *s, double *iterate) {
+    Source *source = s->run->source;
+    Epoch *e = s->epoch;
+    if (!s->searches) {
+        return OK;
+    }
+    TRY(line_search_run(&s->search, iterate, true));
+    e->last = e->last || vector_equal(e->subspace.dim, iterate, s->search.x);
+    const Index more = e->batch && e->last ? count_steps(s, NULL) : 0;
+    TRY(more >= WORTHWHILE_STEPS ? leave_batch(s, more, iterate) : OK);
+    if (!e->last) {
+        /* The source keeps this for the next blend. If it is not finite, the safeguard backs off.
+         */
+        vector_scatter(e->subspace, iterate, s->search.point);
+        TRY(source->batch(source, e->batch, e->subspace, s->search.point,
+                          e->batch ? s->search.snapshot->x : NULL, s->scratch));
+        e->last = !vector_finite(e->subspace.dim, s->scratch);
+    }
+    return OK;
+}
+
+Code steps_end(Steps *s, Report *report) {
+    const Epoch *e = s->epoch;
+    const Snapshot *previous = report->previous;
+    const Snapshot *next = report->next;
+    if (e->batch && e->batch == s->fixed) {
+        judge_batch(s, s->first_value - s->search.value, previous->value - next->value);
+        const bool spent = s->t < WORTHWHILE_STEPS && next->gap > BRISK * previous->gap;
+        const bool failed = report->share < BATCH_FIDELITY || s->run->idle_epochs >= 2;
+        s->fixed = spent || failed ? NULL : s->fixed;
+    }
+    report->observed = s->t > 1 && !e->batch;
+    if (!report->observed || report->share < 1.0) {
+        return OK;
+    }
+    vector_gather(e->subspace, next->x, s->scratch);
+    vector_gather(e->subspace, next->gradient, s->scratch + e->subspace.dim);
+    return teach(s, s->scratch, s->scratch + e->subspace.dim);
+}
