@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +13,7 @@ from .._checks import Array, Spec, check_array
 from .._checks._targets import sort_labels
 from .._machine._config import machine_settings
 from .._matrices._data import Data, as_matrix, subtract_centres
+from ._graph import add
 from ._table import join_columns, shape_of
 
 # More labels than this are real values given to a classifier by mistake.
@@ -98,11 +97,6 @@ class Weighting:
 
 def _aligned(value: Any) -> Any:
     return np.require(value, requirements="A") if isinstance(value, np.ndarray) else value
-
-
-def add(answers: list[Any]) -> Any:
-    """The sum, in order."""
-    return functools.reduce(operator.add, answers)
 
 
 @dataclass

@@ -13,6 +13,7 @@ import numpy as np
 from .._checks import Array, Spec
 from .._matrices._data import is_far
 from . import _block
+from ._graph import add
 from ._table import Table, read_table
 
 # These need only passes over all rows. Each batch of another method is a round too.
@@ -155,5 +156,5 @@ class DistributedData:
                 "column_squares": self.column_squares,
                 "solving": solving,
                 "measuring": method == "arcs" and settings["order"] == 1,
-                "round": lambda ask: self._round("answer", _block.answer, (model, ask), _block.add),
+                "round": lambda ask: self._round("answer", _block.answer, (model, ask), add),
             }

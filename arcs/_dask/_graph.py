@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import operator
 import pickle
 import threading
 import uuid
@@ -33,6 +34,11 @@ _CONFIG_LOCK = threading.Lock()  # Dask's configuration is one for all threads
 def new_name(what: str) -> str:
     """A name for tasks, which Dask's dashboard groups under arcs-`what`."""
     return f"arcs-{what}-{uuid.uuid4().hex}"
+
+
+def add(answers: list[Any]) -> Any:
+    """The sum, in order. It joins lists too."""
+    return functools.reduce(operator.add, answers)
 
 
 class Constant:

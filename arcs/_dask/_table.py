@@ -17,7 +17,7 @@ from scipy import sparse
 from .._checks import check_array
 from .._checks._frames import check_columns, frame_library
 from . import is_dask
-from ._graph import Constant, Graph, Key
+from ._graph import Constant, Graph, Key, add
 from ._lineage import unknown_order
 from ._plan import Blocks, plan
 
@@ -104,10 +104,6 @@ def _shapes(_: None, block: Any) -> list[tuple[int, ...]]:
     return [shape_of(block)]
 
 
-def _concatenate(lists: list[list[Any]]) -> list[Any]:
-    return list(itertools.chain(*lists))
-
-
 def _count_rows(graph: Graph, everything: list[Parts]) -> None:
     """Fill in the unknown sizes, with one round if there are any."""
     unknown = [parts for parts in everything if math.isnan(sum(parts.rows) + parts.columns)]
@@ -115,7 +111,7 @@ def _count_rows(graph: Graph, everything: list[Parts]) -> None:
         return
     graph.keep([key for parts in everything for key in parts.keys])
     blocks = [[key] for parts in unknown for key in parts.keys]
-    shapes = iter(graph.reduce("count", _shapes, None, blocks, _concatenate))
+    shapes = iter(graph.reduce("count", _shapes, None, blocks, add))
     for parts in unknown:
         found = list(itertools.islice(shapes, len(parts.keys)))
         parts.rows = [shape[0] for shape in found]

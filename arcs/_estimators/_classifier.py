@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from scipy import special
 from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
 
 from .._checks import Array
 from .._objectives._linear import Logistic, Multinomial, SquaredHinge
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
-from ._inputs import checked_score, encode_labels, lazy_on_dask, linear_scores
+from ._inputs import checked_score, lazy_on_dask, linear_scores
 from ._parameters import NONE, Rules, instance_of, one_of
 from ._problem import Problem
 from ._search import RadiusSearch
@@ -49,7 +50,8 @@ class Classifier(ClassifierMixin, LinearEstimator):
     score = checked_score(ClassifierMixin.score)
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
-        self.classes_, positions = encode_labels(y)
+        check_classification_targets(y)
+        self.classes_, positions = np.unique(y, return_inverse=True)
         if self.class_weight is None:
             return positions, sample_weight
         if self.class_weight == "balanced":

@@ -7,11 +7,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.base import is_classifier
 from sklearn.utils import check_array
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_present, real_array
@@ -111,12 +109,6 @@ def count_rows(X: Any, sample_weight: Array | None) -> float:
         return tally_weights(X).rows
     scaled = None if sample_weight is None else sample_weight / sample_weight.max()
     return Tally.of(scaled, X.shape[0]).rows
-
-
-def encode_labels(y: Any) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The sorted classes, and each row's position among them."""
-    check_classification_targets(y)
-    return np.unique(y, return_inverse=True)
 
 
 def linear_scores(estimator: Any, X: Any) -> Array:

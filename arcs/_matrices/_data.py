@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .. import _core
-from .._checks import Array, Spec, real_array
+from .._checks import Array, Shape, Spec, real_array
 from .._checks._frames import is_sparse_frame, tidy_frame
 from .._checks._sparse import as_csr
 from .._machine._config import machine_settings
@@ -90,6 +90,15 @@ def subtract_centres(spec: Spec, centres: Array) -> Spec:
     return _sparse_spec(X - (ones @ type(X)(centres[None])).sorted_indices())
 
 
+def check_sides(shape: Shape, name: str) -> None:
+    """Refuse the shape of anything but a matrix with rows and columns whose vectors would fit."""
+    if len(shape) != 2:
+        raise ValueError(f"{name} must have two dimensions, but its shape is {shape}")
+    if 0 in shape:
+        raise ValueError(f"{name} has no {'columns' if shape[0] else 'rows'}: its shape is {shape}")
+    check_fits(8.0 * sum(shape), f"a vector for each side of {name}, of shape {shape},")
+
+
 def as_matrix(X: Any) -> Any:
     """A two-dimensional array or sparse matrix with rows and columns, not yet copied."""
     X = tidy_frame(X, "X")
@@ -97,11 +106,7 @@ def as_matrix(X: Any) -> Any:
         X = X.sparse.to_coo()
     if not sparse.issparse(X):
         X = real_array(X, "X")
-    if X.ndim != 2:
-        raise ValueError(f"X must have two dimensions, but its shape is {X.shape}")
-    if 0 in X.shape:
-        raise ValueError(f"X has no {'columns' if X.shape[0] else 'rows'}: its shape is {X.shape}")
-    check_fits(8.0 * sum(X.shape), f"a vector for each side of X, of shape {X.shape},")
+    check_sides(X.shape, "X")
     return X
 
 

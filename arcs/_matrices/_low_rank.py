@@ -12,8 +12,8 @@ from .. import _stored
 from .._checks import Array, check_array
 from ._data import check_fits
 
-# Entries are gathered in pieces of about this many doubles, so that a look-up needs little memory.
-_PIECE = 2**18
+# Work on factors goes in pieces of about this many doubles, so that it needs little memory.
+PIECE = 2**18
 
 
 class LowRank:
@@ -115,7 +115,7 @@ class LowRank:
     def _entries(self, rows: NDArray[Any], columns: NDArray[Any]) -> Array:
         out = np.empty(len(rows))
         V = np.ascontiguousarray(self.Vt.T) if len(rows) > self.shape[1] else self.Vt.T
-        step = _PIECE // (self.rank + 1) + 1
+        step = PIECE // (self.rank + 1) + 1
         for first in range(0, len(rows), step):
             part = slice(first, first + step)
             out[part] = np.einsum("ij,ij->i", self.U[rows[part]] * self.s, V[columns[part]])

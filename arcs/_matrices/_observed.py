@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._checks import Array, real_array
 from .._checks._sparse import stored_entries
-from ._data import check_fits
+from ._data import check_sides
 
 Indices = NDArray[np.int64]
 
@@ -38,14 +38,10 @@ def read_observed(Y: Any, name: str) -> Observed:
     """From an array or frame with NaN, a masked array, or the stored entries of a sparse matrix."""
     if not sparse.issparse(Y):
         Y = with_nan(Y, name)
-    if Y.ndim != 2:
-        raise ValueError(f"{name} must have two dimensions, but its shape is {Y.shape}")
-    shape = (int(Y.shape[0]), int(Y.shape[1]))
-    if 0 in shape:
-        raise ValueError(f"{name} has no {'columns' if shape[0] else 'rows'}: its shape is {shape}")
-    if max(shape) >= 2**31:
+    shape: Any = tuple(map(int, Y.shape))
+    if Y.ndim == 2 and min(shape) > 0 and max(shape) >= 2**31:
         raise ValueError(f"{name} has shape {shape}, but each side must be below 2**31")
-    check_fits(8.0 * sum(shape), f"a vector for each side of {name}, of shape {shape},")
+    check_sides(shape, name)
     if sparse.issparse(Y):
         cells, values = _sorted_cells(Y, name)
     else:

@@ -80,7 +80,7 @@ def without_residue(A: Any, b: Array, reach: Array) -> Any:
             # The user's own units are trusted there too, if no change of units could mend the entry
             # and no reading that is as good takes it for ordinary.
             others = [logs for logs in others if entries.misfits(logs) <= entries.misfits(own)]
-            groups = _linked(A.shape, row[~tiny], col[~tiny])
+            groups = linked_groups(A.shape, row[~tiny], col[~tiny])
             inner = groups[col] == groups[row + len(reach)]
             residue |= likely & (~sided | (inner & entries.tiny_in_all(others)))
     clean = A.copy()
@@ -106,13 +106,8 @@ def _logs(sizes: Array) -> Array:
     return np.log2(np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0))
 
 
-def linked_groups(A: Any) -> NDArray[Any]:
-    """A label for each variable and then each row, the same for all that entries link."""
-    entries = A.tocoo()
-    return _linked(A.shape, entries.row, entries.col)
-
-
-def _linked(shape: tuple[int, int], row: NDArray[Any], col: NDArray[Any]) -> NDArray[Any]:
+def linked_groups(shape: tuple[int, int], row: NDArray[Any], col: NDArray[Any]) -> NDArray[Any]:
+    """A label for each variable and then each row, the same for all that these entries link."""
     graph = _graph(shape, row, col, np.ones(len(row)))
     return np.asarray(csgraph.connected_components(graph, directed=False)[1])
 

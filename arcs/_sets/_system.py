@@ -11,13 +11,7 @@ from scipy import sparse
 
 from .._checks import Array
 from ._base import beyond_rounding
-from ._scaling import (
-    RESIDUE,
-    WIDE,
-    linked_groups,
-    power_of_two,
-    reduce_by,
-)
+from ._scaling import RESIDUE, WIDE, linked_groups, power_of_two, reduce_by
 
 
 class System:
@@ -41,7 +35,8 @@ class System:
         self.lower, self.upper = scaled = limits / self.factors
 
         # The size that the sides and bounds give to each group of linked variables.
-        self._groups = linked_groups(self.matrix)
+        entries = self.matrix.tocoo()
+        self._groups = linked_groups(entries.shape, entries.row, entries.col)
         unit = self._terms(1.0 / self.units)  # each value's terms where x is all ones
         sizes = np.abs(scaled)
         needed = np.stack([self.lower > 0, self.upper < 0])  # the origin does not meet them

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._checks import Array
+from ..._matrices._low_rank import PIECE
 from ..._matrices._observed import Observed
 
-# Rows are solved together in pieces of about this many doubles.
-_PIECE = 2**20
 # The ridge is at least this share of the largest singular value, so that every system is definite.
 _LEAST_RIDGE = 1e-10
 
@@ -30,7 +29,7 @@ def fold_in(observed: Observed, Vt: Array, s: Array, shrinkage: float) -> Array:
     starts = np.cumsum(counts) - counts
     for count in np.unique(counts[counts > 0]):
         alike = np.flatnonzero(counts == count)
-        step = _PIECE // (count * len(s)) + 1
+        step = PIECE // (count * len(s)) + 1
         for first in range(0, len(alike), step):
             piece = alike[first : first + step]
             entries = starts[piece, None] + np.arange(count)
