@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import _core
+from .. import _core, _stored
 from .._checks import Array, Shape, Spec, check_array
 from .._machine._config import machine_settings
 from .._sets._base import ConvexSet
@@ -56,6 +56,16 @@ class Objective(abc.ABC):
     def _present(self, fields: Spec, job: Job) -> Spec:
         """Give the core's flat x, and its intercept, the form that the user expects."""
         return {**fields, "x": fields["x"].reshape(job.shape)}
+
+    def __getstate__(self) -> Spec:
+        return vars(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *_stored.reduce(self, {}), self.__getstate__()
+
+    @classmethod
+    def _from_state(cls, _: Spec) -> Any:
+        return cls.__new__(cls)  # `__setstate__` fills it, as it does for older pickles
 
     def value(self, x: ArrayLike) -> float:
         """The objective at `x`; with an intercept, at the best intercept for `x`."""

@@ -64,6 +64,14 @@ class MatrixCompletion(Objective):
         if not np.isfinite(self._null_loss):
             raise ValueError("Y has values so large that their squares overflow; rescale it")
 
+    def __getstate__(self) -> Spec:
+        return {**vars(self), "_observed": vars(self._observed)}
+
+    def __setstate__(self, state: Spec) -> None:
+        vars(self).update(state)
+        if not isinstance(state["_observed"], Observed):  # older pickles hold an Observed
+            self._observed = Observed(**state["_observed"])
+
     def _read_start(self, x0: Any) -> Array | None:
         if not isinstance(x0, LowRank):
             return check_array(x0, "x0")

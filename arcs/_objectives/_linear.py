@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core, _stored
+from .. import _core
 from .._checks import Array, Spec, check_flag, check_number
 from .._checks._targets import check_labels, check_targets, check_weights
 from .._dask import is_dask, is_distributed
@@ -59,13 +59,6 @@ class LinearModel(Objective):
         self._read_targets(y, sample_weight, *X.shape)
         self._data = Data(X, self._weights, self._is_tall(*X.shape), centring=self._intercept)
         self._least_scale = NULL_SHARE * self._null_loss()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return *_stored.reduce(self, {}), self.__getstate__()
-
-    @classmethod
-    def _from_state(cls, _: Spec) -> LinearModel:
-        return cls.__new__(cls)  # `__setstate__` fills it, as it does for older pickles
 
     def __getstate__(self) -> Spec:
         data = self._data

@@ -84,7 +84,7 @@ def test_stored_least_squares_match_numpy(layout):
     np.testing.assert_allclose(stored.gradient(x), gradient, rtol=1e-7, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", LINEAR)
+@pytest.mark.parametrize("name", [*LINEAR, "MatrixCompletion dense", "MatrixCompletion sparse"])
 def test_a_new_pickle_names_no_private_path_and_changes_no_bit(name):
     class Plain(pickle.Unpickler):
         def find_class(self, module, name):
