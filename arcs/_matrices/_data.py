@@ -69,11 +69,11 @@ def _rebuild(spec: Spec) -> Any:
     return kind(arrays, shape=(spec["rows"], spec["columns"]))
 
 
-def _is_nearly_full(spec: Spec) -> bool:
-    """Whether a sparse matrix would take no more memory as a dense one."""
+def _is_nearly_full(spec: Spec, times: int = 1) -> bool:
+    """Whether a sparse matrix would take at most so many times its memory as a dense one."""
     values, entries = spec["values"], spec["rows"] * spec["columns"]
     stored = values.nbytes + spec["indices"].nbytes
-    return bool(entries >= LEAST_FILLED_ENTRIES and entries * values.itemsize <= stored)
+    return bool(entries >= LEAST_FILLED_ENTRIES and entries * values.itemsize <= times * stored)
 
 
 def is_far(means: Any, squares: Any) -> Any:
@@ -187,13 +187,17 @@ class Data:
             self._other = {**other, "uniform": found.get("uniform"), "tiles": found.get("tiles")}
         return self._other
 
-    def fastest(self, by_rows: bool | None) -> Spec:
-        """As `spec`, but a solve gets a nearly full sparse matrix as a dense one."""
-        if by_rows is None or not self.sparse or self._spec["uniform"]:
+    def fastest(self, by_rows: bool | None, path: bool) -> Spec:
+        """As `spec`, but a solve gets a nearly full sparse matrix as a dense one.
+
+        A dense entry costs under half of a sparse one, so the many passes of a `path` repay a copy
+        of twice the size.
+        """
+        plain = by_rows is None or not self.sparse or self._spec["uniform"]
+        if plain or not _is_nearly_full(self._spec, 2 if path else 1):
             return self.spec(by_rows)
-        if self._dense is None and _is_nearly_full(self._spec):
-            self._dense = _dense_spec(self._checked().toarray())
-        return self._dense or self.spec(by_rows)
+        self._dense = self._dense or _dense_spec(self._checked().toarray())
+        return self._dense
 
     def _checked(self) -> Any:
         """The sparse matrix for SciPy, which trusts indices that may have changed since."""

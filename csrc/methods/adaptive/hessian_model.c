@@ -45,6 +45,9 @@ typedef struct {
 
 static Code review(Model *model, Snapshot *snapshot) {
     Run *run = model->run;
+    if (run->epoch == 0 && model->metric) { /* products would follow f to its latest point */
+        model->reusable = model->metric->matrix || model->metric->root;
+    }
     if (!run->locality.fresh) {
         return OK;
     }
@@ -207,7 +210,8 @@ static Code learn(Model *model, const Report *report) {
     lower_damping(m);
     m->relaxation = larger(0.25 * m->relaxation, 1e-8);
     /* With the working set settled, slow progress is the sample's fault. */
-    if (!m->exact && report->next->gap > 0.25 * report->previous->gap) {
+    const bool inherited = model->run->resumed && model->run->epoch == 0;
+    if (!m->exact && !inherited && report->next->gap > 0.25 * report->previous->gap) {
         m->effort *= 2.0;
     }
     return consider_reuse(m, report->previous, report->next);

@@ -42,11 +42,13 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
         return driver_stall(run, snapshot);
     }
     TRY(model->review(model, snapshot));
-    if (!model->reusable || !working_set_suffices(&a->working, run->term, snapshot)) {
+    /* At a new level every coordinate may seem wanted, until a step has reached the boundary. */
+    const double wanted = s == 1 ? DBL_MAX : 0.0;
+    if (model->reusable && working_set_holds(&a->working, run->term, snapshot, wanted)) {
+        TRY(s == 1 ? working_set_slice(&a->working, run->term) : OK);
+    } else {
         TRY(working_set_choose(&a->working, run->term, snapshot, model->growth));
         TRY(model->build(model, snapshot));
-    } else if (s == 1) { /* the level has changed */
-        TRY(working_set_slice(&a->working, run->term));
     }
     *epoch = (Epoch){.subspace = a->working.subspace,
                      .term = a->working.term,

@@ -90,7 +90,7 @@ Code working_set_slice(WorkingSet *working, Term *term) {
     return term->set->screening->slice(term->set, working->subspace, &working->slice.set);
 }
 
-bool working_set_suffices(const WorkingSet *working, const Term *term, const Snapshot *snapshot) {
+bool working_set_holds(const WorkingSet *working, const Term *term, const Snapshot *snapshot, double priority) {
     const Set *set = term->set;
     if (!working->subspace.coordinates) {
         return true;
@@ -99,5 +99,5 @@ bool working_set_suffices(const WorkingSet *working, const Term *term, const Sna
     for (Index j = 0; j < working->subspace.dim; j++) {
         working->priority[working->coordinates[j]] = 0.0;
     }
-    return count_above(set->dim, working->priority, 0.0) == 0;
+    return count_above(set->dim, working->priority, priority) == 0;
 }
