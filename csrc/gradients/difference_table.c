@@ -106,16 +106,3 @@ Code table_estimate(Differences *d, Table *table, Subspace subspace) {
     }
     return table_refine(d, table, subspace);
 }
-
-Code differences_curve(Differences *d, Subspace subspace, bool again, double *gradient) {
-    for (Index i = 0; i < subspace.dim; i++) {
-        const Index j = subspace_at(subspace, i);
-        d->wanted[j] = again || d->axes[j].curvature == 0.0 ? CURVED : 0;
-    }
-    TRY(table_refine(d, &d->here, subspace));
-    for (Index i = 0; i < subspace.dim; i++) {
-        const Index j = subspace_at(subspace, i);
-        gradient[j] = isnan(gradient[j]) ? gradient[j] : d->gradient[j];
-    }
-    return OK;
-}

@@ -1,8 +1,44 @@
-/* The probes behind `Differences`: how exactly f is known at a point, and its table there. */
+/* The state and the probes behind differences.h: how exactly f is known at a point, and its table
+ * there. */
 #ifndef ARCS_GRADIENTS_DIFFERENCE_TABLE_H
 #define ARCS_GRADIENTS_DIFFERENCE_TABLE_H
 
-#include "gradients/differences.h"
+#include "gradients/stencil.h"
+
+/* The probes made so far at one point, for f or for a batch. */
+typedef struct {
+    bool open;
+    const Batch *batch;
+    double *x;
+    double value;
+    Stencil *stencils;
+} Table;
+
+typedef struct {
+    Source source;
+    Objective *base; /* for values that are not worth remembering */
+    Set *set;
+    double tol, atol; /* the stopping rule */
+    double smoothing; /* the user's own step, or zero */
+
+    Axis *axes;
+    Table here, anchor; /* the anchor holds a batch at the snapshot */
+    Precision precision;
+    double *gradient; /* the latest estimate of each entry */
+    double level;     /* the set's, at which all this was learned */
+    double reach;     /* the largest entry seen of any point of the set */
+    double gap_error;
+
+    Noise noise;
+    double hidden_noise;                  /* from steps in f that a short line does not cross */
+    double measured_value, measured_size; /* of f, where the noise was measured */
+    Index snapshots;
+    bool doubted;
+
+    unsigned char *wanted, *fresh; /* by coordinate: sets of probes */
+    Index *coordinates;
+    double *positions, *values, *scratch;
+} Differences;
 
 /* The size at which f is rounded at x, where it has this value. */
 double table_size_of_f(const Differences *d, const double *x, double value);

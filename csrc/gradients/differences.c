@@ -2,7 +2,6 @@
 #include "gradients/differences.h"
 
 #include "base/memory.h"
-#include "gradients/difference_table.h"
 #include "gradients/second_differences.h"
 
 /* A gradient is accurate enough while the gap is this many times its error. */
@@ -28,9 +27,9 @@ static void widen_reach(Differences *d, const double *point) {
     }
 }
 
-static void read_gradient(const Differences *d, Subspace subspace, double *gradient) {
-    for (Index i = 0; i < subspace.dim; i++) {
-        gradient[subspace_at(subspace, i)] = d->here.stencils[subspace_at(subspace, i)].gradient;
+static void read_gradient(const Differences *d, Snapshot *snapshot) {
+    for (Index j = 0; j < d->set->dim; j++) {
+        snapshot->gradient[j] = d->here.stencils[j].gradient;
     }
 }
 
@@ -86,7 +85,7 @@ static Code shaken_gap(Differences *d, const Snapshot *snapshot, double factor, 
 
 /* The errors count along the way to the vertex, and by how far they could change that vertex. */
 static Code weigh_errors(Differences *d, Snapshot *snapshot, double *gap) {
-    read_gradient(d, whole(d), snapshot->gradient);
+    read_gradient(d, snapshot);
     *gap = NAN;
     if (!vector_finite(d->set->dim, snapshot->gradient)) {
         return OK;
@@ -125,6 +124,24 @@ static Code escalate(Differences *d, const Snapshot *snapshot, Accuracy accuracy
 static Code start_over(Differences *d, const Snapshot *snapshot) {
     TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
     return table_estimate(d, &d->here, whole(d));
+}
+
+/* Measures the curvatures that are unknown, or were found where f was larger than `stale`. */
+static Code curve(Differences *d, Subspace subspace, double stale) {
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        d->wanted[j] = d->axes[j].curved_at > stale || d->axes[j].curvature == 0.0 ? CURVED : 0;
+    }
+    return table_refine(d, &d->here, subspace);
+}
+
+Code differences_curve(Differences *d, Subspace subspace, bool again, double *gradient) {
+    TRY(curve(d, subspace, again ? -INFINITY : INFINITY));
+    for (Index i = 0; i < subspace.dim; i++) {
+        const Index j = subspace_at(subspace, i);
+        gradient[j] = isnan(gradient[j]) ? gradient[j] : d->gradient[j];
+    }
+    return OK;
 }
 
 /* The probes that found f unchanged. */
@@ -167,16 +184,12 @@ static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
 /* Before a gap may end the solve, all that its error rests on is measured here. */
 static Code check_errors(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
     bool changed = false;
-    for (Index j = 0; j < d->set->dim; j++) {
-        const bool stale = d->axes[j].curved_at > STALE * d->precision.size;
-        d->wanted[j] = stale || d->axes[j].curvature == 0.0 ? CURVED : 0;
-    }
-    TRY(table_refine(d, &d->here, whole(d)));
-    read_gradient(d, whole(d), snapshot->gradient);
+    TRY(curve(d, whole(d), STALE * d->precision.size));
+    read_gradient(d, snapshot);
     TRY(noise_is_fresh ? OK : measure_noise(d, snapshot, &changed));
     TRY(changed ? start_over(d, snapshot) : OK);
     TRY(d->base->rounding ? OK : seek_hidden_steps(d, snapshot));
-    read_gradient(d, whole(d), snapshot->gradient);
+    read_gradient(d, snapshot);
     if (vector_finite(d->set->dim, snapshot->gradient)) {
         TRY(escalate(d, snapshot, CHECKED));
     }
@@ -206,13 +219,26 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     return OK;
 }
 
+/* Lengths, curvatures and noise were measured within the set, and one of another size voids them.
+ */
+static void begin_level(Differences *d, const double *x) {
+    d->level = d->set->radius;
+    d->snapshots = 0;
+    d->reach = d->hidden_noise = 0.0;
+    d->noise = (Noise){0};
+    d->here.open = d->anchor.open = false;
+    for (Index j = 0; j < d->set->dim; j++) {
+        d->axes[j] = (Axis){.typical = typical_size(x[j]), .longest = INFINITY, .caution = 1.0};
+    }
+}
+
 static Code gradient(Source *source, Snapshot *snapshot) {
     Differences *d = (Differences *)source;
+    if (d->snapshots == 0 || d->level != d->set->radius) {
+        begin_level(d, snapshot->x);
+    }
     widen_reach(d, snapshot->x);
     TRY(source_track(source, snapshot));
-    for (Index j = 0; d->snapshots == 0 && j < d->set->dim; j++) {
-        d->axes[j].typical = typical_size(snapshot->x[j]);
-    }
     d->snapshots++;
     const bool measure = noise_is_due(d, snapshot->value);
     const double threshold = larger(d->atol, d->tol * fabs(snapshot->value));
@@ -396,9 +422,6 @@ Code differences_create(Cache *cache, Term *term, Differences **out) {
     RESERVE(context, d->positions, SLOTS * dim);
     RESERVE(context, d->values, SLOTS * dim);
     RESERVE(context, d->scratch, 2 * dim);
-    for (Index j = 0; j < dim; j++) {
-        d->axes[j] = (Axis){.longest = INFINITY, .caution = 1.0};
-    }
     *out = d;
     return OK;
 }

@@ -5,41 +5,7 @@
 #define ARCS_GRADIENTS_DIFFERENCES_H
 
 #include "gradients/cache.h"
-#include "gradients/stencil.h"
-
-/* The probes made so far at one point, for f or for a batch. */
-typedef struct {
-    bool open;
-    const Batch *batch;
-    double *x;
-    double value;
-    Stencil *stencils;
-} Table;
-
-typedef struct {
-    Source source;
-    Objective *base; /* for values that are not worth remembering */
-    Set *set;
-    double tol, atol; /* the stopping rule */
-    double smoothing; /* the user's own step, or zero */
-
-    Axis *axes;
-    Table here, anchor; /* the anchor holds a batch at the snapshot */
-    Precision precision;
-    double *gradient; /* the latest estimate of each entry */
-    double reach;     /* the largest entry seen of any point of the set */
-    double gap_error;
-
-    Noise noise;
-    double hidden_noise;                  /* from steps in f that a short line does not cross */
-    double measured_value, measured_size; /* of f, where the noise was measured */
-    Index snapshots;
-    bool doubted;
-
-    unsigned char *wanted, *fresh; /* by coordinate: sets of probes */
-    Index *coordinates;
-    double *positions, *values, *scratch;
-} Differences;
+#include "gradients/difference_table.h"
 
 /* The caller then sets `tol`, `atol` and `smoothing`. The only batch is the cache's part. */
 Code differences_create(Cache *cache, Term *term, Differences **out);
