@@ -263,7 +263,6 @@ static Code create(const Quadratic *q, Hull **out) {
     Index nonzero = 0;
     for (Index j = 0; j < dim; j++) {
         nonzero += q->vertex[j] != 0.0;
-        hull->least[j] = hull->most[j] = q->vertex[j];
     }
     hull->points = (Points){.context = context, .dim = dim, .sparse = nonzero < dim / 8};
     *out = hull;
@@ -280,6 +279,12 @@ static Code begin(Hull *hull, const Quadratic *q, double gap) {
     vector_copy(dim, q->x, hull->origin);
     vector_copy(dim, q->residual, hull->first_residual);
     vector_copy(2 * dim, hull->origin, hull->centre);
+    if (hull->points.count == 0 || q->term->resized) {
+        hull->points.count = 0;
+        q->term->resized = false;
+        vector_copy(dim, q->vertex, hull->least);
+        vector_copy(dim, q->vertex, hull->most);
+    }
     if (hull->points.count == 0 || !vector_equal(dim, q->x, hull->answer)) {
         vector_fill(hull->points.count, 0.0, hull->weights);
         TRY(append(hull, q->x, 1.0));

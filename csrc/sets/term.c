@@ -9,7 +9,7 @@ Code term_set_level(Term *term, double level) {
     if (!(level >= 0.0 && isfinite(level))) {
         return FAIL(set->context, ERROR_INPUT, "a radius must be finite and not negative");
     }
-    term->hull = NULL; /* its points belong to the old set */
+    term->resized = true;
     return set->resize(set, level);
 }
 

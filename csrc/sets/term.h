@@ -10,6 +10,7 @@
 typedef struct {
     Set *set;
     struct Hull *hull; /* the oracle's answers so far, which CondG keeps */
+    bool resized;      /* since then, so that they belong to another set */
 } Term;
 
 /* The level of a set is its radius. Fails if it has none. */

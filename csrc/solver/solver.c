@@ -14,7 +14,7 @@ struct Solver {
     double *start;
     double answered_level; /* that of the last run */
     bool settled;          /* it converged, at the point where f was last evaluated */
-    bool cut_short;        /* it failed */
+    bool cut_short;        /* it failed, and not just by being stopped between epochs */
 };
 
 /* The epochs of STORC and SVRF grow geometrically, so they get few. */
@@ -113,7 +113,7 @@ Code solver_run(Solver *solver, const double *start, bool outside) {
     const Outcome outcome = code == STOPPED ? run->context->outcome : INTERRUPTED;
     solver->settled =
         outcome == CONVERGED && run->source && run->source->exact && !run->locality.fresh;
-    solver->cut_short = !outcome_is_success(outcome);
+    solver->cut_short = !outcome_is_success(outcome) && outcome != MAX_ITER && outcome != CALLBACK;
     return code == STOPPED ? OK : code;
 }
 

@@ -16,7 +16,8 @@ Code solver_set_level(Solver *solver, double level);
 /* Minimises from `start`, which is first moved into the set if it may be `outside`. With a NULL
  * start it goes on from the last answer, and after a success also with the working set, the metric
  * and the factors; or else starts near the origin. OK means that the run has an outcome, which may
- * be a failure. Whatever it returns, the run holds the best point, if there is one yet. */
+ * be a failure. Whatever it returns, the run holds the best point, if there is one yet. After a
+ * failure in mid-epoch the method starts afresh, and its old memory stays until solver_free. */
 Code solver_run(Solver *solver, const double *start, bool outside);
 
 /* The last run: `best`, `history` and `note`, with the outcome and the counts in its context. */
