@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 C_FILES = $(shell find csrc -name '*.[ch]')
+C_TESTS = $(wildcard tests/c/*.[ch])
+# The build leaves the core here too, so that tests/c need not compile it again.
+CORE = $(abspath $(VENV))/core
 INCLUDES = $(shell $(BIN)/python -c "import numpy, sysconfig; \
 	print('-isystem', sysconfig.get_path('include'), '-isystem', numpy.get_include())")
 # Setting EXTRA=dev lets several targets share one installation.
@@ -18,14 +21,15 @@ demo: $(call installed,demo)
 	$(BIN)/python -m arcs._demo
 
 test: $(call installed,test)
+	$(MAKE) -s -j 2 -C tests/c CORE=$(CORE)
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(call installed,dev)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
-	@echo clang-tidy; echo $(filter %.c,$(C_FILES)) | xargs -n 4 -P 2 sh -c \
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES) $(C_TESTS)
+	@echo clang-tidy; echo $(filter %.c,$(C_FILES) $(C_TESTS)) | xargs -n 4 -P 2 sh -c \
 		'$(BIN)/clang-tidy --quiet "$$@" -- -std=c11 -D_DEFAULT_SOURCE -Icsrc $(INCLUDES)' tidy
 
 sanitize: $(call installed,dev)
@@ -41,5 +45,5 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed-%: $(C_FILES) setup.py pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	ARCS_KEEP_CORE=$(CORE) $(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@

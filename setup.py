@@ -2,6 +2,7 @@
 
 Environment: ARCS_BLAS=openblas links the system's OpenBLAS, ARCS_OPENMP=0 leaves OpenMP out,
 ARCS_STRICT=1 turns warnings into errors, and ARCS_SANITIZE=1 adds AddressSanitizer and UBSan.
+ARCS_KEEP_CORE names a folder in which to leave the core as a library, for tests/c to link.
 """
 
 import os
@@ -59,6 +60,13 @@ class Build(build_ext):
                 return False
         return True
 
+    def keep_core(self, folder: Path, objects: list[str], flags: list[str]) -> None:
+        """Leaves all but the binding as libarcs.a, beside the flags that it was compiled with."""
+        (folder / "libarcs.a").unlink(missing_ok=True)
+        core = [file for file in objects if Path(file).parent.name != "binding"]
+        self.compiler.create_static_lib(core, "arcs", str(folder))
+        (folder / "flags").write_text(shlex.join(flags))
+
     def build_extension(self, ext: Extension) -> None:
         if os.environ.get("ARCS_OPENMP") != "0" and self.has_openmp():
             ext.extra_compile_args.append("-fopenmp")
@@ -76,10 +84,14 @@ class Build(build_ext):
             raise SystemExit(f"ARCS_BLAS must be 'scipy' or 'openblas', not {blas!r}")
 
         compile_files = self.compiler.compile
+        kept = os.environ.get("ARCS_KEEP_CORE")
 
         def compile_in_parallel(sources: list[str], **options: object) -> list[str]:
             with ThreadPoolExecutor(os.cpu_count()) as pool:
-                return list(pool.map(lambda file: compile_files([file], **options)[0], sources))
+                objects = list(pool.map(lambda file: compile_files([file], **options)[0], sources))
+            if kept:
+                self.keep_core(Path(kept), objects, ext.extra_compile_args)
+            return objects
 
         self.compiler.compile = compile_in_parallel
         super().build_extension(ext)

@@ -1,7 +1,8 @@
 /* The core's one header: all that a program needs to state a problem and to solve it.
  *
  *     Context context = context_new();
- *     context.blas = &table;
+ *     context.blas = &table;               see linalg/blas.h
+ *     context.isa = isa_detect();
  *     linear_model_create(&context, &data, &objective);
  *     l1_ball_create(&context, dim, 5.0, NULL, false, &set);
  *     Settings settings = settings_default();
@@ -12,7 +13,8 @@
  *     solver_free(solver);
  *
  * A call that fails returns a Code other than OK, and leaves the cause in the context. Until there
- * is a solver, memory_release_all frees what was made. */
+ * is a solver, memory_release_all frees what was made. tests/c has examples: a
+ * linear model and an Objective of one's own in problems.c, and a Set of one's own in shapes.c. */
 #ifndef ARCS_CORE_H
 #define ARCS_CORE_H
 
