@@ -5,12 +5,12 @@ def solve(
     objective: dict[str, Any],
     constraint: dict[str, Any],
     settings: dict[str, Any],
-    receive: Callable[[dict[str, Any]], object],
+    receive: Callable[[dict[str, Any]], float | None],
     /,
 ) -> None:
-    """Run a method, and for as long as it succeeds run it on at each of ``settings["levels"]``.
+    """Run a method, and give `receive` the best point, if there is one, even if the run raises.
 
-    `receive` is given the best point of each run that has one, even if the run raises.
+    For as long as `receive` returns a level, the same solver goes on at that level.
     """
 
 def evaluate(objective: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:

@@ -22,12 +22,12 @@ from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._coordinate import Box
 
 
-class Levels(NamedTuple):
-    """In place of a constraint: a set, and further radii at which the same solver goes on."""
+class Stretch(NamedTuple):
+    """In place of a constraint: the first of up to `length` sets that one solver takes in turn."""
 
-    first: Any
-    later: list[float]
-    receive: Callable[[Result], None]
+    first: ConvexSet
+    length: int
+    proceed: Callable[[Result, Spec], float | None]  # a result and the first spec: the next level
 
 
 def minimize(
@@ -117,8 +117,8 @@ def minimize(
     """
     began = time.monotonic()
     objective = _check_objective(fun, jac)
-    levels = constraint if isinstance(constraint, Levels) else None
-    constraint = check_constraint(levels.first if levels else constraint)
+    stretch = constraint if isinstance(constraint, Stretch) else None
+    constraint = stretch.first if stretch else check_constraint(constraint)
     method = check_method(method)
     order = _check_order(order, objective)
     if callback is not None and not callable(callback):
@@ -134,6 +134,7 @@ def minimize(
         "atol": check_number(atol, "atol"),
         "options": check_options(method, options),
         "seed": check_seed(rng),
+        "path": stretch is not None and stretch.length > 1,
     }
     start = None if x0 is None else objective._read_start(x0)
     job = Job(
@@ -150,17 +151,16 @@ def minimize(
     set_spec = constraint._describe(job.shape)
     if start is not None:
         settings.update(start=start, outside=_must_move(constraint, start, x0))
-    if levels:
-        settings.update(levels=np.array(levels.later), level_count=len(levels.later))
     latest: list[Result] = []
 
     def present(fields: Spec) -> Spec:
         return objective._present(fields, job)
 
-    def receive(fields: Spec) -> None:
+    def receive(fields: Spec) -> float | None:
         latest[:] = [make_result(present(fields), method, exact=order == 1)]
-        if levels and latest[0].status != Status.INTERRUPTED:
-            levels.receive(latest[0])
+        if stretch is None or latest[0].status == Status.INTERRUPTED:
+            return None
+        return stretch.proceed(latest[0], set_spec)
 
     try:
         with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, Spec, check_array
-from ._minimize import Levels, check_constraint, minimize
+from ._minimize import Stretch, check_constraint, minimize
 from ._objectives._base import Objective
 from ._result import Result
 from ._sets._base import ROUNDING, ConvexSet, same
@@ -89,35 +90,23 @@ def follow_path(
     **minimize_arguments: Any,
 ) -> None:
     """Give `receive` the result for each of some ascending radii, as soon as it is known."""
-    ahead = [(radius, check_constraint(constraint(radius))) for radius in map(float, radii)]
+    ahead = deque(map(float, radii))
+    region = check_constraint(constraint(ahead[0]))
 
-    def finish(result: Result) -> None:
-        result["radius"] = ahead.pop(0)[0]
+    def proceed(result: Result, first: Spec) -> float | None:
+        nonlocal region
+        result["radius"] = ahead.popleft()
         receive(result)
+        if not ahead:
+            return None
+        region = check_constraint(constraint(ahead[0]))
+        return _level(first, region._describe(first["shape"])) if result.success else None
 
     start = x0
-    while ahead:  # one solver for each stretch of sets of one shape, and after each failure
-        regions = [region for _, region in ahead]
-        shape = getattr(objective, "_shape", None) or (
-            regions[0]._shape if start is None else np.shape(start)
-        )
-        levels = Levels(regions[0], _later_levels(regions, shape), finish)
-        last = minimize(objective, start, constraint=levels, **minimize_arguments)
-        start = _carry_over(last, *ahead[0], x0) if ahead else None
-
-
-def _later_levels(regions: list[ConvexSet], shape: Any) -> list[float]:
-    """The core's radii of the sets after the first, for as long as they are multiples of it."""
-    if shape is None or len(regions) == 1:
-        return []
-    first = regions[0]._spec(shape)
-    levels = []
-    for region in regions[1:]:
-        level = _level(first, region._spec(shape))
-        if level is None:
-            break
-        levels.append(level)
-    return levels
+    while ahead:  # one solver for each stretch of sets of one shape, and a new one after a failure
+        stretch: Any = Stretch(region, len(ahead), proceed)
+        last = minimize(objective, start, constraint=stretch, **minimize_arguments)
+        start = _carry_over(last, ahead[0], region, x0) if ahead else None
 
 
 def _level(first: Spec, spec: Spec) -> float | None:

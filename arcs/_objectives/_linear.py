@@ -156,7 +156,7 @@ class LinearModel(Objective):
             )
             return bound
         spec.update(column_squares=self._data.column_squares, leverage=self._data.leverage)
-        path = bool(job.settings.get("level_count"))
+        path = bool(job.settings.get("path"))
         return nullcontext({**spec, **self._data.fastest(self._layout(job), path)})
 
     def _present(self, fields: Spec, job: Job) -> Spec:

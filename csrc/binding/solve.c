@@ -112,7 +112,8 @@ static Code put_history(const Run *run, PyObject *fields) {
     return OK;
 }
 
-static Code report(const Run *run, Outcome outcome, PyObject *receive) {
+/* `*level` becomes the one at which Python wants another run, or NaN. */
+static Code report(const Run *run, Outcome outcome, PyObject *receive, double *level) {
     PyObject *fields = PyDict_New();
     const bool described =
         fields && describe(run, &run->best, fields) == OK && put_history(run, fields) == OK &&
@@ -120,6 +121,7 @@ static Code report(const Run *run, Outcome outcome, PyObject *receive) {
         spec_put(fields, "peak_bytes", PyLong_FromSize_t(run->context->peak_bytes)) == OK &&
         spec_put(fields, "status", PyLong_FromLong(outcome)) == OK;
     PyObject *answer = described ? PyObject_CallOneArg(receive, fields) : NULL;
+    *level = answer && PyFloat_Check(answer) ? PyFloat_AS_DOUBLE(answer) : NAN;
     Py_XDECREF(fields);
     Py_XDECREF(answer);
     return answer ? OK : ERROR_HOST;
@@ -127,16 +129,17 @@ static Code report(const Run *run, Outcome outcome, PyObject *receive) {
 
 /* The best point is reported even if the run raised. */
 static Code run_and_report(Host *host, Solver *solver, const double *start, bool outside,
-                           PyObject *receive) {
+                           PyObject *receive, double *level) {
     Code code = OK;
+    *level = NAN;
     WITHOUT_GIL(host, code, solver_run(solver, start, outside));
     if (!solver_result(solver)->best.x) {
         return code;
     }
     PyObject *pending[3];
     PyErr_Fetch(pending, pending + 1, pending + 2);
-    const Code reported =
-        report(solver_result(solver), code == OK ? host->context.outcome : INTERRUPTED, receive);
+    const Code reported = report(solver_result(solver),
+                                 code == OK ? host->context.outcome : INTERRUPTED, receive, level);
     if (pending[0]) {
         PyErr_Restore(pending[0], pending[1], pending[2]);
     }
@@ -155,17 +158,15 @@ static Code solve(Host *host, PyObject *objective_spec, PyObject *set_spec, PyOb
     TRY(solver_create(objective, set, &settings, &solver));
 
     const double *start = NULL;
-    const double *levels = NULL;
     bool outside = false;
-    Index count = 0;
+    double level = NAN;
     TRY(spec_doubles(host, spec, "start", set->dim, &start));
     TRY(spec_flag(spec, "outside", &outside));
-    TRY(spec_index(spec, "level_count", &count));
-    TRY(spec_doubles(host, spec, "levels", count, &levels));
-    TRY(run_and_report(host, solver, start, outside, receive));
-    for (Index i = 0; levels && i < count && outcome_is_success(host->context.outcome); i++) {
-        TRY(solver_set_level(solver, levels[i]));
-        TRY(run_and_report(host, solver, NULL, false, receive));
+    TRY(run_and_report(host, solver, start, outside, receive, &level));
+    while (!isnan(level)) {
+        TRY(host->recheck ? host->recheck(host, host->recheck_data) : OK);
+        TRY(solver_set_level(solver, level));
+        TRY(run_and_report(host, solver, NULL, false, receive, &level));
     }
     return OK;
 }
