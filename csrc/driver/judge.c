@@ -30,15 +30,13 @@ double judge_threshold(const Run *run, double value) {
 }
 
 double judge_room(const Run *run, const Snapshot *snapshot) {
-    const double least = run->objective->batch_evaluate || run->settings.order == 0
-                             ? 0.0
-                             : judge_threshold(run, snapshot->value);
     const Locality *near = &run->locality;
     /* A loss cannot fall by more than itself, however large the gap. */
     const double room =
         run->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
     const bool examined = near->weights != NULL;
-    return examined ? smaller(room, larger(near->gap, 0.0) + near->fall) : larger(room, least);
+    return examined ? smaller(room, larger(near->gap, 0.0) + near->fall)
+                    : larger(room, judge_threshold(run, snapshot->value));
 }
 
 static bool is_exact(const Run *run) { return !run->source || run->source->exact; }

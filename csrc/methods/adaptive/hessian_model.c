@@ -38,7 +38,6 @@ typedef struct {
     bool exact;          /* the metric saw every row */
     bool needs_matrix;   /* CondG has crawled on products */
     bool needs_products; /* the columns are too nearly parallel for a Gram matrix to resolve */
-    bool costly;         /* the metric is a matrix, whose cost is a fair part of a pass */
     bool shortened;      /* the last epoch was */
     double *scratch;
 } HessianModel;
@@ -79,7 +78,6 @@ static Code build(Model *model, const Snapshot *snapshot) {
     const double matrix_cost = rows * costs.matrix_row + TYPICAL_PRODUCTS * k * k / 4.0;
     const bool fits = (dim <= MAX_DENSE && !m->needs_products) || isinf(costs.product);
     m->exact = true;
-    m->costly = false;
     model->step_cost = restricted_cost(m, &costs);
     model->batch_rows = 0.0;
     model->metric = &m->dense;
@@ -89,7 +87,6 @@ static Code build(Model *model, const Snapshot *snapshot) {
         TRY(objective->curvature->matrix(objective, (Index)rows, m->dense.matrix));
         dense_metric_finish(&m->dense, m->damping);
         m->exact = rows == n;
-        m->costly = rows * costs.matrix_row > 0.2 * costs.pass;
         /* A batch helps only if it sees clearly more rows than the metric did. */
         model->batch_rows = objective->design && 0.1 * n >= 2.0 * rows ? 0.1 * n : 0.0;
         return OK;
@@ -98,7 +95,7 @@ static Code build(Model *model, const Snapshot *snapshot) {
     const bool by_root =
         !m->needs_products && costs.has_root && set_is_one_hot(model->working->term->set);
     TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
-    if (fits && (m->needs_matrix || (k <= TYPICAL_PRODUCTS && !by_root))) {
+    if (fits && m->needs_matrix) {
         return dense_metric_copy(&m->implicit.metric, &m->dense);
     }
     /* Products may go on until the matrix would have been the cheaper. */
@@ -108,15 +105,15 @@ static Code build(Model *model, const Snapshot *snapshot) {
     return OK;
 }
 
-/* Corrects the matrix by a secant that shows more than `threshold` times the curvature that the
+/* Corrects the matrix by a secant that shows at least half the curvature that the
  * matrix predicts. */
-static Code correct(HessianModel *m, const double *step, const double *change, double threshold) {
+static Code correct(HessianModel *m, const double *step, const double *change) {
     const Index dim = m->dense.dim;
     double *product = NULL;
     RESERVE(m->dense.context, product, dim);
     TRY(m->dense.apply(&m->dense, step, product));
     const double predicted = vector_dot(dim, step, product);
-    if (predicted > 0.0 && vector_dot(dim, step, change) > threshold * predicted) {
+    if (predicted > 0.0 && vector_dot(dim, step, change) > 0.5 * predicted) {
         dense_metric_update(&m->dense, step, change, product);
     }
     memory_release(m->dense.context, product);
@@ -125,14 +122,15 @@ static Code correct(HessianModel *m, const double *step, const double *change, d
 
 /* A sampled metric can miss a direction, which a batch then shows. */
 static Code observe(Model *model, const Secant *secant) {
-    return secant->sampled ? correct((HessianModel *)model, secant->step, secant->change, 1.5) : OK;
+    return secant->sampled ? correct((HessianModel *)model, secant->step, secant->change) : OK;
 }
 
 /* Decides whether the next epoch may keep the metric, and if so teaches it this epoch's step. */
 static Code consider_reuse(HessianModel *m, const Snapshot *previous, const Snapshot *next) {
     const double rate = next->gap / previous->gap;
     const bool settled = previous->value - next->value <= SETTLED_FALL * fabs(next->value);
-    m->model.reusable = m->costly && rate <= (settled ? GOOD_RATE : GOOD_RATE * GOOD_RATE);
+    m->model.reusable =
+        m->model.metric == &m->dense && rate <= (settled ? GOOD_RATE : GOOD_RATE * GOOD_RATE);
     if (!m->model.reusable) {
         return OK;
     }
@@ -144,7 +142,7 @@ static Code consider_reuse(HessianModel *m, const Snapshot *previous, const Snap
         m->scratch[i] = next->x[j] - previous->x[j];
         change[i] = next->gradient[j] - previous->gradient[j];
     }
-    return correct(m, m->scratch, change, 0.5);
+    return correct(m, m->scratch, change);
 }
 
 /* A working set that was nearly all used held the epoch back. */
@@ -204,7 +202,7 @@ static Code learn(Model *model, const Report *report) {
         model->reusable = false;
         m->damping = clamp(10.0 * m->damping, m->exact ? 0.0 : 1e-4, 1e3);
         m->relaxation = clamp(10.0 * m->relaxation, 1e-3, 1.0);
-        m->effort *= m->exact ? 1.0 : 4.0;
+        m->effort *= m->exact ? 1.0 : 2.0;
         return OK;
     }
     lower_damping(m);

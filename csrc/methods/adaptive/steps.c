@@ -5,11 +5,10 @@
 #include "driver/judge.h"
 
 enum { MAX_STEPS = 100, FRESH_BATCHES = 2 };
-/* The steps on a batch may cost this many snapshots, and stop at this share of the gap. */
-static const double BATCH_EFFORT = 1.0;
-static const double BATCH_GOAL = 0.02;
-/* Likewise the steps on f itself. */
+/* An epoch's steps may cost this many snapshots. Those on a batch stop at the next share of the
+ * gap, and those from differences at the last. */
 static const double EFFORT = 3.0;
+static const double BATCH_GOAL = 0.02;
 static const double GOAL = 0.001;
 /* Steps aim at this share of the gap that would end the solve. */
 static const double AIM = 0.3;
@@ -62,7 +61,7 @@ static Index count_steps(const Steps *s, const Batch *batch) {
     const double k = (double)s->epoch->subspace.dim;
     const double snapshot = s->differences ? n * ((double)s->run->objective->dim + 1.0) : n;
     const double step = (batch ? (double)batch->count : n) * (s->differences ? k + 2.0 : 1.0);
-    const double by_effort = batch ? BATCH_EFFORT * snapshot / step : EFFORT / s->model->step_cost;
+    const double by_effort = EFFORT / (batch ? step / snapshot : s->model->step_cost);
     const Counter counter = s->differences ? COUNT_VALUES : COUNT_GRADIENTS;
     const double left = (double)(context->limits[counter] - context->counts[counter]);
     return (Index)clamp(smaller(by_effort, (0.5 * left - snapshot) / step), 0.0, MAX_STEPS);
@@ -115,16 +114,12 @@ static Code pace(Steps *s, const double *x, const double *gradient) {
     double gap = 0.0;
     TRY(term_gap(e->term, gradient, x, s->scratch, &gap));
     const double rate = gap / s->last_gap;
+    const double goal = e->batch ? BATCH_GOAL : s->differences ? GOAL : 0.0;
     const double aim = AIM * judge_threshold(s->run, snapshot->value);
+    const double expected = gap * clamp(rate, model->forcing, 1.0); /* after this step */
+    bool done = !(rate <= model->slowest) || gap <= goal * snapshot->gap || expected <= aim;
     s->last_gap = gap;
-    bool done = !(rate <= model->slowest);
-    if (s->searches) {
-        e->inner_tolerance = clamp(model->forcing * gap, 0.0, e->inner_tolerance);
-        done = gap <= (e->batch ? BATCH_GOAL : GOAL) * snapshot->gap || gap <= aim / AIM;
-    } else {
-        e->inner_tolerance = larger(model->forcing * gap, 0.5 * aim);
-        done = done || gap * larger(rate, model->forcing) <= aim;
-    }
+    e->inner_tolerance = larger(model->forcing * gap, 0.5 * aim);
     if (s->differences && !differences_resolve(s->differences, e->subspace, x, s->scratch, gap)) {
         done = !differences_sharpen(s->differences, e->subspace) || e->batch || done;
     }

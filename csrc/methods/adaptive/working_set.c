@@ -90,7 +90,8 @@ Code working_set_slice(WorkingSet *working, Term *term) {
     return term->set->screening->slice(term->set, working->subspace, &working->slice.set);
 }
 
-bool working_set_holds(const WorkingSet *working, const Term *term, const Snapshot *snapshot, double priority) {
+bool working_set_holds(const WorkingSet *working, const Term *term, const Snapshot *snapshot,
+                       double priority) {
     const Set *set = term->set;
     if (!working->subspace.coordinates) {
         return true;

@@ -28,7 +28,9 @@ Code working_set_choose(WorkingSet *working, Term *term, const Snapshot *snapsho
 /* Cuts the same subspace from a term that has changed. */
 Code working_set_slice(WorkingSet *working, Term *term);
 
-/* Whether the last choice still holds every coordinate that ranks above `priority`: with DBL_MAX those that x uses, and with zero also those that f wants released. */
-bool working_set_holds(const WorkingSet *working, const Term *term, const Snapshot *snapshot, double priority);
+/* Whether the last choice still holds every coordinate that ranks above `priority`: with DBL_MAX
+ * those that x uses, and with zero also those that f wants released. */
+bool working_set_holds(const WorkingSet *working, const Term *term, const Snapshot *snapshot,
+                       double priority);
 
 #endif
