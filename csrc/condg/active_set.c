@@ -1,8 +1,9 @@
 /* Fully corrective steps for vertices that are one-hot or at bounds. Each round asks which
  * coordinates the oracle would move, frees the best of them, and minimises over the face by
  * Newton's method, pinning whichever coordinates reach an end of their interval on the way. */
+#include "condg/active_set.h"
+
 #include "base/memory.h"
-#include "condg/corrective.h"
 #include "linalg/cholesky.h"
 #include "linalg/matrix/matrix.h"
 
@@ -189,8 +190,8 @@ static Code begin(ActiveSet *s) {
     return cholesky_factor(s->context, &s->factor, s->matrix, s->stride, s->free, count);
 }
 
-Code active_set_solve(ActiveSet **state, const Knapsack *knapsack, const double *matrix,
-                      Index stride, bool resume, double *x, double *residual) {
+Code active_set_minimise(ActiveSet **state, const Knapsack *knapsack, const double *matrix,
+                         Index stride, bool resume, double *x, double *residual) {
     Context *context = knapsack->set.context;
     const Index dim = knapsack->set.dim;
     RESERVE(context, *state, 1);
@@ -227,4 +228,11 @@ Code active_set_solve(ActiveSet **state, const Knapsack *knapsack, const double 
     }
     knapsack_repair(knapsack, x);
     return OK;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): it is an InnerSolver that never gives up
+Code active_set(Quadratic *q, bool *solved) {
+    (void)solved;
+    return active_set_minimise(&q->active_set, q->set->knapsack, q->metric->matrix, q->set->dim,
+                               false, q->x, q->residual);
 }

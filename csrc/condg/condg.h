@@ -6,8 +6,7 @@
 #ifndef ARCS_CONDG_CONDG_H
 #define ARCS_CONDG_CONDG_H
 
-#include "condg/metric.h"
-#include "sets/term.h"
+#include "condg/quadratic.h"
 
 typedef struct {
     Term *term;
@@ -22,21 +21,12 @@ typedef struct {
 typedef struct CondG {
     bool corrective;
     bool crawled; /* the last call gave up short of its tolerance */
-    bool stiff;   /* the structured solver has given way to the hull */
-    double *residual, *vertex;
+    bool stiff;   /* a solver has given way to its fall-back for good */
     Metric euclidean;
-    struct ActiveSet *active_set;
-    struct CoordinateDescent *descent;
-    struct ProjectedNewton *newton;
-    struct InFace *in_face;
+    Quadratic quadratic;
 } CondG;
 
 /* Writes the answer to x, which may be the centre itself. */
 Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x);
-
-/* Moves any x to the nearest point of the set, or with only an oracle to a point near that. If
- * the solve stops after the oracle's first answer, or the set has `constraints`, x is in the set.
- * Unless x was `given` by the user, distance in a polytope is measured in its own units. */
-Code condg_enter(CondG *condg, Term *term, bool given, double *x);
 
 #endif

@@ -1,8 +1,10 @@
 /* Coordinate descent for one-hot vertices, in a metric known by its root. The constraint on the sum
  * is kept by the method of multipliers: a move changes the price of the sum at once, so a sweep
  * trades weight between vertices as pairwise steps would, at the cost of one column a move. */
+#include "condg/coordinate_descent.h"
+
 #include "base/memory.h"
-#include "condg/corrective.h"
+#include "sets/knapsack.h"
 
 /* How firmly the price answers an excess, against the curvature along the face's normal. */
 static const double FIRMNESS = 2.0;
@@ -19,7 +21,6 @@ typedef struct CoordinateDescent {
     double offset;    /* <the root's offsets, y - x> */
     double multiplier, excess, firmness;
     Index *order;
-    double *product;
 } CoordinateDescent;
 
 typedef struct {
@@ -94,7 +95,7 @@ static Code begin(CoordinateDescent *s) {
     const Quadratic *q = s->q;
     const Knapsack *knapsack = q->set->knapsack;
     const Index dim = q->set->dim;
-    RESERVE(q->set->context, s->y, dim);
+    s->y = q->trial;
     RESERVE(q->set->context, s->order, dim);
     RESERVE(q->set->context, s->rows, q->metric->root->columns->rows);
     vector_copy(dim, q->x, s->y);
@@ -113,7 +114,7 @@ static Code begin(CoordinateDescent *s) {
     return OK;
 }
 
-/* CoordinateDescent over all coordinates alternate with runs over the support, which cost less. */
+/* Sweeps over all coordinates alternate with runs over the support, which cost less. */
 static Code descend(CoordinateDescent *s, bool *solved) {
     const Quadratic *q = s->q;
     const double total = q->set->knapsack->total;
@@ -139,10 +140,9 @@ static Code descend(CoordinateDescent *s, bool *solved) {
     return OK;
 }
 
-Code coordinate_descent_solve(CoordinateDescent **state, const Quadratic *q, bool *solved) {
-    const Index dim = q->set->dim;
-    RESERVE(q->set->context, *state, 1);
-    CoordinateDescent *s = *state;
+Code coordinate_descent(Quadratic *q, bool *solved) {
+    RESERVE(q->set->context, q->descent, 1);
+    CoordinateDescent *s = q->descent;
     s->q = q;
     TRY(begin(s));
     TRY(descend(s, solved));
@@ -150,19 +150,10 @@ Code coordinate_descent_solve(CoordinateDescent **state, const Quadratic *q, boo
     boundary.rule = s->multiplier > 0.0 ? SUM_EQUAL : boundary.rule;
     knapsack_repair(&boundary, s->y);
 
-    /* The multipliers guarantee nothing short of their limit, so keep y only if q is lower there.
-     */
-    double *move = q->vertex;
-    vector_subtract(dim, s->y, q->x, move);
-    RESERVE(q->set->context, s->product, dim);
-    TRY(q->metric->apply(q->metric, move, s->product));
-    double noise = 0.0;
-    for (Index j = 0; j < dim; j++) {
-        noise += 4.0 * DBL_EPSILON * fabs(q->residual[j] * q->x[j]);
-    }
-    if (vector_dot(dim, q->residual, move) + 0.5 * vector_dot(dim, move, s->product) <= noise) {
-        vector_copy(dim, s->y, q->x);
-        vector_add(dim, 1.0, s->product, q->residual);
+    /* The multipliers guarantee nothing short of their limit, so y must prove itself. */
+    TRY(quadratic_measure(q));
+    if (quadratic_falls(q, 0.0)) {
+        quadratic_accept(q, 1.0);
     } else {
         *solved = false;
     }

@@ -1,7 +1,10 @@
 /* Newton's method on a face, by conjugate gradients kept orthogonal to its normal. On a curved face
  * the Hessian is that of the Lagrangian. Vectors are whole, and zero off the face. */
+#include "condg/face_step.h"
+
 #include "base/memory.h"
-#include "condg/projected_newton.h"
+#include "linalg/cholesky.h"
+#include "sets/knapsack.h"
 
 /* Once the step has left the face, stop when an iteration gains less than this share of the best.
  */
@@ -10,9 +13,18 @@ static const double FADING = 0.25;
 static const double LEAST_GAIN = 0.25;
 enum { MAX_DIRECT_SIZE = 2000, CLIPPED_TRIALS = 3, CURVED_TRIALS = 20, FIRST_CHECK = 8 };
 
+typedef struct FaceStep {
+    Quadratic *q;
+    Face face;
+    double *step, *step_product; /* Newton's step on the face, and M times it */
+    double *search, *reduced, *preconditioned, *conormal; /* conjugate gradients */
+    Cholesky factor;
+    bool direct; /* the diagonal proved a poor preconditioner, so factor the face */
+} FaceStep;
+
 static bool is_flat(const Set *set) { return !set->boundary_hessian; }
 
-static Code reserve(ProjectedNewton *s) {
+static Code reserve(FaceStep *s) {
     Context *context = s->q->set->context;
     const Index dim = s->q->set->dim;
     double **const vectors[] = {&s->face.normal, &s->face.curvature, &s->face.low, &s->face.high,
@@ -27,7 +39,7 @@ static Code reserve(ProjectedNewton *s) {
 }
 
 /* out += multiplier (the face's Hessian) p */
-static void add_boundary_hessian(const ProjectedNewton *s, double multiplier, const double *p,
+static void add_boundary_hessian(const FaceStep *s, double multiplier, const double *p,
                                  double *out) {
     const Set *set = s->q->set;
     if (multiplier > 0.0 && !is_flat(set)) {
@@ -35,46 +47,46 @@ static void add_boundary_hessian(const ProjectedNewton *s, double multiplier, co
     }
 }
 
-static Code factor_face(ProjectedNewton *s, double multiplier) {
+static Code factor_face(FaceStep *s, double multiplier) {
     Context *context = s->q->set->context;
     const Index dim = s->q->set->dim;
     const Subspace free = {s->face.count, s->face.free};
     double *matrix = NULL;
     RESERVE(context, matrix, free.dim * free.dim);
     for (Index i = 0; i < free.dim; i++) {
-        vector_copy(dim, s->q->metric->matrix + free.coordinates[i] * dim, s->product);
+        vector_copy(dim, s->q->metric->matrix + free.coordinates[i] * dim, s->q->product);
         s->search[free.coordinates[i]] = 1.0;
-        add_boundary_hessian(s, multiplier, s->search, s->product);
+        add_boundary_hessian(s, multiplier, s->search, s->q->product);
         s->search[free.coordinates[i]] = 0.0;
-        vector_gather(free, s->product, matrix + i * free.dim);
+        vector_gather(free, s->q->product, matrix + i * free.dim);
     }
     TRY(cholesky_factor(context, &s->factor, matrix, free.dim, NULL, free.dim));
     memory_release(context, matrix);
-    s->products_left -= 20;
+    s->q->products_left -= 20;
     return OK;
 }
 
-static void precondition(ProjectedNewton *s, bool direct, double multiplier, const double *v,
+static void precondition(FaceStep *s, bool direct, double multiplier, const double *v,
                          double *out) {
     const Subspace free = {s->face.count, s->face.free};
     if (direct) {
-        vector_gather(free, v, s->move);
-        cholesky_forward(s->q->set->context, &s->factor, s->move);
-        cholesky_backward(s->q->set->context, &s->factor, s->move);
-        vector_scatter(free, s->move, out);
+        vector_gather(free, v, s->q->move);
+        cholesky_forward(s->q->set->context, &s->factor, s->q->move);
+        cholesky_backward(s->q->set->context, &s->factor, s->q->move);
+        vector_scatter(free, s->q->move, out);
         return;
     }
     const Set *set = s->q->set;
     const bool curved = multiplier > 0.0 && !is_flat(set);
     (curved ? set->boundary_hessian : &diagonal_boundary_hessian)
-        ->solve(set, &s->face, s->q->x, multiplier, s->weights, v, out);
+        ->solve(set, &s->face, s->q->x, multiplier, s->q->weights, v, out);
 }
 
 /* Preconditions the reduced gradient, takes the normals out of both, and finds their product. */
-static Code reduce(ProjectedNewton *s, bool direct, double multiplier, double *size) {
+static Code reduce(FaceStep *s, bool direct, double multiplier, double *size) {
     Set *set = s->q->set;
     const Index dim = set->dim;
-    TRY(set->faces->remove_normals(set, s->weights, s->q->x, true, s->reduced));
+    TRY(set->faces->remove_normals(set, s->q->weights, s->q->x, true, s->reduced));
     if (s->face.constrained) {
         const double along = vector_dot(dim, s->conormal, s->reduced) /
                              larger(vector_dot(dim, s->conormal, s->face.normal), DBL_MIN);
@@ -86,7 +98,7 @@ static Code reduce(ProjectedNewton *s, bool direct, double multiplier, double *s
 }
 
 /* The share of the step that stays on the face. */
-static double reach(const ProjectedNewton *s) {
+static double reach(const FaceStep *s) {
     double share = 1.0;
     for (Index i = 0; i < s->face.count; i++) {
         const Index j = s->face.free[i];
@@ -110,15 +122,15 @@ static double reach(const ProjectedNewton *s) {
 }
 
 /* Returns the multiplier, or zero if it is negative, and starts the reduced gradient. */
-static double begin(ProjectedNewton *s) {
+static double begin(FaceStep *s) {
     const Quadratic *q = s->q;
     double along = 0.0;
     double length = DBL_MIN;
     for (Index i = 0; i < s->face.count; i++) {
         const Index j = s->face.free[i];
         s->reduced[j] = q->residual[j];
-        along += s->face.normal[j] * q->residual[j] / s->weights[j];
-        length += s->face.normal[j] * s->face.normal[j] / s->weights[j];
+        along += s->face.normal[j] * q->residual[j] / q->weights[j];
+        length += s->face.normal[j] * s->face.normal[j] / q->weights[j];
     }
     if (!s->face.constrained) {
         return 0.0;
@@ -127,41 +139,31 @@ static double begin(ProjectedNewton *s) {
     return larger(-along / length, 0.0);
 }
 
-/* How much q can change when x is rounded. */
-static double rounding(const Quadratic *q) {
-    double sum = 0.0;
-#pragma omp simd reduction(+ : sum)
-    for (Index j = 0; j < q->set->dim; j++) {
-        sum += fabs(q->residual[j] * q->x[j]);
-    }
-    return 4.0 * DBL_EPSILON * sum;
-}
-
 /* trial = x + share step, brought back into the set */
-static Code place(ProjectedNewton *s, double share) {
+static Code place(FaceStep *s, double share) {
     const Quadratic *q = s->q;
-    vector_copy(q->set->dim, q->x, s->trial);
+    vector_copy(q->set->dim, q->x, q->trial);
     for (Index i = 0; i < s->face.count; i++) {
         const Index j = s->face.free[i];
-        s->trial[j] = clamp(q->x[j] + share * s->step[j], s->face.low[j], s->face.high[j]);
+        q->trial[j] = clamp(q->x[j] + share * s->step[j], s->face.low[j], s->face.high[j]);
     }
-    return q->set->faces->retract(q->set, s->weights, q->x, s->trial);
+    return q->set->faces->retract(q->set, q->weights, q->x, q->trial);
 }
 
 /* Whether the step, brought back into a curved set, has lost most of the gain that it promises.
  * Further iterations would then only lengthen a step that must be cut. */
-static Code outruns_face(ProjectedNewton *s, double promised, bool *outruns) {
+static Code outruns_face(FaceStep *s, double promised, bool *outruns) {
     *outruns = !vector_finite(s->q->set->dim, s->step);
     if (!*outruns) {
         TRY(place(s, 1.0));
-        TRY(newton_measure(s));
-        *outruns = s->slope + 0.5 * s->curvature > rounding(s->q) - LEAST_GAIN * promised;
+        TRY(quadratic_measure(s->q));
+        *outruns = !quadratic_falls(s->q, LEAST_GAIN * promised);
     }
     return OK;
 }
 
-static Code find_step(ProjectedNewton *s, double forcing) {
-    const Quadratic *q = s->q;
+static Code find_step(FaceStep *s, double forcing) {
+    Quadratic *q = s->q;
     const Index dim = q->set->dim;
     const double multiplier = begin(s);
     const bool can_factor =
@@ -173,7 +175,7 @@ static Code find_step(ProjectedNewton *s, double forcing) {
     if (s->face.constrained) {
         precondition(s, direct, multiplier, s->face.normal, s->conormal);
     }
-    TRY(q->set->faces->remove_normals(q->set, s->weights, q->x, false, s->reduced));
+    TRY(q->set->faces->remove_normals(q->set, q->weights, q->x, false, s->reduced));
     double size = 0.0;
     TRY(reduce(s, direct, multiplier, &size));
     const double target = forcing * forcing * size;
@@ -181,20 +183,20 @@ static Code find_step(ProjectedNewton *s, double forcing) {
     double promised = 0.0;
     Index next_check = FIRST_CHECK;
     vector_add(dim, -1.0, s->preconditioned, s->search);
-    for (Index t = 1; size > target && s->products_left-- > 0; t++) {
-        TRY(q->metric->apply(q->metric, s->search, s->product));
+    for (Index t = 1; size > target && q->products_left-- > 0; t++) {
+        TRY(q->metric->apply(q->metric, s->search, q->product));
         TRY(context_poll(q->set->context));
-        vector_copy(dim, s->product, s->trial);
-        add_boundary_hessian(s, multiplier, s->search, s->trial);
-        const double curvature = vector_dot(dim, s->search, s->trial);
+        vector_copy(dim, q->product, q->trial);
+        add_boundary_hessian(s, multiplier, s->search, q->trial);
+        const double curvature = vector_dot(dim, s->search, q->trial);
         if (!(curvature > 0.0)) {
             break;
         }
         const double length = size / curvature;
         vector_add(dim, length, s->search, s->step);
-        vector_add(dim, length, s->product, s->step_product);
+        vector_add(dim, length, q->product, s->step_product);
         for (Index i = 0; i < s->face.count; i++) {
-            s->reduced[s->face.free[i]] += length * s->trial[s->face.free[i]];
+            s->reduced[s->face.free[i]] += length * q->trial[s->face.free[i]];
         }
         best_gain = larger(length * size, best_gain);
         if (length * size < FADING * best_gain && reach(s) < 1.0) {
@@ -222,9 +224,11 @@ static Code find_step(ProjectedNewton *s, double forcing) {
     return OK;
 }
 
-Code newton_face_step(ProjectedNewton *s, double forcing) {
-    const Quadratic *q = s->q;
+Code face_step(Quadratic *q, double forcing) {
     const Index dim = q->set->dim;
+    RESERVE(q->set->context, q->face_step, 1);
+    FaceStep *s = q->face_step;
+    s->q = q;
     TRY(reserve(s));
     q->set->faces->describe(q->set, q->x, &s->face);
     if (s->face.count <= (Index)s->face.constrained) {
@@ -234,16 +238,15 @@ Code newton_face_step(ProjectedNewton *s, double forcing) {
     if (!vector_finite(dim, s->step)) {
         return OK;
     }
-    const double noise = rounding(q);
     const bool flat = is_flat(q->set);
     const double inside = flat ? reach(s) : 0.0;
     double share = 1.0;
     for (int trial = 0; share > inside && trial < (flat ? CLIPPED_TRIALS : CURVED_TRIALS);
          trial++) {
         TRY(place(s, share));
-        TRY(newton_measure(s));
-        if (s->slope + 0.5 * s->curvature <= noise) {
-            newton_accept(s, 1.0);
+        TRY(quadratic_measure(q));
+        if (quadratic_falls(q, 0.0)) {
+            quadratic_accept(q, 1.0);
             return OK;
         }
         share *= 0.4;
@@ -251,7 +254,7 @@ Code newton_face_step(ProjectedNewton *s, double forcing) {
     if (flat) {
         /* As far as the face goes, the product is known already. */
         TRY(place(s, inside * (1.0 + 4.0 * DBL_EPSILON)));
-        vector_copy(dim, s->trial, q->x);
+        vector_copy(dim, q->trial, q->x);
         vector_add(dim, inside, s->step_product, q->residual);
     }
     return OK;

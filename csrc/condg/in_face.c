@@ -10,7 +10,7 @@
 #include "linalg/cholesky.h"
 #include "linalg/matrix/products.h"
 
-/* A face with more free coordinates than this (three matrices of 32 MB) is left to the hull. */
+/* A face with more free coordinates than this (three matrices of 32 MB) is too large. */
 enum {
     MAX_FREE = 2000,
     MAX_ROUNDS = 200,
@@ -323,12 +323,12 @@ static Code run(InFace *f, bool *solved) {
     return OK;
 }
 
-static Code reserve(InFace **state, const Quadratic *q) {
+static Code reserve(Quadratic *q) {
     Context *context = q->set->context;
     const Index dim = q->set->dim;
     const Index rows = q->set->constraints->rows.rows;
-    RESERVE(context, *state, 1);
-    InFace *f = *state;
+    RESERVE(context, q->in_face, 1);
+    InFace *f = q->in_face;
     f->q = q;
     TRY(null_space_reserve(q->set, &f->face));
     RESERVE(context, f->held, rows);
@@ -344,14 +344,10 @@ static Code reserve(InFace **state, const Quadratic *q) {
     return OK;
 }
 
-void in_face_retreat(const InFace *state, const Quadratic *q) {
-    vector_copy(q->set->dim, state->sound, q->x);
-}
-
-Code in_face_solve(InFace **state, const Quadratic *q, bool *solved) {
+Code in_face(Quadratic *q, bool *solved) {
     const Set *set = q->set;
-    TRY(reserve(state, q));
-    InFace *f = *state;
+    TRY(reserve(q));
+    InFace *f = q->in_face;
     for (Index j = 0; j < set->dim; j++) {
         f->scales[j] = 1.0 / sqrt(clamp(q->metric->diagonal[j], DBL_MIN, DBL_MAX));
     }
@@ -362,7 +358,7 @@ Code in_face_solve(InFace **state, const Quadratic *q, bool *solved) {
     vector_copy(set->dim, q->residual, f->last_residual);
     const Code code = run(f, solved);
     if (code != OK) {
-        in_face_retreat(f, q);
+        vector_copy(set->dim, f->sound, q->x);
     }
     return code;
 }

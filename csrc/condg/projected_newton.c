@@ -4,70 +4,41 @@
 #include "condg/projected_newton.h"
 
 #include "base/memory.h"
+#include "condg/face_step.h"
 
 /* With no face steps, q may rise for this many steps, which long spectral steps need. */
 enum { MEMORY = 10 };
-
-Code newton_measure(ProjectedNewton *s) {
-    const Quadratic *q = s->q;
-    const Index dim = q->set->dim;
-    vector_subtract(dim, s->trial, q->x, s->move);
-    s->products_left--;
-    TRY(q->metric->apply(q->metric, s->move, s->product));
-    s->slope = vector_dot(dim, q->residual, s->move);
-    s->curvature = vector_dot(dim, s->move, s->product);
-    return context_poll(q->set->context);
-}
-
-void newton_accept(ProjectedNewton *s, double share) {
-    vector_approach(s->q->set->dim, share, s->trial, s->q->x);
-    vector_add(s->q->set->dim, share, s->product, s->q->residual);
-}
+/* After this many products the metric counts as too stiff for them. */
+enum { MAX_PRODUCTS = 1000 };
 
 /* The candidate for a step of `length` in the diagonal metric, and its squared size there. */
-static Code propose(ProjectedNewton *s, double length, double *size) {
-    const Quadratic *q = s->q;
+static Code propose(Quadratic *q, double length, double *size) {
     for (Index j = 0; j < q->set->dim; j++) {
-        s->trial[j] = q->x[j] - length * q->residual[j] / s->weights[j];
+        q->trial[j] = q->x[j] - length * q->residual[j] / q->weights[j];
     }
-    if (!vector_finite(q->set->dim, s->trial)) {
-        vector_copy(q->set->dim, q->vertex, s->trial); /* the limit of long steps */
+    if (!vector_finite(q->set->dim, q->trial)) {
+        vector_copy(q->set->dim, q->vertex, q->trial); /* the limit of long steps */
     } else {
-        TRY(term_prox(q->term, s->weights, s->trial));
+        TRY(term_prox(q->term, q->weights, q->trial));
     }
-    TRY(newton_measure(s));
+    TRY(quadratic_measure(q));
     double sum = 0.0;
     double scale = 0.0;
 #pragma omp simd reduction(+ : sum, scale)
     for (Index j = 0; j < q->set->dim; j++) {
-        sum += s->weights[j] * s->move[j] * s->move[j];
-        scale += s->weights[j] * q->x[j] * q->x[j];
+        sum += q->weights[j] * q->move[j] * q->move[j];
+        scale += q->weights[j] * q->x[j] * q->x[j];
     }
     *size = sum > DBL_EPSILON * DBL_EPSILON * scale ? sum : 0.0;
-    /* Near the boundary the slope cancels, but a nearest point always obeys this bound. */
-    s->slope = smaller(s->slope, -sum / length);
+    /* Near the boundary the slope cancels, but a projection always obeys this bound. */
+    q->slope = smaller(q->slope, -sum / length);
     return OK;
 }
 
-static Code reserve(ProjectedNewton **state, const Quadratic *q) {
-    Context *context = q->set->context;
-    const Index dim = q->set->dim;
-    RESERVE(context, *state, 1);
-    ProjectedNewton *s = *state;
-    s->q = q;
-    RESERVE(context, s->weights, dim);
-    RESERVE(context, s->trial, dim);
-    RESERVE(context, s->move, dim);
-    RESERVE(context, s->product, dim);
-    term_weights(q->term, q->metric->diagonal, s->weights);
-    return OK;
-}
-
-Code projected_newton_solve(ProjectedNewton **state, const Quadratic *q, Index max_products,
-                            bool *solved) {
-    TRY(reserve(state, q));
-    ProjectedNewton *s = *state;
-    s->products_left = max_products;
+static Code iterate(Quadratic *q, Index max_products, bool *solved) {
+    RESERVE(q->set->context, q->weights, q->set->dim);
+    term_weights(q->term, q->metric->diagonal, q->weights);
+    q->products_left = max_products;
     double length = 1.0;
     double value = 0.0;
     double recent[MEMORY] = {0};
@@ -76,27 +47,36 @@ Code projected_newton_solve(ProjectedNewton **state, const Quadratic *q, Index m
         TRY(quadratic_gap(q, &gap));
         /* One step is always taken: a working set may hold only a small part of the whole gap. */
         *solved = gap <= (t > 0 ? q->tolerance : 0.0);
-        if (*solved || s->products_left <= 0) {
+        if (*solved || q->products_left <= 0) {
             return OK;
         }
         double size = 0.0;
-        TRY(propose(s, length, &size));
+        TRY(propose(q, length, &size));
         if (size == 0.0) {
             *solved = true; /* x is as good as doubles can hold, except along a valley */
-            return q->set->faces && q->tolerance == 0.0 ? newton_face_step(s, 1e-12) : OK;
+            return q->set->faces && q->tolerance == 0.0 ? face_step(q, 1e-12) : OK;
         }
         double allowed = value;
         for (int i = 0; i < MEMORY && !q->set->faces; i++) {
             allowed = larger(recent[i], allowed);
         }
-        const bool whole = value + 0.9 * s->slope + 0.5 * s->curvature <= allowed;
-        const double share = whole ? 1.0 : smaller(-s->slope / s->curvature, 1.0);
-        newton_accept(s, share);
-        value += share * (s->slope + 0.5 * share * s->curvature);
+        const bool whole = value + 0.9 * q->slope + 0.5 * q->curvature <= allowed;
+        const double share = whole ? 1.0 : smaller(-q->slope / q->curvature, 1.0);
+        quadratic_accept(q, share);
+        value += share * (q->slope + 0.5 * share * q->curvature);
         recent[t % MEMORY] = value;
-        length = s->curvature > 0.0 ? clamp(size / s->curvature, 1e-12, 1e12) : 1.0;
+        length = q->curvature > 0.0 ? clamp(size / q->curvature, 1e-12, 1e12) : 1.0;
         if (q->set->faces) {
-            TRY(newton_face_step(s, clamp(0.3 * q->tolerance / gap, 1e-6, 0.3)));
+            TRY(face_step(q, clamp(0.3 * q->tolerance / gap, 1e-6, 0.3)));
         }
     }
+}
+
+Code projected_newton(Quadratic *q, bool *solved) {
+    const Index most = q->metric->max_products > 0 ? q->metric->max_products : MAX_PRODUCTS;
+    return iterate(q, index_min(most, MAX_PRODUCTS), solved);
+}
+
+Code brief_projected_newton(Quadratic *q, bool *solved) {
+    return iterate(q, q->set->dim / 3, solved);
 }

@@ -1,26 +1,29 @@
 /* Fully corrective CondG for a set known only through its oracle: keep the points that it has
  * returned, add its next answer, and minimise over their convex hull. The points stay with the term
  * from one subproblem to the next. */
+#include "condg/simplicial_decomposition.h"
+
 #include "base/memory.h"
-#include "condg/corrective.h"
-#include "condg/points.h"
+#include "condg/active_set.h"
+#include "condg/vertices.h"
 #include "linalg/blas.h"
 #include "linalg/select.h"
 #include "linalg/matrix/products.h"
+#include "sets/constraints.h"
 
-/* The points may fill this many doubles (96 MB), or else number MIN_POINTS. */
-enum { POINT_BUDGET = 12000000, MIN_POINTS = 8, MAX_POINTS = 2600 };
+/* The points may fill this many doubles (96 MB), or else number MIN_VERTICES. */
+enum { VERTEX_BUDGET = 12000000, MIN_VERTICES = 8, MAX_VERTICES = 2600 };
 enum { BLOCK_BUDGET = 1000000, MAX_BLOCK = 64, MAX_IDLE_ROUNDS = 3 };
-/* Points may be affinely dependent. This share of the terms of each diagonal entry outweighs their
- * rounding, and only damps the steps, since the slopes come from the residual itself. */
+/* Vertices may be affinely dependent. This share of the terms of each diagonal entry outweighs
+ * their rounding, and only damps the steps, since the slopes come from the residual itself. */
 static const double RIDGE = 2e-14;
 /* The oracle is asked at this share of the way from x to the point that gave the best lower bound
  * on q. Residuals at x alone zigzag: on a curved set they take 2 to 4 times the calls. */
 static const double SMOOTHING = 0.6;
 
-typedef struct Hull {
+typedef struct Decomposition {
     const Quadratic *q;
-    Points points;
+    Vertices vertices;
     Index capacity;  /* of the arrays by point, and the stride of `gram` */
     double *weights; /* x is the weighted sum of the points */
     double *slopes;  /* of q towards each point */
@@ -38,7 +41,7 @@ typedef struct Hull {
     double *least, *most;            /* of each coordinate over all points so far */
     double *centre, *query, bound;   /* each a point and then its residual */
     double *offsets, *products;      /* a block of p_i - origin, and M times them */
-} Hull;
+} Decomposition;
 
 static Index block_size(Index dim) { return index_min(BLOCK_BUDGET / dim + 1, MAX_BLOCK); }
 
@@ -56,274 +59,283 @@ static Code multiply(Context *context, const Matrix *a, Index count, const doubl
 }
 
 /* Fills in the Gram matrix for the next `count` points. */
-static Code extend_gram(Hull *hull, Index count) {
-    Metric *metric = hull->q->metric;
-    Context *context = hull->points.context;
-    const Index dim = hull->points.dim;
-    const Index stride = hull->capacity;
+static Code extend_gram(Decomposition *d, Index count) {
+    Metric *metric = d->q->metric;
+    Context *context = d->vertices.context;
+    const Index dim = d->vertices.dim;
+    const Index stride = d->capacity;
     for (Index k = 0; k < count; k++) {
-        points_read(&hull->points, hull->known + k, hull->offsets + k * dim);
-        vector_add(dim, -1.0, hull->origin, hull->offsets + k * dim);
+        vertices_read(&d->vertices, d->known + k, d->offsets + k * dim);
+        vector_add(dim, -1.0, d->origin, d->offsets + k * dim);
         if (!metric->matrix) {
-            TRY(metric->apply(metric, hull->offsets + k * dim, hull->products + k * dim));
+            TRY(metric->apply(metric, d->offsets + k * dim, d->products + k * dim));
             TRY(context_poll(context));
         }
     }
     if (metric->matrix) {
         const Matrix matrix = matrix_dense(dim, dim, metric->matrix, dim);
-        TRY(multiply(context, &matrix, count, hull->offsets, hull->products, dim));
+        TRY(multiply(context, &matrix, count, d->offsets, d->products, dim));
     }
-    const Matrix points = points_matrix(&hull->points, hull->known + count);
-    TRY(multiply(context, &points, count, hull->products, hull->gram + hull->known * stride,
-                 stride));
+    const Matrix vertices = vertices_matrix(&d->vertices, d->known + count);
+    TRY(multiply(context, &vertices, count, d->products, d->gram + d->known * stride, stride));
     for (Index k = 0; k < count; k++) {
-        const Index i = hull->known++;
-        const double *product = hull->products + k * dim;
-        const double constant = hull->shift - vector_dot(dim, hull->origin, product);
+        const Index i = d->known++;
+        const double *product = d->products + k * dim;
+        const double constant = d->shift - vector_dot(dim, d->origin, product);
         for (Index j = 0; j <= i; j++) {
-            hull->gram[i * stride + j] += constant;
-            hull->gram[j * stride + i] = hull->gram[i * stride + j];
+            d->gram[i * stride + j] += constant;
+            d->gram[j * stride + i] = d->gram[i * stride + j];
         }
-        double terms = hull->shift;
+        double terms = d->shift;
 #pragma omp simd reduction(+ : terms)
         for (Index j = 0; j < dim; j++) {
-            terms += (fabs(hull->offsets[k * dim + j]) + fabs(hull->origin[j])) * fabs(product[j]);
+            terms += (fabs(d->offsets[k * dim + j]) + fabs(d->origin[j])) * fabs(product[j]);
         }
-        hull->gram[i * stride + i] += RIDGE * terms;
+        d->gram[i * stride + i] += RIDGE * terms;
     }
     return context_poll(context);
 }
 
-static Code append(Hull *hull, const double *point, double weight) {
-    Context *context = hull->points.context;
-    if (hull->points.count == hull->capacity) {
-        const Index capacity = index_min(2 * hull->capacity + MIN_POINTS, MAX_POINTS + 2);
+static Code append(Decomposition *d, const double *point, double weight) {
+    Context *context = d->vertices.context;
+    if (d->vertices.count == d->capacity) {
+        const Index capacity = index_min(2 * d->capacity + MIN_VERTICES, MAX_VERTICES + 2);
         double *gram = NULL;
         RESERVE(context, gram, capacity * capacity);
-        for (Index i = 0; i < hull->known; i++) {
-            vector_copy(hull->known, hull->gram + i * hull->capacity, gram + i * capacity);
+        for (Index i = 0; i < d->known; i++) {
+            vector_copy(d->known, d->gram + i * d->capacity, gram + i * capacity);
         }
-        memory_release(context, hull->gram);
-        hull->gram = gram;
-        hull->capacity = capacity;
-        RESERVE(context, hull->weights, capacity);
-        RESERVE(context, hull->slopes, capacity);
-        RESERVE(context, hull->kept, capacity);
+        memory_release(context, d->gram);
+        d->gram = gram;
+        d->capacity = capacity;
+        RESERVE(context, d->weights, capacity);
+        RESERVE(context, d->slopes, capacity);
+        RESERVE(context, d->kept, capacity);
     }
-    for (Index j = 0; j < hull->points.dim; j++) {
-        hull->least[j] = smaller(point[j], hull->least[j]);
-        hull->most[j] = larger(point[j], hull->most[j]);
+    for (Index j = 0; j < d->vertices.dim; j++) {
+        d->least[j] = smaller(point[j], d->least[j]);
+        d->most[j] = larger(point[j], d->most[j]);
     }
-    hull->weights[hull->points.count] = weight;
-    return points_append(&hull->points, point);
+    d->weights[d->vertices.count] = weight;
+    return vertices_append(&d->vertices, point);
 }
 
 /* out = the sum of the points with these weights, which rounding may not take past a bound. */
-static Code combine(const Hull *hull, const double *weights, double *out) {
-    const Matrix points = points_matrix(&hull->points, hull->points.count);
-    TRY(matrix_multiply_transposed(hull->points.context, &points, ENTRIES, 1, weights, out));
-    for (Index j = 0; j < hull->points.dim; j++) {
-        out[j] = clamp(out[j], hull->least[j], hull->most[j]);
+static Code combine(const Decomposition *d, const double *weights, double *out) {
+    const Matrix vertices = vertices_matrix(&d->vertices, d->vertices.count);
+    TRY(matrix_multiply_transposed(d->vertices.context, &vertices, ENTRIES, 1, weights, out));
+    for (Index j = 0; j < d->vertices.dim; j++) {
+        out[j] = clamp(out[j], d->least[j], d->most[j]);
     }
     return OK;
 }
 
 /* Drops the points of no weight, except for the newest `spare` of them. */
-static void drop_unused(Hull *hull, Index spare) {
+static void drop_unused(Decomposition *d, Index spare) {
     Index unused = 0;
-    for (Index i = 0; i < hull->points.count; i++) {
-        unused += hull->weights[i] == 0.0;
+    for (Index i = 0; i < d->vertices.count; i++) {
+        unused += d->weights[i] == 0.0;
     }
     Index count = 0;
     Index known = 0;
-    for (Index i = 0; i < hull->points.count; i++) {
-        if (hull->weights[i] > 0.0 || unused-- <= spare) {
-            known += i < hull->known;
-            hull->weights[count] = hull->weights[i];
-            hull->kept[count++] = i;
+    for (Index i = 0; i < d->vertices.count; i++) {
+        if (d->weights[i] > 0.0 || unused-- <= spare) {
+            known += i < d->known;
+            d->weights[count] = d->weights[i];
+            d->kept[count++] = i;
         }
     }
     for (Index i = 0; i < known; i++) {
-        vector_gather((Subspace){known, hull->kept}, hull->gram + hull->kept[i] * hull->capacity,
-                      hull->gram + i * hull->capacity);
+        vector_gather((Subspace){known, d->kept}, d->gram + d->kept[i] * d->capacity,
+                      d->gram + i * d->capacity);
     }
-    points_keep(&hull->points, hull->kept, count);
-    hull->known = known;
-    hull->factored = false;
+    vertices_keep(&d->vertices, d->kept, count);
+    d->known = known;
+    d->factored = false;
 }
 
 /* Replaces the lightest quarter of the points by their weighted mean. */
-static Code merge_lightest(Hull *hull) {
-    const Index count = hull->points.count;
-    double *shares = hull->slopes;
+static Code merge_lightest(Decomposition *d) {
+    const Index count = d->vertices.count;
+    double *shares = d->slopes;
     Index left = count / 4 + 2;
-    vector_copy(count, hull->weights, shares);
+    vector_copy(count, d->weights, shares);
     const double cut = select_largest(count, shares, count - left + 1);
     for (Index i = 0; i < count; i++) {
-        shares[i] = hull->weights[i] <= cut && left-- > 0 ? hull->weights[i] : 0.0;
-        hull->weights[i] -= shares[i];
+        shares[i] = d->weights[i] <= cut && left-- > 0 ? d->weights[i] : 0.0;
+        d->weights[i] -= shares[i];
     }
     const double total = vector_sum(count, shares);
     for (Index i = 0; i < count; i++) {
         shares[i] /= total;
     }
-    TRY(combine(hull, shares, hull->offsets));
-    drop_unused(hull, 0);
-    return append(hull, hull->offsets, total);
+    TRY(combine(d, shares, d->offsets));
+    drop_unused(d, 0);
+    return append(d, d->offsets, total);
 }
 
 /* Whether the points take up more than the given share of their budgets. */
-static bool is_crowded(const Hull *hull, double share) {
-    const Index count = hull->points.count;
-    const double size = (double)points_size(&hull->points, 0, count);
-    return count >= MIN_POINTS &&
-           ((double)count >= share * MAX_POINTS || size >= share * POINT_BUDGET);
+static bool is_crowded(const Decomposition *d, double share) {
+    const Index count = d->vertices.count;
+    const double size = (double)vertices_size(&d->vertices, 0, count);
+    return count >= MIN_VERTICES &&
+           ((double)count >= share * MAX_VERTICES || size >= share * VERTEX_BUDGET);
 }
 
 /* Unused points may serve again without a call of the oracle, but every round pays for them. */
-static Code make_room(Hull *hull) {
+static Code make_room(Decomposition *d) {
     Index used = 0;
-    for (Index i = 0; i < hull->points.count; i++) {
-        used += hull->weights[i] > 0.0;
+    for (Index i = 0; i < d->vertices.count; i++) {
+        used += d->weights[i] > 0.0;
     }
     const Index spare = used / 8 + 8;
-    if (is_crowded(hull, 1.0)) {
-        drop_unused(hull, 0);
-        while (is_crowded(hull, 0.95)) {
-            TRY(merge_lightest(hull));
+    if (is_crowded(d, 1.0)) {
+        drop_unused(d, 0);
+        while (is_crowded(d, 0.95)) {
+            TRY(merge_lightest(d));
         }
-    } else if (hull->points.count > used + 2 * spare) {
-        drop_unused(hull, spare);
+    } else if (d->vertices.count > used + 2 * spare) {
+        drop_unused(d, spare);
     }
     return OK;
 }
 
 /* Minimises over the hull, and moves x and the residual there. */
-static Code correct(Hull *hull) {
-    const Quadratic *q = hull->q;
+static Code correct(Decomposition *d) {
+    const Quadratic *q = d->q;
     Context *context = q->set->context;
     const Index dim = q->set->dim;
-    const Index count = hull->points.count;
-    while (hull->known < count) {
-        TRY(extend_gram(hull, index_min(count - hull->known, block_size(dim))));
+    const Index count = d->vertices.count;
+    while (d->known < count) {
+        TRY(extend_gram(d, index_min(count - d->known, block_size(dim))));
     }
-    const Matrix points = points_matrix(&hull->points, count);
-    TRY(matrix_multiply(context, &points, ENTRIES, 1, q->residual, hull->slopes));
+    const Matrix vertices = vertices_matrix(&d->vertices, count);
+    TRY(matrix_multiply(context, &vertices, ENTRIES, 1, q->residual, d->slopes));
     const double here = vector_dot(dim, q->residual, q->x);
     for (Index i = 0; i < count; i++) {
-        hull->slopes[i] -= here;
+        d->slopes[i] -= here;
     }
     Knapsack simplex = {.set = set_new(context, count, NULL), .rule = SUM_EQUAL, .total = 1.0};
     simplex.set.common_lower = 0.0;
-    TRY(active_set_solve(&hull->active_set, &simplex, hull->gram, hull->capacity, hull->factored,
-                         hull->weights, hull->slopes));
-    hull->factored = true;
-    TRY(combine(hull, hull->weights, q->x));
-    vector_subtract(dim, q->x, hull->origin, hull->offsets);
-    TRY(q->metric->apply(q->metric, hull->offsets, q->residual));
-    vector_add(dim, 1.0, hull->first_residual, q->residual);
+    TRY(active_set_minimise(&d->active_set, &simplex, d->gram, d->capacity, d->factored, d->weights,
+                            d->slopes));
+    d->factored = true;
+    TRY(combine(d, d->weights, q->x));
+    vector_subtract(dim, q->x, d->origin, d->offsets);
+    TRY(q->metric->apply(q->metric, d->offsets, q->residual));
+    vector_add(dim, 1.0, d->first_residual, q->residual);
     return OK;
 }
 
 /* Asks the oracle at the given share of the way from x to the centre. `*gain` is the slope from its
  * answer up to x: at a share of zero the gap, and otherwise no more than that. */
-static Code ask(Hull *hull, double share, double *gain) {
-    const Quadratic *q = hull->q;
+static Code ask(Decomposition *d, double share, double *gain) {
+    const Quadratic *q = d->q;
     const Index dim = q->set->dim;
-    double *residual = hull->query + dim;
-    vector_copy(dim, q->x, hull->query);
+    double *residual = d->query + dim;
+    vector_copy(dim, q->x, d->query);
     vector_copy(dim, q->residual, residual);
-    vector_approach(2 * dim, share, hull->centre, hull->query);
+    vector_approach(2 * dim, share, d->centre, d->query);
     TRY(set_lmo(q->set, residual, q->vertex));
-    const double value = 0.5 * (vector_slope(dim, residual, hull->query, hull->origin) +
-                                vector_slope(dim, hull->first_residual, hull->query, hull->origin));
-    const double bound = value - vector_slope(dim, residual, hull->query, q->vertex);
-    if (bound > hull->bound) {
-        hull->bound = bound;
-        vector_copy(2 * dim, hull->query, hull->centre);
+    const double value = 0.5 * (vector_slope(dim, residual, d->query, d->origin) +
+                                vector_slope(dim, d->first_residual, d->query, d->origin));
+    const double bound = value - vector_slope(dim, residual, d->query, q->vertex);
+    if (bound > d->bound) {
+        d->bound = bound;
+        vector_copy(2 * dim, d->query, d->centre);
     }
     *gain = vector_slope(dim, q->residual, q->x, q->vertex);
     return OK;
 }
 
-static Code create(const Quadratic *q, Hull **out) {
+static Code create(const Quadratic *q, Decomposition **out) {
     Context *context = q->set->context;
     const Index dim = q->set->dim;
-    Hull *hull = NULL;
-    RESERVE(context, hull, 1);
-    RESERVE(context, hull->origin, (9 + 2 * block_size(dim)) * dim);
-    hull->first_residual = hull->origin + dim;
-    hull->answer = hull->first_residual + dim;
-    hull->least = hull->answer + dim;
-    hull->most = hull->least + dim;
-    hull->centre = hull->most + dim;
-    hull->query = hull->centre + 2 * dim;
-    hull->offsets = hull->query + 2 * dim;
-    hull->products = hull->offsets + block_size(dim) * dim;
+    Decomposition *d = NULL;
+    RESERVE(context, d, 1);
+    RESERVE(context, d->origin, (9 + 2 * block_size(dim)) * dim);
+    d->first_residual = d->origin + dim;
+    d->answer = d->first_residual + dim;
+    d->least = d->answer + dim;
+    d->most = d->least + dim;
+    d->centre = d->most + dim;
+    d->query = d->centre + 2 * dim;
+    d->offsets = d->query + 2 * dim;
+    d->products = d->offsets + block_size(dim) * dim;
     Index nonzero = 0;
     for (Index j = 0; j < dim; j++) {
         nonzero += q->vertex[j] != 0.0;
     }
-    hull->points = (Points){.context = context, .dim = dim, .sparse = nonzero < dim / 8};
-    *out = hull;
+    d->vertices = (Vertices){.context = context, .dim = dim, .sparse = nonzero < dim / 8};
+    *out = d;
     return OK;
 }
 
 /* Writes x as a combination of the points: as it was left, or else as a point of its own. */
-static Code begin(Hull *hull, const Quadratic *q, double gap) {
+static Code begin(Decomposition *d, const Quadratic *q, double gap) {
     const Index dim = q->set->dim;
-    hull->q = q;
-    hull->known = 0;
-    hull->factored = false;
-    hull->bound = -gap;
-    vector_copy(dim, q->x, hull->origin);
-    vector_copy(dim, q->residual, hull->first_residual);
-    vector_copy(2 * dim, hull->origin, hull->centre);
-    if (hull->points.count == 0 || q->term->resized) {
-        hull->points.count = 0;
+    d->q = q;
+    d->known = 0;
+    d->factored = false;
+    d->bound = -gap;
+    vector_copy(dim, q->x, d->origin);
+    vector_copy(dim, q->residual, d->first_residual);
+    vector_copy(2 * dim, d->origin, d->centre);
+    if (d->vertices.count == 0 || q->term->resized) {
+        d->vertices.count = 0;
         q->term->resized = false;
-        vector_copy(dim, q->vertex, hull->least);
-        vector_copy(dim, q->vertex, hull->most);
+        vector_copy(dim, q->vertex, d->least);
+        vector_copy(dim, q->vertex, d->most);
     }
-    if (hull->points.count == 0 || !vector_equal(dim, q->x, hull->answer)) {
-        vector_fill(hull->points.count, 0.0, hull->weights);
-        TRY(append(hull, q->x, 1.0));
+    if (d->vertices.count == 0 || !vector_equal(dim, q->x, d->answer)) {
+        vector_fill(d->vertices.count, 0.0, d->weights);
+        TRY(append(d, q->x, 1.0));
     }
     /* The shift should be of the size of the entries, and the first vertex shows that size. */
-    vector_subtract(dim, q->vertex, q->x, hull->offsets);
-    TRY(q->metric->apply(q->metric, hull->offsets, hull->products));
-    hull->shift = larger(vector_dot(dim, hull->offsets, hull->products), DBL_MIN);
+    vector_subtract(dim, q->vertex, q->x, d->offsets);
+    TRY(q->metric->apply(q->metric, d->offsets, d->products));
+    d->shift = larger(vector_dot(dim, d->offsets, d->products), DBL_MIN);
     return OK;
 }
 
-Code simplicial_decomposition_solve(const Quadratic *q, bool *solved) {
+Code simplicial_decomposition(Quadratic *q, bool *solved) {
     double gain = 0.0;
     TRY(quadratic_gap(q, &gain));
     if (gain <= q->tolerance) {
         return OK;
     }
-    if (!q->term->hull) {
-        TRY(create(q, &q->term->hull));
+    if (!q->term->decomposition) {
+        TRY(create(q, &q->term->decomposition));
     }
-    Hull *hull = q->term->hull;
-    TRY(begin(hull, q, gain));
-    const Index max_rounds = 100 + 4 * index_min(q->set->dim, MAX_POINTS);
+    Decomposition *d = q->term->decomposition;
+    TRY(begin(d, q, gain));
+    const Index max_rounds = 100 + 4 * index_min(q->set->dim, MAX_VERTICES);
     for (Index round = 0, idle = 0; gain > q->tolerance && idle < MAX_IDLE_ROUNDS; round++) {
         if (round == max_rounds) {
             *solved = false;
             break;
         }
-        TRY(make_room(hull));
-        TRY(append(hull, q->vertex, 0.0));
-        TRY(correct(hull));
+        TRY(make_room(d));
+        TRY(append(d, q->vertex, 0.0));
+        TRY(correct(d));
         /* A vertex that promised a gain and got no weight shows that rounding has taken over. */
-        idle = hull->weights[hull->points.count - 1] > DBL_EPSILON ? 0 : idle + 1;
+        idle = d->weights[d->vertices.count - 1] > DBL_EPSILON ? 0 : idle + 1;
         const bool smooth = idle == 0 && round > 0;
-        TRY(ask(hull, smooth ? SMOOTHING : 0.0, &gain));
+        TRY(ask(d, smooth ? SMOOTHING : 0.0, &gain));
         if (smooth && gain <= q->tolerance) {
-            TRY(ask(hull, 0.0, &gain));
+            TRY(ask(d, 0.0, &gain));
         }
     }
-    vector_copy(q->set->dim, q->x, hull->answer);
+    vector_copy(q->set->dim, q->x, d->answer);
     return OK;
+}
+
+Code mended_decomposition(Quadratic *q, bool *solved) {
+    vector_copy(q->set->dim, q->x, q->trial);
+    Code code = simplicial_decomposition(q, solved);
+    code = code == OK ? q->set->constraints->mend(q->set, q->x) : code;
+    if (code != OK) {
+        vector_copy(q->set->dim, q->trial, q->x);
+    }
+    return code;
 }

@@ -9,8 +9,8 @@
 /* Start from a zeroed struct with `set` given. The context owns the memory. */
 typedef struct {
     Set *set;
-    struct Hull *hull; /* the oracle's answers so far, which CondG keeps */
-    bool resized;      /* since then, so that they belong to another set */
+    struct Decomposition *decomposition; /* the oracle's answers so far, which CondG keeps */
+    bool resized;                        /* since then, so that they belong to another set */
 } Term;
 
 /* The level of a set is its radius. Fails if it has none. */

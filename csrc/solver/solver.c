@@ -85,15 +85,10 @@ static Code start_and_launch(Solver *solver, const double *start, bool outside) 
     run->free_start = !start;
     TRY(start_enter(run, start, outside, solver->start));
     const Code code = launch(run, solver->start);
-    /* A polytope's own start rests on a guess at its units, which residue can mislead. If f is not
-     * finite there, the origin's projection in the user's units is tried. */
-    if (start || !run->term->set->constraints || run->rows > 0 || code != STOPPED ||
-        run->context->outcome != NON_FINITE) {
+    if (!start_misled(run, code)) {
         return code;
     }
-    run->context->outcome = RUNNING;
-    vector_fill(dim, 0.0, solver->start);
-    TRY(start_enter(run, solver->start, true, solver->start));
+    TRY(start_again(run, solver->start));
     return launch(run, solver->start);
 }
 
@@ -103,7 +98,7 @@ Code solver_run(Solver *solver, const double *start, bool outside) {
     if (solver->cut_short) { /* perhaps halfway through an update */
         run->state = NULL;
         run->source = NULL;
-        solver->term.hull = NULL;
+        solver->term.decomposition = NULL;
     }
     /* Completion must not meet the dense vectors of a start. */
     const Code code = run->settings.method == METHOD_COMPLETION

@@ -1,6 +1,6 @@
-/* A list of points of a set, held by their nonzero entries if the set's vertices are sparse. */
-#ifndef ARCS_CONDG_POINTS_H
-#define ARCS_CONDG_POINTS_H
+/* A list of a set's vertices, and means of them, held by their nonzero entries if `sparse`. */
+#ifndef ARCS_CONDG_VERTICES_H
+#define ARCS_CONDG_VERTICES_H
 
 #include "linalg/matrix/matrix.h"
 
@@ -13,20 +13,20 @@ typedef struct {
     Index room; /* entries that `values` and `indices` can hold */
     double *values;
     Index *starts, *indices; /* as in a sparse Matrix; no indices unless `sparse` */
-} Points;
+} Vertices;
 
 /* The first `count` points as the rows of a matrix, until the list next changes. */
-Matrix points_matrix(const Points *points, Index count);
+Matrix vertices_matrix(const Vertices *vertices, Index count);
 
 /* The memory that `count` points from `first` on take up, in doubles. */
-Index points_size(const Points *points, Index first, Index count);
+Index vertices_size(const Vertices *vertices, Index first, Index count);
 
-Code points_append(Points *points, const double *point);
+Code vertices_append(Vertices *vertices, const double *point);
 
 /* Writes every entry of point i. */
-void points_read(const Points *points, Index i, double *out);
+void vertices_read(const Vertices *vertices, Index i, double *out);
 
 /* Drops all but the points `kept`, which are ascending. */
-void points_keep(Points *points, const Index *kept, Index count);
+void vertices_keep(Vertices *vertices, const Index *kept, Index count);
 
 #endif

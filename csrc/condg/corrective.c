@@ -1,0 +1,73 @@
+/* Which inner solver runs. Completion alone does not come here: its points are factors rather than
+ * vectors, and it calls condg/low_rank.h. */
+#include "condg/corrective.h"
+
+#include "base/memory.h"
+#include "condg/active_set.h"
+#include "condg/coordinate_descent.h"
+#include "condg/in_face.h"
+#include "condg/projected_newton.h"
+#include "condg/simplicial_decomposition.h"
+
+/* Up to the first size the active set is also the fastest. Past the second, an oracle call for each
+ * dimension of a face is too many. */
+enum { SMALL = 128, MEDIUM = 400 };
+
+typedef enum { ORACLE, PROJECTION, FACES, KNAPSACK, ONE_HOT, CONSTRAINTS } TermOffer;
+typedef enum { PRODUCTS, ROOT, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX } MetricOffer;
+
+/* The first row that applies is taken, and the last always applies. */
+// clang-format off
+static const struct Row {
+    TermOffer term;
+    MetricOffer metric;
+    InnerSolver *solver;
+    InnerSolver *fall_back; /* goes on from where the solver gave up */
+    bool for_good;          /* and then takes its place in later calls */
+} TABLE[] = {
+    {CONSTRAINTS, PRODUCTS,      in_face,                  mended_decomposition,     false},
+    {ONE_HOT,     ROOT,          coordinate_descent,       projected_newton,         false},
+    {KNAPSACK,    SMALL_MATRIX,  active_set,               NULL,                     false},
+    {KNAPSACK,    MATRIX,        brief_projected_newton,   active_set,               false},
+    {FACES,       PRODUCTS,      projected_newton,         NULL,                     false},
+    {PROJECTION,  MEDIUM_MATRIX, projected_newton,         simplicial_decomposition, true},
+    {PROJECTION,  PRODUCTS,      projected_newton,         NULL,                     false},
+    {ORACLE,      PRODUCTS,      simplicial_decomposition, NULL,                     false},
+};
+// clang-format on
+
+static bool applies(const struct Row *row, const Quadratic *q) {
+    const Set *set = q->set;
+    const bool matrix = q->metric->matrix != NULL;
+    const bool term_offers[] = {[ORACLE] = true,
+                                [PROJECTION] = set->projection != NULL,
+                                [FACES] = set->faces != NULL,
+                                [KNAPSACK] = set->knapsack != NULL,
+                                [ONE_HOT] = set_is_one_hot(set),
+                                [CONSTRAINTS] = set->constraints != NULL};
+    const bool metric_offers[] = {[PRODUCTS] = true,
+                                  [ROOT] = q->metric->root != NULL,
+                                  [MATRIX] = matrix,
+                                  [MEDIUM_MATRIX] = matrix && set->dim <= MEDIUM,
+                                  [SMALL_MATRIX] = matrix && set->dim <= SMALL};
+    return term_offers[row->term] && metric_offers[row->metric];
+}
+
+Code corrective_solve(Quadratic *q, bool *stiff, bool *solved) {
+    RESERVE(q->set->context, q->trial, q->set->dim);
+    RESERVE(q->set->context, q->move, q->set->dim);
+    RESERVE(q->set->context, q->product, q->set->dim);
+    const struct Row *row = TABLE;
+    while (!applies(row, q)) {
+        row++;
+    }
+    if (!(row->for_good && *stiff)) {
+        TRY(row->solver(q, solved));
+        if (*solved || !row->fall_back) {
+            return OK;
+        }
+        *stiff = *stiff || row->for_good;
+    }
+    *solved = true;
+    return row->fall_back(q, solved);
+}
