@@ -71,8 +71,8 @@ def minimize(
     args : tuple
         Passed on to the callables.
     method : str
-        ``"arcs"`` needs no constants. ``"arcs-theory"`` follows the paper's theorems. The rivals
-        are ``"cgs"``, ``"scgs"``, ``"storc"``, ``"spider-cgs"``, ``"fw"``, ``"away-fw"``,
+        ``"arcs"`` needs no constants. ``"arcs-theory"`` follows the paper's theorems. The
+        baselines are ``"cgs"``, ``"scgs"``, ``"storc"``, ``"spider-cgs"``, ``"fw"``, ``"away-fw"``,
         ``"bpcg"``, ``"sfw"`` and ``"svrf"``.
     order : {0, 1}, optional
         1 uses gradients, and 0 only values. The default is 1 if there is a gradient.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._checks import Array, Spec, check_array
 from ._minimize import Stretch, check_constraint, minimize
 from ._objectives._base import Objective
-from ._result import Result
+from ._result import Result, Status
 from ._sets._base import ROUNDING, ConvexSet, same
 from ._sets._coordinate import L1Ball
 
@@ -91,10 +91,14 @@ def follow_path(
 ) -> None:
     """Give `receive` the result for each of some ascending radii, as soon as it is known."""
     ahead = deque(map(float, radii))
-    region = check_constraint(constraint(ahead[0]))
+    region, is_cold = check_constraint(constraint(ahead[0])), True
 
     def proceed(result: Result, first: Spec) -> float | None:
-        nonlocal region
+        nonlocal region, is_cold
+        if result.status == Status.NON_FINITE and result.nit == 0 and not is_cold:
+            is_cold = True  # f is not defined where the last solution led
+            return None
+        is_cold = False
         result["radius"] = ahead.popleft()
         receive(result)
         if not ahead:
@@ -106,7 +110,7 @@ def follow_path(
     while ahead:  # one solver for each stretch of sets of one shape, and a new one after a failure
         stretch: Any = Stretch(region, len(ahead), proceed)
         last = minimize(objective, start, constraint=stretch, **minimize_arguments)
-        start = _carry_over(last, ahead[0], region, x0) if ahead else None
+        start = _carry_over(last, ahead[0], region, x0) if ahead and not is_cold else x0
 
 
 def _level(first: Spec, spec: Spec) -> float | None:

@@ -1,5 +1,7 @@
 """Solves a problem with the default settings, and judges the result."""
 
+import functools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +22,33 @@ class Verdict(NamedTuple):
     calls: int
 
 
-def judge(seed, max_time=None):
+def _scaled(region, factor):
+    """A multiple of a set that has a radius, or else None."""
+    sizes = {"radius", "total", "trace", "lower", "upper"} & set(region._parameters)
+    if not sizes or isinstance(region, arcs.LinearOracle | arcs.Polytope):
+        return None
+    return type(region)(**{**region._parameters, **{k: factor * getattr(region, k) for k in sizes}})
+
+
+def _solve_warm(seed, fun, constraint, **arguments):
+    """As the end of a path through multiples of the set, near and far, on one solver."""
+    rng = np.random.default_rng(seed)
+    powers = rng.choice([-40, -20, -8, -3, -1, 1, 3, 8, 20, 40], rng.integers(1, 4))
+    factors = [0.0 if rng.random() < 0.1 else 2.0**power for power in powers]
+    sets = [region for factor in factors if (region := _scaled(constraint, factor)) is not None]
+    sets.append(constraint)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "x0 is outside")
+        return arcs.radius_path(fun, range(len(sets)), lambda k: sets[int(k)], **arguments)[-1]
+
+
+def judge(seed, max_time=None, warm=False):
+    solve = functools.partial(_solve_warm, seed) if warm else arcs.minimize
     with np.errstate(all="ignore"):
         try:
             problem = draw_problem(seed)
             arguments = {"constraint": problem.region.set, "max_time": max_time}
-            result = arcs.minimize(problem.fun, **arguments, **problem.arguments)
+            result = solve(problem.fun, **arguments, **problem.arguments)
         except ValueError as refusal:
             return Verdict(seed, "failed", f"refused: {refusal}", "", 0)
         error, value = problem.error(result)

@@ -186,6 +186,17 @@ def test_a_set_in_place_of_its_class_is_named():
         arcs.radius_path(arcs.Logistic(X, Y), [1.0], arcs.L1Ball(1.0))
 
 
+def test_a_start_at_which_f_overflows_gives_way_to_x0():
+    def fun(x):
+        with np.errstate(over="ignore"):
+            return np.exp(x[0]) - 2 * x[0] + 1.0, np.array([np.exp(x[0]) - 2, 0.0])
+
+    with pytest.warns(UserWarning, match="x0 is outside"):
+        path = arcs.radius_path(fun, [1.0, 1e4], arcs.Simplex, x0=[0.0, 1e4], jac=True)
+    assert [res.radius for res in path] == [1.0, 1e4]
+    np.testing.assert_allclose([res.x[0] for res in path], np.log(2), atol=1e-3)
+
+
 def test_sets_that_shrink_start_again_from_x0():
     def entropy(p):
         with np.errstate(all="ignore"):
