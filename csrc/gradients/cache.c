@@ -62,7 +62,10 @@ static Code recall(Cache *cache, const Batch *batch, const double *x, bool wants
     if (value || gradient) {
         TRY(compute(cache, batch, x, value ? &entry->value : NULL,
                     gradient ? entry->gradient : NULL));
+        entry->value_error =
+            cache->base->rounding ? cache->base->rounding->value(cache->base) : 0.0;
     }
+    cache->value_error = entry->value_error;
     entry->has_value = entry->has_value || value;
     entry->has_gradient = entry->has_gradient || gradient;
     return OK;
@@ -102,9 +105,9 @@ static Code perturbed_values(Objective *objective, const Batch *batch, const dou
     return base->perturbed_values(base, batch, x, moves, values);
 }
 
+/* The base speaks of the last point that it evaluated, which need not be the last one recalled. */
 static double value_error(const Objective *objective) {
-    const Objective *base = ((const Cache *)objective)->base;
-    return base->rounding->value(base);
+    return ((const Cache *)objective)->value_error;
 }
 
 static void gradient_error(const Objective *objective, const double *x, double *out) {

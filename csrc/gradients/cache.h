@@ -9,7 +9,7 @@ enum { CACHE_ENTRIES = 10 };
 typedef struct {
     const Batch *batch;
     double *x, *gradient;
-    double value;
+    double value, value_error;
     bool has_value, has_gradient;
     Index used; /* when it was last wanted; zero if never */
 } CacheEntry;
@@ -24,6 +24,7 @@ typedef struct {
     bool split;
     CacheEntry entries[CACHE_ENTRIES];
     Index clock;
+    double value_error; /* of the last answer */
 } Cache;
 
 /* Draws a part of `rows` < n terms without replacement, or none if that is zero. */

@@ -6,11 +6,19 @@ from campaign.verdict import judge
 SEEDS = 500
 FORMER_FAULTS = [
     532, 1696, 4819, 6324, 7614, 7703, 8335, 12738, 39267, 134310, 139825, 140653, 165956, 294781,
+    1797,
 ]  # fmt: skip
 
 
 @pytest.mark.parametrize("seed", [*range(SEEDS), *FORMER_FAULTS])
 def test_a_problem_with_a_known_answer_is_solved(seed):
     verdict = judge(seed)
+    allowed = ("solved", "failed") if "lopsided" in verdict.name else ("solved",)
+    assert verdict.kind in allowed, verdict
+
+
+@pytest.mark.parametrize("seed", [*range(150), 230, 441, 580])
+def test_so_is_one_at_the_end_of_a_path(seed):
+    verdict = judge(seed, warm=True)
     allowed = ("solved", "failed") if "lopsided" in verdict.name else ("solved",)
     assert verdict.kind in allowed, verdict
