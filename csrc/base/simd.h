@@ -7,6 +7,11 @@ typedef enum { ISA_BASELINE, ISA_AVX2, ISA_AVX512, ISA_COUNT } Isa;
 
 #define INLINE static inline __attribute__((always_inline))
 
+/* For the short rows of a sparse product, where compilers would vectorise across the entries, by
+ * slow gathers. A type wider than AVX2's registers would be kept in memory there. */
+enum { QUAD = 4 };
+typedef double Quad __attribute__((vector_size(QUAD * sizeof(double)), aligned(8), may_alias));
+
 #ifdef __x86_64__
 #define TARGET_AVX2 __attribute__((target("avx2,fma")))
 #define TARGET_AVX512 __attribute__((target("avx2,fma,avx512f,avx512dq,avx512vl,avx512bw")))

@@ -5,9 +5,7 @@
 #include "base/threads.h"
 #include "linalg/vector.h"
 
-enum { QUAD = 4, LANES = PATTERN_LANES, TILE = 2 * LANES };
-/* Left to themselves, compilers vectorise across a row's entries, which needs slow gathers. */
-typedef double Quad __attribute__((vector_size(QUAD * sizeof(double)), aligned(8), may_alias));
+enum { LANES = PATTERN_LANES, TILE = 2 * LANES };
 /* Each chunk of a transposed product sums into a block of its own. */
 enum { MAX_SCATTER_CHUNKS = 8 };
 

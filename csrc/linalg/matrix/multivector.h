@@ -1,15 +1,14 @@
-/* matrix_dot and matrix_combine for several vectors, which share each read of the matrix. */
+/* Products of a Matrix with more than one vector, which share each read of it. */
 #ifndef ARCS_LINALG_MATRIX_MULTIVECTOR_H
 #define ARCS_LINALG_MATRIX_MULTIVECTOR_H
 
 #include "linalg/matrix/matrix.h"
 
-Code multivector_dot(Context *context, const Matrix *a, Selection selection, Index vectors,
-                     const double *x, double *out);
-Code multivector_combine(Context *context, const Matrix *a, Selection selection, Index vectors,
-                         const double *factors, double *out);
+/* matrix_dot if `dot`, and otherwise matrix_combine. */
+Code multivector_product(Context *context, const Matrix *a, Selection selection, Index vectors,
+                         bool dot, const double *x, double *out);
 
-/* What they spend on an entry, as a multiple of what a product with one vector spends. */
+/* What such a product spends on an entry, as a multiple of what one with one vector spends. */
 double multivector_cost(const Matrix *a, Index vectors);
 
 #endif

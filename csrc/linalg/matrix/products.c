@@ -7,8 +7,9 @@
 #include "linalg/matrix/tiles.h"
 #include "linalg/vector.h"
 
-/* With several vectors, this many lines stay in cache while each vector visits them. */
-enum { BLOCK_LINES = 64 };
+/* This many dense rows or columns stay in cache while each vector visits them. From MANY_VECTORS
+ * on, BLAS is faster than that. */
+enum { BLOCK = 64, MANY_VECTORS = 8 };
 
 typedef struct {
     Isa isa;
@@ -16,6 +17,7 @@ typedef struct {
     Power power;
     Selection selection;
     Index vectors;
+    bool dot; /* or else a combination */
     const double *x;
     double *out, *scratch;
 } Product;
@@ -36,66 +38,54 @@ static double work_of(const Matrix *a, Selection selection, const double *factor
     return (double)entries;
 }
 
-static void dot_task(void *data, Index chunk, Index first, Index last) {
-    (void)chunk;
+static void product_task(void *data, Index chunk, Index first, Index last) {
     const Product *p = data;
     const Index length = matrix_minor_size(p->a);
-    const Index block = p->vectors > 1 && !matrix_sparse(p->a) ? BLOCK_LINES : last - first;
+    double *out = p->dot || chunk == 0 ? p->out : p->scratch + (chunk - 1) * length * p->vectors;
+    vector_fill(p->dot ? 0 : length * p->vectors, 0.0, out);
+    const Index block = p->vectors > 1 && !matrix_sparse(p->a) ? BLOCK : last - first;
     for (Index i = first; i < last; i += block) {
-        const Selection selection = selection_part(p->selection, i, index_min(block, last - i));
+        const Selection part = selection_part(p->selection, i, index_min(block, last - i));
         for (Index v = 0; v < p->vectors; v++) {
-            major_dot(p->isa, p->a, p->power, selection, p->x + v * length,
-                      p->out + v * p->selection.count + i);
+            const Index at = v * p->selection.count + i;
+            if (p->dot) {
+                major_dot(p->isa, p->a, p->power, part, p->x + v * length, out + at);
+            } else {
+                major_axpy(p->isa, p->a, p->power, part, p->x + at, out + v * length);
+            }
         }
     }
 }
 
-static void combine_task(void *data, Index chunk, Index first, Index last) {
-    const Product *p = data;
-    const Index length = matrix_minor_size(p->a);
-    const Index size = length * p->vectors;
-    double *out = chunk == 0 ? p->out : p->scratch + (chunk - 1) * size;
-    vector_fill(size, 0.0, out);
-    const Index block = p->vectors > 1 && p->a->by_rows ? BLOCK_LINES : last - first;
-    for (Index i = first; i < last; i += block) {
-        const Selection selection = selection_part(p->selection, i, index_min(block, last - i));
-        for (Index v = 0; v < p->vectors; v++) {
-            major_axpy(p->isa, p->a, p->power, selection, p->x + v * p->selection.count + i,
-                       out + v * length);
-        }
+static Code product(Context *context, const Matrix *a, Power power, Selection selection,
+                    Index vectors, bool dot, const double *x, double *out) {
+    if (power == ENTRIES && vectors >= (matrix_sparse(a) ? 2 : MANY_VECTORS)) {
+        return multivector_product(context, a, selection, vectors, dot, x, out);
     }
+    Product p = {context->isa, a, power, selection, vectors, dot, x, out, NULL};
+    const Index sums = dot ? 0 : matrix_minor_size(a) * vectors; /* that each chunk keeps */
+    /* Combinations of columns are mostly sparse; combinations of rows are not. */
+    const double work = work_of(a, selection, dot || a->by_rows ? NULL : x) * (double)vectors;
+    const Index chunks = chunk_count(work, sums);
+    if (!dot && chunks > 1) {
+        RESERVE(context, p.scratch, (chunks - 1) * sums);
+    }
+    TRY(parallel_for(context, selection.count, chunks, product_task, &p));
+    for (Index chunk = 1; !dot && chunk < chunks; chunk++) {
+        vector_add(sums, 1.0, p.scratch + (chunk - 1) * sums, out);
+    }
+    memory_release(context, p.scratch);
+    return OK;
 }
 
 Code matrix_dot(Context *context, const Matrix *a, Power power, Selection selection, Index vectors,
                 const double *x, double *out) {
-    if (vectors > 1 && power == ENTRIES) {
-        return multivector_dot(context, a, selection, vectors, x, out);
-    }
-    Product product = {context->isa, a, power, selection, vectors, x, NULL, NULL};
-    product.out = out;
-    const Index chunks = chunk_count(work_of(a, selection, NULL) * (double)vectors, 0);
-    return parallel_for(context, selection.count, chunks, dot_task, &product);
+    return product(context, a, power, selection, vectors, true, x, out);
 }
 
 Code matrix_combine(Context *context, const Matrix *a, Power power, Selection selection,
                     Index vectors, const double *factors, double *out) {
-    if (vectors > 1 && power == ENTRIES) {
-        return multivector_combine(context, a, selection, vectors, factors, out);
-    }
-    Product product = {context->isa, a, power, selection, vectors, factors, out, NULL};
-    const Index size = matrix_minor_size(a) * vectors;
-    /* Combinations of columns are mostly sparse; combinations of rows are not. */
-    const double work = work_of(a, selection, a->by_rows ? NULL : factors) * (double)vectors;
-    const Index chunks = chunk_count(work, size);
-    if (chunks > 1) {
-        RESERVE(context, product.scratch, (chunks - 1) * size);
-    }
-    TRY(parallel_for(context, selection.count, chunks, combine_task, &product));
-    for (Index chunk = 1; chunk < chunks; chunk++) {
-        vector_add(size, 1.0, product.scratch + (chunk - 1) * size, out);
-    }
-    memory_release(context, product.scratch);
-    return OK;
+    return product(context, a, power, selection, vectors, false, factors, out);
 }
 
 Code matrix_multiply(Context *context, const Matrix *a, Power power, Index vectors, const double *x,
@@ -104,7 +94,7 @@ Code matrix_multiply(Context *context, const Matrix *a, Power power, Index vecto
         return tiles_multiply(context, a, power, x, out);
     }
     const Selection all = {.count = matrix_major_size(a)};
-    return (a->by_rows ? matrix_dot : matrix_combine)(context, a, power, all, vectors, x, out);
+    return product(context, a, power, all, vectors, a->by_rows, x, out);
 }
 
 Code matrix_multiply_transposed(Context *context, const Matrix *a, Power power, Index vectors,
@@ -113,5 +103,5 @@ Code matrix_multiply_transposed(Context *context, const Matrix *a, Power power, 
         return tiles_multiply_transposed(context, a, power, x, out);
     }
     const Selection all = {.count = matrix_major_size(a)};
-    return (a->by_rows ? matrix_combine : matrix_dot)(context, a, power, all, vectors, x, out);
+    return product(context, a, power, all, vectors, !a->by_rows, x, out);
 }

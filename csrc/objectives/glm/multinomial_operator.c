@@ -172,8 +172,8 @@ static Code to_rows(LinearModel *model, const double *p) {
         vector_scatter((Subspace){m->shared.subspace.dim, m->slots}, p, m->whole);
         return m->matrix.by_rows
                    ? matrix_multiply(context, &m->matrix, ENTRIES, outputs, m->whole, m->row_values)
-                   : multivector_combine(context, &m->matrix, m->selection, outputs, m->whole,
-                                         m->row_values);
+                   : matrix_combine(context, &m->matrix, ENTRIES, m->selection, outputs, m->whole,
+                                    m->row_values);
     }
     for (Index c = 0; c < outputs; c++) {
         TRY(matrix_combine(context, &m->matrix, ENTRIES, lines_of(m, c), 1, p + m->starts[c],
