@@ -68,9 +68,8 @@ static PyObject *point_argument(const Callables *c, const Request *request,
         vector_fill(count, request->x[j], entries + j * count);
     }
     for (Index p = 0; request->moves && p < count; p++) {
-        const Index perturbed_values = question->first_point + p;
-        entries[request->moves->coordinates[perturbed_values] * count + p] =
-            request->moves->positions[perturbed_values];
+        const Index move = question->first_point + p;
+        entries[request->moves->coordinates[move] * count + p] = request->moves->positions[move];
     }
     return array;
 }

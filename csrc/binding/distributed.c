@@ -135,8 +135,7 @@ static Code answer_block(Host *host, PyObject *spec, PyObject *settings, PyObjec
         return ERROR_HOST;
     }
     double *flat = PyArray_DATA((PyArrayObject *)*sums);
-    Code code = OK;
-    WITHOUT_GIL(host, code, block_answer(model, place, &request, flat));
+    const Code code = WITHOUT_GIL(host, block_answer(model, place, &request, flat));
     return code == STOPPED ? FAIL(&host->context, ERROR_INPUT, "a block met NaN or infinity")
                            : code;
 }

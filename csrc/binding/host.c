@@ -84,14 +84,6 @@ PyObject *host_close(Host *host, Code code, PyObject *result) {
     return NULL;
 }
 
-Code host_keep(Host *host, PyObject *object) {
-    const bool kept = object && PyList_Append(host->kept, object) == 0;
-    Py_XDECREF(object);
-    return kept ? OK : ERROR_HOST;
-}
-
-void host_release(Host *host) { host->released = PyEval_SaveThread(); }
-
 bool host_enter(Host *host) {
     if (!host->released) {
         return false;
@@ -103,6 +95,6 @@ bool host_enter(Host *host) {
 
 void host_leave(Host *host, bool entered) {
     if (entered) {
-        host_release(host);
+        host->released = PyEval_SaveThread();
     }
 }

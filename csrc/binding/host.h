@@ -38,21 +38,15 @@ Code host_open(Host *host, PyObject *settings);
  * returns NULL. */
 PyObject *host_close(Host *host, Code code, PyObject *result);
 
-/* Takes over a new reference until host_close. NULL passes on the pending exception. */
-Code host_keep(Host *host, PyObject *object);
-
-void host_release(Host *host);
-
 /* Takes the GIL unless it is held already. Give the answer to host_leave. */
 bool host_enter(Host *host);
 void host_leave(Host *host, bool entered);
 
-/* Runs a call of the core without the GIL. */
-#define WITHOUT_GIL(host, code, call)                                                              \
-    do {                                                                                           \
-        host_release(host);                                                                        \
-        (code) = (call);                                                                           \
-        host_enter(host);                                                                          \
-    } while (0)
+/* Runs a call of the core without the GIL, and yields its code. */
+#define WITHOUT_GIL(host, call) (host_leave((host), true), host_resume((host), (call)))
+static inline Code host_resume(Host *host, Code code) {
+    host_enter(host);
+    return code;
+}
 
 #endif

@@ -10,8 +10,7 @@ static const char BLAS_SOURCE[] = "system OpenBLAS";
 static const char BLAS_SOURCE[] = "SciPy";
 #endif
 
-static PyObject *entry_configuration(PyObject *module, PyObject *settings) {
-    (void)module;
+static PyObject *entry_configuration(PyObject *Py_UNUSED(module), PyObject *settings) {
     Host host;
     const Code code = host_open(&host, settings);
     const Context *context = &host.context;

@@ -1,8 +1,6 @@
 /* Single questions to an objective, a set or a matrix, outside any solve. */
 #include "binding/entries.h"
 
-#include "base/memory.h"
-#include "binding/arrays.h"
 #include "binding/bind.h"
 #include "binding/spec.h"
 #include "linalg/matrix/column_statistics.h"
@@ -26,6 +24,14 @@ static PyObject *ask(Query query, PyObject *args) {
     return host_close(&host, code, answer);
 }
 
+/* Adds an array to the answer, for the caller to fill. */
+static Code put_doubles(PyObject *answer, const char *key, Index count, double **entries) {
+    PyObject *array = PyArray_ZEROS(1, &(npy_intp){count}, NPY_DOUBLE, 0);
+    TRY(spec_put(answer, key, array));
+    *entries = PyArray_DATA((PyArrayObject *)array);
+    return OK;
+}
+
 /* If asked, what the objective takes for the rounding errors of its last evaluation. */
 static Code put_rounding(const Objective *objective, const double *x, PyObject *settings,
                          PyObject *answer) {
@@ -35,9 +41,8 @@ static Code put_rounding(const Objective *objective, const double *x, PyObject *
         return OK;
     }
     double *errors = NULL;
-    RESERVE(objective->context, errors, objective->dim);
+    TRY(put_doubles(answer, "gradient_error", objective->dim, &errors));
     objective->rounding->gradient(objective, x, errors);
-    TRY(spec_put(answer, "gradient_error", array_from_vector(objective->dim, errors)));
     return spec_put(answer, "value_error",
                     PyFloat_FromDouble(objective->rounding->value(objective)));
 }
@@ -54,15 +59,10 @@ static Code evaluate(Host *host, PyObject *spec, PyObject *settings, PyObject *a
                      wants_gradient ? "jac" : "fun"));
     double value = NAN;
     double *gradient = NULL;
-    if (wants_gradient) {
-        RESERVE(&host->context, gradient, objective->dim);
-    }
-    Code code = OK;
-    WITHOUT_GIL(host, code, objective->evaluate(objective, x, gradient ? NULL : &value, gradient));
-    TRY(code);
+    TRY(wants_gradient ? put_doubles(answer, "gradient", objective->dim, &gradient) : OK);
+    TRY(WITHOUT_GIL(host, objective->evaluate(objective, x, gradient ? NULL : &value, gradient)));
     TRY(put_rounding(objective, x, settings, answer));
-    return gradient ? spec_put(answer, "gradient", array_from_vector(objective->dim, gradient))
-                    : spec_put(answer, "value", PyFloat_FromDouble(value));
+    return gradient ? OK : spec_put(answer, "value", PyFloat_FromDouble(value));
 }
 
 static Code lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
@@ -72,15 +72,12 @@ static Code lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer
     TRY(bind_set(host, spec, &set));
     TRY(spec_doubles(host, settings, "direction", set->dim, &direction));
     TRY(spec_require(direction, "direction"));
-    RESERVE(&host->context, vertex, set->dim);
-    Code code = OK;
-    WITHOUT_GIL(host, code, set_lmo(set, direction, vertex));
-    TRY(code);
-    return spec_put(answer, "vertex", array_from_vector(set->dim, vertex));
+    TRY(put_doubles(answer, "vertex", set->dim, &vertex));
+    return WITHOUT_GIL(host, set_lmo(set, direction, vertex));
 }
 
 /* Finds what later solves can use in place of the values and the indices. */
-static Code statistics_sparse(Host *host, Matrix *matrix, PyObject *settings, PyObject *answer) {
+static Code find_shortcuts(Host *host, Matrix *matrix, PyObject *settings, PyObject *answer) {
     matrix_detect_uniform(host->context.isa, matrix);
     if (matrix->value_type == VALUES_UNIFORM) {
         TRY(spec_put(answer, "uniform", PyFloat_FromDouble(matrix->uniform)));
@@ -93,28 +90,8 @@ static Code statistics_sparse(Host *host, Matrix *matrix, PyObject *settings, Py
     PyObject *tiles = PyArray_EMPTY(1, &(npy_intp){tiles_size(matrix)}, NPY_INT64, 0);
     TRY(spec_put(answer, "tiles", tiles));
     int64_t *words = PyArray_DATA((PyArrayObject *)tiles);
-    Code code = OK;
-    WITHOUT_GIL(host, code, tiles_fill(&host->context, matrix, words));
     matrix->tiles = words;
-    return code;
-}
-
-static Code statistics_rows(Host *host, const Matrix *matrix, const double *squares,
-                            PyObject *answer) {
-    PyObject *array = PyArray_EMPTY(1, &(npy_intp){matrix->rows}, NPY_DOUBLE, 0);
-    TRY(spec_put(answer, "leverage", array));
-    double *leverage = PyArray_DATA((PyArrayObject *)array);
-    Code code = OK;
-    WITHOUT_GIL(host, code, matrix_leverage(&host->context, matrix, squares, leverage));
-    return code;
-}
-
-static Code statistics_centres(Host *host, const Matrix *matrix, const double *weights,
-                               PyObject *answer) {
-    double *centres = NULL;
-    RESERVE(&host->context, centres, matrix->columns);
-    matrix_find_centres(matrix, weights, centres);
-    return spec_put(answer, "centres", array_from_vector(matrix->columns, centres));
+    return WITHOUT_GIL(host, tiles_fill(&host->context, matrix, words));
 }
 
 static Code column_statistics(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
@@ -123,33 +100,32 @@ static Code column_statistics(Host *host, PyObject *spec, PyObject *settings, Py
     double *squares = NULL;
     TRY(bind_matrix(host, spec, &matrix));
     TRY(spec_doubles(host, settings, "weights", matrix.rows, &weights));
-    TRY(statistics_sparse(host, &matrix, settings, answer));
-    RESERVE(&host->context, squares, matrix.columns);
-    Code code = OK;
-    WITHOUT_GIL(host, code, matrix_column_squares(&host->context, &matrix, weights, squares));
-    TRY(code);
+    TRY(find_shortcuts(host, &matrix, settings, answer));
+    TRY(put_doubles(answer, "column_squares", matrix.columns, &squares));
+    TRY(WITHOUT_GIL(host, matrix_column_squares(&host->context, &matrix, weights, squares)));
     bool sampled = false;
-    TRY(spec_flag(settings, "leverage", &sampled));
-    TRY(sampled ? statistics_rows(host, &matrix, squares, answer) : OK);
-    const bool canonical = matrix_canonical(host->context.isa, &matrix);
-    TRY(spec_put(answer, "canonical", PyBool_FromLong(canonical)));
     bool centring = false;
+    double *entries = NULL;
+    TRY(spec_flag(settings, "leverage", &sampled));
     TRY(spec_flag(settings, "centring", &centring));
-    TRY(centring && canonical ? statistics_centres(host, &matrix, weights, answer) : OK);
-    return spec_put(answer, "column_squares", array_from_vector(matrix.columns, squares));
+    if (sampled) {
+        TRY(put_doubles(answer, "leverage", matrix.rows, &entries));
+        TRY(WITHOUT_GIL(host, matrix_leverage(&host->context, &matrix, squares, entries)));
+    }
+    const bool canonical = matrix_canonical(host->context.isa, &matrix);
+    if (centring && canonical) {
+        TRY(put_doubles(answer, "centres", matrix.columns, &entries));
+        matrix_find_centres(&matrix, weights, entries);
+    }
+    return spec_put(answer, "canonical", PyBool_FromLong(canonical));
 }
 
-PyObject *entry_evaluate(PyObject *module, PyObject *args) {
-    (void)module;
+PyObject *entry_evaluate(PyObject *Py_UNUSED(module), PyObject *args) {
     return ask(evaluate, args);
 }
 
-PyObject *entry_lmo(PyObject *module, PyObject *args) {
-    (void)module;
-    return ask(lmo, args);
-}
+PyObject *entry_lmo(PyObject *Py_UNUSED(module), PyObject *args) { return ask(lmo, args); }
 
-PyObject *entry_column_statistics(PyObject *module, PyObject *args) {
-    (void)module;
+PyObject *entry_column_statistics(PyObject *Py_UNUSED(module), PyObject *args) {
     return ask(column_statistics, args);
 }

@@ -130,9 +130,8 @@ static Code report(const Run *run, Outcome outcome, PyObject *receive, double *l
 /* The best point is reported even if the run raised. */
 static Code run_and_report(Host *host, Solver *solver, const double *start, bool outside,
                            PyObject *receive, double *level) {
-    Code code = OK;
     *level = NAN;
-    WITHOUT_GIL(host, code, solver_run(solver, start, outside));
+    const Code code = WITHOUT_GIL(host, solver_run(solver, start, outside));
     if (!solver_result(solver)->best.x) {
         return code;
     }

@@ -35,7 +35,7 @@ Code spec_object(Host *host, PyObject *spec, const char *key, PyObject **out) {
         return OK;
     }
     *out = value;
-    return host_keep(host, Py_NewRef(value));
+    return PyList_Append(host->kept, value) == 0 ? OK : ERROR_HOST;
 }
 
 Code spec_text(Host *host, PyObject *spec, const char *key, const char **out) {
