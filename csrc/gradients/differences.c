@@ -4,9 +4,8 @@
 #include "base/memory.h"
 #include "gradients/second_differences.h"
 
-/* A gradient is accurate enough while the gap is this many times its error. */
+/* Forward differences are accurate enough while the gap is this many times their error. */
 static const double FORWARD_MARGIN = 20.0;
-static const double CENTRAL_MARGIN = 2.0;
 /* A coordinate at rest needs no better gradient if one wrong by this many errors leaves it there.
  */
 static const double RESTING_MARGIN = 100.0;
@@ -253,7 +252,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
         TRY(escalate(d, snapshot, CENTRAL));
         TRY(weigh_errors(d, snapshot, &gap));
     }
-    if (gap <= larger(threshold, CENTRAL_MARGIN * d->gap_error)) {
+    if (gap <= larger(threshold, d->gap_error)) {
         TRY(check_errors(d, snapshot, measure && d->snapshots > 1));
         TRY(weigh_errors(d, snapshot, &gap));
     }

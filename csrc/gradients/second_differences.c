@@ -16,8 +16,7 @@ typedef struct {
     int turns; /* from too long to too short, or back */
 } Search;
 
-/* Perturbations to both sides if there is room, and otherwise at one step and two to the roomier.
- */
+/* Probes to both sides if there is room, and otherwise at one step and two to the roomier. */
 static void place(Interval bounds, double x, double step, double *positions) {
     const double down = x - bounds.low;
     const double up = bounds.high - x;
