@@ -115,20 +115,25 @@ Code lapack_cholesky(Context *context, Index n, double *a, Index lda, bool *defi
     return context_poll(context);
 }
 
-/* LAPACK's decompositions can return NaN without setting `info`. */
-static Code conclude(Context *context, Integer info, Index count, const double *values) {
-    const bool sound = unpack(context, info) == 0 && vector_finite(count, values);
-    return sound ? context_poll(context) : context_stop(context, NON_FINITE);
-}
-
-/* A workspace grows with the square of a side, so its length overflows long before the side. */
-static Code check_workspace(Context *context, Index side, Index doubles) {
+/* One block for a workspace of doubles, which the integers follow. It grows with the square of a
+ * side, so its length overflows long before the side. */
+static Code reserve_workspace(Context *context, Index side, Index doubles, Index integers,
+                              double **work) {
     if (doubles > INT32_MAX && !context->blas->wide_integers) {
         return FAIL(context, ERROR_INPUT,
                     "a matrix with a side of %lld is too large to decompose with a 32-bit LAPACK",
                     (long long)side);
     }
+    RESERVE(context, *work, doubles + integers);
     return OK;
+}
+
+/* Frees the workspace. LAPACK's decompositions can return NaN without setting `info`. */
+static Code conclude(Context *context, double *work, Integer info, Index count,
+                     const double *values) {
+    memory_release(context, work);
+    const bool sound = unpack(context, info) == 0 && vector_finite(count, values);
+    return sound ? context_poll(context) : context_stop(context, NON_FINITE);
 }
 
 Code lapack_eigen(Context *context, Index n, double *a, double *values) {
@@ -137,17 +142,12 @@ Code lapack_eigen(Context *context, Index n, double *a, double *values) {
     const Index integers = 3 + 5 * n;
     Integer size[4];
     Integer info = {0};
-    TRY(check_workspace(context, n, doubles));
-    TRY(pack(context, 4, (Index[]){n, index_max(n, 1), doubles, integers}, size));
     double *work = NULL;
-    Integer *integer_work = NULL;
-    RESERVE(context, work, doubles);
-    RESERVE(context, integer_work, integers);
+    TRY(reserve_workspace(context, n, doubles, integers, &work));
+    TRY(pack(context, 4, (Index[]){n, index_max(n, 1), doubles, integers}, size));
     ((Syevd)context->blas->dsyevd)("V", "L", size, a, size + 1, values, work, size + 2,
-                                   integer_work, size + 3, &info, 1, 1);
-    memory_release(context, work);
-    memory_release(context, integer_work);
-    return conclude(context, info, n, values);
+                                   (Integer *)(work + doubles), size + 3, &info, 1, 1);
+    return conclude(context, work, info, n, values);
 }
 
 Code lapack_top_eigen(Context *context, Index n, double *a, double *value, double *vector) {
@@ -159,28 +159,24 @@ Code lapack_top_eigen(Context *context, Index n, double *a, double *value, doubl
     Integer found = {0};
     Integer info = {0};
     TRY(pack(context, 3, (Index[]){n, doubles, integers}, size));
+    /* Among ties, bisection lists more eigenvalues than were asked for before it drops them. It can
+     * also fail to separate them, so it gets a copy, and the matrix is kept for the full solver. */
     double *work = NULL;
-    Integer *integer_work = NULL;
-    /* Among ties, bisection lists more eigenvalues than were asked for before it drops them. */
-    RESERVE(context, work, doubles + n);
-    RESERVE(context, integer_work, integers + 2 * n);
-    /* Bisection can also fail to separate ties, so keep the matrix for the full solver. */
-    double *copy = NULL;
-    RESERVE(context, copy, n * n);
-    vector_copy(n * n, a, copy);
+    RESERVE(context, work, doubles + n + n * n + integers + 2 * n);
     double *values = work + doubles;
+    double *copy = values + n;
+    Integer *integer_work = (Integer *)(copy + n * n);
+    vector_copy(n * n, a, copy);
     ((Syevr)context->blas->dsyevr)("V", "I", "L", size, copy, size, &zero, &zero, size, size, &zero,
                                    &found, values, vector, size, integer_work + integers, work,
                                    size + 1, integer_work, size + 2, &info, 1, 1, 1);
     *value = values[0];
-    memory_release(context, copy);
     if (unpack(context, info) != 0 || unpack(context, found) != 1 || !isfinite(*value)) {
         TRY(lapack_eigen(context, n, a, values));
         *value = values[n - 1];
         vector_copy(n, a + (n - 1) * n, vector);
     }
     memory_release(context, work);
-    memory_release(context, integer_work);
     return context_poll(context);
 }
 
@@ -191,18 +187,13 @@ Code lapack_svd(Context *context, Index m, Index n, double *a, double *u, double
     const Index doubles = 4 * least * least + (7 + 2 * 64) * least + 2 * index_max(m, n);
     Integer size[4];
     Integer info = {0};
-    TRY(check_workspace(context, least, doubles));
+    double *work = NULL;
+    TRY(reserve_workspace(context, least, doubles, 8 * least, &work));
     TRY(pack(context, 4, (Index[]){m, n, least, doubles}, size));
     if (!vector_finite(m * n, a)) {
         return context_stop(context, NON_FINITE);
     }
-    double *work = NULL;
-    Integer *integer_work = NULL;
-    RESERVE(context, work, doubles);
-    RESERVE(context, integer_work, 8 * least);
     ((Gesdd)context->blas->dgesdd)("S", size, size + 1, a, size, values, u, size, vt, size + 2,
-                                   work, size + 3, integer_work, &info, 1);
-    memory_release(context, work);
-    memory_release(context, integer_work);
-    return conclude(context, info, least, values);
+                                   work, size + 3, (Integer *)(work + doubles), &info, 1);
+    return conclude(context, work, info, least, values);
 }

@@ -8,7 +8,7 @@
 /* A squared pivot below this share of its diagonal entry is rounding error. */
 static const double PIVOT_FLOOR = 1e-14;
 /* Below this size LAPACK gains less than it loses by waking its threads beside ours. */
-enum { LAPACK_SIZE = 256, POLL_SIZE = 64 };
+enum { LAPACK_SIZE = 256 };
 
 INLINE void forward(const Cholesky *factor, double *x) {
     for (Index i = 0; i < factor->size; i++) {
@@ -126,9 +126,7 @@ Code cholesky_factor(Context *context, Cholesky *factor, const double *matrix, I
     for (Index i = factor->size; i < size; i++) {
         vector_gather((Subspace){i + 1, which}, matrix + subspace_at(all, i) * stride, column);
         TRY(cholesky_append(context, factor, column));
-        if (i >= POLL_SIZE) {
-            TRY(context_poll(context));
-        }
+        TRY(context_poll(context));
     }
     memory_release(context, column);
     return OK;

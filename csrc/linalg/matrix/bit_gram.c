@@ -69,7 +69,7 @@ INLINE void set_row(IndexType width, const Matrix *a, Index row, const int32_t *
 }
 
 /* Row j of the upper triangle, four entries at a time. */
-INLINE void count_line(const Bits *b, Index j) {
+INLINE void count_row(const Bits *b, Index j) {
     const uint64_t *own = b->bits + (j + 1) * b->words;
     for (Index m = j; m < b->k; m += 4) {
         const uint64_t *others[4];
@@ -87,13 +87,13 @@ INLINE void count_line(const Bits *b, Index j) {
         }
     }
 }
-SIMD_VARIANTS(void, count_line, (const Bits *b, Index j), count_line(b, j));
+SIMD_VARIANTS(void, count_row, (const Bits *b, Index j), count_row(b, j));
 
 static void count_task(void *data, Index chunk, Index first, Index last) {
     (void)chunk;
     const Bits *b = data;
     for (Index j = first; j < last; j++) {
-        count_line_for[b->isa](b, j);
+        count_row_for[b->isa](b, j);
     }
 }
 
@@ -106,11 +106,7 @@ Code bit_gram(Context *context, const Matrix *a, Selection rows, const double *w
     TRY(lay_out(context, rows.count, weights, heaviest, next, &b));
     for (Index i = 0; i < rows.count; i++) {
         const Index place = next[level_of(weights[i], heaviest)]++;
-        if (a->index_type == INDICES_32) {
-            set_row(INDICES_32, a, selection_at(rows, i), position, place, &b);
-        } else {
-            set_row(INDICES_64, a, selection_at(rows, i), position, place, &b);
-        }
+        FOR_INDEX_TYPE(a, set_row, a, selection_at(rows, i), position, place, &b);
         if ((i + 1) % POLL_ROWS == 0) {
             TRY(context_poll(context));
         }

@@ -68,7 +68,7 @@ Code matrix_check_structure(Context *context, const Matrix *a) {
     return OK;
 }
 
-/* Indices may fall only where a new line begins. */
+/* Indices may fall only where a new major vector begins. */
 bool matrix_canonical(Isa isa, const Matrix *a) {
     if (!matrix_sparse(a)) {
         return true;
@@ -76,8 +76,8 @@ bool matrix_canonical(Isa isa, const Matrix *a) {
     const Index entries = matrix_entries(a);
     Index unexplained = falls_for[isa](a->index_type, a->indices, entries, 1);
     Index previous = 0;
-    for (Index line = 1; line < matrix_major_size(a); line++) {
-        const Index p = matrix_entries_before(a, line);
+    for (Index major = 1; major < matrix_major_size(a); major++) {
+        const Index p = matrix_entries_before(a, major);
         if (p > previous && p < entries) {
             unexplained -= index_at(a->indices, a->index_type, p) <=
                            index_at(a->indices, a->index_type, p - 1);
@@ -136,10 +136,10 @@ static double entry_at(const Matrix *a, Index row, Index column) {
     if (!matrix_sparse(a)) {
         return dense_at(a, a->value_type, row, column);
     }
-    const Index line = a->by_rows ? row : column;
+    const Index major = a->by_rows ? row : column;
     const Index wanted = a->by_rows ? column : row;
-    Index low = matrix_entries_before(a, line);
-    for (Index high = matrix_entries_before(a, line + 1); low < high;) {
+    Index low = matrix_entries_before(a, major);
+    for (Index high = matrix_entries_before(a, major + 1); low < high;) {
         const Index middle = low + (high - low) / 2;
         const Index found = index_at(a->indices, a->index_type, middle);
         if (found == wanted) {

@@ -16,7 +16,7 @@ Code matrix_column_squares(Context *context, const Matrix *a, const double *weig
  * It reads a few rows, drawn by `weights`. The matrix must be canonical. */
 void matrix_find_centres(const Matrix *a, const double *weights, double *out);
 
-/* Whether each line's indices strictly ascend, so that none is repeated. */
+/* Whether each major vector's indices strictly ascend, so that none is repeated. */
 bool matrix_canonical(Isa isa, const Matrix *a);
 
 /* Switches a sparse matrix to VALUES_UNIFORM if all its stored values are equal. */

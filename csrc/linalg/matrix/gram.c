@@ -41,10 +41,10 @@ INLINE void sparse_products(ValueType type, IndexType width, const SparseGram *g
         }
         for (Index s = 0; s < count; s++) {
             const double factor = g->weights[i] * (type == VALUES_UNIFORM ? 1.0 : values[s]);
-            double *line = gram + kept[s] * k;
+            double *gram_row = gram + kept[s] * k;
             sum[kept[s]] += factor;
             for (Index t = s; t < count; t++) {
-                line[kept[t]] += factor * (type == VALUES_UNIFORM ? 1.0 : values[t]);
+                gram_row[kept[t]] += factor * (type == VALUES_UNIFORM ? 1.0 : values[t]);
             }
         }
     }

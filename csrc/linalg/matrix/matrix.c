@@ -1,4 +1,4 @@
-/* The two kernels under every product with a Matrix, for dense and for sparse lines. */
+/* The two kernels under every product with a Matrix, dense or sparse. */
 #include "linalg/matrix/matrix.h"
 #include "linalg/vector.h"
 
@@ -7,10 +7,10 @@ INLINE double entry(const void *values, ValueType type, Power power, Index posit
     return power == SQUARES ? value * value : value;
 }
 
-/* What the centres of a dense matrix go with: its columns are either positions or lines. */
-typedef enum { UNCENTRED, BY_POSITION, BY_LINE } Centring;
+/* What the centres of a dense matrix go with: its columns are its minor or its major vectors. */
+typedef enum { UNCENTRED, BY_MINOR, BY_MAJOR } Centring;
 
-/* Four dense lines, which the kernels read side by side. */
+/* Four dense major vectors, which the kernels read side by side. */
 typedef struct {
     const void *values;
     const double *centres;
@@ -18,16 +18,16 @@ typedef struct {
     double centre[4];
 } Four;
 
-INLINE void take_line(Centring centring, const Matrix *a, Index line, Index l, Four *four) {
-    four->start[l] = line * a->stride;
-    four->centre[l] = centring == BY_LINE ? a->centres[line] : 0.0;
+INLINE void take_vector(Centring centring, const Matrix *a, Index major, Index l, Four *four) {
+    four->start[l] = major * a->stride;
+    four->centre[l] = centring == BY_MAJOR ? a->centres[major] : 0.0;
 }
 
 INLINE double dense_entry(ValueType type, Centring centring, Power power, const Four *four, Index l,
                           Index j) {
     double value = value_at(four->values, type, four->start[l] + j);
     if (centring != UNCENTRED) {
-        value -= centring == BY_LINE ? four->centre[l] : four->centres[j];
+        value -= centring == BY_MAJOR ? four->centre[l] : four->centres[j];
     }
     return power == SQUARES ? value * value : value;
 }
@@ -39,12 +39,12 @@ INLINE double common_factor(const Matrix *a, ValueType type, Power power) {
     return power == SQUARES ? a->uniform * a->uniform : a->uniform;
 }
 
-/* Where the t-th line to be read stands. A list is in the order that its maker wants. */
+/* Where the t-th major vector to be read stands. A list is in the order that its maker wants. */
 INLINE Index in_turn(Selection selection, Index t) {
     return selection.list ? t : stream_order(selection.count, t);
 }
 
-/* Four lines at a time share each load of x and hide the latency of the sums. */
+/* Four at a time share each load of x and hide the latency of the sums. */
 INLINE void dense_dot(ValueType type, Centring centring, Power power, const Matrix *a,
                       Selection selection, const double *x, double *out) {
     const Index length = matrix_minor_size(a);
@@ -52,7 +52,7 @@ INLINE void dense_dot(ValueType type, Centring centring, Power power, const Matr
     for (Index i = 0; i < selection.count; i += 4) {
         for (Index l = 0; l < 4; l++) {
             const Index place = in_turn(selection, index_min(i + l, selection.count - 1));
-            take_line(centring, a, selection_at(selection, place), l, &four);
+            take_vector(centring, a, selection_at(selection, place), l, &four);
         }
         double s0 = 0.0;
         double s1 = 0.0;
@@ -72,7 +72,7 @@ INLINE void dense_dot(ValueType type, Centring centring, Power power, const Matr
     }
 }
 
-/* Four lines at a time share each load and store of `out`. */
+/* Four at a time share each load and store of `out`. */
 INLINE void dense_add(ValueType type, Centring centring, Power power, const Matrix *a,
                       Selection selection, const double *factors, double *out) {
     const Index length = matrix_minor_size(a);
@@ -82,7 +82,7 @@ INLINE void dense_add(ValueType type, Centring centring, Power power, const Matr
         int found = 0;
         for (; found < 4 && i < selection.count; i++) {
             const Index place = in_turn(selection, i);
-            take_line(centring, a, selection_at(selection, place), found, &four);
+            take_vector(centring, a, selection_at(selection, place), found, &four);
             factor[found] = factors[place];
             found += factors[place] != 0.0;
         }
@@ -109,9 +109,9 @@ INLINE void sparse_dot(ValueType type, IndexType width, Power power, const Matri
     const void *indices = a->indices;
     const double factor = common_factor(a, type, power);
     for (Index i = 0; i < selection.count; i++) {
-        const Index line = selection_at(selection, i);
-        const Index end = index_at(a->starts, width, line + 1);
-        Index p = index_at(a->starts, width, line);
+        const Index major = selection_at(selection, i);
+        const Index end = index_at(a->starts, width, major + 1);
+        Index p = index_at(a->starts, width, major);
         double s0 = 0.0;
         double s1 = 0.0;
         for (; p + 4 <= end; p += 4) {
@@ -137,9 +137,9 @@ INLINE void sparse_add(ValueType type, IndexType width, Power power, const Matri
             continue;
         }
         const double factor = common * factors[i];
-        const Index line = selection_at(selection, i);
-        const Index end = index_at(a->starts, width, line + 1);
-        Index p = index_at(a->starts, width, line);
+        const Index major = selection_at(selection, i);
+        const Index end = index_at(a->starts, width, major + 1);
+        Index p = index_at(a->starts, width, major);
         for (; p + 4 <= end; p += 4) {
             for (Index q = 0; q < 4; q++) {
                 out[index_at(indices, width, p + q)] += factor * entry(values, type, power, p + q);
@@ -153,8 +153,8 @@ INLINE void sparse_add(ValueType type, IndexType width, Power power, const Matri
 
 #define FOR_CENTRING(a, kernel, type, ...)                                                         \
     (!(a)->centres  ? kernel(type, UNCENTRED, __VA_ARGS__)                                         \
-     : (a)->by_rows ? kernel(type, BY_POSITION, __VA_ARGS__)                                       \
-                    : kernel(type, BY_LINE, __VA_ARGS__))
+     : (a)->by_rows ? kernel(type, BY_MINOR, __VA_ARGS__)                                          \
+                    : kernel(type, BY_MAJOR, __VA_ARGS__))
 #define FOR_DENSE_TYPES(a, kernel, ...)                                                            \
     ((a)->value_type == VALUES_DOUBLE ? FOR_CENTRING(a, kernel, VALUES_DOUBLE, __VA_ARGS__)        \
                                       : FOR_CENTRING(a, kernel, VALUES_FLOAT, __VA_ARGS__))

@@ -1,5 +1,5 @@
 /* A borrowed, read-only matrix: dense or sparse, by rows or by columns, in either precision and
- * index width. A "line" is a row or a column, whichever is stored contiguously.
+ * index width. Its major vectors are its rows or its columns, whichever are stored contiguously.
  *
  * The entries of a dense matrix with `centres` are its values less their column's centre. Kernels
  * subtract as they load, so that a column far from zero cancels in no sum. */
@@ -23,14 +23,14 @@ typedef struct {
     IndexType index_type;
     const void *values;
     double uniform;
-    Index stride;                 /* dense: values from one line to the next */
+    Index stride;                 /* dense: values from one major vector to the next */
     const double *centres;        /* dense: one for each column, or NULL */
     const void *starts, *indices; /* sparse: as SciPy's indptr and indices */
     Index stored;                 /* sparse: the length of `indices` and `values` */
     const int64_t *tiles;         /* the same entries again, or NULL: see tiles.h */
 } Matrix;
 
-/* `count` lines: those in `list`, or with no list those from `first` on. */
+/* `count` major vectors: those in `list`, or with no list those from `first` on. */
 typedef struct {
     Index first, count;
     const Index *list;
@@ -40,14 +40,14 @@ INLINE Index selection_at(Selection selection, Index i) {
     return selection.list ? selection.list[i] : selection.first + i;
 }
 
-/* At most `count` of the lines, from position `first` on. */
+/* At most `count` of the major vectors, from position `first` on. */
 INLINE Selection selection_part(Selection selection, Index first, Index count) {
     return (Selection){selection.first + first, index_min(count, selection.count - first),
                        selection.list ? selection.list + first : NULL};
 }
 
-/* An order for `count` dense lines that takes one from each quarter in turn. The processor fetches
- * ahead of four long streams about twice as well as of four short lines side by side. */
+/* An order for `count` dense major vectors that takes one from each quarter in turn. The processor
+ * fetches ahead of four long streams about twice as well as of four short ones side by side. */
 INLINE Index stream_order(Index count, Index t) {
     const Index quarter = count / 4;
     return t < 4 * quarter ? (Index)((uint64_t)t % 4) * quarter + (Index)((uint64_t)t / 4) : t;
@@ -62,7 +62,7 @@ INLINE Index index_at(const void *indices, IndexType type, Index position) {
                               : ((const int64_t *)indices)[position];
 }
 
-/* Uniform values read as 1: kernels apply `uniform` once per line. */
+/* Uniform values read as 1: kernels apply `uniform` once per major vector. */
 INLINE double value_at(const void *values, ValueType type, Index position) {
     if (type == VALUES_UNIFORM) {
         return 1.0;
@@ -78,10 +78,10 @@ INLINE double dense_at(const Matrix *a, ValueType type, Index row, Index column)
     return a->centres ? value - a->centres[column] : value;
 }
 
-/* The number of entries stored in the lines before `line`. */
-INLINE Index matrix_entries_before(const Matrix *a, Index line) {
-    return matrix_sparse(a) ? index_at(a->starts, a->index_type, line)
-                            : line * matrix_minor_size(a);
+/* The number of entries stored in the major vectors before `major`. */
+INLINE Index matrix_entries_before(const Matrix *a, Index major) {
+    return matrix_sparse(a) ? index_at(a->starts, a->index_type, major)
+                            : major * matrix_minor_size(a);
 }
 
 INLINE Index matrix_entries(const Matrix *a) {
@@ -100,6 +100,9 @@ INLINE Matrix matrix_dense(Index rows, Index columns, const double *values, Inde
     ((a)->value_type == VALUES_DOUBLE  ? kernel(VALUES_DOUBLE, index_type, __VA_ARGS__)            \
      : (a)->value_type == VALUES_FLOAT ? kernel(VALUES_FLOAT, index_type, __VA_ARGS__)             \
                                        : kernel(VALUES_UNIFORM, index_type, __VA_ARGS__))
+#define FOR_INDEX_TYPE(a, kernel, ...)                                                             \
+    ((a)->index_type == INDICES_32 ? kernel(INDICES_32, __VA_ARGS__)                               \
+                                   : kernel(INDICES_64, __VA_ARGS__))
 #define FOR_SPARSE_TYPES(a, kernel, ...)                                                           \
     ((a)->index_type == INDICES_32 ? FOR_VALUE_TYPE(a, kernel, INDICES_32, __VA_ARGS__)            \
                                    : FOR_VALUE_TYPE(a, kernel, INDICES_64, __VA_ARGS__))
@@ -107,11 +110,11 @@ INLINE Matrix matrix_dense(Index rows, Index columns, const double *values, Inde
 /* Whether a product uses the entries or their squares. */
 typedef enum { ENTRIES, SQUARES } Power;
 
-/* out[i] = <line i, x>. On one thread; safe inside a task. */
+/* out[i] = <major vector i, x>. On one thread; safe inside a task. */
 void major_dot(Isa isa, const Matrix *a, Power power, Selection selection, const double *x,
                double *out);
 
-/* out += the sum of factors[i] times line i. Selection whose factor is zero may be skipped. */
+/* out += the sum of factors[i] times major vector i. Those whose factor is zero may be skipped. */
 void major_axpy(Isa isa, const Matrix *a, Power power, Selection selection, const double *factors,
                 double *out);
 

@@ -20,10 +20,10 @@ double multivector_cost(const Matrix *a, Index vectors) {
 INLINE void copy_tile(ValueType type, const Matrix *a, Selection selection, Index from,
                       Index length, double *tile) {
     for (Index i = 0; i < selection.count; i++) {
-        const Index line = selection_at(selection, i);
+        const Index major = selection_at(selection, i);
         for (Index j = 0; j < length; j++) {
-            tile[i * length + j] =
-                a->by_rows ? dense_at(a, type, line, from + j) : dense_at(a, type, from + j, line);
+            tile[i * length + j] = a->by_rows ? dense_at(a, type, major, from + j)
+                                              : dense_at(a, type, from + j, major);
         }
     }
 }

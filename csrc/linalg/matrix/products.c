@@ -22,7 +22,8 @@ typedef struct {
     double *out, *scratch;
 } Product;
 
-/* The entries in the lines, counting only those with a nonzero factor if factors are given. */
+/* The entries in the major vectors, counting only those with a nonzero factor if factors are given.
+ */
 static double work_of(const Matrix *a, Selection selection, const double *factors) {
     if (!selection.list && !factors) {
         return (double)(matrix_entries_before(a, selection.first + selection.count) -
@@ -31,8 +32,8 @@ static double work_of(const Matrix *a, Selection selection, const double *factor
     Index entries = 0;
     for (Index i = 0; i < selection.count; i++) {
         if (!factors || factors[i] != 0.0) {
-            const Index line = selection_at(selection, i);
-            entries += matrix_entries_before(a, line + 1) - matrix_entries_before(a, line);
+            const Index major = selection_at(selection, i);
+            entries += matrix_entries_before(a, major + 1) - matrix_entries_before(a, major);
         }
     }
     return (double)entries;
@@ -91,7 +92,7 @@ Code matrix_combine(Context *context, const Matrix *a, Power power, Selection se
 Code matrix_multiply(Context *context, const Matrix *a, Power power, Index vectors, const double *x,
                      double *out) {
     if (a->tiles && vectors == 1) {
-        return tiles_multiply(context, a, power, x, out);
+        return tiles_multiply(context, a, power, false, x, out);
     }
     const Selection all = {.count = matrix_major_size(a)};
     return product(context, a, power, all, vectors, a->by_rows, x, out);
@@ -100,7 +101,7 @@ Code matrix_multiply(Context *context, const Matrix *a, Power power, Index vecto
 Code matrix_multiply_transposed(Context *context, const Matrix *a, Power power, Index vectors,
                                 const double *x, double *out) {
     if (a->tiles && vectors == 1) {
-        return tiles_multiply_transposed(context, a, power, x, out);
+        return tiles_multiply(context, a, power, true, x, out);
     }
     const Selection all = {.count = matrix_major_size(a)};
     return product(context, a, power, all, vectors, !a->by_rows, x, out);

@@ -41,8 +41,8 @@ bool submatrix_possible(const Matrix *a) {
     return !matrix_sparse(a) || index_max(matrix_entries(a), matrix_minor_size(a)) <= INT32_MAX;
 }
 
-INLINE void copy_lines(ValueType type, IndexType width, const Matrix *a, Selection selection,
-                       const double *scales, Submatrix *out) {
+INLINE void copy_entries(ValueType type, IndexType width, const Matrix *a, Selection selection,
+                         const double *scales, Submatrix *out) {
     const double unit = type == VALUES_UNIFORM ? a->uniform : 1.0;
     for (Index i = 0; i < selection.count; i++) {
         const Index from = index_at(a->starts, width, selection_at(selection, i));
@@ -62,15 +62,15 @@ static Code copy_sparse(Context *context, const Matrix *a, Selection selection,
                         const double *scales, Submatrix *out) {
     RESERVE(context, out->starts, selection.count + 1);
     for (Index i = 0; i < selection.count; i++) {
-        const Index line = selection_at(selection, i);
-        const Index length = matrix_entries_before(a, line + 1) - matrix_entries_before(a, line);
+        const Index major = selection_at(selection, i);
+        const Index length = matrix_entries_before(a, major + 1) - matrix_entries_before(a, major);
         out->starts[i + 1] = out->starts[i] + (int32_t)length;
     }
     const Index entries = out->starts[selection.count];
     const bool uniform = a->value_type == VALUES_UNIFORM && !scales;
     RESERVE_FRESH(context, out->indices, entries);
     RESERVE_FRESH(context, out->values, uniform ? 0 : entries);
-    FOR_SPARSE_TYPES(a, copy_lines, a, selection, scales, out);
+    FOR_SPARSE_TYPES(a, copy_entries, a, selection, scales, out);
     out->matrix = (Matrix){.rows = a->by_rows ? selection.count : a->rows,
                            .columns = a->by_rows ? a->columns : selection.count,
                            .by_rows = a->by_rows,

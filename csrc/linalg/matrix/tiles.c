@@ -23,12 +23,8 @@ typedef struct {
 static Index tile_count(const Matrix *a) { return (a->rows + TILE_ROWS - 1) / TILE_ROWS; }
 static Index run_count(const Matrix *a) { return tile_count(a) * a->columns; }
 
-static Tiles open_tiles(const Matrix *a, const int64_t *words, Power power) {
-    int64_t *starts = (int64_t *)words;
-    return (Tiles){.a = a,
-                   .starts = starts,
-                   .rows = (uint16_t *)(starts + run_count(a) + 1),
-                   .unit = power == SQUARES ? a->uniform * a->uniform : a->uniform};
+static Tiles open_tiles(const Matrix *a, const int64_t *words) {
+    return (Tiles){a, (int64_t *)words, .rows = (uint16_t *)(words + run_count(a) + 1)};
 }
 
 bool tiles_suit(const Matrix *a) {
@@ -59,7 +55,7 @@ INLINE void fill_tile(IndexType width, const Tiles *t, Index tile) {
         next[j] = start;
         start += length;
     }
-    /* One stream brings the lines into cache much faster than the scattered writes would. */
+    /* One stream brings the rows into cache much faster than the scattered writes would. */
     memset(t->rows + p, 0, (size_t)(end - p) * sizeof *t->rows);
     for (Index i = first; i < last; i++) {
         for (const Index stop = index_at(a->starts, width, i + 1); p < stop; p++) {
@@ -72,11 +68,7 @@ static void fill_task(void *data, Index chunk, Index first, Index last) {
     (void)chunk;
     const Tiles *t = data;
     for (Index tile = first; tile < last; tile++) {
-        if (t->a->index_type == INDICES_32) {
-            fill_tile(INDICES_32, t, tile);
-        } else {
-            fill_tile(INDICES_64, t, tile);
-        }
+        FOR_INDEX_TYPE(t->a, fill_tile, t, tile);
     }
 }
 
@@ -85,12 +77,12 @@ static Index tile_chunks(const Matrix *a, Index scratch) {
 }
 
 Code tiles_fill(Context *context, const Matrix *a, int64_t *words) {
-    Tiles t = open_tiles(a, words, ENTRIES);
+    Tiles t = open_tiles(a, words);
     memset(words, 0, (size_t)(run_count(a) + 1) * sizeof *words);
     return parallel_for(context, tile_count(a), tile_chunks(a, 0), fill_task, &t);
 }
 
-static void spread_task(void *data, Index chunk, Index first, Index last) {
+static void scatter_task(void *data, Index chunk, Index first, Index last) {
     (void)chunk;
     const Tiles *t = data;
     for (Index tile = first; tile < last; tile++) {
@@ -123,7 +115,7 @@ INLINE double sum_at(Index count, const uint16_t *places, const double *rows) {
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-static void collect_task(void *data, Index chunk, Index first, Index last) {
+static void gather_task(void *data, Index chunk, Index first, Index last) {
     const Tiles *t = data;
     double *out = t->out + chunk * t->a->columns;
     for (Index tile = first; tile < last; tile++) {
@@ -135,20 +127,18 @@ static void collect_task(void *data, Index chunk, Index first, Index last) {
     }
 }
 
-Code tiles_multiply(Context *context, const Matrix *a, Power power, const double *x, double *out) {
-    Tiles t = open_tiles(a, a->tiles, power);
+Code tiles_multiply(Context *context, const Matrix *a, Power power, bool transposed,
+                    const double *x, double *out) {
+    Tiles t = open_tiles(a, a->tiles);
+    t.unit = power == SQUARES ? a->uniform * a->uniform : a->uniform;
     t.in = x;
-    t.out = out;
-    return parallel_for(context, tile_count(a), tile_chunks(a, 0), spread_task, &t);
-}
-
-Code tiles_multiply_transposed(Context *context, const Matrix *a, Power power, const double *v,
-                               double *out) {
+    if (!transposed) {
+        t.out = out;
+        return parallel_for(context, tile_count(a), tile_chunks(a, 0), scatter_task, &t);
+    }
     const Index chunks = tile_chunks(a, a->columns);
-    Tiles t = open_tiles(a, a->tiles, power);
-    t.in = v;
     RESERVE(context, t.out, chunks * a->columns);
-    TRY(parallel_for(context, tile_count(a), chunks, collect_task, &t));
+    TRY(parallel_for(context, tile_count(a), chunks, gather_task, &t));
     vector_fill(a->columns, 0.0, out);
     for (Index chunk = 0; chunk < chunks; chunk++) {
         vector_add(a->columns, 1.0, t.out + chunk * a->columns, out);

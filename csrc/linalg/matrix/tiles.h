@@ -17,9 +17,8 @@ Code tiles_fill(Context *context, const Matrix *a, int64_t *words);
 /* Whether words that were filled earlier still have the size of this matrix. */
 bool tiles_match(const Matrix *a, const int64_t *words, Index count);
 
-/* Threaded products of a matrix that has tiles: out = A x and out = A'v. */
-Code tiles_multiply(Context *context, const Matrix *a, Power power, const double *x, double *out);
-Code tiles_multiply_transposed(Context *context, const Matrix *a, Power power, const double *v,
-                               double *out);
+/* The threaded product of a matrix that has tiles: out = A x or A'x. */
+Code tiles_multiply(Context *context, const Matrix *a, Power power, bool transposed,
+                    const double *x, double *out);
 
 #endif
