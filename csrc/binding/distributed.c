@@ -149,7 +149,7 @@ PyObject *entry_answer_block(PyObject *module, PyObject *args) {
     }
     Host host;
     PyObject *sums = NULL;
-    Code code = host_open(&host, settings);
+    Code code = spec_open_host(&host, settings);
     code = code == OK ? answer_block(&host, spec, settings, &sums) : code;
     return host_close(&host, code, sums);
 }

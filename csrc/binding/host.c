@@ -5,7 +5,6 @@
 
 #include "base/memory.h"
 #include "base/threads.h"
-#include "binding/spec.h"
 
 static Blas blas; /* written once, on import */
 
@@ -32,42 +31,13 @@ static Code check_signals(void *host) {
     return failed ? ERROR_HOST : OK;
 }
 
-/* Those asked for. Otherwise OpenMP's default, within the processors that there are. */
-static Code choose_threads(PyObject *settings, int *chosen) {
-    Index threads = threads_default();
-    Index processors = threads;
-    bool fit = false;
-    TRY(spec_flag(settings, "fit_threads", &fit));
-    TRY(spec_index(settings, "processors", &processors));
-    if (fit && threads > 1) {
-        threads = index_min(threads, index_min(processors, threads_processors()));
-    }
-    TRY(spec_index(settings, "threads", &threads));
-    *chosen = stranded ? 1 : (int)index_min(index_max(threads, 1), MAX_CHUNKS);
-    return OK;
-}
-
-Code host_open(Host *host, PyObject *settings) {
+Code host_open(Host *host) {
     *host = (Host){.context = context_new(), .kept = PyList_New(0)};
-    if (!host->kept) {
-        return ERROR_HOST;
-    }
-    Context *context = &host->context;
-    Index isa = ISA_COUNT;
-    Index seed = 0;
-    Index byte_limit = (Index)context->byte_limit;
-    TRY(spec_index(settings, "isa", &isa));
-    TRY(choose_threads(settings, &context->threads));
-    TRY(spec_index(settings, "seed", &seed));
-    TRY(spec_index(settings, "byte_limit", &byte_limit));
-    TRY(spec_index(settings, "allocations", &context->allocations_left));
-    context->isa = (Isa)index_min(index_max(isa, 0), isa_detect());
-    context->random.state = (uint64_t)seed;
-    context->byte_limit = (size_t)byte_limit;
-    context->blas = &blas;
-    context->host = host;
-    context->poll_host = check_signals;
-    return OK;
+    host->most_threads = stranded ? 1 : MAX_CHUNKS;
+    host->context.blas = &blas;
+    host->context.host = host;
+    host->context.poll_host = check_signals;
+    return host->kept ? OK : ERROR_HOST;
 }
 
 PyObject *host_close(Host *host, Code code, PyObject *result) {

@@ -20,8 +20,8 @@ typedef struct Host {
     Context context;
     PyThreadState *released; /* NULL while this thread holds the GIL */
     PyObject *kept;          /* a list of what the core borrows */
-    /* Checks borrowed data again after a user's callback, which may have changed it. May be NULL.
-     */
+    int most_threads;
+    /* Checks borrowed data again after a user's callback, which may change it. May be NULL. */
     Code (*recheck)(struct Host *host, const void *data);
     const void *recheck_data;
 } Host;
@@ -30,9 +30,8 @@ typedef struct Host {
 Code host_initialise(void);
 Code blas_table_fill(Blas *table);
 
-/* Starts a call, with the "isa", "threads", "seed", "byte_limit" and "allocations" of the dict
- * `settings`. Whatever it returns, host_close must follow. */
-Code host_open(Host *host, PyObject *settings);
+/* Starts a call. Whatever it returns, host_close must follow. */
+Code host_open(Host *host);
 
 /* Frees everything. Returns `result` if the code is OK or STOPPED; otherwise drops it, raises and
  * returns NULL. */

@@ -3,6 +3,7 @@
 #include "binding/entries.h"
 
 #include "base/threads.h"
+#include "binding/spec.h"
 
 #ifdef ARCS_SYSTEM_BLAS
 static const char BLAS_SOURCE[] = "system OpenBLAS";
@@ -12,7 +13,7 @@ static const char BLAS_SOURCE[] = "SciPy";
 
 static PyObject *entry_configuration(PyObject *Py_UNUSED(module), PyObject *settings) {
     Host host;
-    const Code code = host_open(&host, settings);
+    const Code code = spec_open_host(&host, settings);
     const Context *context = &host.context;
     PyObject *answer =
         code == OK

@@ -15,7 +15,7 @@ static PyObject *ask(Query query, PyObject *args) {
         return NULL;
     }
     Host host;
-    Code code = host_open(&host, settings);
+    Code code = spec_open_host(&host, settings);
     PyObject *answer = code == OK ? PyDict_New() : NULL;
     code = answer ? query(&host, spec, settings, answer) : ERROR_HOST;
     if (code == STOPPED) {

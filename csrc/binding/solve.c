@@ -181,7 +181,7 @@ PyObject *entry_solve(PyObject *module, PyObject *args) {
         return NULL;
     }
     Host host;
-    Code code = host_open(&host, settings);
+    Code code = spec_open_host(&host, settings);
     if (code == OK) {
         code = solve(&host, objective, set, settings, receive);
     }

@@ -6,6 +6,9 @@
 
 #include "binding/host.h"
 
+/* host_open, with the "isa", "threads", "seed", "byte_limit" and "allocations" of `settings`. */
+Code spec_open_host(Host *host, PyObject *settings);
+
 /* A borrowed reference, or NULL with no exception. */
 PyObject *spec_get(PyObject *spec, const char *key);
 
