@@ -4,8 +4,9 @@
 #include "base/memory.h"
 #include "gradients/second_differences.h"
 
-/* Forward differences are accurate enough while the gap is this many times their error. */
+/* A gradient is accurate enough while the gap is this many times its error. */
 static const double FORWARD_MARGIN = 20.0;
+static const double CENTRAL_MARGIN = 2.0;
 /* A coordinate at rest needs no better gradient if one wrong by this many errors leaves it there.
  */
 static const double RESTING_MARGIN = 100.0;
@@ -252,7 +253,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
         TRY(escalate(d, snapshot, CENTRAL));
         TRY(weigh_errors(d, snapshot, &gap));
     }
-    if (gap <= larger(threshold, d->gap_error)) {
+    if (gap <= larger(threshold, CENTRAL_MARGIN * d->gap_error)) {
         TRY(check_errors(d, snapshot, measure && d->snapshots > 1));
         TRY(weigh_errors(d, snapshot, &gap));
     }
