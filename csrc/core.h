@@ -22,7 +22,7 @@
 #include "linalg/blas.h"
 #include "linalg/matrix/column_statistics.h"
 #include "objectives/completion/completion.h"
-#include "objectives/glm/linear.h"
+#include "objectives/glm/local/local.h"
 #include "sets/birkhoff.h"
 #include "sets/convex_hull.h"
 #include "sets/group_ball.h"

@@ -3,8 +3,7 @@
 #define ARCS_BINDING_BIND_H
 
 #include "binding/host.h"
-#include "linalg/matrix/matrix.h"
-#include "objectives/objective.h"
+#include "objectives/glm/backend.h"
 #include "sets/set.h"
 
 /* These choose by spec["kind"]. A set's spec also holds the "shape" of its points. */
@@ -16,6 +15,9 @@ Code bind_distributed_model(Host *host, PyObject *spec, Objective **out);
 Code bind_callables(Host *host, PyObject *spec, Objective **out);
 Code bind_oracle_set(Host *host, PyObject *spec, Set **out);
 Code bind_polytope(Host *host, PyObject *spec, Set **out);
+
+/* All that a linear model has but for its rows. The matrix has its shape already. */
+Code bind_loss(Host *host, PyObject *spec, LinearData *data);
 
 /* From "values", and for a sparse matrix also "starts", "indices", "rows", "columns" and
  * "by_rows", and perhaps the "uniform" and "tiles" of the column statistics. The structure is

@@ -1,22 +1,31 @@
-/* Exact minimisation over the intercept, from stored margins. The gradient in x at that intercept
- * is the gradient of the minimised function, so the gap stays a true bound. */
-#include "base/memory.h"
-#include "linalg/blas.h"
-#include "objectives/glm/linear.h"
-#include "linalg/matrix/products.h"
+#include "objectives/glm/intercept.h"
 
-enum { MAX_STEPS = 200, MAX_NEWTON_STEPS = 60, MAX_MATCHING_STEPS = 8 };
+enum { MAX_STEPS = 200 };
 /* Enough to open and close a bracket across the range of doubles. */
 enum { MAX_BISECTIONS = 2500 };
-/* Newton's method is slow while some class's predicted share is off by more than this logarithm. */
-static const double FAR_SHARES = 0.4;
-/* With several outputs, a line search may stop when the slope has fallen to this share. */
-static const double LOOSE_SEARCH = 0.5;
 
-typedef struct InterceptSolver {
-    Cholesky factor;
-    double *direction, *start, *gradient;
-} InterceptSolver;
+Code intercepts_factor(const LinearModel *model, double *hessian, Cholesky *factor) {
+    const Index m = model->data.outputs;
+    double trace = 1e-200;
+    double *largest = hessian;
+    for (Index c = 0; c < m; c++) {
+        trace += hessian[c * (m + 1)];
+        largest = hessian[c * (m + 1)] > *largest ? hessian + c * (m + 1) : largest;
+    }
+    /* Shifting several intercepts alike changes nothing, and their slopes sum to zero. So more
+     * curvature for one of them just holds that one fixed. */
+    *largest += m > 1 ? trace : DBL_MIN;
+    for (Index c = 0; m > 1 && c < m; c++) {
+        hessian[c * (m + 1)] += 1e-13 * trace;
+    }
+    return cholesky_factor(model->objective.context, factor, hessian, m, NULL, m);
+}
+
+void intercepts_respond(const LinearModel *model, const Cholesky *factor, double *slopes) {
+    vector_scale(model->data.outputs, -1.0, slopes);
+    cholesky_forward(model->objective.context, factor, slopes);
+    cholesky_backward(model->objective.context, factor, slopes);
+}
 
 /* The rounding error of the derivative in the intercept. The curvature does not hold over the last
  * place of a huge intercept, so what it adds is capped where a bracket can end the search. */
@@ -28,194 +37,127 @@ static double slope_error(const LinearModel *model) {
     return 2.0 * DBL_EPSILON * terms + (bracketed ? smaller(moved, 1e-6 * terms) : moved);
 }
 
+static bool extrapolates(LinearModel *model, const double *step) {
+    return model->backend->extrapolate && model->backend->extrapolate(model, step);
+}
+
+typedef struct {
+    double ends[2], slopes[2]; /* below and above the minimum */
+    int last_end;
+} Bracket;
+
+static bool is_inside(const Bracket *b, double point) {
+    return point > b->ends[0] && point < b->ends[1];
+}
+
+/* Moves an end to `point`. Returns `next` if that is inside, or else follows the Illinois rule. */
+static double narrow(Bracket *b, double point, double slope, double next) {
+    const int end = slope > 0.0;
+    b->ends[end] = point;
+    b->slopes[end] = slope;
+    b->slopes[1 - end] *= end == b->last_end ? 0.5 : 1.0;
+    b->last_end = end;
+    const double width = b->ends[1] - b->ends[0];
+    if (is_inside(b, next) || !isfinite(width)) {
+        return next;
+    }
+    next = b->ends[0] + clamp(b->slopes[0] / (b->slopes[0] - b->slopes[1]), 0.05, 0.95) * width;
+    return is_inside(b, next) ? next : b->ends[0] + 0.5 * width;
+}
+
 /* Newton's method inside a bracket, which grows geometrically until it closes. */
 static Code fit_one(LinearModel *model) {
+    const Loss *loss = model->data.loss;
+    const LossSums *sums = &model->sums;
     double *intercept = model->objective.intercept;
-    double low = -INFINITY;
-    double high = INFINITY;
-    double reach = model->data.loss->quadratic ? INFINITY : larger(4.0, 1e-3 * fabs(*intercept));
+    Bracket bracket = {{-INFINITY, INFINITY}, .last_end = -1};
+    /* A loss with corners has no scale of its own. This is twice a typical residual, or more. */
+    double reach = loss->has_corners ? 4.0 * sums->value / sums->slope_size : 4.0;
+    reach = loss->quadratic ? INFINITY : larger(reach, 1e-3 * fabs(*intercept));
     for (int step = 0; step < MAX_BISECTIONS; step++) {
-        const double slope = model->sums.slope;
-        if (!(fabs(slope) > slope_error(model))) {
-            break;
+        const double slope = sums->slope;
+        const double newton = -slope / sums->curvature;
+        if (!(fabs(slope) > slope_error(model)) || extrapolates(model, &newton)) {
+            return OK;
         }
-        *(slope > 0.0 ? &high : &low) = *intercept;
-        const double newton = -slope / model->sums.curvature;
         double next = *intercept + clamp(newton, -reach, reach);
-        if (next == *intercept && isfinite(reach) && fabs(slope) > 1e-3 * model->sums.slope_size) {
+        if (next == *intercept && isfinite(reach) && fabs(slope) > 1e-3 * sums->slope_size) {
             next -= copysign(reach, slope); /* one row at its corner has all the curvature */
         }
         reach *= 8.0;
-        if (!(next > low && next < high) && isfinite(high - low)) {
-            next = 0.5 * (low + high);
-        }
-        if (next == low || next == high) {
-            break;
+        next = narrow(&bracket, *intercept, slope, next);
+        if (!is_inside(&bracket, next)) {
+            return OK;
         }
         *intercept = next;
-        TRY(linear_apply_loss(model));
-        /* What is left of the slope is rounding in the margins if Newton's step cannot shrink it.
-         */
-        if (model->data.loss->quadratic && fabs(model->sums.slope) > 0.5 * fabs(slope)) {
-            break;
+        TRY(model->backend->measure(model));
+        /* A slope that Newton's step cannot shrink is rounding in the margins. */
+        if (loss->quadratic && fabs(sums->slope) > 0.5 * fabs(slope)) {
+            return OK;
         }
     }
-    return OK;
+    return context_stop(model->objective.context, STALLED); /* no gap would be a bound here */
 }
 
-Code linear_factor_intercepts(LinearModel *model, Cholesky *factor) {
-    Context *context = model->objective.context;
-    const Index n = model->objective.n;
-    const Index k = model->data.outputs;
-    double *hessian = NULL;
-    RESERVE(context, hessian, k * k + (k + 1) * LINEAR_BLOCK);
-    double *scales = hessian + k * k;
-    double *block = scales + LINEAR_BLOCK;
-    for (Index first = 0; first < n; first += LINEAR_BLOCK) {
-        const Index count = index_min(LINEAR_BLOCK, n - first);
-        for (Index i = 0; i < count; i++) {
-            const double weight = linear_weight(model, first + i);
-            scales[i] = weight > 0.0 ? 1.0 / sqrt(weight) : 0.0;
-        }
-        for (Index c = 0; c < k; c++) {
-            for (Index i = 0; i < count; i++) {
-                block[c * count + i] = scales[i] * model->curvatures[c * n + first + i];
-            }
-        }
-        TRY(blas_syrk(context, 'T', k, count, -1.0, block, count, 1.0, hessian, k));
-    }
-    /* Rows of the Hessian sum to zero, which gives its diagonal without cancellation. */
-    double trace = 0.0;
-    for (Index c = 0; c < k; c++) {
-        hessian[c * k + c] = 0.0;
-        for (Index other = 0; other < c; other++) {
-            hessian[c * k + other] = hessian[other * k + c];
-        }
-        hessian[c * k + c] = -vector_sum(k, hessian + c * k);
-        trace += hessian[c * k + c];
-    }
-    /* Shifting all intercepts alike changes nothing; give that direction curvature too. */
-    for (Index entry = 0; entry < k * k; entry++) {
-        hessian[entry] +=
-            larger(trace, 1e-200) * (1.0 / (double)(k * k) + 1e-13 * (entry % (k + 1) == 0));
-    }
-    TRY(cholesky_factor(context, factor, hessian, k, NULL, k));
-    memory_release(context, hessian);
-    return OK;
-}
-
-static void sum_slopes(const LinearModel *model, double *gradient) {
-    for (Index c = 0; c < model->data.outputs; c++) {
-        gradient[c] = vector_sum(model->objective.n, model->slopes + c * model->objective.n);
-    }
-}
-
-/* Bisects on the slope along the solver's direction, starting from the full step. */
-static Code search(LinearModel *model, InterceptSolver *solver, double reach) {
-    const Index k = model->data.outputs;
+/* Goes along the model's step, by at most 8 at first, until the slope has fallen by half. */
+static Code search(LinearModel *model) {
+    const Index m = model->data.outputs;
     double *intercept = model->objective.intercept;
-    const double first_slope = vector_dot(k, solver->gradient, solver->direction);
-    const double size = vector_largest(k, solver->direction);
-    double low = 0.0;
-    double high = INFINITY;
-    double step = smaller(1.0, reach / size);
-    vector_copy(k, intercept, solver->start);
+    const double first_slope = vector_dot(m, model->output_slopes, model->step);
+    const double size = vector_largest(m, model->step);
+    Bracket bracket = {{0.0, INFINITY}, {first_slope, 0.0}, -1};
+    double length = smaller(1.0, 8.0 / size);
+    vector_copy(m, intercept, model->start);
     for (int trial = 0; trial < MAX_STEPS; trial++) {
-        vector_copy(k, solver->start, intercept);
-        vector_add(k, step, solver->direction, intercept);
-        TRY(linear_apply_loss(model));
-        sum_slopes(model, solver->gradient);
-        const double slope = vector_dot(k, solver->gradient, solver->direction);
-        if (!(fabs(slope) > -LOOSE_SEARCH * first_slope + size * slope_error(model))) {
+        vector_copy(m, model->start, intercept);
+        vector_add(m, length, model->step, intercept);
+        TRY(model->backend->measure(model));
+        const double slope = vector_dot(m, model->output_slopes, model->step);
+        if (!(fabs(slope) > -0.5 * first_slope + size * slope_error(model))) {
             break;
         }
-        *(slope > 0.0 ? &high : &low) = step;
-        step = isinf(high) ? 4.0 * step : 0.5 * (low + high);
+        length = narrow(&bracket, length, slope, 4.0 * length);
     }
     return OK;
 }
 
-/* Moves each intercept by the log of its class's true share over its predicted share, which never
- * raises the loss and is exact if all rows agree. Does nothing if every share is already close. */
-static Code match_shares(LinearModel *model, InterceptSolver *solver, bool *moved) {
-    const Index n = model->objective.n;
-    const Index k = model->data.outputs;
-    for (Index c = 0; c < k; c++) {
-        const double predicted = vector_sum(n, model->curvatures + c * n);
-        const double actual = predicted - solver->gradient[c];
-        solver->direction[c] = actual > 0.0 ? clamp(log(actual / predicted), -200.0, 200.0) : 0.0;
+static void subtract_mean(Index m, double *values) {
+    const double mean = vector_sum(m, values) / (double)m;
+    for (Index c = 0; c < m; c++) {
+        values[c] -= mean;
     }
-    *moved = vector_largest(k, solver->direction) > FAR_SHARES;
-    if (*moved) {
-        vector_add(k, 1.0, solver->direction, model->objective.intercept);
-        TRY(linear_apply_loss(model));
-        sum_slopes(model, solver->gradient);
-    }
-    return OK;
 }
 
+/* Newton's method with a line search. */
 static Code fit_many(LinearModel *model) {
-    Context *context = model->objective.context;
-    const Index k = model->data.outputs;
-    RESERVE(context, model->intercept_solver, 1);
-    InterceptSolver *solver = model->intercept_solver;
-    RESERVE(context, solver->direction, 3 * k);
-    solver->start = solver->direction + k;
-    solver->gradient = solver->start + k;
-    sum_slopes(model, solver->gradient);
-    bool far = true;
-    for (int step = 0; far && step < MAX_MATCHING_STEPS; step++) {
-        TRY(match_shares(model, solver, &far));
-    }
+    const Index m = model->data.outputs;
     double previous = INFINITY;
-    for (int step = 0; step < MAX_NEWTON_STEPS; step++) {
-        const double size = vector_largest(k, solver->gradient);
+    for (int step = 0; step < MAX_STEPS; step++) {
+        const double size = vector_largest(m, model->output_slopes);
         const double error = slope_error(model);
+        /* A slope near its rounding error that no longer shrinks is rounding error too. */
         if (!(size > error) || (size > 0.5 * previous && size < 1e4 * error)) {
-            break;
+            return OK;
         }
-        /* Once Newton's method is converging fast, its Hessian hardly changes. */
-        if (step == 0 || size > 0.01 * previous) {
-            TRY(linear_factor_intercepts(model, &solver->factor));
-        }
+        TRY(model->backend->intercept_hessian(model, model->hessian));
+        TRY(intercepts_factor(model, model->hessian, &model->factor));
         previous = size;
-        for (Index c = 0; c < k; c++) {
-            solver->direction[c] = -solver->gradient[c];
+        vector_copy(m, model->output_slopes, model->step);
+        intercepts_respond(model, &model->factor, model->step);
+        subtract_mean(m, model->step);
+        if (extrapolates(model, model->step)) {
+            return OK;
         }
-        cholesky_forward(context, &solver->factor, solver->direction);
-        cholesky_backward(context, &solver->factor, solver->direction);
-        TRY(search(model, solver, 8.0));
+        TRY(search(model));
     }
-    double *intercept = model->objective.intercept;
-    const double mean = vector_sum(k, intercept) / (double)k;
-    for (Index c = 0; c < k; c++) {
-        intercept[c] -= mean;
+    return context_stop(model->objective.context, STALLED);
+}
+
+Code intercepts_fit(LinearModel *model) {
+    if (model->data.outputs == 1) {
+        return fit_one(model);
     }
+    TRY(fit_many(model));
+    subtract_mean(model->data.outputs, model->objective.intercept);
     return OK;
-}
-
-/* Adds `sign` times each output's mean margin to its intercept, weighing rows by the curvatures
- * that are stored. */
-static void shift_by_mean_margin(LinearModel *model, double sign) {
-    const Index n = model->objective.n;
-    for (Index c = 0; c < model->data.outputs; c++) {
-        const double *curvatures = model->curvatures + c * n;
-        const double mean =
-            vector_dot(n, curvatures, model->margins + c * n) / vector_sum(n, curvatures);
-        model->objective.intercept[c] += isfinite(mean) ? sign * mean : 0.0;
-    }
-}
-
-Code linear_fit_intercept(LinearModel *model, const double *x) {
-    const LinearData *data = &model->data;
-    if (!vector_finite(data->outputs, model->objective.intercept)) {
-        vector_fill(data->outputs, 0.0, model->objective.intercept);
-    }
-    /* To first order, the best intercept undoes the change in the mean margin. */
-    shift_by_mean_margin(model, 1.0);
-    TRY(matrix_multiply(model->objective.context, &data->matrix, ENTRIES, data->outputs, x,
-                        model->margins));
-    shift_by_mean_margin(model, -1.0);
-    TRY(linear_apply_loss(model));
-    return data->outputs == 1 ? fit_one(model) : fit_many(model);
 }

@@ -4,7 +4,7 @@
 #ifndef ARCS_OBJECTIVES_GLM_DISTRIBUTED_BLOCK_H
 #define ARCS_OBJECTIVES_GLM_DISTRIBUTED_BLOCK_H
 
-#include "objectives/glm/linear.h"
+#include "objectives/glm/backend.h"
 
 /* What is asked, and the parts of the answer that it fills. None includes the ridge term. */
 typedef enum {
@@ -12,9 +12,9 @@ typedef enum {
     ASK_GRADIENT,      /* those, the gradient as `vector`, and if wanted `cross` and `matrix` */
     ASK_MATRIX,        /* matrix */
     ASK_DIAGONAL,      /* the Hessian's diagonal as `vector`, intercepts, and if wanted `cross` */
-    ASK_PRODUCT,       /* the Hessian times `direction`, as `vector` and slopes */
-    ASK_BATCH,         /* Objective.batch_gradient as `vector` */
-    ASK_PERTURBATIONS, /* Objective.probe as `vector` */
+    ASK_PRODUCT,       /* the Hessian times `direction` and `shift`, as `vector` */
+    ASK_BATCH,         /* Backend.batch_gradient as `vector` */
+    ASK_PERTURBATIONS, /* Backend.perturbed_values as `vector` */
     ASK_KINDS
 } Question;
 
@@ -24,10 +24,10 @@ typedef struct {
     Subspace subspace; /* of all that concerns the Hessian; the whole space for a gradient */
     double relaxation; /* as in Curvature.select; only `matrix` has it beside a gradient */
     bool wants_cross;
-    Index matrix_rows;       /* to be sampled from all blocks together; 0 for no matrix */
-    const double *centre;    /* on the subspace: `matrix` is for rows less this. May be NULL. */
-    const double *direction; /* on the subspace, and then in the intercepts */
-    const Batch *batch;      /* rows are numbered through all blocks */
+    Index matrix_rows;    /* to be sampled from all blocks together; 0 for no matrix */
+    const double *centre; /* of each column: `matrix` is for rows less this. NULL: no intercept. */
+    const double *direction, *shift; /* on the subspace, and in the intercepts */
+    Batch batch; /* its rows are numbered through all blocks; with none listed, it is all of them */
     const double *reference;
     Perturbations moves;
 } BlockRequest;
@@ -63,16 +63,8 @@ static inline Index packed_at(Index i, Index j) { return j * (j + 1) / 2 + i; }
 Index block_answer_size(const BlockRequest *request, Index outputs);
 BlockAnswer block_answer_parts(const BlockRequest *request, Index outputs, double *flat);
 
-/* Fills `flat`, which starts as zeros. The model has no ridge term, and no intercept to fit. */
+/* Fills `flat`, which starts as zeros. The model is local, with no ridge term, and no intercept to
+ * fit. */
 Code block_answer(LinearModel *model, BlockPlace place, const BlockRequest *request, double *flat);
-
-/* The parts of the Hessian (block_hessian.c), from the model's last evaluation. */
-
-/* Adds to `intercepts`, and to `cross` and `diagonal` unless they are NULL. */
-Code block_cross(LinearModel *model, Subspace subspace, double *intercepts, double *cross,
-                 double *diagonal);
-Code block_matrix(LinearModel *model, const BlockRequest *request, Index rows,
-                  const BlockAnswer *answer);
-Code block_product(LinearModel *model, const BlockRequest *request, const BlockAnswer *answer);
 
 #endif

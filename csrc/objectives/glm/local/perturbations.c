@@ -1,7 +1,7 @@
-/* Values of a linear model at difference probes. A probe moves only the margins of the rows that
- * have an entry in its column, so it is the value at x plus the change in those rows' losses. */
+#include "objectives/glm/local/perturbations.h"
+
 #include "base/memory.h"
-#include "objectives/glm/linear.h"
+#include "objectives/glm/local/pass.h"
 
 /* A sparse slab holds about this many entries, and enough to outweigh a sweep over the columns. */
 static const double SLAB_ENTRIES = 50000.0;
@@ -15,7 +15,7 @@ typedef struct {
 
 /* Some rows of the batch. */
 typedef struct {
-    const LinearModel *model;
+    const LocalModel *local;
     Selection rows;
     double *margins, *targets, *weights;
     Index *ends;     /* sparse: where each column ends in `entries` */
@@ -25,7 +25,7 @@ typedef struct {
 
 /* Sorts the entries of a sparse slab by column. */
 static Code transpose(Slab *slab) {
-    const Matrix *a = &slab->model->data.matrix;
+    const Matrix *a = &slab->local->model.data.matrix;
     const double unit = a->value_type == VALUES_UNIFORM ? a->uniform : 1.0;
     memset(slab->ends, 0, (size_t)(a->columns + 1) * sizeof *slab->ends);
     for (Index i = 0; i < slab->rows.count; i++) {
@@ -38,7 +38,7 @@ static Code transpose(Slab *slab) {
     for (Index j = 0; j < a->columns; j++) { /* starts for now; filling moves each to its end */
         slab->ends[j + 1] += slab->ends[j];
     }
-    RESERVE(slab->model->objective.context, slab->entries, slab->ends[a->columns]);
+    RESERVE(slab->local->model.objective.context, slab->entries, slab->ends[a->columns]);
     for (Index i = 0; i < slab->rows.count; i++) {
         const Index row = selection_at(slab->rows, i);
         const Index last = matrix_entries_before(a, row + 1);
@@ -51,27 +51,21 @@ static Code transpose(Slab *slab) {
 }
 
 static Code load(Slab *slab, const Batch *batch, Index first, Index count, const double *x) {
-    const LinearModel *model = slab->model;
-    const Objective *objective = &model->objective;
-    const Matrix *a = &model->data.matrix;
+    const LocalModel *local = slab->local;
+    const Objective *objective = &local->model.objective;
+    const Matrix *a = &local->model.data.matrix;
     slab->rows = (Selection){first, count, batch ? batch->rows + first : NULL};
-    for (Index c = 0; c < model->data.outputs; c++) {
+    for (Index c = 0; c < local->model.data.outputs; c++) {
         rows_dot(objective->context->isa, a, slab->rows, x + c * a->columns,
                  slab->margins + c * count);
     }
-    for (Index i = 0; i < count; i++) {
-        const Index row = selection_at(slab->rows, i);
-        const double times =
-            batch ? batch_weight(objective, batch, first + i) * (double)objective->n : 1.0;
-        slab->targets[i] = model->data.targets[row];
-        slab->weights[i] = times * linear_weight(model, row);
-    }
+    gather_rows(local, batch, slab->rows, slab->targets, slab->weights);
     return matrix_sparse(a) ? transpose(slab) : OK;
 }
 
 /* The entries of column j that are not zero, valid until the next call. */
 static const Entry *column(const Slab *slab, Index j, Index *count) {
-    const Matrix *a = &slab->model->data.matrix;
+    const Matrix *a = &slab->local->model.data.matrix;
     if (matrix_sparse(a)) {
         const Index first = j > 0 ? slab->ends[j - 1] : 0;
         *count = slab->ends[j] - first;
@@ -90,35 +84,35 @@ static const Entry *column(const Slab *slab, Index j, Index *count) {
  * losses of up to a block of that column's entries. */
 static void add_changes(const Slab *slab, const Entry *entries, Index count,
                         const Perturbations *moves, double origin, double *changes) {
-    const LinearModel *model = slab->model;
-    const Index outputs = model->data.outputs;
-    const Index output = moves->coordinates[0] / model->data.matrix.columns;
-    const LossKernel loss = model->data.loss->kernels[model->objective.context->isa];
-    double targets[LINEAR_BLOCK];
-    double weights[LINEAR_BLOCK];
+    const LocalModel *local = slab->local;
+    const Index outputs = local->model.data.outputs;
+    const Index output = moves->coordinates[0] / local->model.data.matrix.columns;
+    const LossKernel loss = local->model.data.loss->kernels[local->model.objective.context->isa];
+    double targets[LOSS_BLOCK];
+    double weights[LOSS_BLOCK];
     double *margins = slab->scratch;
-    double *unmoved = slab->scratch + 3 * outputs * LINEAR_BLOCK;
+    double *unmoved = slab->scratch + 3 * outputs * LOSS_BLOCK;
     for (Index i = 0; i < count; i++) {
         targets[i] = slab->targets[entries[i].row];
         weights[i] = slab->weights[entries[i].row];
     }
     for (Index c = 0; c < outputs; c++) {
         for (Index i = 0; i < count; i++) {
-            margins[c * LINEAR_BLOCK + i] = slab->margins[c * slab->rows.count + entries[i].row];
+            margins[c * LOSS_BLOCK + i] = slab->margins[c * slab->rows.count + entries[i].row];
         }
     }
     const LossBlock block = {.count = count,
                              .outputs = outputs,
-                             .stride = LINEAR_BLOCK,
-                             .parameter = model->data.parameter,
+                             .stride = LOSS_BLOCK,
+                             .parameter = local->model.data.parameter,
                              .margins = margins,
-                             .intercept = model->objective.intercept,
+                             .intercept = local->model.objective.intercept,
                              .targets = targets,
                              .weights = weights,
-                             .slopes = margins + outputs * LINEAR_BLOCK,
-                             .curvatures = margins + 2 * outputs * LINEAR_BLOCK};
+                             .slopes = margins + outputs * LOSS_BLOCK,
+                             .curvatures = margins + 2 * outputs * LOSS_BLOCK};
     const double before = loss(&block).value;
-    double *moved = margins + output * LINEAR_BLOCK;
+    double *moved = margins + output * LOSS_BLOCK;
     vector_copy(count, moved, unmoved);
     for (Index p = 0; p < moves->count; p++) {
         const double step = moves->positions[p] - origin;
@@ -138,22 +132,21 @@ static Code probe_slab(const Slab *slab, const double *x, const Perturbations *m
             run.count++;
         }
         Index count = 0;
-        const Entry *entries = column(slab, j % slab->model->data.matrix.columns, &count);
-        for (Index i = 0; i < count; i += LINEAR_BLOCK) {
-            add_changes(slab, entries + i, index_min(LINEAR_BLOCK, count - i), &run, x[j],
+        const Entry *entries = column(slab, j % slab->local->model.data.matrix.columns, &count);
+        for (Index i = 0; i < count; i += LOSS_BLOCK) {
+            add_changes(slab, entries + i, index_min(LOSS_BLOCK, count - i), &run, x[j],
                         changes + p);
         }
         p += run.count;
         if (runs % POLL_EVERY == 0) {
-            TRY(context_poll(slab->model->objective.context));
+            TRY(context_poll(slab->local->model.objective.context));
         }
     }
     return OK;
 }
 
-/* Sets `changes` to the loss at each probe less that at x. */
-static Code find_changes(const LinearModel *model, const Batch *batch, const double *x,
-                         const Perturbations *moves, double *changes) {
+Code local_perturbed_values(LinearModel *model, const Batch *batch, const double *x,
+                            const Perturbations *moves, double *values) {
     Context *context = model->objective.context;
     const Matrix *a = &model->data.matrix;
     const Index outputs = model->data.outputs;
@@ -161,39 +154,26 @@ static Code find_changes(const LinearModel *model, const Batch *batch, const dou
     const double entries = larger(SLAB_ENTRIES, ENTRIES_A_COLUMN * (double)a->columns);
     const double row_length = 1.0 + (double)matrix_entries(a) / (double)a->rows;
     const Index rows =
-        index_min(count, matrix_sparse(a) ? 1 + (Index)(entries / row_length) : LINEAR_BLOCK);
-    Slab slab = {.model = model};
-    RESERVE(context, slab.margins, (outputs + 2) * rows + 4 * outputs * LINEAR_BLOCK);
+        index_min(count, matrix_sparse(a) ? 1 + (Index)(entries / row_length) : LOSS_BLOCK);
+    Slab slab = {.local = (LocalModel *)model};
+    RESERVE(context, slab.margins, (outputs + 2) * rows + 4 * outputs * LOSS_BLOCK);
     slab.targets = slab.margins + outputs * rows;
     slab.weights = slab.targets + rows;
     slab.scratch = slab.weights + rows;
     RESERVE(context, slab.entries, rows);
     RESERVE(context, slab.ends, matrix_sparse(a) ? a->columns + 1 : 0);
-    vector_fill(moves->count, 0.0, changes);
+    vector_fill(moves->count, 0.0, values);
     for (Index first = 0; first < count; first += rows) {
         TRY(load(&slab, batch, first, index_min(rows, count - first), x));
-        TRY(probe_slab(&slab, x, moves, changes));
+        TRY(probe_slab(&slab, x, moves, values));
     }
     memory_release(context, slab.margins);
     memory_release(context, slab.entries);
     memory_release(context, slab.ends);
-    return OK;
-}
-
-Code linear_perturbed_values(Objective *objective, const Batch *batch, const double *x,
-                             const Perturbations *moves, double *values) {
-    LinearModel *model = (LinearModel *)objective;
-    const double l2 = model->data.l2;
     LossSums sums;
-    TRY(context_spend(objective->context, COUNT_VALUES,
-                      moves->count * batch_size(objective, batch)));
-    TRY(linear_pass(model, batch, x, NULL, false, &sums, NULL));
-    TRY(find_changes(model, batch, x, moves, values));
-    const double value = sums.value + 0.5 * l2 * vector_dot(objective->dim, x, x);
+    TRY(local_pass((LocalModel *)model, batch, x, NULL, false, &sums, NULL));
     for (Index p = 0; p < moves->count; p++) {
-        const double from = x[moves->coordinates[p]];
-        const double to = moves->positions[p];
-        values[p] = value + (values[p] + 0.5 * l2 * (to - from) * (to + from));
+        values[p] += sums.value;
     }
     return OK;
 }

@@ -1,6 +1,6 @@
-/* The smoothness constants of a linear model, for the published schedules. */
+#include "objectives/glm/local/constants.h"
+
 #include "base/memory.h"
-#include "objectives/glm/linear.h"
 #include "linalg/matrix/products.h"
 
 enum { POWER_STEPS = 50 };
@@ -9,9 +9,9 @@ static const double POWER_TOLERANCE = 1e-4;
 static const double POWER_MARGIN = 1.02;
 
 /* The top eigenvalue of A'WA. `rows` and `direction` are scratch. */
-static Code top_eigenvalue(LinearModel *model, double *rows, double *direction, double *out) {
-    Context *context = model->objective.context;
-    const Matrix *matrix = &model->data.matrix;
+static Code top_eigenvalue(LocalModel *local, double *rows, double *direction, double *out) {
+    Context *context = local->model.objective.context;
+    const Matrix *matrix = &local->model.data.matrix;
     Random random = {0};
     random_direction(&random, matrix->columns, direction);
     double norm = sqrt(vector_dot(matrix->columns, direction, direction));
@@ -20,7 +20,7 @@ static Code top_eigenvalue(LinearModel *model, double *rows, double *direction, 
         vector_scale(matrix->columns, 1.0 / norm, direction);
         TRY(matrix_multiply(context, matrix, ENTRIES, 1, direction, rows));
         for (Index i = 0; i < matrix->rows; i++) {
-            rows[i] *= linear_weight(model, i);
+            rows[i] *= row_weight(local, i);
         }
         TRY(matrix_multiply_transposed(context, matrix, ENTRIES, 1, rows, direction));
         norm = sqrt(vector_dot(matrix->columns, direction, direction));
@@ -32,9 +32,9 @@ static Code top_eigenvalue(LinearModel *model, double *rows, double *direction, 
     return OK;
 }
 
-Code linear_constants(Objective *objective, Constants *constants) {
-    LinearModel *model = (LinearModel *)objective;
-    const LinearData *data = &model->data;
+Code local_constants(Objective *objective, Constants *constants) {
+    LocalModel *local = (LocalModel *)objective;
+    const LinearData *data = &local->model.data;
     double *rows = NULL;
     RESERVE(objective->context, rows, objective->n + data->matrix.columns);
     double *direction = rows + objective->n;
@@ -43,10 +43,10 @@ Code linear_constants(Objective *objective, Constants *constants) {
     TRY(matrix_multiply(objective->context, &data->matrix, SQUARES, 1, direction, rows));
     double largest = 0.0;
     for (Index i = 0; i < objective->n; i++) {
-        largest = larger((double)objective->n * linear_weight(model, i) * rows[i], largest);
+        largest = larger((double)objective->n * row_weight(local, i) * rows[i], largest);
     }
     double whole = 0.0;
-    TRY(top_eigenvalue(model, rows, direction, &whole));
+    TRY(top_eigenvalue(local, rows, direction, &whole));
     const double bound = data->loss->curvature_bound;
     *constants = (Constants){.component_smoothness = bound * largest + data->l2,
                              .smoothness = bound * smaller(whole, largest) + data->l2,

@@ -1,0 +1,236 @@
+#include "objectives/glm/local/local.h"
+
+#include "base/memory.h"
+#include "linalg/matrix/multivector.h"
+#include "linalg/matrix/products.h"
+#include "objectives/glm/local/constants.h"
+#include "objectives/glm/local/hessian_matrix.h"
+#include "objectives/glm/local/hessian_products.h"
+#include "objectives/glm/local/pass.h"
+#include "objectives/glm/local/perturbations.h"
+#include "objectives/glm/local/relaxation.h"
+#include "objectives/glm/model.h"
+
+/* A classifier's margins of this size may come from a few rows that no longer count. */
+static const double HUGE_MARGIN = 1e4;
+
+static Code set_data(Context *context, const LinearData *data, LocalModel *local);
+
+/* Whether one read of each row gives both its margin and its part of the gradient. */
+static bool is_fused(const LinearData *data) {
+    return data->matrix.by_rows && !data->matrix.tiles && !data->has_intercept &&
+           data->outputs == 1;
+}
+
+static bool classifies(const LinearData *data) {
+    return data->loss->classifies || data->outputs > 1;
+}
+
+/* Adds `sign` times each output's mean margin to its intercept, weighing rows by the curvatures
+ * that are stored. */
+static void shift_by_mean_margin(const LocalModel *local, double sign) {
+    const Objective *objective = &local->model.objective;
+    const Index n = objective->n;
+    for (Index c = 0; c < objective->intercepts; c++) {
+        const double *curvatures = local->curvatures + c * n;
+        const double mean =
+            vector_dot(n, curvatures, local->margins + c * n) / vector_sum(n, curvatures);
+        objective->intercept[c] += isfinite(mean) ? sign * mean : 0.0;
+    }
+}
+
+static Code begin(LinearModel *model, const double *x, double *gradient) {
+    LocalModel *local = (LocalModel *)model;
+    const LinearData *data = &model->data;
+    if (is_fused(data)) {
+        return local_pass(local, NULL, x, NULL, true, &model->sums, gradient);
+    }
+    if (!vector_finite(model->objective.intercepts, model->objective.intercept)) {
+        vector_fill(data->outputs, 0.0, model->objective.intercept);
+    }
+    /* To first order, the best intercept undoes the change in the mean margin. */
+    shift_by_mean_margin(local, 1.0);
+    TRY(matrix_multiply(model->objective.context, &data->matrix, ENTRIES, data->outputs, x,
+                        local->margins));
+    shift_by_mean_margin(local, -1.0);
+    return local_measure(model);
+}
+
+/* Sizes the columns by the rows' slopes, since a row with none passes on no rounding error. */
+static Code measure_active_rows(LocalModel *local, const double *x) {
+    LinearModel *model = &local->model;
+    Context *context = model->objective.context;
+    const Matrix *matrix = &model->data.matrix;
+    double *shares = NULL;
+    RESERVE(context, shares, matrix->rows);
+    RESERVE(context, local->active_sizes, matrix->columns);
+    for (Index c = 0; c < model->data.outputs; c++) {
+        for (Index i = 0; i < matrix->rows; i++) {
+            shares[i] += fabs(local->slopes[c * matrix->rows + i]) / model->sums.slope_size;
+        }
+    }
+    TRY(matrix_multiply_transposed(context, matrix, SQUARES, 1, shares, local->active_sizes));
+    for (Index j = 0; j < matrix->columns; j++) {
+        local->active_sizes[j] = sqrt(local->active_sizes[j]);
+    }
+    model->error_sizes = local->active_sizes;
+    model->error_margin = linear_margin_size(model, local->active_sizes, x);
+    memory_release(context, shares);
+    return OK;
+}
+
+static Code finish(LinearModel *model, const double *x, double *gradient) {
+    LocalModel *local = (LocalModel *)model;
+    const LinearData *data = &model->data;
+    if (gradient && !is_fused(data)) {
+        TRY(matrix_multiply_transposed(model->objective.context, &data->matrix, ENTRIES,
+                                       data->outputs, local->slopes, gradient));
+    }
+    const bool saturated = classifies(data) && model->margin_size > HUGE_MARGIN;
+    return saturated && model->sums.slope_size > DBL_MIN ? measure_active_rows(local, x) : OK;
+}
+
+static Code batch_gradient(LinearModel *model, const Batch *batch, const double *x,
+                           const double *reference, double *out) {
+    LossSums sums;
+    return local_pass((LocalModel *)model, batch, x, reference, false, &sums, out);
+}
+
+static Code select_subspace(LinearModel *model, double relaxation, CurvatureCosts *costs) {
+    LocalModel *local = (LocalModel *)model;
+    const Matrix *matrix = &model->data.matrix;
+    const Index m = model->data.outputs;
+    local->is_restricted = false;
+    local_relax(local, relaxation);
+    double read = 0.0;
+    TRY(working_columns_find(local, &read));
+    const double unit = matrix_sparse(matrix) ? SPARSE_COST : 1.0;
+    const double entries = (double)matrix_entries(matrix);
+    costs->pass = entries * (m > 1           ? unit * multivector_cost(matrix, m)
+                             : matrix->tiles ? 1.0
+                                             : unit);
+    costs->product = unit * (read + (double)(m * matrix->rows));
+    costs->matrix_row = local_row_cost(local);
+    costs->has_root = local_has_root(model);
+    return OK;
+}
+
+/* The model on the working columns alone, whose passes cost little when the data is wide. */
+typedef struct Restricted {
+    LocalModel local;
+    Submatrix submatrix;
+    double *column_squares, *x;
+} Restricted;
+
+static Code restricted_gradient(Objective *objective, const double *x, double *out) {
+    LocalModel *whole = (LocalModel *)objective;
+    Context *context = objective->context;
+    const Subspace subspace = whole->model.subspace;
+    RESERVE(context, whole->restricted, 1);
+    Restricted *r = whole->restricted;
+    Objective *part = &r->local.model.objective;
+    if (!whole->is_restricted) {
+        LinearData data = whole->model.data;
+        RESERVE(context, r->column_squares, subspace.dim);
+        RESERVE(context, r->x, subspace.dim);
+        vector_gather(subspace, data.column_squares, r->column_squares);
+        TRY(submatrix_columns(context, &data.matrix, subspace, NULL, &r->submatrix));
+        data.matrix = r->submatrix.matrix;
+        data.column_squares = r->column_squares;
+        TRY(set_data(context, &data, &r->local));
+        part->intercept[0] = objective->intercept[0];
+        whole->is_restricted = true;
+    }
+    vector_gather(subspace, x, r->x);
+    return part->evaluate(part, r->x, NULL, out);
+}
+
+/* An intercept has no best value unless every class appears. */
+static Code has_every_class(Context *context, const LinearData *part, bool *all) {
+    const Index classes = index_max(part->outputs, 2);
+    double *totals = NULL;
+    RESERVE(context, totals, classes);
+    for (Index i = 0; i < part->matrix.rows; i++) {
+        const double position = clamp(part->targets[i], 0.0, (double)classes - 1.0);
+        totals[(Index)position] += part->weights ? part->weights[i] : 1.0;
+    }
+    *all = true;
+    for (Index c = 0; c < classes; c++) {
+        *all = *all && totals[c] > 0.0;
+    }
+    memory_release(context, totals);
+    return OK;
+}
+
+static Code subsample(Objective *objective, Index rows, Objective **part) {
+    Context *context = objective->context;
+    const LinearData *whole = &((LinearModel *)objective)->data;
+    const Matrix *matrix = &whole->matrix;
+    if (!submatrix_possible(matrix) || (matrix_sparse(matrix) && !matrix->by_rows)) {
+        return OK;
+    }
+    Index *chosen = NULL;
+    double *targets = NULL;
+    RESERVE(context, chosen, rows);
+    RESERVE(context, targets, 2 * rows);
+    double *weights = targets + rows;
+    /* One row from each stretch, so that sorted or periodic data is sampled fairly. */
+    const Index stretch = objective->n / rows;
+    for (Index i = 0; i < rows; i++) {
+        const Index first = (Index)((double)i * (double)objective->n / (double)rows);
+        chosen[i] = index_min(first + random_index(&context->random, stretch), objective->n - 1);
+        targets[i] = whole->targets[chosen[i]];
+        weights[i] = whole->weights ? whole->weights[chosen[i]] : 1.0;
+    }
+    const double total = vector_sum(rows, weights);
+    if (total == 0.0) {
+        return OK;
+    }
+    vector_scale(rows, 1.0 / total, weights);
+    Submatrix submatrix = {0};
+    TRY(submatrix_rows(context, matrix, (Selection){0, rows, chosen}, &submatrix));
+    LinearData data = *whole;
+    data.matrix = submatrix.matrix;
+    data.targets = targets;
+    data.leverage = NULL;
+    data.weights = whole->weights ? weights : NULL;
+    bool usable = true;
+    if (data.has_intercept && classifies(&data)) {
+        TRY(has_every_class(context, &data, &usable));
+    }
+    return usable ? linear_model_create(context, &data, part) : OK;
+}
+
+static const Backend backend = {.begin = begin,
+                                .measure = local_measure,
+                                .finish = finish,
+                                .intercept_hessian = local_intercept_hessian,
+                                .batch_gradient = batch_gradient,
+                                .perturbed_values = local_perturbed_values,
+                                .select = select_subspace,
+                                .matrix = local_matrix,
+                                .diagonal = local_diagonal,
+                                .begin_product = local_begin_product,
+                                .finish_product = local_finish_product};
+static const Design design = {local_sample, local_root, restricted_gradient};
+
+static Code set_data(Context *context, const LinearData *data, LocalModel *local) {
+    const Index n = data->matrix.rows;
+    TRY(linear_model_set(context, data, &backend, &local->model));
+    local->model.objective.constants = local_constants;
+    local->model.objective.subsample = subsample;
+    local->model.objective.design = data->outputs == 1 ? &design : NULL;
+    RESERVE(context, local->margins, data->outputs * n);
+    RESERVE(context, local->slopes, data->outputs * n);
+    RESERVE(context, local->curvatures, data->outputs * n);
+    RESERVE(context, local->equal_weights, LOSS_BLOCK);
+    vector_fill(LOSS_BLOCK, 1.0 / (double)n, local->equal_weights);
+    return OK;
+}
+
+Code linear_model_create(Context *context, const LinearData *data, Objective **out) {
+    LocalModel *local = NULL;
+    RESERVE(context, local, 1);
+    *out = &local->model.objective;
+    return set_data(context, data, local);
+}

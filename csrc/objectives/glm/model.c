@@ -1,0 +1,145 @@
+#include "objectives/glm/model.h"
+
+#include "base/memory.h"
+#include "objectives/glm/curvature.h"
+#include "objectives/glm/intercept.h"
+
+/* The error of a sum over the rows walks at random: this many roundings for each root of a row. */
+static const double SUM_DRIFT = 0.02;
+
+double linear_margin_size(const LinearModel *model, const double *sizes, const double *x) {
+    const Index columns = model->data.matrix.columns;
+    double largest = 0.0;
+    for (Index c = 0; c < model->data.outputs; c++) {
+        double size = fabs(model->objective.intercept[c]);
+#pragma omp simd reduction(+ : size)
+        for (Index j = 0; j < columns; j++) {
+            size += sizes[j] * fabs(x[c * columns + j]);
+        }
+        largest = larger(size, largest);
+    }
+    return largest;
+}
+
+Code linear_count_pass(const LinearModel *model) {
+    Context *context = model->objective.context;
+    const Index gradients = model->counts_gradient ? model->objective.n : 0;
+    TRY(model->counts_gradient ? context_spend(context, COUNT_GRADIENTS, gradients) : OK);
+    if (model->counts_value && context_spend(context, COUNT_VALUES, model->objective.n) != OK) {
+        context->counts[COUNT_GRADIENTS] -= gradients;
+        return STOPPED;
+    }
+    return OK;
+}
+
+static double ridge(const LinearModel *model, const double *x) {
+    const double l2 = model->data.l2;
+    return l2 > 0.0 ? 0.5 * l2 * vector_dot(model->objective.dim, x, x) : 0.0;
+}
+
+static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
+    LinearModel *model = (LinearModel *)objective;
+    model->counts_value = value != NULL;
+    model->counts_gradient = gradient != NULL;
+    TRY(linear_count_pass(model));
+    TRY(model->backend->begin(model, x, gradient));
+    TRY(model->data.has_intercept ? intercepts_fit(model) : OK);
+    model->error_sizes = model->column_sizes;
+    model->error_margin = model->margin_size = linear_margin_size(model, model->column_sizes, x);
+    TRY(model->backend->finish(model, x, gradient));
+    model->ridge = ridge(model, x);
+    if (gradient && model->data.l2 > 0.0) {
+        vector_add(objective->dim, model->data.l2, x, gradient);
+    }
+    if (value) {
+        *value = model->sums.value + model->ridge;
+    }
+    return OK;
+}
+
+static Code batch_gradient(Objective *objective, const Batch *batch, const double *x,
+                           const double *reference, double *out) {
+    LinearModel *model = (LinearModel *)objective;
+    TRY(context_spend(objective->context, COUNT_GRADIENTS,
+                      (reference ? 2 : 1) * batch_size(objective, batch)));
+    TRY(model->backend->batch_gradient(model, batch, x, reference, out));
+    for (Index j = 0; model->data.l2 > 0.0 && j < objective->dim; j++) {
+        out[j] += model->data.l2 * (reference ? x[j] - reference[j] : x[j]);
+    }
+    return OK;
+}
+
+static Code perturbed_values(Objective *objective, const Batch *batch, const double *x,
+                             const Perturbations *moves, double *values) {
+    LinearModel *model = (LinearModel *)objective;
+    TRY(context_spend(objective->context, COUNT_VALUES,
+                      moves->count * batch_size(objective, batch)));
+    TRY(model->backend->perturbed_values(model, batch, x, moves, values));
+    const double at_x = ridge(model, x);
+    for (Index p = 0; p < moves->count; p++) {
+        const double from = x[moves->coordinates[p]];
+        const double to = moves->positions[p];
+        values[p] += at_x + 0.5 * model->data.l2 * (to - from) * (to + from);
+    }
+    return OK;
+}
+
+/* A margin is off by the rounding of its terms; the loss's derivatives carry that onward. */
+static double value_error(const Objective *objective) {
+    const LinearModel *model = (const LinearModel *)objective;
+    return DBL_EPSILON * (16.0 * (model->sums.value + model->ridge) +
+                          model->sums.slope_size * model->error_margin);
+}
+
+static void gradient_error(const Objective *objective, const double *x, double *out) {
+    const LinearModel *model = (const LinearModel *)objective;
+    const Index columns = model->data.matrix.columns;
+    const double summing = 1.0 + SUM_DRIFT * sqrt((double)objective->n);
+    const double slope_error =
+        summing * model->sums.slope_size + model->sums.curvature * model->error_margin;
+    const double l2 = model->data.l2;
+    for (Index first = 0; first < objective->dim; first += columns) {
+        for (Index j = 0; j < columns; j++) {
+            out[first + j] =
+                4.0 * DBL_EPSILON * (slope_error * model->error_sizes[j] + l2 * fabs(x[first + j]));
+        }
+    }
+}
+
+static const Rounding rounding = {value_error, gradient_error};
+
+Code linear_model_set(Context *context, const LinearData *data, const Backend *backend,
+                      LinearModel *model) {
+    model->backend = backend;
+    model->data = *data;
+    model->objective = (Objective){.context = context,
+                                   .n = data->matrix.rows,
+                                   .dim = data->outputs * data->matrix.columns,
+                                   .has_values = true,
+                                   .has_gradients = true,
+                                   .fused = true,
+                                   .is_loss = true,
+                                   .intercepts = data->has_intercept ? data->outputs : 0,
+                                   .intercept = model->objective.intercept,
+                                   .evaluate = evaluate,
+                                   .batch_gradient = batch_gradient,
+                                   .perturbed_values = perturbed_values,
+                                   .rounding = &rounding,
+                                   .curvature = &linear_curvature};
+    RESERVE(context, model->objective.intercept, (4 + model->objective.intercepts) * data->outputs);
+    model->output_slopes = model->objective.intercept + data->outputs;
+    model->step = model->output_slopes + data->outputs;
+    model->start = model->step + data->outputs;
+    model->hessian = model->start + data->outputs;
+    RESERVE(context, model->column_sizes, data->matrix.columns);
+    model->error_sizes = model->column_sizes;
+    model->least_square = 0.0;
+    for (Index j = 0; j < data->matrix.columns; j++) {
+        const double square = data->column_squares[j];
+        model->column_sizes[j] = sqrt(square);
+        if (square > 0.0 && (square < model->least_square || model->least_square == 0.0)) {
+            model->least_square = square;
+        }
+    }
+    return OK;
+}

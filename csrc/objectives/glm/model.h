@@ -1,0 +1,17 @@
+/* A generalised linear model as an Objective, over either back end. */
+#ifndef ARCS_OBJECTIVES_GLM_MODEL_H
+#define ARCS_OBJECTIVES_GLM_MODEL_H
+
+#include "objectives/glm/backend.h"
+
+/* Gives a model its data. It is zeroed, or was set before and keeps its memory. */
+Code linear_model_set(Context *context, const LinearData *data, const Backend *backend,
+                      LinearModel *model);
+
+/* Counts one pass over the rows for the evaluation in hand. */
+Code linear_count_pass(const LinearModel *model);
+
+/* The size of the terms of a margin at x, where the columns have the given sizes. */
+double linear_margin_size(const LinearModel *model, const double *sizes, const double *x);
+
+#endif
