@@ -140,3 +140,18 @@ def test_one_hot_rows_take_as_few_epochs_as_their_dense_copy(rows, index_type, i
     result = P.solve(40.0, tol=1e-10)
     P.certify(result, 40.0, 1e-10)
     assert result.nit <= P.but(X=P.X.toarray()).solve(40.0, tol=1e-10).nit + 3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_intercepts_of_light_classes_converge_from_huge_margins(seed):
+    rng = np.random.default_rng(seed)
+    y = np.arange(200) % 12
+    X = 100 * (3 * rng.normal(size=(12, 6))[y] + rng.normal(size=(200, 6)))
+    weights = 10 ** rng.uniform(-6, 0, 12)[y]
+    x = 10 * rng.normal(size=(12, 6))
+    objective = arcs.Multinomial(X, y, intercept=True, sample_weight=weights)
+    res = arcs.minimize(objective, x, constraint=arcs.L2Ball(1e3), max_iter=0)
+    margins = X @ x.T + res.intercept
+    odds = np.exp(margins - margins.max(axis=1, keepdims=True))
+    slopes = weights @ (odds / odds.sum(axis=1, keepdims=True) - np.eye(12)[y]) / weights.sum()
+    np.testing.assert_allclose(slopes, 0, atol=1e-7)

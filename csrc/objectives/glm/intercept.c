@@ -1,8 +1,7 @@
 #include "objectives/glm/intercept.h"
 
-enum { MAX_STEPS = 200 };
 /* Enough to open and close a bracket across the range of doubles. */
-enum { MAX_BISECTIONS = 2500 };
+enum { MAX_STEPS = 2500 };
 
 Code intercepts_factor(const LinearModel *model, double *hessian, Cholesky *factor) {
     const Index m = model->data.outputs;
@@ -74,7 +73,7 @@ static Code fit_one(LinearModel *model) {
     /* A loss with corners has no scale of its own. This is twice a typical residual, or more. */
     double reach = loss->has_corners ? 4.0 * sums->value / sums->slope_size : 4.0;
     reach = loss->quadratic ? INFINITY : larger(reach, 1e-3 * fabs(*intercept));
-    for (int step = 0; step < MAX_BISECTIONS; step++) {
+    for (int step = 0; step < MAX_STEPS; step++) {
         const double slope = sums->slope;
         const double newton = -slope / sums->curvature;
         if (!(fabs(slope) > slope_error(model)) || extrapolates(model, &newton)) {
@@ -113,10 +112,11 @@ static Code search(LinearModel *model) {
         vector_add(m, length, model->step, intercept);
         TRY(model->backend->measure(model));
         const double slope = vector_dot(m, model->output_slopes, model->step);
-        if (!(fabs(slope) > -0.5 * first_slope + size * slope_error(model))) {
+        length = narrow(&bracket, length, slope, 4.0 * length);
+        if (!(fabs(slope) > -0.5 * first_slope + size * slope_error(model)) ||
+            !is_inside(&bracket, length)) {
             break;
         }
-        length = narrow(&bracket, length, slope, 4.0 * length);
     }
     return OK;
 }
