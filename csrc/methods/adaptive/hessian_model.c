@@ -38,6 +38,7 @@ typedef struct {
     bool exact;          /* the metric saw every row */
     bool needs_matrix;   /* CondG has crawled on products */
     bool needs_products; /* the columns are too nearly parallel for a Gram matrix to resolve */
+    bool costly;         /* the metric is a matrix, whose cost is a fair part of a pass */
     bool shortened;      /* the last epoch was */
     double *scratch;
 } HessianModel;
@@ -78,6 +79,7 @@ static Code build(Model *model, const Snapshot *snapshot) {
     const double matrix_cost = rows * costs.matrix_row + TYPICAL_PRODUCTS * k * k / 4.0;
     const bool fits = (dim <= MAX_DENSE && !m->needs_products) || isinf(costs.product);
     m->exact = true;
+    m->costly = false;
     model->step_cost = restricted_cost(m, &costs);
     model->batch_rows = 0.0;
     model->metric = &m->dense;
@@ -87,6 +89,7 @@ static Code build(Model *model, const Snapshot *snapshot) {
         TRY(objective->curvature->matrix(objective, (Index)rows, m->dense.matrix));
         dense_metric_finish(&m->dense, m->damping);
         m->exact = rows == n;
+        m->costly = rows * costs.matrix_row > 0.2 * costs.pass;
         /* A batch helps only if it sees clearly more rows than the metric did. */
         model->batch_rows = objective->design && 0.1 * n >= 2.0 * rows ? 0.1 * n : 0.0;
         return OK;
@@ -129,8 +132,7 @@ static Code observe(Model *model, const Secant *secant) {
 static Code consider_reuse(HessianModel *m, const Snapshot *previous, const Snapshot *next) {
     const double rate = next->gap / previous->gap;
     const bool settled = previous->value - next->value <= SETTLED_FALL * fabs(next->value);
-    m->model.reusable =
-        m->model.metric == &m->dense && rate <= (settled ? GOOD_RATE : GOOD_RATE * GOOD_RATE);
+    m->model.reusable = m->costly && rate <= (settled ? GOOD_RATE : GOOD_RATE * GOOD_RATE);
     if (!m->model.reusable) {
         return OK;
     }
