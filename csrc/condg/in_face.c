@@ -11,15 +11,7 @@
 #include "linalg/matrix/products.h"
 
 /* A face with more free coordinates than this (three matrices of 32 MB) is too large. */
-enum {
-    MAX_FREE = 2000,
-    MAX_ROUNDS = 200,
-    MAX_IDLE_ROUNDS = 3,
-    MAX_RESTARTS = 50,
-    RESTORATIONS = 2
-};
-/* A drift off a held row below this share of its terms is rounding. */
-static const double DRIFT = 1e-13;
+enum { MAX_FREE = 2000, MAX_ROUNDS = 200, RESTORATIONS = 2 };
 /* A normal that has shrunk to this share of its terms depends on those that are held. */
 static const double DEPENDENT = 1e-13;
 /* The oracle is asked within this multiple of the quadratic's own length. A vertex beyond that
@@ -31,10 +23,10 @@ typedef struct InFace {
     NullSpace face;  /* its spare row holds the slope of q along each column */
     double *scales;  /* the move of each coordinate that has length 1 in the metric's diagonal */
     double *lengths; /* of each row of the basis, when it was made orthonormal */
-    double *rates, *spans; /* by row: the product with the step, and the terms of `scales` */
+    double *rates;   /* of each row along the step */
     bool *held;
     double *sound, *last_residual; /* the last x known to be in the polytope, and its residual */
-    double *start, *step, *product;
+    double *start, *step;
     Cholesky factor;
 } InFace;
 
@@ -68,14 +60,14 @@ static Code adapt_basis(InFace *f) {
         for (Index i = 0; i < count; i++) {
             f->step[face->free[i]] = null_space_row(face, i)[k];
         }
-        TRY(q->metric->apply(q->metric, f->step, f->product));
-        vector_gather((Subspace){count, face->free}, f->product, products + k * count);
+        TRY(q->metric->apply(q->metric, f->step, q->product));
+        vector_gather((Subspace){count, face->free}, q->product, products + k * count);
         TRY(context_poll(context));
     }
     TRY(blas_gemm(context, 'N', 'N', rank, rank, count, 1.0, face->basis, count, products, count,
                   0.0, matrix, rank));
     for (Index k = 0; k < rank; k++) { /* more than the rounding in a singular one */
-        matrix[k * (rank + 1)] *= 1.0 + DRIFT;
+        matrix[k * (rank + 1)] *= 1.0 + DEPENDENT;
     }
     TRY(cholesky_factor(context, &f->factor, matrix, rank, NULL, rank));
     memory_release(context, products);
@@ -112,22 +104,6 @@ static double find_blocker(const InFace *f, Index *blocker) {
         }
     }
     return share;
-}
-
-/* Whether the basis has gathered so much rounding error that the step would leave a held row. */
-static bool drifts(const InFace *f, double share) {
-    const Set *set = f->q->set;
-    double length = 0.0;
-    for (Index j = 0; j < set->dim; j++) {
-        length = larger(fabs(f->step[j]) / f->scales[j], length);
-    }
-    for (Index row = 0; row < set->constraints->rows.rows; row++) {
-        const double terms = f->face.terms[row] + share * length * f->spans[row];
-        if (f->held[row] && share * fabs(f->rates[row]) > DRIFT * terms) {
-            return true;
-        }
-    }
-    return false;
 }
 
 static void advance(InFace *f, double share) {
@@ -174,8 +150,8 @@ static void hold(InFace *f, Index blocker) {
     }
 }
 
-/* Takes Newton steps, on ever smaller faces, until one is whole, or else sets `*drifted`. */
-static Code descend(InFace *f, bool *drifted) {
+/* Takes Newton steps, on ever smaller faces, until one is whole or overflows. */
+static Code descend(InFace *f) {
     NullSpace *face = &f->face;
     const Set *set = face->set;
     const Matrix *rows = &set->constraints->rows;
@@ -184,17 +160,15 @@ static Code descend(InFace *f, bool *drifted) {
         f->held[row] = face->slacks[row] == 0.0;
     }
     /* Each blocker is held from then on, so there are only so many. */
-    for (Index blocker = 0, t = 0; blocker >= 0 && face->rank > 0; t++) {
+    for (Index blocker = 0; blocker >= 0 && face->rank > 0;) {
         for (Index i = 0; i < face->count; i++) {
             f->step[face->free[i]] = -vector_dot(face->rank, null_space_row(face, i), slopes);
         }
-        TRY(matrix_multiply(set->context, rows, ENTRIES, 1, f->step, f->rates));
-        const double share = find_blocker(f, &blocker);
-        *drifted = !vector_finite(set->dim, f->step) || (t > 0 && drifts(f, share));
-        if (*drifted) {
+        if (!vector_finite(set->dim, f->step)) {
             return OK;
         }
-        advance(f, share);
+        TRY(matrix_multiply(set->context, rows, ENTRIES, 1, f->step, f->rates));
+        advance(f, find_blocker(f, &blocker));
         if (blocker >= 0) {
             hold(f, blocker);
         }
@@ -209,8 +183,8 @@ static Code follow(InFace *f) {
     const Index dim = q->set->dim;
     if (!vector_equal(dim, q->x, f->start)) {
         vector_subtract(dim, q->x, f->start, f->step);
-        TRY(q->metric->apply(q->metric, f->step, f->product));
-        vector_add(dim, 1.0, f->product, q->residual);
+        TRY(q->metric->apply(q->metric, f->step, q->product));
+        vector_add(dim, 1.0, q->product, q->residual);
         vector_copy(dim, q->x, f->start);
     }
     return OK;
@@ -219,27 +193,35 @@ static Code follow(InFace *f) {
 /* Minimises q over the face that the slacks give. Sets `*fits` to false if it is too large. */
 static Code minimise_on_face(InFace *f, bool *fits) {
     NullSpace *face = &f->face;
-    bool drifted = true;
-    for (int restart = 0; drifted && restart < MAX_RESTARTS; restart++) {
-        null_space_free(face);
-        *fits = face->count <= MAX_FREE;
-        drifted = false;
-        if (*fits && face->count > 0) {
-            TRY(null_space_find(face, f->scales, f->q->x));
-            TRY(follow(f));
-        }
-        if (*fits && face->count > 0 && face->rank > 0) {
+    null_space_free(face);
+    *fits = face->count <= MAX_FREE;
+    if (*fits && face->count > 0) {
+        TRY(null_space_find(face, f->scales, f->q->x));
+        TRY(follow(f));
+        if (face->rank > 0) {
             TRY(adapt_basis(f));
-            TRY(descend(f, &drifted));
-            drifted = drifted && !vector_equal(f->q->set->dim, f->q->x, f->start);
+            TRY(descend(f));
             TRY(follow(f));
         }
-        TRY(null_space_measure(face, f->q->x, 1.0));
     }
-    return OK;
+    return null_space_measure(face, f->q->x, 1.0);
 }
 
-/* A step from far away leaves errors of its own size, which may be large beside a row's terms. */
+/* Whether q has fallen since the last round by more than rounding x could make it. */
+static bool has_fallen(const InFace *f) {
+    const Quadratic *q = f->q;
+    double fall = 0.0;
+    double rounding = 0.0;
+    for (Index j = 0; j < q->set->dim; j++) {
+        const double error = DBL_EPSILON * fabs(q->x[j]);
+        fall += 0.5 * (f->last_residual[j] + q->residual[j]) * (f->sound[j] - q->x[j]);
+        rounding += error * (fabs(q->residual[j]) + error * q->metric->diagonal[j]);
+    }
+    return !(fall <= rounding);
+}
+
+/* A step from far away leaves errors of its own size, which may be large beside a row's terms.
+ * Elimination mostly removes them, for much less than the linear program of `mend`. */
 static Code return_to_set(InFace *f) {
     NullSpace *face = &f->face;
     Set *set = f->q->set;
@@ -268,7 +250,7 @@ static Code find_vertex(InFace *f, bool *whole) {
         return context_stop(set->context, NON_FINITE);
     }
     double *low = f->step;
-    double *high = f->product;
+    double *high = q->product;
     for (Index j = 0; j < set->dim; j++) {
         low[j] = q->x[j] - REACH * length * f->scales[j];
         high[j] = q->x[j] + REACH * length * f->scales[j];
@@ -286,24 +268,14 @@ static Code run(InFace *f, bool *solved) {
     const Quadratic *q = f->q;
     const Index dim = q->set->dim;
     TRY(null_space_measure(&f->face, q->x, 1.0));
-    for (int round = 0, idle = 0; round < MAX_ROUNDS; round++) {
+    for (int round = 0;; round++) {
         bool fits = true;
         TRY(minimise_on_face(f, &fits));
-        /* A round that lowers q by less than rounding x could shows that rounding has taken over.
-         */
-        double fall = 0.0;
-        double rounding = 0.0;
-        for (Index j = 0; j < dim; j++) {
-            fall += 0.5 * (f->last_residual[j] + q->residual[j]) * (f->sound[j] - q->x[j]);
-            rounding +=
-                DBL_EPSILON * fabs(q->x[j]) *
-                (fabs(q->residual[j]) + DBL_EPSILON * fabs(q->x[j]) * q->metric->diagonal[j]);
-        }
-        idle += round > 0 && fall <= rounding;
+        const bool idle = round > 0 && !has_fallen(f); /* rounding has taken over */
         TRY(return_to_set(f));
         vector_copy(dim, q->residual, f->last_residual);
-        *solved = fits && idle == MAX_IDLE_ROUNDS;
-        if (!fits || *solved) {
+        if (!fits || idle) {
+            *solved = fits;
             return OK;
         }
         bool whole = true;
@@ -314,51 +286,39 @@ static Code run(InFace *f, bool *solved) {
             return OK;
         }
         vector_subtract(dim, q->vertex, q->x, f->step);
-        TRY(q->metric->apply(q->metric, f->step, f->product));
-        const double share = gap / larger(vector_dot(dim, f->step, f->product), gap);
+        TRY(q->metric->apply(q->metric, f->step, q->product));
+        const double share = gap / larger(vector_dot(dim, f->step, q->product), gap);
         TRY(null_space_measure(&f->face, q->vertex, share));
         vector_approach(dim, share, q->vertex, q->x);
         TRY(follow(f));
     }
-    return OK;
 }
 
-static Code reserve(Quadratic *q) {
-    Context *context = q->set->context;
-    const Index dim = q->set->dim;
-    const Index rows = q->set->constraints->rows.rows;
-    RESERVE(context, q->in_face, 1);
+Code in_face(Quadratic *q, bool *solved) {
+    const Set *set = q->set;
+    const Index dim = set->dim;
+    const Index rows = set->constraints->rows.rows;
+    RESERVE(set->context, q->in_face, 1);
     InFace *f = q->in_face;
     f->q = q;
-    TRY(null_space_reserve(q->set, &f->face));
-    RESERVE(context, f->held, rows);
-    RESERVE(context, f->scales, 7 * dim + 2 * rows);
+    TRY(null_space_reserve(set, &f->face));
+    RESERVE(set->context, f->held, rows);
+    RESERVE(set->context, f->scales, 6 * dim + rows);
     f->lengths = f->scales + dim;
     f->sound = f->lengths + dim;
     f->last_residual = f->sound + dim;
     f->start = f->last_residual + dim;
     f->step = f->start + dim;
-    f->product = f->step + dim;
-    f->rates = f->product + dim;
-    f->spans = f->rates + rows;
-    return OK;
-}
-
-Code in_face(Quadratic *q, bool *solved) {
-    const Set *set = q->set;
-    TRY(reserve(q));
-    InFace *f = q->in_face;
-    for (Index j = 0; j < set->dim; j++) {
+    f->rates = f->step + dim;
+    for (Index j = 0; j < dim; j++) {
         f->scales[j] = 1.0 / sqrt(clamp(q->metric->diagonal[j], DBL_MIN, DBL_MAX));
     }
-    TRY(matrix_multiply(set->context, &set->constraints->magnitudes, ENTRIES, 1, f->scales,
-                        f->spans));
-    vector_copy(set->dim, q->x, f->start);
-    vector_copy(set->dim, q->x, f->sound);
-    vector_copy(set->dim, q->residual, f->last_residual);
+    vector_copy(dim, q->x, f->start);
+    vector_copy(dim, q->x, f->sound);
+    vector_copy(dim, q->residual, f->last_residual);
     const Code code = run(f, solved);
     if (code != OK) {
-        vector_copy(set->dim, f->sound, q->x);
+        vector_copy(dim, f->sound, q->x);
     }
     return code;
 }
