@@ -163,7 +163,7 @@ static Code release(ActiveSet *s, bool *any) {
     }
     *any = best > 0.0;
     for (Index j = 0; *any && j < dim; j++) {
-        if (s->gains[j] >= GAIN_SHARE * best) {
+        if (s->gains[j] > 0.0 && s->gains[j] >= GAIN_SHARE * best) {
             s->free[s->factor.size] = j;
             s->states[j] = FREE;
             vector_gather((Subspace){s->factor.size + 1, s->free}, s->matrix + j * s->stride,

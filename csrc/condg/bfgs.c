@@ -10,13 +10,12 @@ static const double REPLAY_WORK = 2e6;
 /* An update leaves at least these shares of the predicted curvature along its step. */
 static const double CONVEX_SHARE = 0.02;
 static const double CONCAVE_SHARE = 0.2;
-/* The diagonal is revised once it is off by this factor. */
+/* The diagonal is revised once it is off by this factor. So is an entry of the shape, once the
+ * pairs since its last change, together with the next number that agree with it, ask for that.
+ * Following every pair would spoil the conjugacy that makes BFGS quick on evenly scaled problems.
+ */
 static const double DRIFT = 1.5;
-/* An entry of the shape changes once the pairs since its last change, together with this many that
- * agree with it, ask for that factor. Following every pair would spoil the conjugacy that makes
- * BFGS quick on evenly scaled problems. */
 static const double PRIOR_PAIRS = 10.0;
-static const double EVIDENCE = 1.5;
 
 /* out = (diagonal + the first `pairs` pairs of rows of `factors`) p */
 static void multiply(const Bfgs *bfgs, Index dim, const double *diagonal, const double *factors,
@@ -179,7 +178,7 @@ static void fit_shape(Bfgs *bfgs, const double *step, const double *change, doub
             changes[j] += change[j] * change[j] / (bfgs->shape[j] * change_size);
             steps[j] += step[j] * step[j] * bfgs->shape[j] / step_size;
             const double factor = sqrt((prior + changes[j]) / (prior + steps[j]));
-            if (factor > EVIDENCE || factor * EVIDENCE < 1.0) {
+            if (factor > DRIFT || factor * DRIFT < 1.0) {
                 bfgs->shape[j] *= factor;
                 changes[j] = steps[j] = 0.0;
             }

@@ -6,14 +6,13 @@
 #include "base/memory.h"
 #include "condg/active_set.h"
 #include "condg/vertices.h"
-#include "linalg/blas.h"
 #include "linalg/select.h"
 #include "linalg/matrix/products.h"
 #include "sets/constraints.h"
 
 /* The points may fill this many doubles (96 MB), or else number MIN_VERTICES. */
 enum { VERTEX_BUDGET = 12000000, MIN_VERTICES = 8, MAX_VERTICES = 2600 };
-enum { BLOCK_BUDGET = 1000000, MAX_BLOCK = 64, MAX_IDLE_ROUNDS = 3 };
+enum { MAX_IDLE_ROUNDS = 3 };
 /* Vertices may be affinely dependent. This share of the terms of each diagonal entry outweighs
  * their rounding, and only damps the steps, since the slopes come from the residual itself. */
 static const double RIDGE = 2e-14;
@@ -40,60 +39,32 @@ typedef struct Decomposition {
     double *answer;                  /* x when the last call ended */
     double *least, *most;            /* of each coordinate over all points so far */
     double *centre, *query, bound;   /* each a point and then its residual */
-    double *offsets, *products;      /* a block of p_i - origin, and M times them */
 } Decomposition;
 
-static Index block_size(Index dim) { return index_min(BLOCK_BUDGET / dim + 1, MAX_BLOCK); }
-
-/* Each row of `out` gets the inner products of one of the `count` vectors with the rows of a. */
-static Code multiply(Context *context, const Matrix *a, Index count, const double *vectors,
-                     double *out, Index stride) {
-    if (count > 2 && !matrix_sparse(a)) {
-        return blas_gemm(context, 'T', 'N', a->rows, count, a->columns, 1.0, a->values, a->stride,
-                         vectors, a->columns, 0.0, out, stride);
+/* Fills in the Gram matrix for the next point. */
+static Code extend_gram(Decomposition *d) {
+    const Quadratic *q = d->q;
+    const Index dim = q->set->dim;
+    const Index i = d->known;
+    double *row = d->gram + i * d->capacity;
+    vertices_read(&d->vertices, i, q->move);
+    vector_add(dim, -1.0, d->origin, q->move);
+    TRY(q->metric->apply(q->metric, q->move, q->product));
+    const Matrix vertices = vertices_matrix(&d->vertices, i + 1);
+    TRY(matrix_multiply(q->set->context, &vertices, ENTRIES, 1, q->product, row));
+    const double constant = d->shift - vector_dot(dim, d->origin, q->product);
+    for (Index j = 0; j <= i; j++) {
+        row[j] += constant;
+        d->gram[j * d->capacity + i] = row[j];
     }
-    for (Index i = 0; i < count; i++) {
-        TRY(matrix_multiply(context, a, ENTRIES, 1, vectors + i * a->columns, out + i * stride));
-    }
-    return OK;
-}
-
-/* Fills in the Gram matrix for the next `count` points. */
-static Code extend_gram(Decomposition *d, Index count) {
-    Metric *metric = d->q->metric;
-    Context *context = d->vertices.context;
-    const Index dim = d->vertices.dim;
-    const Index stride = d->capacity;
-    for (Index k = 0; k < count; k++) {
-        vertices_read(&d->vertices, d->known + k, d->offsets + k * dim);
-        vector_add(dim, -1.0, d->origin, d->offsets + k * dim);
-        if (!metric->matrix) {
-            TRY(metric->apply(metric, d->offsets + k * dim, d->products + k * dim));
-            TRY(context_poll(context));
-        }
-    }
-    if (metric->matrix) {
-        const Matrix matrix = matrix_dense(dim, dim, metric->matrix, dim);
-        TRY(multiply(context, &matrix, count, d->offsets, d->products, dim));
-    }
-    const Matrix vertices = vertices_matrix(&d->vertices, d->known + count);
-    TRY(multiply(context, &vertices, count, d->products, d->gram + d->known * stride, stride));
-    for (Index k = 0; k < count; k++) {
-        const Index i = d->known++;
-        const double *product = d->products + k * dim;
-        const double constant = d->shift - vector_dot(dim, d->origin, product);
-        for (Index j = 0; j <= i; j++) {
-            d->gram[i * stride + j] += constant;
-            d->gram[j * stride + i] = d->gram[i * stride + j];
-        }
-        double terms = d->shift;
+    double terms = d->shift;
 #pragma omp simd reduction(+ : terms)
-        for (Index j = 0; j < dim; j++) {
-            terms += (fabs(d->offsets[k * dim + j]) + fabs(d->origin[j])) * fabs(product[j]);
-        }
-        d->gram[i * stride + i] += RIDGE * terms;
+    for (Index j = 0; j < dim; j++) {
+        terms += (fabs(q->move[j]) + fabs(d->origin[j])) * fabs(q->product[j]);
     }
-    return context_poll(context);
+    row[i] += RIDGE * terms;
+    d->known++;
+    return context_poll(q->set->context);
 }
 
 static Code append(Decomposition *d, const double *point, double weight) {
@@ -169,9 +140,9 @@ static Code merge_lightest(Decomposition *d) {
     for (Index i = 0; i < count; i++) {
         shares[i] /= total;
     }
-    TRY(combine(d, shares, d->offsets));
+    TRY(combine(d, shares, d->q->move));
     drop_unused(d, 0);
-    return append(d, d->offsets, total);
+    return append(d, d->q->move, total);
 }
 
 /* Whether the points take up more than the given share of their budgets. */
@@ -200,14 +171,14 @@ static Code make_room(Decomposition *d) {
     return OK;
 }
 
-/* Minimises over the hull, and moves x and the residual there. */
+/* Minimises over the convex hull of the points, and moves x and the residual there. */
 static Code correct(Decomposition *d) {
     const Quadratic *q = d->q;
     Context *context = q->set->context;
     const Index dim = q->set->dim;
     const Index count = d->vertices.count;
     while (d->known < count) {
-        TRY(extend_gram(d, index_min(count - d->known, block_size(dim))));
+        TRY(extend_gram(d));
     }
     const Matrix vertices = vertices_matrix(&d->vertices, count);
     TRY(matrix_multiply(context, &vertices, ENTRIES, 1, q->residual, d->slopes));
@@ -221,8 +192,8 @@ static Code correct(Decomposition *d) {
                             d->slopes));
     d->factored = true;
     TRY(combine(d, d->weights, q->x));
-    vector_subtract(dim, q->x, d->origin, d->offsets);
-    TRY(q->metric->apply(q->metric, d->offsets, q->residual));
+    vector_subtract(dim, q->x, d->origin, q->move);
+    TRY(q->metric->apply(q->metric, q->move, q->residual));
     vector_add(dim, 1.0, d->first_residual, q->residual);
     return OK;
 }
@@ -253,15 +224,13 @@ static Code create(const Quadratic *q, Decomposition **out) {
     const Index dim = q->set->dim;
     Decomposition *d = NULL;
     RESERVE(context, d, 1);
-    RESERVE(context, d->origin, (9 + 2 * block_size(dim)) * dim);
+    RESERVE(context, d->origin, 9 * dim);
     d->first_residual = d->origin + dim;
     d->answer = d->first_residual + dim;
     d->least = d->answer + dim;
     d->most = d->least + dim;
     d->centre = d->most + dim;
     d->query = d->centre + 2 * dim;
-    d->offsets = d->query + 2 * dim;
-    d->products = d->offsets + block_size(dim) * dim;
     Index nonzero = 0;
     for (Index j = 0; j < dim; j++) {
         nonzero += q->vertex[j] != 0.0;
@@ -292,9 +261,9 @@ static Code begin(Decomposition *d, const Quadratic *q, double gap) {
         TRY(append(d, q->x, 1.0));
     }
     /* The shift should be of the size of the entries, and the first vertex shows that size. */
-    vector_subtract(dim, q->vertex, q->x, d->offsets);
-    TRY(q->metric->apply(q->metric, d->offsets, d->products));
-    d->shift = larger(vector_dot(dim, d->offsets, d->products), DBL_MIN);
+    vector_subtract(dim, q->vertex, q->x, q->move);
+    TRY(q->metric->apply(q->metric, q->move, q->product));
+    d->shift = larger(vector_dot(dim, q->move, q->product), DBL_MIN);
     return OK;
 }
 

@@ -20,11 +20,12 @@ Code set_lmo(Set *set, const double *direction, double *vertex) {
     return set->lmo(set, direction, vertex);
 }
 
-void set_normalise(const Set *set, const double *direction, double *out) {
+double set_normalise(const Set *set, const double *direction, double *out) {
     const double largest = vector_largest(set->dim, direction);
     for (Index j = 0; j < set->dim; j++) {
         out[j] = largest > 0.0 ? direction[j] / largest : 0.0;
     }
+    return largest;
 }
 
 /* Finds the two extremes along a direction, then takes the chord between them as the next

@@ -92,8 +92,9 @@ Set set_new(Context *context, Index dim, Code (*lmo)(Set *, const double *, doub
 /* One counted call of the linear oracle. */
 Code set_lmo(Set *set, const double *direction, double *vertex);
 
-/* The direction scaled to a largest entry of 1, or zero, so that an oracle cannot overflow. */
-void set_normalise(const Set *set, const double *direction, double *out);
+/* The direction scaled to a largest entry of 1, or zero, so that no square overflows. Returns the
+ * size that the entry had. */
+double set_normalise(const Set *set, const double *direction, double *out);
 
 /* The diameter, or where it is unknown an estimate from the oracle's answers. */
 Code set_diameter(Set *set, double *diameter);

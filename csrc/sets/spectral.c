@@ -16,7 +16,7 @@ typedef struct {
     Index rows, columns;
     double *vector; /* of the last answer, from which the next search starts */
     Factors factors;
-    bool wide_range; /* the last nearest point kept values too small for the Gram matrix */
+    bool wide_range; /* the last projection kept values too small for the Gram matrix */
 } Spectral;
 
 Index spectrum_shrink(Index count, double *values, double total, bool capped) {
@@ -39,15 +39,6 @@ Index spectrum_shrink(Index count, double *values, double total, bool capped) {
     return kept;
 }
 
-/* out = x over its largest entry, so that no square overflows. Returns that entry's size. */
-static double rescale(Index dim, const double *x, double *out) {
-    const double largest = vector_largest(dim, x);
-    for (Index j = 0; j < dim; j++) {
-        out[j] = largest > 0.0 ? x[j] / largest : 0.0;
-    }
-    return largest;
-}
-
 static void write_outer(const Spectral *s, double factor, const double *left, const double *right,
                         double *out) {
     for (Index i = 0; i < s->rows; i++) {
@@ -59,7 +50,7 @@ static void write_outer(const Spectral *s, double factor, const double *left, co
 
 static Code nuclear_lmo(Set *set, const double *direction, double *vertex) {
     Spectral *s = (Spectral *)set;
-    if (rescale(set->dim, direction, vertex) == 0.0) {
+    if (set_normalise(set, direction, vertex) == 0.0) {
         return OK;
     }
     const LinearMap map = map_dense(set->context, s->rows, s->columns, vertex);
@@ -81,7 +72,7 @@ static Code nuclear_project(Set *set, const double *weights, double *x) {
     Factors *factors = &s->factors;
     double *scaled = NULL;
     RESERVE(context, scaled, set->dim);
-    const double scale = rescale(set->dim, x, scaled);
+    const double scale = set_normalise(set, x, scaled);
     const double frobenius = scale * sqrt(vector_dot(set->dim, scaled, scaled));
     bool inside = frobenius * sqrt((double)index_min(s->rows, s->columns)) <= set->radius;
     for (bool accurate = inside; !accurate;) {
@@ -116,7 +107,7 @@ static Code apply_symmetric(void *map, Index width, const double *in, double *ou
 
 static Code spectraplex_lmo(Set *set, const double *direction, double *vertex) {
     Spectral *s = (Spectral *)set;
-    rescale(set->dim, direction, vertex);
+    set_normalise(set, direction, vertex);
     symmetrise(s->rows, -1.0, vertex);
     RESERVE(set->context, s->vector, s->rows);
     Eigenpair pair = {.vector = s->vector};
