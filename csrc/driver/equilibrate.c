@@ -42,8 +42,9 @@ static Code place(Equilibration *p) {
         p->change[j] = -weights[j] * step;
     }
     if (!set->projection) {
-        const Subproblem nearest = {p->source->term, p->change, x, NULL, 1.0, 0.0, 0.1, &p->metric};
-        return condg_solve(&p->condg, &nearest, p->point);
+        const Subproblem projection = {p->source->term, p->change, x, NULL, 1.0, 0.0, 0.1,
+                                       &p->metric};
+        return condg_solve(&p->condg, &projection, p->point);
     }
     term_weights(p->source->term, weights, weights);
     return term_prox(p->source->term, weights, p->point);

@@ -1,5 +1,5 @@
 /* The Birkhoff polytope. Its vertices are the permutations. With multipliers u for the rows' sums
- * and v for the columns', the nearest point is max(0, x_ij + (u_i + v_j) / w_ij), so both that and
+ * and v for the columns', the projection is max(0, x_ij + (u_i + v_j) / w_ij), so both that and
  * the tangent to a face come from one linear system in (u, v). */
 #include "sets/birkhoff.h"
 
@@ -24,7 +24,7 @@ typedef struct {
     Cholesky factor;     /* of what remains for v once u is eliminated */
     double *multipliers; /* u, then v */
     double *misses;      /* of the rows' sums, then of the columns' */
-    double *point;       /* max(x, 0); between calls, the last nearest point */
+    double *point;       /* max(x, 0); between calls, the last projection */
     double *scratch;     /* n x n */
 } Birkhoff;
 

@@ -52,7 +52,7 @@ static Code lmo(Set *set, const double *direction, double *vertex) {
     return OK;
 }
 
-/* At a given multiplier the nearest point has y_j = t u_j, where t = |y_g| makes
+/* At a given multiplier the projection has y_j = t u_j, where t = |y_g| makes
  * u_j = w_j x_j / (w_j t + multiplier price_g) a unit vector. 1 / |u| is concave in t, and linear
  * if the weights are equal, so Newton's method raises norms[g] to t from any lower bound. rates[g]
  * becomes how fast t falls as the multiplier rises. */

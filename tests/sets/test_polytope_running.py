@@ -84,25 +84,25 @@ def small_polytope():
     return arcs.Polytope(rng.integers(-1, 3, size=(60, 50)), np.ones(60), bounds=(-1, 1))
 
 
-def nearest(polytope, seed):
+def project(polytope, seed):
     target = np.random.default_rng(seed).integers(-2, 3, size=50)
     return arcs.minimize(arcs.LeastSquares(np.eye(50), target), constraint=polytope).x.tobytes()
 
 
 def test_neither_earlier_use_nor_other_threads_change_a_bit():
-    alone = [nearest(small_polytope(), seed) for seed in range(4)]
+    alone = [project(small_polytope(), seed) for seed in range(4)]
     shared = small_polytope()
-    assert [nearest(shared, seed) for seed in (3, 2, 1, 0)] == alone[::-1]
+    assert [project(shared, seed) for seed in (3, 2, 1, 0)] == alone[::-1]
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(nearest, [shared] * 4, range(4))) == alone
+        assert list(pool.map(project, [shared] * 4, range(4))) == alone
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_child_solves_with_its_parents_polytope():
     polytope = small_polytope()
-    expected = nearest(polytope, 0)
+    expected = project(polytope, 0)
     child = multiprocessing.get_context("fork").Process(
-        target=lambda: sys.exit(nearest(polytope, 0) != expected), daemon=True
+        target=lambda: sys.exit(project(polytope, 0) != expected), daemon=True
     )
     child.start()
     child.join(60)

@@ -129,7 +129,7 @@ def test_thousands_of_active_coordinates(family):
     assert_solved(reference, res, model.gradient(res.x))
 
 
-def test_sparse_vertices_of_an_oracle_give_the_structured_answer():
+def test_sparse_vertices_of_an_oracle_give_the_built_in_answer():
     target = np.random.default_rng(0).uniform(size=(16, 16))
 
     def distance(x):
@@ -137,8 +137,8 @@ def test_sparse_vertices_of_an_oracle_give_the_structured_answer():
 
     oracle = arcs.LinearOracle(lambda g: np.eye(16)[linear_sum_assignment(g)[1]], shape=(16, 16))
     by_oracle = solve(distance, jac=True, constraint=oracle, tol=1e-10)
-    structured = solve(distance, np.eye(16), jac=True, constraint=arcs.Birkhoff(), tol=1e-10)
-    np.testing.assert_allclose(by_oracle.x, structured.x, atol=1e-5)
+    built_in = solve(distance, np.eye(16), jac=True, constraint=arcs.Birkhoff(), tol=1e-10)
+    np.testing.assert_allclose(by_oracle.x, built_in.x, atol=1e-5)
 
 
 def test_oracle_whose_points_outgrow_their_memory_still_converges():

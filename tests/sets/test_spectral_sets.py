@@ -42,7 +42,7 @@ def test_spectraplex_oracle_finds_the_least_eigenvalue(kind, side):
     assert np.vdot(vertex, G) == pytest.approx(2 * least, rel=1e-12, abs=0)
 
 
-def nearest(A, constraint, x0, **arguments):
+def project(A, constraint, x0, **arguments):
     def distance(x):
         return np.sum((x - A) ** 2), 2 * (x - A)
 
@@ -52,7 +52,7 @@ def nearest(A, constraint, x0, **arguments):
 def test_a_warm_start_cannot_hide_a_better_vertex():
     """Each answer is an exact singular vector of the next gradient, but no longer the top one."""
     A = np.diag(np.r_[5.0, 4.9, 4.8, np.zeros(197)])
-    res = nearest(A, arcs.NuclearBall(3.0), np.zeros_like(A), method="fw", max_iter=4)
+    res = project(A, arcs.NuclearBall(3.0), np.zeros_like(A), method="fw", max_iter=4)
     gradient = 2 * (res.x - A)
     assert res.gap == pytest.approx(np.vdot(gradient, res.x) + 3 * np.linalg.norm(gradient, 2))
 
@@ -62,7 +62,7 @@ def test_a_warm_start_cannot_hide_a_better_vertex():
 def test_a_callable_on_the_nuclear_ball(shape, share):
     A = direction("spike", shape)
     radius = share * nuclear_norm(A)
-    res = nearest(A, arcs.NuclearBall(radius), np.zeros(shape), tol=1e-12)
+    res = project(A, arcs.NuclearBall(radius), np.zeros(shape), tol=1e-12)
     assert res.success
     np.testing.assert_allclose(res.x, onto_ball(A, radius), atol=1e-7 * radius)
 
@@ -70,7 +70,7 @@ def test_a_callable_on_the_nuclear_ball(shape, share):
 def test_a_callable_on_the_spectraplex():
     A = direction("noise", (10, 10))
     values, vectors = np.linalg.eigh((A + A.T) / 2)
-    res = nearest(A, arcs.Spectraplex(4.0), 0.4 * np.eye(10), tol=1e-12)
+    res = project(A, arcs.Spectraplex(4.0), 0.4 * np.eye(10), tol=1e-12)
     np.testing.assert_allclose(res.x, (vectors * onto_simplex(values, 4.0)) @ vectors.T, atol=1e-7)
 
 
