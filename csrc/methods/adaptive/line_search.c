@@ -6,10 +6,12 @@
 #include "methods/adaptive/safeguard.h"
 
 /* A batch's answers at the snapshot must outlast its trials in the cache. */
-enum { MAX_TRIALS = 40, MAX_BATCH_TRIALS = 6 };
+enum { MAX_TRIALS = 40, MAX_BATCH_TRIALS = 6, MAX_EXTENSIONS = 4 };
 /* A length within this factor of the best is not worth another value. */
 static const double CLOSE = 1.2;
 static const double MOST_EXTENSION = 10.0;
+/* Values say little about a fall of fewer errors than this. */
+static const double RESOLUTION = 10.0;
 
 static Code model_value(LineSearch *s, const double *x, double *value) {
     const Subspace subspace = s->epoch->subspace;
@@ -56,24 +58,35 @@ static double best_length(const LineSearch *s, const double *y, double value) {
 }
 
 /* Takes the trial point if it is lower. */
-static Code try_trial(LineSearch *s, double *iterate, double *value) {
+static Code try_trial(LineSearch *s, double *iterate, double *value, bool *lower) {
     double found = NAN;
     TRY(model_value(s, s->trial, &found));
-    if (isfinite(found) && found < *value) {
+    *lower = isfinite(found) && found < *value;
+    if (*lower) {
         *value = found;
         vector_copy(s->epoch->subspace.dim, s->trial, iterate);
     }
     return OK;
 }
 
-static Code extend(LineSearch *s, double length, double *iterate, double *value) {
+static Code extend(LineSearch *s, double *iterate, double *value) {
     const Epoch *e = s->epoch;
-    const double gamma = e->gamma * smaller(length, MOST_EXTENSION);
-    const Subproblem longer = {
-        e->term, s->gradient, s->x, NULL, gamma, 0.0, gamma * e->inner_tolerance, e->metric};
-    TRY(condg_solve(s->condg, &longer, s->trial));
-    const bool set_is_in_the_way = slope_to(s, s->trial) > 1.03 * slope_to(s, iterate);
-    return set_is_in_the_way ? OK : try_trial(s, iterate, value);
+    Subproblem longer = {e->term, s->gradient, s->x, NULL, e->gamma, 0.0, 0.0, e->metric};
+    bool lower = true;
+    for (int i = 0; lower && i < MAX_EXTENSIONS; i++) {
+        const double length = best_length(s, iterate, *value);
+        if (length < CLOSE) {
+            break;
+        }
+        longer.gamma *= smaller(length, MOST_EXTENSION);
+        longer.tolerance = longer.gamma * e->inner_tolerance;
+        TRY(condg_solve(s->condg, &longer, s->trial));
+        if (slope_to(s, s->trial) > 1.03 * slope_to(s, iterate)) {
+            break; /* the set is in the way */
+        }
+        TRY(try_trial(s, iterate, value, &lower));
+    }
+    return OK;
 }
 
 Code line_search_run(LineSearch *s, double *iterate, bool extends) {
@@ -102,14 +115,15 @@ Code line_search_run(LineSearch *s, double *iterate, bool extends) {
     if (vector_equal(dim, iterate, s->x)) {
         return OK;
     }
-    if (s->thorough && -slope_to(s, iterate) > error) {
+    if (s->thorough && -slope_to(s, iterate) > RESOLUTION * error) {
         const double length = best_length(s, iterate, value);
+        bool lower = false;
         if (length * CLOSE < 1.0) {
             vector_copy(dim, s->x, s->trial);
             vector_approach(dim, length, iterate, s->trial);
-            TRY(try_trial(s, iterate, &value));
-        } else if (trial == 0 && extends && length >= CLOSE) {
-            TRY(extend(s, length, iterate, &value));
+            TRY(try_trial(s, iterate, &value, &lower));
+        } else if (trial == 0 && extends) {
+            TRY(extend(s, iterate, &value));
         }
     }
     s->value = value;
