@@ -23,12 +23,8 @@
 #include "linalg/matrix/column_statistics.h"
 #include "objectives/completion/completion.h"
 #include "objectives/glm/local/local.h"
-#include "sets/birkhoff.h"
-#include "sets/convex_hull.h"
-#include "sets/group_ball.h"
+#include "sets/constructors.h"
 #include "sets/knapsack.h"
-#include "sets/l2_ball.h"
-#include "sets/lp_ball.h"
 #include "sets/spectral.h"
 #include "solver/solver.h"
 

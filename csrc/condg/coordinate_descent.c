@@ -1,7 +1,7 @@
 /* Coordinate descent for one-hot vertices, in a metric known by its root. The constraint on the sum
  * is kept by the method of multipliers: a move changes the price of the sum at once, so a sweep
  * trades weight between vertices as pairwise steps would, at the cost of one column a move. */
-#include "condg/coordinate_descent.h"
+#include "condg/inner_solvers.h"
 
 #include "base/memory.h"
 #include "sets/knapsack.h"

@@ -4,10 +4,7 @@
 
 #include "base/memory.h"
 #include "condg/active_set.h"
-#include "condg/coordinate_descent.h"
-#include "condg/in_face.h"
-#include "condg/projected_newton.h"
-#include "condg/simplicial_decomposition.h"
+#include "condg/inner_solvers.h"
 
 /* Up to the first size the active set is also the fastest. Past the second, an oracle call for each
  * dimension of a face is too many. */

@@ -2,7 +2,7 @@
  * constraints; Newton's method then minimises over the face, holding each constraint that it meets.
  * So a face costs a few linear programs rather than one for each of its dimensions, and since no
  * multiplier is needed, dependent constraints and degenerate vertices do no harm. */
-#include "condg/in_face.h"
+#include "condg/inner_solvers.h"
 
 #include "base/memory.h"
 #include "condg/null_space.h"

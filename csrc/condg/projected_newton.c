@@ -1,7 +1,7 @@
 /* CondG for sets that can solve the subproblem in a diagonal metric. That answer replaces the
  * oracle's vertex as the target of a step, so one step can change thousands of coordinates; steps
  * on the face then deal with what the diagonal misses. The oracle's gap decides when to stop. */
-#include "condg/projected_newton.h"
+#include "condg/inner_solvers.h"
 
 #include "base/memory.h"
 #include "condg/face_step.h"

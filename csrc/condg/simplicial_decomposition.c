@@ -1,7 +1,7 @@
 /* Fully corrective CondG for a set known only through its oracle: keep the points that it has
  * returned, add its next answer, and minimise over their convex hull. The points stay with the term
  * from one subproblem to the next. */
-#include "condg/simplicial_decomposition.h"
+#include "condg/inner_solvers.h"
 
 #include "base/memory.h"
 #include "condg/active_set.h"

@@ -1,7 +1,7 @@
 /* The Birkhoff polytope. Its vertices are the permutations. With multipliers u for the rows' sums
  * and v for the columns', the projection is max(0, x_ij + (u_i + v_j) / w_ij), so both that and
  * the tangent to a face come from one linear system in (u, v). */
-#include "sets/birkhoff.h"
+#include "sets/constructors.h"
 
 #include "base/memory.h"
 #include "linalg/blas.h"

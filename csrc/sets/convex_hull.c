@@ -1,5 +1,5 @@
 /* The oracle of a convex hull tries every point. */
-#include "sets/convex_hull.h"
+#include "sets/constructors.h"
 
 #include "base/memory.h"
 #include "linalg/matrix/products.h"

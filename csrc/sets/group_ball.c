@@ -1,6 +1,6 @@
 /* The group ball. Its boundary phi(x) = sum of price_g |x_g| is smooth in the groups that are not
  * zero, and those make up a face. */
-#include "sets/group_ball.h"
+#include "sets/constructors.h"
 
 #include "base/memory.h"
 

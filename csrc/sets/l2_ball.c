@@ -1,5 +1,5 @@
 /* The Euclidean ball, whose boundary is phi(x) = |x|^2 / 2. */
-#include "sets/l2_ball.h"
+#include "sets/constructors.h"
 
 #include "base/memory.h"
 

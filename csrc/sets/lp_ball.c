@@ -1,6 +1,6 @@
 /* The p-norm's ball, whose boundary is phi(x) = radius sum of |x_j / radius|^p / p. Powers are
  * taken of numbers no larger than 1, or through logarithms, so that any p is safe. */
-#include "sets/lp_ball.h"
+#include "sets/constructors.h"
 
 #include "base/memory.h"
 

@@ -1,0 +1,22 @@
+/* CondG's corrective solvers. The table in corrective.c chooses among them. */
+#ifndef ARCS_CONDG_INNER_SOLVERS_H
+#define ARCS_CONDG_INNER_SOLVERS_H
+
+#include "condg/quadratic.h"
+
+/* For one-hot vertices and a metric with a root. */
+InnerSolver coordinate_descent;
+
+/* For a term with a proximal map, in any metric. The second gives up after about as long as it
+ * would take to factor the metric's matrix. */
+InnerSolver projected_newton, brief_projected_newton;
+
+/* For a set with `constraints`, in any metric. It gives up on a very large face, or if its rounds
+ * run out. */
+InnerSolver in_face;
+
+/* For any set, in any metric; the term keeps its state. The second is for a set with `constraints`,
+ * which a blend of far vertices may miss. */
+InnerSolver simplicial_decomposition, mended_decomposition;
+
+#endif
