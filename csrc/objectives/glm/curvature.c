@@ -1,3 +1,4 @@
+/* The Hessian in x, as the Schur complement of the intercepts' block. */
 #include "objectives/glm/curvature.h"
 
 #include "base/memory.h"

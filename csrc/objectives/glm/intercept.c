@@ -1,3 +1,4 @@
+/* Exact minimisation over the intercepts, so that the gap stays a true bound. */
 #include "objectives/glm/intercept.h"
 
 /* Enough to open and close a bracket across the range of doubles. */

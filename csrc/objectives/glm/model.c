@@ -1,3 +1,4 @@
+/* The ridge term, the counts and the rounding errors, around the sums of a back end. */
 #include "objectives/glm/model.h"
 
 #include "base/memory.h"

@@ -1,3 +1,4 @@
+/* Answers a request from one block, with the back end for rows in memory. */
 #include "objectives/glm/distributed/block.h"
 
 #include "base/memory.h"

@@ -1,3 +1,4 @@
+/* The back end whose sums come in rounds. */
 #include "objectives/glm/distributed/distributed.h"
 
 #include "base/memory.h"

@@ -1,3 +1,4 @@
+/* L from the longest row and the top eigenvalue. */
 #include "objectives/glm/local/constants.h"
 
 #include "base/memory.h"

@@ -1,3 +1,4 @@
+/* Samples rows by their curvature, and sums their Hessians. */
 #include "objectives/glm/local/hessian_matrix.h"
 
 #include "base/memory.h"

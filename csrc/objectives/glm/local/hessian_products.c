@@ -1,3 +1,4 @@
+/* Products with the Hessian, and its root, from the working columns. */
 #include "objectives/glm/local/hessian_products.h"
 
 #include "base/memory.h"

@@ -1,3 +1,4 @@
+/* The back end for rows in memory, and the smaller models that it makes of them. */
 #include "objectives/glm/local/local.h"
 
 #include "base/memory.h"

@@ -1,3 +1,4 @@
+/* Builds the multinomial Hessian from blocks of rows. */
 #include "objectives/glm/local/multinomial_matrix.h"
 
 #include "base/memory.h"

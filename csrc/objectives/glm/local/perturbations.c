@@ -1,3 +1,4 @@
+/* Only the rows with an entry in the moved column are visited. */
 #include "objectives/glm/local/perturbations.h"
 
 #include "base/memory.h"

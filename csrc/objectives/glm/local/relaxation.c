@@ -1,3 +1,4 @@
+/* Curvatures for rows at a corner or flat part of the loss, and for classes that lag far behind. */
 #include "objectives/glm/local/relaxation.h"
 
 /* A flat row's curvature fades with its distance from the corner, over about this length. */
