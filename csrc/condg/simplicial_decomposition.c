@@ -148,7 +148,7 @@ static Code merge_lightest(Decomposition *d) {
 /* Whether the points take up more than the given share of their budgets. */
 static bool is_crowded(const Decomposition *d, double share) {
     const Index count = d->vertices.count;
-    const double size = (double)vertices_size(&d->vertices, 0, count);
+    const double size = (double)vertices_size(&d->vertices);
     return count >= MIN_VERTICES &&
            ((double)count >= share * MAX_VERTICES || size >= share * VERTEX_BUDGET);
 }
@@ -231,11 +231,6 @@ static Code create(const Quadratic *q, Decomposition **out) {
     d->most = d->least + dim;
     d->centre = d->most + dim;
     d->query = d->centre + 2 * dim;
-    Index nonzero = 0;
-    for (Index j = 0; j < dim; j++) {
-        nonzero += q->vertex[j] != 0.0;
-    }
-    d->vertices = (Vertices){.context = context, .dim = dim, .sparse = nonzero < dim / 8};
     *out = d;
     return OK;
 }
@@ -251,7 +246,7 @@ static Code begin(Decomposition *d, const Quadratic *q, double gap) {
     vector_copy(dim, q->residual, d->first_residual);
     vector_copy(2 * dim, d->origin, d->centre);
     if (d->vertices.count == 0 || q->term->resized) {
-        d->vertices.count = 0;
+        vertices_clear(&d->vertices, q->set->context, dim, q->vertex);
         q->term->resized = false;
         vector_copy(dim, q->vertex, d->least);
         vector_copy(dim, q->vertex, d->most);

@@ -15,9 +15,37 @@ Matrix vertices_matrix(const Vertices *vertices, Index count) {
     return matrix;
 }
 
-Index vertices_size(const Vertices *vertices, Index first, Index count) {
-    const Index entries = count > 0 ? vertices->starts[first + count] - vertices->starts[first] : 0;
-    return vertices->sparse ? 2 * entries : entries;
+Index vertices_size(const Vertices *vertices) {
+    return vertices->count > 0 ? (vertices->sparse ? 2 : 1) * vertices->starts[vertices->count] : 0;
+}
+
+void vertices_clear(Vertices *vertices, Context *context, Index dim, const double *typical) {
+    Index nonzero = 0;
+    for (Index j = 0; j < dim; j++) {
+        nonzero += typical[j] != 0.0;
+    }
+    *vertices = (Vertices){context,
+                           dim,
+                           nonzero < dim / 8,
+                           .values = vertices->values,
+                           .starts = vertices->starts,
+                           .indices = vertices->indices};
+}
+
+Index vertices_first_like_last(const Vertices *vertices) {
+    const Index *starts = vertices->starts;
+    const Index last = starts[vertices->count - 1];
+    const Index length = starts[vertices->count] - last;
+    const size_t bytes = vertices->sparse ? (size_t)length * sizeof(Index) : 0;
+    Index i = 0;
+    while (i < vertices->count - 1 &&
+           (starts[i + 1] - starts[i] != length ||
+            !vector_equal(length, vertices->values + starts[i], vertices->values + last) ||
+            (bytes > 0 &&
+             memcmp(vertices->indices + starts[i], vertices->indices + last, bytes) != 0))) {
+        i++;
+    }
+    return i;
 }
 
 Code vertices_append(Vertices *vertices, const double *point) {

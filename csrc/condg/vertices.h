@@ -4,7 +4,7 @@
 
 #include "linalg/matrix/matrix.h"
 
-/* Start from a zeroed struct with the first three fields set; the context owns the memory. */
+/* Start from a zeroed struct, and clear it; the context owns the memory. */
 typedef struct {
     Context *context;
     Index dim;
@@ -18,8 +18,14 @@ typedef struct {
 /* The first `count` points as the rows of a matrix, until the list next changes. */
 Matrix vertices_matrix(const Vertices *vertices, Index count);
 
-/* The memory that `count` points from `first` on take up, in doubles. */
-Index vertices_size(const Vertices *vertices, Index first, Index count);
+/* The memory that the points take up, in doubles. */
+Index vertices_size(const Vertices *vertices);
+
+/* Empties the list, and chooses its form to suit a `typical` vertex. */
+void vertices_clear(Vertices *vertices, Context *context, Index dim, const double *typical);
+
+/* The position of the first point that equals the last. */
+Index vertices_first_like_last(const Vertices *vertices);
 
 Code vertices_append(Vertices *vertices, const double *point);
 

@@ -2,7 +2,7 @@
  * needs no snapshot term (p = 0) and is Nesterov's method. It is written with one sequence and a
  * momentum, not as a running average, because every iterate then has low rank. An epoch is the
  * steps between two tight solves for the gap. */
-#include "methods/completion.h"
+#include "methods/methods.h"
 
 #include "base/memory.h"
 #include "condg/low_rank.h"

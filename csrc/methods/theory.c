@@ -1,6 +1,6 @@
 /* The schedules of Theorem 1 (convex) and Theorem 2 (strongly convex), with the corrections that
  * docs/theory.md lists. With batches of b, n / b stands for n throughout. */
-#include "methods/theory.h"
+#include "methods/methods.h"
 
 #include "base/memory.h"
 #include "gradients/blend.h"

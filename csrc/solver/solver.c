@@ -2,10 +2,7 @@
 #include "solver/solver.h"
 
 #include "base/memory.h"
-#include "methods/adaptive/schedule.h"
-#include "methods/baselines/baselines.h"
-#include "methods/completion.h"
-#include "methods/theory.h"
+#include "methods/methods.h"
 #include "solver/start.h"
 
 struct Solver {
@@ -19,7 +16,7 @@ struct Solver {
 
 /* The epochs of STORC and SVRF grow geometrically, so they get few. */
 static const struct {
-    Code (*run)(Run *run, const double *start);
+    MethodFunction *run;
     Index epochs;
 } TABLE[METHODS] = {
     [METHOD_ARCS] = {arcs_adaptive, 10000}, [METHOD_ARCS_THEORY] = {arcs_theory, 100},

@@ -1,6 +1,5 @@
 /* The harness. A test is a function that returns at its first failed check. */
-#ifndef ARCS_TESTS_CHECK_H
-#define ARCS_TESTS_CHECK_H
+#pragma once
 
 #include "core.h"
 
@@ -34,5 +33,3 @@ bool check_at_most(double value, double limit, const char *text, const char *fil
 #define CHECK_NEAR(value, wanted, error) CHECK_AT_MOST(fabs((value) - (wanted)), error)
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
-
-#endif

@@ -1,6 +1,5 @@
 /* The core's eight routines of BLAS and LAPACK, in plain loops, for the options that it uses. */
-#ifndef ARCS_TESTS_REFERENCE_BLAS_H
-#define ARCS_TESTS_REFERENCE_BLAS_H
+#pragma once
 
 #include "core.h"
 
@@ -16,5 +15,3 @@ void reference_singular_values(Index rows, Index columns, const double *a, doubl
 
 /* Zeroed memory for the caller to free. It ends the program if there is none. */
 double *new_doubles(Index count);
-
-#endif

@@ -1,7 +1,6 @@
 /* Sets, each with its definition written out again, so that an answer can be judged without the
  * core. The points of the sets of matrices are square. */
-#ifndef ARCS_TESTS_SHAPES_H
-#define ARCS_TESTS_SHAPES_H
+#pragma once
 
 #include "core.h"
 
@@ -27,5 +26,3 @@ extern const Shape birkhoff, convex_hull;
 
 /* Those with a level, and then NULL. */
 extern const Shape *const levelled_shapes[];
-
-#endif

@@ -1,7 +1,7 @@
 /* The default schedule: Algorithm 1 on a working set, in a metric so close to the Hessian that
  * p = 0 and alpha = gamma = 1. A Model gives the metric, and Steps the cheap gradients between two
  * snapshots. See docs/method.md. */
-#include "methods/adaptive/schedule.h"
+#include "methods/methods.h"
 
 #include "base/memory.h"
 #include "driver/certificate.h"

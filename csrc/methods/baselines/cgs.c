@@ -1,6 +1,6 @@
 /* Conditional gradient sliding (Lan and Zhou, 2016), from full gradients (CGS) and from batches
  * (SCGS). The strongly convex forms restart, halving a bound on the error in each phase. */
-#include "methods/baselines/baselines.h"
+#include "methods/methods.h"
 #include "methods/baselines/baseline.h"
 
 /* A phase has ceil(sqrt(length L / tau)) steps with gamma_k = k / (damping L). */

@@ -9,11 +9,8 @@ enum { MAX_TRIALS = 40 };
 /* A slope this much smaller than the first leaves a millionth of the decrease untaken. */
 static const double FLAT = 1e-3;
 
-Code descent_open(Run *run, const double *start, StepRule rule, Descent **out) {
+Code descent_open(Descent *descent, Run *run, const double *start, StepRule rule) {
     const Index dim = run->objective->dim;
-    Descent *descent = NULL;
-    RESERVE_STATE(run, descent);
-    *out = descent;
     descent->run = run;
     descent->curvature = 0.0;
     descent->rule = run->settings.step == STEP_DEFAULT ? rule : run->settings.step;

@@ -3,7 +3,6 @@
 #define ARCS_METHODS_BASELINES_DESCENT_H
 
 #include "driver/driver.h"
-#include "methods/baselines/atoms.h"
 
 typedef struct {
     Run *run;
@@ -14,11 +13,10 @@ typedef struct {
      * a whole step can leave exact zeros. */
     double *direction, *end;
     double cap;
-    Atoms atoms; /* of `now`, for the methods that keep them */
 } Descent;
 
 /* Records the start as epoch 0. `rule` is the default. */
-Code descent_open(Run *run, const double *start, StepRule rule, Descent **out);
+Code descent_open(Descent *descent, Run *run, const double *start, StepRule rule);
 
 /* Makes the segment the one from the iterate to the oracle's answer. */
 void descent_aim_at_vertex(Descent *descent);

@@ -1,7 +1,7 @@
 /* SPIDER-CGS (Yurtsever, Sra and Cevher, 2019): sliding on a gradient that is exact at the start of
  * each round, and then follows the query point by sampled differences. Nothing restarts. */
 #include "base/memory.h"
-#include "methods/baselines/baselines.h"
+#include "methods/methods.h"
 #include "methods/baselines/baseline.h"
 
 Code spider_cgs_run(Run *run, const double *start) {

@@ -1,6 +1,6 @@
 /* Frank-Wolfe steps of 2 / (k + 1) on sampled gradients (Hazan and Luo, 2016): plain batches in
  * SFW, and variance-reduced ones in SVRF. */
-#include "methods/baselines/baselines.h"
+#include "methods/methods.h"
 #include "methods/baselines/baseline.h"
 
 Code sfw_run(Run *run, const double *start) {

@@ -1,6 +1,6 @@
 /* STORC (Hazan and Luo, 2016, Theorem 2): sliding with variance-reduced batches, restarted at each
  * snapshot. Case (b) of the theorem serves convex f, and case (c) strongly convex f. */
-#include "methods/baselines/baselines.h"
+#include "methods/methods.h"
 #include "methods/baselines/baseline.h"
 
 Code storc_run(Run *run, const double *start) {
