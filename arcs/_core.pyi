@@ -26,8 +26,8 @@ def column_statistics(matrix: dict[str, Any], settings: dict[str, Any], /) -> di
     they suit the matrix, also those.
     """
 
-def answer_block(block: dict[str, Any], request: dict[str, Any], /) -> Any:
-    """One block of rows' share of the sums that a distributed linear model has asked for."""
+def answer_block(block: dict[str, Any], request: dict[str, Any], /) -> dict[str, Any]:
+    """One block of rows' share of the "sums" that a distributed linear model has asked for."""
 
 def configuration(settings: dict[str, Any], /) -> dict[str, Any]:
     """How the core was built, and how it would run with these settings."""

@@ -196,4 +196,4 @@ def answer(message: tuple[Model, Spec], block: Any, side: Spec) -> Any:
         "share": min(total / model.total, 1.0),
     }
     request = {name: _aligned(value) for name, value in request.items()}
-    return _core.answer_block(spec, {**machine_settings(model.threads), **request})
+    return _core.answer_block(spec, {**machine_settings(model.threads), **request})["sums"]

@@ -24,4 +24,9 @@ Code bind_loss(Host *host, PyObject *spec, LinearData *data);
  * checked. */
 Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix);
 
+/* The functions of the module, which arcs/_core.pyi describes. A query fills a dict. */
+PyObject *entry_solve(PyObject *module, PyObject *args);
+typedef Code Query(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
+Query query_evaluate, query_lmo, query_column_statistics, query_block;
+
 #endif

@@ -1,6 +1,5 @@
 /* Both ends of a round: a request leaves the solve as a dict of arrays, and a worker answers it. */
 #include "binding/bind.h"
-#include "binding/entries.h"
 
 #include "binding/arrays.h"
 #include "binding/spec.h"
@@ -95,7 +94,7 @@ static Code check_request(Context *context, const LinearModel *model, const Bloc
                         "the probes");
 }
 
-static Code answer_block(Host *host, PyObject *spec, PyObject *settings, PyObject **sums) {
+Code query_block(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Objective *objective = NULL;
     BlockPlace place = {0};
     BlockRequest request = {0};
@@ -112,29 +111,9 @@ static Code answer_block(Host *host, PyObject *spec, PyObject *settings, PyObjec
     /* Each block has a stream of its own, whichever worker runs it. */
     Random scrambler = {(uint64_t)place.first_row};
     host->context.random.state ^= random_bits(&scrambler);
-    npy_intp size = block_answer_size(&request, model->data.outputs);
-    *sums = PyArray_ZEROS(1, &size, NPY_DOUBLE, 0);
-    if (!*sums) {
-        return ERROR_HOST;
-    }
-    double *flat = PyArray_DATA((PyArrayObject *)*sums);
-    const Code code = WITHOUT_GIL(host, block_answer(model, place, &request, flat));
-    return code == STOPPED ? FAIL(&host->context, ERROR_INPUT, "a block met NaN or infinity")
-                           : code;
-}
-
-PyObject *entry_answer_block(PyObject *module, PyObject *args) {
-    (void)module;
-    PyObject *spec = NULL;
-    PyObject *settings = NULL;
-    if (!PyArg_ParseTuple(args, "O!O!", &PyDict_Type, &spec, &PyDict_Type, &settings)) {
-        return NULL;
-    }
-    Host host;
-    PyObject *sums = NULL;
-    Code code = spec_open_host(&host, settings);
-    code = code == OK ? answer_block(&host, spec, settings, &sums) : code;
-    return host_close(&host, code, sums);
+    double *sums = NULL;
+    TRY(spec_put_doubles(answer, "sums", block_answer_size(&request, model->data.outputs), &sums));
+    return WITHOUT_GIL(host, block_answer(model, place, &request, sums));
 }
 
 /* `callable` takes a request, and returns the sum of all the blocks' answers. */

@@ -1,6 +1,6 @@
 /* The module arcs._core. */
 #define ARCS_IMPORTS_NUMPY
-#include "binding/entries.h"
+#include "binding/bind.h"
 
 #include "base/threads.h"
 #include "binding/spec.h"
@@ -10,6 +10,31 @@ static const char BLAS_SOURCE[] = "system OpenBLAS";
 #else
 static const char BLAS_SOURCE[] = "SciPy";
 #endif
+
+static PyObject *ask(Query *query, PyObject *args) {
+    PyObject *spec = NULL;
+    PyObject *settings = NULL;
+    if (!PyArg_ParseTuple(args, "O!O!", &PyDict_Type, &spec, &PyDict_Type, &settings)) {
+        return NULL;
+    }
+    Host host;
+    Code code = spec_open_host(&host, settings);
+    PyObject *answer = code == OK ? PyDict_New() : NULL;
+    code = answer ? query(&host, spec, settings, answer) : ERROR_HOST;
+    if (code == STOPPED) {
+        code = FAIL(&host.context, ERROR_INPUT, "the computation met NaN or infinity");
+    }
+    return host_close(&host, code, answer);
+}
+
+#define ENTRY(query)                                                                               \
+    static PyObject *entry_##query(PyObject *Py_UNUSED(module), PyObject *args) {                  \
+        return ask(query_##query, args);                                                           \
+    }
+ENTRY(evaluate)
+ENTRY(lmo)
+ENTRY(column_statistics)
+ENTRY(block)
 
 static PyObject *entry_configuration(PyObject *Py_UNUSED(module), PyObject *settings) {
     Host host;
@@ -30,7 +55,7 @@ static PyMethodDef functions[] = {
     {"evaluate", entry_evaluate, METH_VARARGS, NULL},
     {"lmo", entry_lmo, METH_VARARGS, NULL},
     {"column_statistics", entry_column_statistics, METH_VARARGS, NULL},
-    {"answer_block", entry_answer_block, METH_VARARGS, NULL},
+    {"answer_block", entry_block, METH_VARARGS, NULL},
     {"configuration", entry_configuration, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };

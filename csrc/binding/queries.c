@@ -1,36 +1,9 @@
 /* Single questions to an objective, a set or a matrix, outside any solve. */
-#include "binding/entries.h"
-
 #include "binding/bind.h"
+
 #include "binding/spec.h"
 #include "linalg/matrix/column_statistics.h"
 #include "linalg/matrix/tiles.h"
-
-typedef Code (*Query)(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
-
-static PyObject *ask(Query query, PyObject *args) {
-    PyObject *spec = NULL;
-    PyObject *settings = NULL;
-    if (!PyArg_ParseTuple(args, "O!O!", &PyDict_Type, &spec, &PyDict_Type, &settings)) {
-        return NULL;
-    }
-    Host host;
-    Code code = spec_open_host(&host, settings);
-    PyObject *answer = code == OK ? PyDict_New() : NULL;
-    code = answer ? query(&host, spec, settings, answer) : ERROR_HOST;
-    if (code == STOPPED) {
-        code = FAIL(&host.context, ERROR_INPUT, "the computation met NaN or infinity");
-    }
-    return host_close(&host, code, answer);
-}
-
-/* Adds an array to the answer, for the caller to fill. */
-static Code put_doubles(PyObject *answer, const char *key, Index count, double **entries) {
-    PyObject *array = PyArray_ZEROS(1, &(npy_intp){count}, NPY_DOUBLE, 0);
-    TRY(spec_put(answer, key, array));
-    *entries = PyArray_DATA((PyArrayObject *)array);
-    return OK;
-}
 
 /* If asked, what the objective takes for the rounding errors of its last evaluation. */
 static Code put_rounding(const Objective *objective, const double *x, PyObject *settings,
@@ -41,13 +14,13 @@ static Code put_rounding(const Objective *objective, const double *x, PyObject *
         return OK;
     }
     double *errors = NULL;
-    TRY(put_doubles(answer, "gradient_error", objective->dim, &errors));
+    TRY(spec_put_doubles(answer, "gradient_error", objective->dim, &errors));
     objective->rounding->gradient(objective, x, errors);
     return spec_put(answer, "value_error",
                     PyFloat_FromDouble(objective->rounding->value(objective)));
 }
 
-static Code evaluate(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+Code query_evaluate(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Objective *objective = NULL;
     const double *x = NULL;
     bool wants_gradient = false;
@@ -59,20 +32,20 @@ static Code evaluate(Host *host, PyObject *spec, PyObject *settings, PyObject *a
                      wants_gradient ? "jac" : "fun"));
     double value = NAN;
     double *gradient = NULL;
-    TRY(wants_gradient ? put_doubles(answer, "gradient", objective->dim, &gradient) : OK);
+    TRY(wants_gradient ? spec_put_doubles(answer, "gradient", objective->dim, &gradient) : OK);
     TRY(WITHOUT_GIL(host, objective->evaluate(objective, x, gradient ? NULL : &value, gradient)));
     TRY(put_rounding(objective, x, settings, answer));
     return gradient ? OK : spec_put(answer, "value", PyFloat_FromDouble(value));
 }
 
-static Code lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+Code query_lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Set *set = NULL;
     const double *direction = NULL;
     double *vertex = NULL;
     TRY(bind_set(host, spec, &set));
     TRY(spec_doubles(host, settings, "direction", set->dim, &direction));
     TRY(spec_require(direction, "direction"));
-    TRY(put_doubles(answer, "vertex", set->dim, &vertex));
+    TRY(spec_put_doubles(answer, "vertex", set->dim, &vertex));
     return WITHOUT_GIL(host, set_lmo(set, direction, vertex));
 }
 
@@ -94,14 +67,14 @@ static Code find_shortcuts(Host *host, Matrix *matrix, PyObject *settings, PyObj
     return WITHOUT_GIL(host, tiles_fill(&host->context, matrix, words));
 }
 
-static Code column_statistics(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+Code query_column_statistics(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
     Matrix matrix;
     const double *weights = NULL;
     double *squares = NULL;
     TRY(bind_matrix(host, spec, &matrix));
     TRY(spec_doubles(host, settings, "weights", matrix.rows, &weights));
     TRY(find_shortcuts(host, &matrix, settings, answer));
-    TRY(put_doubles(answer, "column_squares", matrix.columns, &squares));
+    TRY(spec_put_doubles(answer, "column_squares", matrix.columns, &squares));
     TRY(WITHOUT_GIL(host, matrix_column_squares(&host->context, &matrix, weights, squares)));
     bool sampled = false;
     bool centring = false;
@@ -109,23 +82,13 @@ static Code column_statistics(Host *host, PyObject *spec, PyObject *settings, Py
     TRY(spec_flag(settings, "leverage", &sampled));
     TRY(spec_flag(settings, "centring", &centring));
     if (sampled) {
-        TRY(put_doubles(answer, "leverage", matrix.rows, &entries));
+        TRY(spec_put_doubles(answer, "leverage", matrix.rows, &entries));
         TRY(WITHOUT_GIL(host, matrix_leverage(&host->context, &matrix, squares, entries)));
     }
     const bool canonical = matrix_canonical(host->context.isa, &matrix);
     if (centring && canonical) {
-        TRY(put_doubles(answer, "centres", matrix.columns, &entries));
+        TRY(spec_put_doubles(answer, "centres", matrix.columns, &entries));
         matrix_find_centres(&matrix, weights, entries);
     }
     return spec_put(answer, "canonical", PyBool_FromLong(canonical));
-}
-
-PyObject *entry_evaluate(PyObject *Py_UNUSED(module), PyObject *args) {
-    return ask(evaluate, args);
-}
-
-PyObject *entry_lmo(PyObject *Py_UNUSED(module), PyObject *args) { return ask(lmo, args); }
-
-PyObject *entry_column_statistics(PyObject *Py_UNUSED(module), PyObject *args) {
-    return ask(column_statistics, args);
 }

@@ -66,12 +66,6 @@ static Code birkhoff(const Request *r, Set **out) {
     return birkhoff_create(&r->host->context, r->shape.size, out);
 }
 
-/* Gives a set the bounds on its coordinates that Python knows, if any. */
-static Code add_bounds(const Request *r, Set *set) {
-    TRY(spec_doubles(r->host, r->spec, "lower", r->shape.size, &set->lower));
-    return spec_doubles(r->host, r->spec, "upper", r->shape.size, &set->upper);
-}
-
 static Code convex_hull(const Request *r, Set **out) {
     Index count = 0;
     const double *points = NULL;
@@ -79,19 +73,12 @@ static Code convex_hull(const Request *r, Set **out) {
     TRY(spec_require(count > 0 && count <= INT64_MAX / index_max(r->shape.size, 1), "count"));
     TRY(spec_doubles(r->host, r->spec, "points", count * r->shape.size, &points));
     TRY(spec_require(points, "points"));
-    TRY(convex_hull_create(&r->host->context, r->shape.size, count, points, out));
-    return add_bounds(r, *out);
+    return convex_hull_create(&r->host->context, r->shape.size, count, points, out);
 }
 
-static Code oracle(const Request *r, Set **out) {
-    TRY(bind_oracle_set(r->host, r->spec, out));
-    return add_bounds(r, *out);
-}
+static Code oracle(const Request *r, Set **out) { return bind_oracle_set(r->host, r->spec, out); }
 
-static Code polytope(const Request *r, Set **out) {
-    TRY(bind_polytope(r->host, r->spec, out));
-    return add_bounds(r, *out);
-}
+static Code polytope(const Request *r, Set **out) { return bind_polytope(r->host, r->spec, out); }
 
 static Code spectral(const Request *r, Set **out) {
     const npy_intp *sides = r->shape.lengths;
@@ -122,7 +109,10 @@ Code bind_set(Host *host, PyObject *spec, Set **out) {
     TRY(spec_double(spec, "radius", &request.radius));
     for (size_t i = 0; i < sizeof SETS / sizeof *SETS; i++) {
         if (strcmp(SETS[i].kind, kind) == 0) {
-            return SETS[i].bind(&request, out);
+            TRY(SETS[i].bind(&request, out));
+            /* Python may know bounds on the coordinates that the oracle does not show. */
+            TRY(spec_doubles(host, spec, "lower", request.shape.size, &(*out)->lower));
+            return spec_doubles(host, spec, "upper", request.shape.size, &(*out)->upper);
         }
     }
     return FAIL(&host->context, ERROR_INPUT, "unknown kind of set '%s'", kind);

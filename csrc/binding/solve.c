@@ -1,9 +1,8 @@
 /* The life of a Solver: settings in, and for each level the best point and the history out, however
  * its run ends. */
-#include "binding/entries.h"
+#include "binding/bind.h"
 
 #include "binding/arrays.h"
-#include "binding/bind.h"
 #include "binding/spec.h"
 #include "core.h"
 

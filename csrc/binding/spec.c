@@ -93,6 +93,13 @@ Code spec_put(PyObject *dict, const char *key, PyObject *value) {
     return stored ? OK : ERROR_HOST;
 }
 
+Code spec_put_doubles(PyObject *dict, const char *key, Index count, double **entries) {
+    PyObject *array = PyArray_ZEROS(1, &(npy_intp){count}, NPY_DOUBLE, 0);
+    TRY(spec_put(dict, key, array));
+    *entries = PyArray_DATA((PyArrayObject *)array);
+    return OK;
+}
+
 /* Those asked for. Otherwise OpenMP's default, within the processors that there are. */
 static Code choose_threads(Host *host, PyObject *settings) {
     Index threads = threads_default();

@@ -27,5 +27,7 @@ Code spec_require(bool present, const char *key);
 
 /* dict[key] = value, taking over the new reference. NULL passes on the pending exception. */
 Code spec_put(PyObject *dict, const char *key, PyObject *value);
+/* The same with an array of zeros, for the caller to fill. */
+Code spec_put_doubles(PyObject *dict, const char *key, Index count, double **entries);
 
 #endif

@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "linalg/matrix/column_statistics.h"
 #include "objectives/glm/local/hessian_products.h"
-#include "objectives/glm/local/relaxation.h"
+#include "objectives/glm/local/parts.h"
 
 enum { SLOPES, INTERCEPTS, VECTOR, CROSS, MATRIX, END, PARTS };
 

@@ -1,5 +1,5 @@
 /* L from the longest row and the top eigenvalue. */
-#include "objectives/glm/local/constants.h"
+#include "objectives/glm/local/parts.h"
 
 #include "base/memory.h"
 #include "linalg/matrix/products.h"

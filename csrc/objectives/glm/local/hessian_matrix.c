@@ -6,7 +6,7 @@
 #include "linalg/matrix/column_statistics.h"
 #include "linalg/matrix/gram.h"
 #include "objectives/glm/curvature.h"
-#include "objectives/glm/local/multinomial_matrix.h"
+#include "objectives/glm/local/parts.h"
 
 /* A row that alone holds a rare feature must not be missed. Dense rows rarely differ enough to
  * repay the extra pass. */

@@ -4,12 +4,10 @@
 #include "base/memory.h"
 #include "linalg/matrix/multivector.h"
 #include "linalg/matrix/products.h"
-#include "objectives/glm/local/constants.h"
+#include "objectives/glm/local/parts.h"
 #include "objectives/glm/local/hessian_matrix.h"
 #include "objectives/glm/local/hessian_products.h"
 #include "objectives/glm/local/pass.h"
-#include "objectives/glm/local/perturbations.h"
-#include "objectives/glm/local/relaxation.h"
 #include "objectives/glm/model.h"
 
 /* A classifier's margins of this size may come from a few rows that no longer count. */

@@ -1,5 +1,7 @@
-/* Builds the multinomial Hessian from blocks of rows. */
-#include "objectives/glm/local/multinomial_matrix.h"
+/* The multinomial Hessian as a matrix. Between two classes it is -Z'Z, where Z's entry for a row
+ * and a coordinate is sqrt(w) p a; within a class it is a Gram matrix with the weights w p (1 - p).
+ * Each intercept joins its class as a column of ones. */
+#include "objectives/glm/local/parts.h"
 
 #include "base/memory.h"
 #include "linalg/blas.h"

@@ -1,5 +1,5 @@
 /* Only the rows with an entry in the moved column are visited. */
-#include "objectives/glm/local/perturbations.h"
+#include "objectives/glm/local/parts.h"
 
 #include "base/memory.h"
 #include "objectives/glm/local/pass.h"

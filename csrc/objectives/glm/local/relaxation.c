@@ -1,5 +1,5 @@
 /* Curvatures for rows at a corner or flat part of the loss, and for classes that lag far behind. */
-#include "objectives/glm/local/relaxation.h"
+#include "objectives/glm/local/parts.h"
 
 /* A flat row's curvature fades with its distance from the corner, over about this length. */
 static const double CORNER_WIDTH = 0.1;
