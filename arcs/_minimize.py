@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -169,8 +168,7 @@ def minimize(
             _core.solve(spec, set_spec, {**core_settings(settings), "callback": report}, receive)
     except BaseException as error:
         if latest:
-            with contextlib.suppress(AttributeError):
-                error.arcs_result = latest[0]  # type: ignore[attr-defined]
+            vars(error)["arcs_result"] = latest[0]
         raise
     return latest[0]
 

@@ -92,8 +92,8 @@ static Code show(Bfgs *bfgs, Index first) {
     metric->matrix = bfgs->matrix;
     TRY(dense_metric_reserve(metric->context, dim, metric));
     bfgs->matrix = metric->matrix;
-    const Matrix factors = matrix_dense(rows, dim, visible_factors(bfgs) + 2 * first * dim, dim);
     const double *entries = visible_factors(bfgs) + 2 * first * dim;
+    const Matrix factors = matrix_dense(rows, dim, entries, dim);
     for (Index j = 0; j < dim; j++) {
         double *row = metric->matrix + j * dim;
         if (first == 0) {

@@ -34,8 +34,7 @@ void bfgs_reset(Bfgs *bfgs, double scale);
 /* Makes `metric` the part of M on the subspace. */
 Code bfgs_select(Bfgs *bfgs, Subspace subspace);
 
-/* Takes whole vectors. An entry of `change` is NaN where it is not known; the step is zero there.
- */
+/* Takes whole vectors. An entry of `change` is NaN where it is unknown; the step is zero there. */
 Code bfgs_update(Bfgs *bfgs, const double *step, const double *change);
 
 #endif

@@ -6,8 +6,7 @@
 #include "linalg/cholesky.h"
 #include "sets/knapsack.h"
 
-/* Once the step has left the face, stop when an iteration gains less than this share of the best.
- */
+/* Once the step has left the face, stop when an iteration gains under this share of the best. */
 static const double FADING = 0.25;
 /* On a curved face, a step must keep this share of the gain that the tangent model promises. */
 static const double LEAST_GAIN = 0.25;

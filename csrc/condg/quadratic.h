@@ -14,8 +14,7 @@ typedef struct {
     double tolerance; /* on the gap of q */
     double *x, *residual;
 
-    /* Scratch. The last three may hold a candidate: a point, its offset from x, and M times that.
-     */
+    /* Scratch. The last three may hold a candidate: a point, its offset from x, M times that. */
     double *vertex, *trial, *move, *product;
     double slope, curvature; /* of q along the candidate's move */
     Index products_left;     /* for a solver that counts them */

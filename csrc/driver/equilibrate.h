@@ -1,5 +1,4 @@
-/* The Hessian's diagonal from a few gradients, whatever the number and the units of the variables.
- */
+/* The Hessian's diagonal from a few gradients, whatever the number and units of the variables. */
 #ifndef ARCS_DRIVER_EQUILIBRATE_H
 #define ARCS_DRIVER_EQUILIBRATE_H
 

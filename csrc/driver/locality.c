@@ -31,8 +31,7 @@ static double fall_of(double slope, double curvature) {
     return slope == 0.0 ? 0.0 : 0.5 * (slope / curvature) * slope;
 }
 
-/* Counts q_j. Where the set is too thin for the curvature to matter, its width is the better bound.
- */
+/* Counts q_j. Where the set is too thin for the curvature to matter, its width bounds better. */
 static void count_free(const Split *s, Index j, double slope) {
     const double curvature = s->curvature[j];
     const double across = (fabs(slope) + s->errors[j]) * coordinate_extent(s->set, j, INFINITY);

@@ -7,8 +7,7 @@
 /* A gradient is accurate enough while the gap is this many times its error. */
 static const double FORWARD_MARGIN = 20.0;
 static const double CENTRAL_MARGIN = 2.0;
-/* A coordinate at rest needs no better gradient if one wrong by this many errors leaves it there.
- */
+/* A coordinate at rest needs no better gradient if this many errors would leave it there. */
 static const double RESTING_MARGIN = 100.0;
 /* A curvature is measured again if f was this many times larger where it was. */
 static const double STALE = 1e3;
@@ -219,8 +218,7 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     return OK;
 }
 
-/* Lengths, curvatures and noise were measured within the set, and one of another size voids them.
- */
+/* Lengths, curvatures and noise were measured within the set, so a new size voids them. */
 static void begin_level(Differences *d, const double *x) {
     d->level = d->set->radius;
     d->snapshots = 0;

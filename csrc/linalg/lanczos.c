@@ -48,8 +48,7 @@ static Code remove_span(const Search *s, Index count, double *x) {
     return blas_product(context, 'T', 'N', s->a->dim, 1, count, -1.0, s->basis, s->values, 1.0, x);
 }
 
-/* Appends the new part of `next`, or a random vector if it has none, and sets `next` to its image.
- */
+/* Appends the new part of `next`, or else a random vector, and sets `next` to its image. */
 static Code extend(Search *s) {
     enum { MAX_PASSES = 8 };
     Context *context = s->a->context;

@@ -37,8 +37,7 @@ static inline Code map_shorten(const LinearMap *map, Index width, const double *
 Code map_top_pair(const LinearMap *map, Accuracy accuracy, Index width, const double *block,
                   Eigenpair *pair);
 
-/* How many products by vectors are worth trying before a direct solve of this size; perhaps none.
- */
+/* How many products are worth trying before a direct solve of this size; perhaps none. */
 Index products_before_direct(Index dim);
 
 #endif

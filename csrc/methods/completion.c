@@ -26,8 +26,7 @@ static const double STEP_LIMIT = 2.0;
  */
 static const double STEP_RISE = 1.2;
 static const double STEP_JUMP = 0.3;
-/* A move that misses the observed cells shows no curvature; believe at most this many spread steps.
- */
+/* A move off the observed cells shows no curvature; believe at most this many spread steps. */
 static const double MAX_SPREAD = 10.0;
 /* A restart keeps a momentum of about 0.4. */
 static const double RESTART_WEIGHT = 2.0;

@@ -9,8 +9,7 @@ static const double MARGIN = 2.0;
 /* A strongly convex schedule loses to the convex one until it has run for about one phase. */
 static const double LONGEST_PHASE = 100.0;
 
-/* For a convex function |dg|^2 / <dg, dx> is at most L, and equals it if the Hessian has rank one.
- */
+/* For a convex f, |dg|^2 / <dg, dx> is at most L, and equals it if the Hessian has rank one. */
 static Code secant_bound(Run *run, const Batch *batch, const double *x, const double *y,
                          double *change, double *bound) {
     const Index dim = run->objective->dim;
@@ -93,8 +92,7 @@ double constants_modulus(const Run *run, const Constants *constants, double cost
     return given_or(run->settings.strong_convexity, pays ? tau : 0.0);
 }
 
-/* The variance among some terms' gradients at x, by Welford's recurrence. `work` holds two vectors.
- */
+/* The variance among some terms' gradients at x, by Welford's method. `work` holds two vectors. */
 static Code spread(Run *run, const double *x, double *work, double *variance) {
     const Index dim = run->objective->dim;
     const Index n = run->objective->n;
@@ -137,7 +135,7 @@ Code constants_diameter(Run *run, double *diameter) {
     *diameter = given_or(run->settings.diameter, run->term->set->diameter);
     if (isnan(*diameter)) {
         run_note(run, "The diameter D was estimated from the linear oracle.");
-        return set_diameter(run->term->set, diameter);
+        return set_estimate_diameter(run->term->set, diameter);
     }
     return OK;
 }

@@ -229,10 +229,8 @@ static Code resize(Set *set, double radius) {
     for (Index g = 0; g < ball->groups; g++) {
         cheapest = smaller(ball->prices[g], cheapest);
     }
+    TRY(resize_ball(set, radius / cheapest));
     set->radius = radius;
-    set->diameter = 2.0 * radius / cheapest;
-    set->common_upper = radius / cheapest;
-    set->common_lower = -set->common_upper;
     return OK;
 }
 

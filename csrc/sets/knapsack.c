@@ -87,9 +87,8 @@ static Code resize_box(Set *set, double radius) {
 static Code resize_k_sparse(Set *set, double radius) {
     Knapsack *polytope = (Knapsack *)set;
     polytope->total = (double)polytope->k * radius;
-    set->radius = set->common_upper = radius;
-    set->common_lower = -radius;
-    set->diameter = 2.0 * radius * sqrt((double)polytope->k);
+    TRY(resize_ball(set, radius));
+    set->diameter *= sqrt((double)polytope->k);
     return OK;
 }
 

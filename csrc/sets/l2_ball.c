@@ -55,13 +55,6 @@ static void describe_face(const Set *set, const double *x, Face *face) {
     }
 }
 
-static Code resize(Set *set, double radius) {
-    set->radius = set->common_upper = radius;
-    set->common_lower = -radius;
-    set->diameter = 2.0 * radius;
-    return OK;
-}
-
 static const Projection projection = {project, keep_weights, false};
 static const Faces faces = {describe_face, retract_by_projection, no_more_normals};
 
@@ -69,10 +62,10 @@ Code l2_ball_create(Context *context, Index dim, double radius, Set **out) {
     Set *set = NULL;
     RESERVE(context, set, 1);
     *set = set_new(context, dim, lmo);
-    set->resize = resize;
+    set->resize = resize_ball;
     set->projection = &projection;
     set->faces = &faces;
     set->boundary_hessian = &diagonal_boundary_hessian;
     *out = set;
-    return resize(set, radius);
+    return resize_ball(set, radius);
 }

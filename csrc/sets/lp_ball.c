@@ -145,9 +145,8 @@ static void describe_face(const Set *set, const double *x, Face *face) {
 }
 
 static Code resize(Set *set, double radius) {
-    set->radius = set->common_upper = radius;
-    set->common_lower = -radius;
-    set->diameter = 2.0 * radius * pow((double)set->dim, larger(0.5 - 1.0 / ((Ball *)set)->p, 0.0));
+    TRY(resize_ball(set, radius));
+    set->diameter *= pow((double)set->dim, larger(0.5 - 1.0 / ((Ball *)set)->p, 0.0));
     return OK;
 }
 

@@ -30,12 +30,8 @@ double set_normalise(const Set *set, const double *direction, double *out) {
 
 /* Finds the two extremes along a direction, then takes the chord between them as the next
  * direction. The chord never shrinks, and it is a lower bound. */
-Code set_diameter(Set *set, double *diameter) {
+Code set_estimate_diameter(Set *set, double *diameter) {
     enum { STARTS = 3, ROUNDS = 3 };
-    *diameter = set->diameter;
-    if (!isnan(*diameter)) {
-        return OK;
-    }
     const Index dim = set->dim;
     double *direction = NULL;
     RESERVE(set->context, direction, 3 * dim);
@@ -64,6 +60,13 @@ Code no_more_normals(Set *set, const double *weights, const double *x, bool agai
     return OK;
 }
 // NOLINTEND(readability-non-const-parameter)
+
+Code resize_ball(Set *set, double radius) {
+    set->radius = set->common_upper = radius;
+    set->common_lower = -radius;
+    set->diameter = 2.0 * radius;
+    return OK;
+}
 
 Code retract_by_projection(Set *set, const double *weights, const double *x, double *trial) {
     (void)x;

@@ -96,8 +96,8 @@ Code set_lmo(Set *set, const double *direction, double *vertex);
  * size that the entry had. */
 double set_normalise(const Set *set, const double *direction, double *out);
 
-/* The diameter, or where it is unknown an estimate from the oracle's answers. */
-Code set_diameter(Set *set, double *diameter);
+/* A lower bound on the diameter, from the oracle's answers. */
+Code set_estimate_diameter(Set *set, double *diameter);
 
 static inline double set_lower(const Set *set, Index j) {
     return set->lower ? set->lower[j] : set->common_lower;
@@ -113,6 +113,7 @@ static inline bool set_on_boundary(double size, double radius) {
 }
 
 /* Parts from which most sets make their capabilities. */
+Code resize_ball(Set *set, double radius);
 void keep_weights(const Set *set, double *weights);
 Code retract_by_projection(Set *set, const double *weights, const double *x, double *trial);
 Code no_more_normals(Set *set, const double *weights, const double *x, bool again, double *g);

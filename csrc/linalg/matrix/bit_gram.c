@@ -1,5 +1,4 @@
-/* Rows are sorted into levels by the leading bits of their weights. Each level fills whole words.
- */
+/* Rows are sorted into levels by the leading bits of their weights. A level fills whole words. */
 #include "linalg/matrix/bit_gram.h"
 
 #include "base/memory.h"

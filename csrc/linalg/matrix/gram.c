@@ -1,5 +1,4 @@
-/* Chooses how to add up the rows, and centres the result. Sparse rows add their few products here.
- */
+/* Chooses how to add up the rows, and centres the result. Sparse rows add their products here. */
 #include "linalg/matrix/gram.h"
 
 #include "base/memory.h"

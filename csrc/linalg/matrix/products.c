@@ -22,8 +22,7 @@ typedef struct {
     double *out, *scratch;
 } Product;
 
-/* The entries in the major vectors, counting only those with a nonzero factor if factors are given.
- */
+/* The entries in the major vectors, or in those with a nonzero factor if there are factors. */
 static double work_of(const Matrix *a, Selection selection, const double *factors) {
     if (!selection.list && !factors) {
         return (double)(matrix_entries_before(a, selection.first + selection.count) -

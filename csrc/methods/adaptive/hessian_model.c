@@ -162,8 +162,7 @@ static double choose_growth(const HessianModel *m, const Snapshot *next) {
 static bool finds_valley(const HessianModel *m, const Snapshot *previous, const Snapshot *next) {
     const Subspace subspace = m->model.working->subspace;
     const double *diagonal = m->model.metric->diagonal;
-    /* An entry of the gradient is a long sum, whose terms are about this times the diagonal's root.
-     */
+    /* A gradient's entry is a long sum, whose terms are about this times the diagonal's root. */
     const double size = sqrt(previous->value * (1.0 + 1e-3 * (double)m->model.run->objective->n));
     double terms = 0.0;
     double slope = 0.0;

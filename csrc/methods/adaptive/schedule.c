@@ -83,11 +83,9 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     a->blocked_at = *blocked ? run->epoch + 1 : a->blocked_at;
 
     /* A batch that leads nowhere is the batch's failure, and not the model's. */
-    const bool stuck =
-        report.share == 0.0 ||
-        (report.share < 0.01 && previous->value - next->value <= previous->value_error);
-    a->failures = stuck && !a->steps.epoch->batch ? a->failures + 1 : 0;
-    report.failures = a->failures;
+    const bool flat = previous->value - next->value <= previous->value_error;
+    const bool stuck = report.share == 0.0 || (report.share < 0.01 && flat);
+    report.failures = a->failures = stuck && !a->steps.epoch->batch ? a->failures + 1 : 0;
     if (a->failures > 0 || run->idle_epochs == DOUBT_EPOCHS) {
         TRY(run->source->doubt(run->source, a->working.subspace, next));
     }

@@ -21,9 +21,7 @@ static const double BRISK = 0.25;
 static const double BATCH_SHARE = 0.08;
 static const double BATCH_FIDELITY = 0.3;
 
-/* The rows of the fixed batch, or zero if it could not be both much smaller than f and much like
- * it.
- */
+/* The rows of the fixed batch; zero unless it can be both much smaller than f and much like it. */
 static Index choose_batch(const Run *run) {
     const Objective *objective = run->objective;
     const double n = (double)objective->n;
@@ -167,8 +165,7 @@ Code steps_search(Steps *s, double *iterate) {
     const Index more = e->batch && e->last ? count_steps(s, NULL) : 0;
     TRY(more >= WORTHWHILE_STEPS ? leave_batch(s, more, iterate) : OK);
     if (!e->last) {
-        /* The source keeps this for the next blend. If it is not finite, the safeguard backs off.
-         */
+        /* The source keeps this for the next blend. If it is not finite, the epoch ends. */
         vector_scatter(e->subspace, iterate, s->search.point);
         TRY(source->batch(source, e->batch, e->subspace, s->search.point,
                           e->batch ? s->search.snapshot->x : NULL, s->scratch));

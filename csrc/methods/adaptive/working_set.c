@@ -29,8 +29,7 @@ static double find_cut(WorkingSet *working, Index dim, Growth growth) {
     if (held + extra >= dim) {
         return -INFINITY;
     }
-    /* Most coordinates are far from the cut; a strided sample finds a floor that leaves them out.
-     */
+    /* Most coordinates are far from the cut; a strided sample finds a floor above them. */
     const Index stride = 64;
     double floor = -INFINITY;
     if (dim > 64 * stride && held + extra < dim / 8) {

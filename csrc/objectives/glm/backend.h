@@ -80,8 +80,7 @@ struct LinearModel {
     double *output_slopes; /* their sums by output, for several intercepts */
     double margin_size;    /* of the terms that were added up to give a typical margin */
     double ridge;
-    /* `column_sizes` and `margin_size` again, but perhaps of only the rows that are not saturated.
-     */
+    /* `column_sizes` and `margin_size` again, but perhaps of only the unsaturated rows. */
     const double *error_sizes;
     double error_margin;
 

@@ -21,8 +21,7 @@ static const double EARLY_DRIFT = 0.1;
 static const double SOLVING_STEP = 2e-5;
 static const double EXACT_STEP = 1e-8;
 
-/* The Hessian between the intercepts and a subspace, from which their response to a move follows.
- */
+/* The Hessian between the intercepts and a subspace, which gives their response to a move. */
 typedef struct {
     Subspace subspace;
     Index *coordinates; /* the subspace's own copy */
@@ -122,7 +121,7 @@ static void predict_intercepts(DistributedModel *d, const double *x) {
     }
 }
 
-/* One round at the current intercepts. A gradient brings the early Hessian, unless that is at hand.
+/* One round at the current intercepts. A gradient brings the early Hessian, if that is not at hand.
  */
 static Code take_sums(DistributedModel *d) {
     LinearModel *model = &d->model;
