@@ -146,20 +146,21 @@ static Code add_blocks(Build *b, Selection all, const double *factors) {
 typedef struct {
     Index place, output;
     double value;
-} Term;
+} Entry;
 
-/* Lists a row's terms by ascending place. `places` has one more than each coordinate's, or zero. */
-static Index list_terms(const Build *b, const Index *places, Index row, Term *terms) {
+/* Lists a row's entries by ascending place. `places` has one more than each coordinate's, or zero.
+ */
+static Index list_entries(const Build *b, const Index *places, Index row, Entry *entries) {
     const Matrix *a = &b->local->model.data.matrix;
     const double unit = a->value_type == VALUES_UNIFORM ? a->uniform : 1.0;
     Index count = 0;
     for (Index c = 0; c < b->local->model.data.outputs; c++) {
         for (Index p = matrix_entries_before(a, row); p < matrix_entries_before(a, row + 1); p++) {
             const Index place = places[c * a->columns + index_at(a->indices, a->index_type, p)];
-            terms[count] = (Term){place - 1, c, unit * value_at(a->values, a->value_type, p)};
+            entries[count] = (Entry){place - 1, c, unit * value_at(a->values, a->value_type, p)};
             count += place > 0;
         }
-        terms[count] = (Term){class_start(b, c + 1) - 1, c, 1.0};
+        entries[count] = (Entry){class_start(b, c + 1) - 1, c, 1.0};
         count += b->extra;
     }
     return count;
@@ -170,32 +171,32 @@ static Code add_sparse_rows(const Build *b, Selection rows, const double *factor
     const LinearModel *model = &b->local->model;
     Context *context = model->objective.context;
     Index *places = NULL;
-    Term *terms = NULL;
+    Entry *entries = NULL;
     double *weights = NULL; /* between one class and each of the others */
     RESERVE(context, places, model->objective.dim);
-    RESERVE(context, terms, b->size + 1);
+    RESERVE(context, entries, b->size + 1);
     RESERVE(context, weights, model->data.outputs);
     for (Index j = 0; j < model->subspace.dim; j++) {
         const Index coordinate = subspace_at(model->subspace, j);
         places[coordinate] = 1 + j + b->extra * output_of(model, coordinate);
     }
     for (Index i = 0; i < rows.count; i++) {
-        const Term *end = terms + list_terms(b, places, selection_at(rows, i), terms);
-        for (const Term *left = terms; left < end; left++) {
-            const bool new_class = left == terms || left[-1].output != left->output;
+        const Entry *end = entries + list_entries(b, places, selection_at(rows, i), entries);
+        for (const Entry *left = entries; left < end; left++) {
+            const bool new_class = left == entries || left[-1].output != left->output;
             for (Index c = left->output; new_class && c < model->data.outputs; c++) {
                 weights[c] =
                     factors[i] * row_hessian(b->local, selection_at(rows, i), left->output, c);
             }
             double *column = b->all + left->place * b->size;
-            for (const Term *right = left; right < end; right++) {
+            for (const Entry *right = left; right < end; right++) {
                 column[right->place] += weights[right->output] * left->value * right->value;
             }
         }
         TRY(i % BLOCK == 0 ? context_poll(context) : OK);
     }
     memory_release(context, places);
-    memory_release(context, terms);
+    memory_release(context, entries);
     memory_release(context, weights);
     return OK;
 }
