@@ -69,7 +69,7 @@ def linear() -> Solves:
                 )
 
 
-def structured() -> Solves:
+def faces() -> Solves:
     for case in (*sets.birkhoff_cases(14), *sets.large_cases(60), *sets.large_cases(1000)):
         name = f"{case.name}, {case.start.size}"
         yield name, _solve(arcs.LeastSquares(case.A, case.b), case.constraint, case.start)
@@ -140,7 +140,7 @@ def sums() -> Solves:
 
 
 def low_rank() -> Solves:
-    for shape, count in ((150, 100), 8000), ((600, 300), 20_000), ((1000, 400), 50_000):
+    for shape, count in ((150, 100), 8000), ((600, 300), 20_000), ((10_000, 2000), 10**6):
         Y, _, norm = completion.planted(*shape, count)
         for share in 0.4, 0.9:
             region = arcs.NuclearBall(share * norm)
@@ -175,7 +175,7 @@ def distributed() -> Solves:
 
 GROUPS = {
     group.__name__: group
-    for group in (race, linear, structured, oracles, values, sums, low_rank, published, distributed)
+    for group in (race, linear, faces, oracles, values, sums, low_rank, published, distributed)
 }
 
 

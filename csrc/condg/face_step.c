@@ -10,7 +10,7 @@
 static const double FADING = 0.25;
 /* On a curved face, a step must keep this share of the gain that the tangent model promises. */
 static const double LEAST_GAIN = 0.25;
-enum { MAX_DIRECT_SIZE = 2000, MAX_TRIALS = 20, FIRST_CHECK = 8 };
+enum { MAX_DIRECT_SIZE = 2000, CLIPPED_TRIALS = 3, CURVED_TRIALS = 20, FIRST_CHECK = 8 };
 
 typedef struct FaceStep {
     Quadratic *q;
@@ -240,7 +240,8 @@ Code face_step(Quadratic *q, double forcing) {
     const bool flat = is_flat(q->set);
     const double inside = flat ? reach(s) : 0.0;
     double share = 1.0;
-    for (int trial = 0; share > inside && trial < MAX_TRIALS; trial++) {
+    for (int trial = 0; share > inside && trial < (flat ? CLIPPED_TRIALS : CURVED_TRIALS);
+         trial++) {
         TRY(place(s, share));
         TRY(quadratic_measure(q));
         if (quadratic_falls(q, 0.0)) {

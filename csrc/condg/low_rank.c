@@ -11,6 +11,10 @@
 enum { LEAST_SPARE = 4 };
 static const double SPARE_SHARE = 0.1;
 static const double GROWTH = 1.5;
+/* Beyond this share of the shorter side, taking all of it is as cheap. */
+static const double FULL_SHARE = 0.75;
+/* Where new singular values may be noise, only those within this share of the largest come in. */
+static const double BAND = 0.7;
 
 static Index shorter_side(const Factors *f) { return index_min(f->rows, f->columns); }
 static Index longer_side(const Factors *f) { return index_max(f->rows, f->columns); }
@@ -21,7 +25,7 @@ static double *longer_factor(const Factors *f) {
 static Index width_for(const Factors *frame, Index rank) {
     const Index least = rank + LEAST_SPARE + (Index)(SPARE_SHARE * (double)rank);
     const Index width = (least + PATTERN_LANES - 1) / PATTERN_LANES * PATTERN_LANES;
-    return index_min(width, shorter_side(frame));
+    return (double)width > FULL_SHARE * (double)shorter_side(frame) ? shorter_side(frame) : width;
 }
 
 /* Takes from the `count` columns of `block` their part in the span of the basis. */
@@ -111,7 +115,8 @@ static Code decompose(LowRankCondG *condg, const LinearMap *target, bool accurat
 /* How many of the positive values stay. Those that are only rounding never do. */
 static Index count_admitted(Index count, const double *values, Index rank, double least) {
     const double rounding = 4.0 * DBL_EPSILON * values[0];
-    while (count > 1 && values[count - 1] <= larger(count > rank ? least : 0.0, rounding)) {
+    const double bar = least > 0.0 && count > rank ? larger(least, BAND * values[rank]) : 0.0;
+    while (count > 1 && values[count - 1] <= larger(count > rank ? bar : 0.0, rounding)) {
         count--;
     }
     return count;

@@ -24,7 +24,7 @@ typedef struct {
 Code low_rank_begin(Context *context, const Factors *start, LowRankCondG *condg);
 
 /* One counted call of the block oracle. The answer is the first columns of the frame, shrunk. If
- * `least` is positive, its rank rises above `rank` only by singular values that exceed
+ * `least` is positive, its rank rises above `rank` only by the leading singular values that exceed
  * that. */
 Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Index rank, double least,
                     Factors *answer);

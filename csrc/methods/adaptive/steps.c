@@ -5,10 +5,10 @@
 #include "driver/judge.h"
 
 enum { MAX_STEPS = 100, FRESH_BATCHES = 2 };
-/* An epoch's steps may cost this many snapshots. Those on a batch stop at the next share of the
- * gap, and those from differences at the last. */
-static const double EFFORT = 3.0;
+/* The steps on a batch may cost one snapshot, and stop at this share of the gap. Those on f itself
+ * may cost the next number, and from differences stop at the last share. */
 static const double BATCH_GOAL = 0.02;
+static const double EFFORT = 3.0;
 static const double GOAL = 0.001;
 /* Steps aim at this share of the gap that would end the solve. */
 static const double AIM = 0.3;
@@ -59,7 +59,7 @@ static Index count_steps(const Steps *s, const Batch *batch) {
     const double k = (double)s->epoch->subspace.dim;
     const double snapshot = s->differences ? n * ((double)s->run->objective->dim + 1.0) : n;
     const double step = (batch ? (double)batch->count : n) * (s->differences ? k + 2.0 : 1.0);
-    const double by_effort = EFFORT / (batch ? step / snapshot : s->model->step_cost);
+    const double by_effort = batch ? snapshot / step : EFFORT / s->model->step_cost;
     const Counter counter = s->differences ? COUNT_VALUES : COUNT_GRADIENTS;
     const double left = (double)(context->limits[counter] - context->counts[counter]);
     return (Index)clamp(smaller(by_effort, (0.5 * left - snapshot) / step), 0.0, MAX_STEPS);
