@@ -233,3 +233,17 @@ def test_a_start_at_which_every_row_is_saturated_is_left():
     result = P.solve(arcs.Birkhoff())
     assert result.success
     assert result.fun == pytest.approx(costs[optimize.linear_sum_assignment(costs)].sum(), rel=1e-6)
+
+
+@pytest.mark.parametrize("constraint", [arcs.Box(-1.0, 1.0), arcs.KSparsePolytope(2500, 1.0)])
+def test_a_large_evenly_scaled_callable_keeps_its_learned_metric(constraint):
+    signal = 1.5 * np.sin(np.arange(10_000) / 200) + np.random.default_rng(0).normal(size=10_000)
+
+    def fun(x):  # of condition 100
+        steps = np.diff(x)
+        gradient = x - signal - 25 * np.diff(steps, prepend=0.0, append=0.0)
+        return ((x - signal) @ (x - signal) + 25 * steps @ steps) / 2, gradient
+
+    res = arcs.minimize(fun, np.zeros(10_000), jac=True, constraint=constraint)
+    assert res.success
+    assert res.njev <= 130  # measuring the diagonal, and starting again from it, makes it over 150

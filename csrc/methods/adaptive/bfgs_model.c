@@ -6,10 +6,10 @@
 #include "methods/adaptive/model.h"
 
 enum { PATIENCE = 30, ATTEMPTS = 3 };
-/* Secants are slow to teach the metric units that differ by many orders. So in first order a long
- * solve measures the diagonal, first after this many gradients, and takes it if it is off by the
- * factor. */
-enum { FIRST_MEASUREMENT = 40 };
+/* Secants are slow to teach the metric units that differ by many orders. So in first order, if this
+ * many epochs have not cut the gap tenfold, the diagonal is measured, and taken if it is off by
+ * the factor. The measure is a lower bound, which may itself be short by the dimension. */
+enum { SPAN = 40 };
 static const double MISFIT = 1e4;
 /* Calls cost more than inner steps, so CondG goes far. */
 static const double FORCING = 0.01;
@@ -25,6 +25,7 @@ typedef struct {
     double *step, *change;
     bool *shaped;                    /* by coordinate: the metric has its measured curvature */
     Index gradients, next_curvature; /* when to measure the Hessian's diagonal again */
+    double span_gap;                 /* the least gap when this span of epochs began */
 } BfgsModel;
 
 /* With no curvature known, the first step is no longer than x, nor than would take f to zero. */
@@ -46,7 +47,7 @@ static void adopt(Bfgs *bfgs, const double *diagonal, bool regardless) {
     bool differs = regardless;
     for (Index j = 0; j < bfgs->dim; j++) {
         const double ratio = diagonal[j] / (bfgs->scale * bfgs->shape[j]);
-        differs = differs || ratio > MISFIT || ratio < 1.0 / MISFIT;
+        differs = differs || ratio > MISFIT || ratio * (double)bfgs->dim < 1.0 / MISFIT;
     }
     if (differs) {
         bfgs_reset(bfgs, 1.0);
@@ -60,8 +61,11 @@ static Code review(Model *model, Snapshot *snapshot) {
     Locality *locality = &run->locality;
     const bool last_try = m->last.failures == ATTEMPTS - 1;
     const bool crawled = m->last.crawled && m->next_curvature == 0;
+    const bool checks = run->epoch % SPAN == 0;
+    const bool slow = checks && run->epoch > 0 && run->least_gap > 0.1 * m->span_gap;
     const bool overdue =
-        !m->differences && (crawled || m->gradients >= FIRST_MEASUREMENT + m->next_curvature);
+        !m->differences && (crawled || (slow && m->gradients >= m->next_curvature));
+    m->span_gap = checks ? run->least_gap : m->span_gap;
     if (!locality->fresh && (last_try || overdue)) {
         TRY(locality_measure(locality, run->source, snapshot));
         TRY(m->differences ? certify(run, snapshot) : OK);
