@@ -4,12 +4,14 @@
 #include "condg/bfgs.h"
 #include "driver/certificate.h"
 #include "methods/adaptive/model.h"
+#include "sets/knapsack.h"
 
 enum { PATIENCE = 30, ATTEMPTS = 3 };
 /* Secants are slow to teach the metric units that differ by many orders. So in first order, if this
  * many epochs have not cut the gap tenfold, the diagonal is measured, and taken if it is off by
- * the factor. The measure is a lower bound, which may itself be short by the dimension. */
-enum { SPAN = 40 };
+ * the factor. The measure is a lower bound, which may be short by the dimension. Past the next
+ * size some entries are short by any amount, which only a box forgives. */
+enum { SPAN = 40, MOST_MEASURED = 1000 };
 static const double MISFIT = 1e4;
 /* Calls cost more than inner steps, so CondG goes far. */
 static const double FORCING = 0.01;
@@ -43,11 +45,14 @@ static double first_scale(const Snapshot *snapshot) {
 }
 
 /* Starts the metric again from a measured diagonal, if that is far from what it has learned. */
-static void adopt(Bfgs *bfgs, const double *diagonal, bool regardless) {
+static void adopt(Bfgs *bfgs, const Set *set, const double *diagonal, bool regardless) {
+    const bool is_box = set->knapsack && set->knapsack->rule == SUM_FREE;
+    const double least =
+        is_box || set->dim <= MOST_MEASURED ? 1.0 / (MISFIT * (double)set->dim) : 0.0;
     bool differs = regardless;
     for (Index j = 0; j < bfgs->dim; j++) {
         const double ratio = diagonal[j] / (bfgs->scale * bfgs->shape[j]);
-        differs = differs || ratio > MISFIT || ratio * (double)bfgs->dim < 1.0 / MISFIT;
+        differs = differs || ratio > MISFIT || ratio < least;
     }
     if (differs) {
         bfgs_reset(bfgs, 1.0);
@@ -75,7 +80,7 @@ static Code review(Model *model, Snapshot *snapshot) {
         bfgs_reset(&m->bfgs, first_scale(snapshot));
     }
     if (locality->fresh) {
-        adopt(&m->bfgs, locality->weights, last_try);
+        adopt(&m->bfgs, run->term->set, locality->weights, last_try);
         locality->fresh = false;
     }
     return OK;
