@@ -19,6 +19,12 @@ class StoredEstimator(BaseEstimator):
     Subclasses must keep only arrays and plain values in their fitted attributes.
     """
 
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep each argument of ``__init__`` as it is, under its own name, as scikit-learn asks."""
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
     def __reduce__(self) -> tuple[Any, ...]:
         parameters = self.get_params(deep=False)
         attributes = {name: value for name, value in vars(self).items() if name not in parameters}

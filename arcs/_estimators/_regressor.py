@@ -114,20 +114,7 @@ random_state, verbose
         random_state: Any = 0,
         verbose: int = 0,
     ):
-        self.radius = radius
-        self.loss = loss
-        self.delta = delta
-        self.constraint = constraint
-        self.groups = groups
-        self.l2 = l2
-        self.fit_intercept = fit_intercept
-        self.tol = tol
-        self.max_iter = max_iter
-        self.warm_start = warm_start
-        self.method = method
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.verbose = verbose
+        self._store(locals())
 
 
 class ARCSRegressorCV(Regressor, RadiusSearch):
@@ -180,19 +167,4 @@ random_state, verbose
         random_state: Any = 0,
         verbose: int = 0,
     ):
-        self.radii = radii
-        self.cv = cv
-        self.scoring = scoring
-        self.n_jobs = n_jobs
-        self.loss = loss
-        self.delta = delta
-        self.constraint = constraint
-        self.groups = groups
-        self.l2 = l2
-        self.fit_intercept = fit_intercept
-        self.tol = tol
-        self.max_iter = max_iter
-        self.method = method
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.verbose = verbose
+        self._store(locals())

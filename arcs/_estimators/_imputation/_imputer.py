@@ -100,13 +100,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         n_threads: int | None = None,
         random_state: Any = 0,
     ):
-        self.radius = radius
-        self.center = center
-        self.scale = scale
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_threads = n_threads
-        self.random_state = random_state
+        self._store(locals())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
