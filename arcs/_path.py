@@ -104,10 +104,12 @@ def follow_path(
         if not ahead:
             return None
         region = check_constraint(constraint(ahead[0]))
-        return _level(first, region._describe(first["shape"])) if result.success else None
+        if result.status != Status.CONVERGED:  # its last epochs taught the solver only rounding
+            return None
+        return _level(first, region._describe(first["shape"]))
 
     start = x0
-    while ahead:  # one solver for each stretch of sets of one shape, and a new one after a failure
+    while ahead:  # one solver for each stretch of sets of one shape
         stretch: Any = Stretch(region, len(ahead), proceed)
         last = minimize(objective, start, constraint=stretch, **minimize_arguments)
         start = _carry_over(last, ahead[0], region, x0) if ahead and not is_cold else x0

@@ -25,7 +25,6 @@ typedef struct {
     Table here, anchor; /* the anchor holds a batch at the snapshot */
     Precision precision;
     double *gradient; /* the latest estimate of each entry */
-    double level;     /* the set's, at which all this was learned */
     double reach;     /* the largest entry seen of any point of the set */
     double gap_error;
 

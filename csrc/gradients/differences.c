@@ -220,7 +220,6 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
 
 /* Lengths, curvatures and noise were measured within the set, so a new size voids them. */
 static void begin_level(Differences *d, const double *x) {
-    d->level = d->set->radius;
     d->snapshots = 0;
     d->reach = d->hidden_noise = 0.0;
     d->noise = (Noise){0};
@@ -232,7 +231,7 @@ static void begin_level(Differences *d, const double *x) {
 
 static Code gradient(Source *source, Snapshot *snapshot) {
     Differences *d = (Differences *)source;
-    if (d->snapshots == 0 || d->level != d->set->radius) {
+    if (source_enters_level(source) || d->snapshots == 0) {
         begin_level(d, snapshot->x);
     }
     widen_reach(d, snapshot->x);

@@ -52,7 +52,11 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     if (objective->rounding || !vector_finite(dim, snapshot->gradient)) {
         return OK;
     }
-    if (exact->last_x) {
+    if (source_enters_level(source) && exact->last_x) {
+        exact->noise = (Noise){0};
+        exact->curvature = exact->reach = 0.0;
+        vector_fill(dim, 0.0, exact->stiffness);
+    } else if (exact->last_x) {
         const double step = vector_distance(dim, snapshot->x, exact->last_x);
         /* Over a shorter step the change in the gradient is its own noise. */
         if (step > 1e-12 * sqrt(vector_dot(dim, snapshot->x, snapshot->x))) {

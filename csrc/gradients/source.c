@@ -30,6 +30,15 @@ Code source_value(Source *source, Snapshot *snapshot) {
     return OK;
 }
 
+bool source_enters_level(Source *source) {
+    const bool changed = source->level != source->set->radius;
+    source->level = source->set->radius;
+    if (changed && source->largest) {
+        vector_fill(source->set->dim, 0.0, source->largest);
+    }
+    return changed;
+}
+
 Code source_track(Source *source, const Snapshot *snapshot) {
     RESERVE(source->objective->context, source->largest, snapshot->size);
     for (Index j = 0; j < snapshot->size; j++) {

@@ -36,6 +36,7 @@ struct Source {
     Set *set; /* the term's */
     bool exact;
     double *largest; /* by coordinate, the largest size in a snapshot; NULL if it is not kept */
+    double level;    /* the set's, at which that and all else was learned */
 
     /* Sets the value, its error and the intercept at the snapshot's x. */
     Code (*value)(Source *source, Snapshot *snapshot);
@@ -62,6 +63,9 @@ Code source_value(Source *source, Snapshot *snapshot);
 
 /* Copies what the objective knows beside the value into the snapshot. */
 void source_finish_value(const Source *source, Snapshot *snapshot);
+
+/* Whether the set has changed its size, which voids what was learned of scales and of noise. */
+bool source_enters_level(Source *source);
 
 /* Brings `largest` up to date with a snapshot. */
 Code source_track(Source *source, const Snapshot *snapshot);

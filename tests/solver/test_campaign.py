@@ -17,7 +17,7 @@ def test_a_problem_with_a_known_answer_is_solved(seed):
     assert verdict.kind in allowed, verdict
 
 
-@pytest.mark.parametrize("seed", [*range(150), 230, 441, 580])
+@pytest.mark.parametrize("seed", [*range(150), 230, 441, 580, 8333, 13597])
 def test_so_is_one_at_the_end_of_a_path(seed):
     verdict = judge(seed, warm=True)
     allowed = ("solved", "failed") if "lopsided" in verdict.name else ("solved",)
