@@ -9,6 +9,7 @@
 #include "base/memory.h"
 #include "condg/condg.h"
 #include "gradients/stencil.h"
+#include "sets/constraints.h"
 #include "driver/equilibrate.h"
 
 /* x is taken to be off by this many units in its last place; by more if its set is one whose
@@ -145,8 +146,12 @@ static void choose_weights(const Set *set, const Snapshot *snapshot, const doubl
     }
     const double fallback = typical_size(vector_largest(set->dim, weights));
     for (Index j = 0; j < set->dim; j++) {
+        /* A variable that f ignores must be free to make room for others in a polytope's rows. */
+        const double unit = set->constraints ? set->constraints->units[j] : 0.0;
+        const double flat =
+            unit > 0.0 ? larger(snapshot->value_error / (unit * unit), 1e-280) : fallback;
         weights[j] = weights[j] > 1e-280            ? weights[j]
-                     : snapshot->gradient[j] == 0.0 ? fallback
+                     : snapshot->gradient[j] == 0.0 ? flat
                                                     : 1e-280;
     }
 }

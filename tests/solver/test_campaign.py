@@ -6,7 +6,7 @@ from campaign.verdict import judge
 SEEDS = 500
 FORMER_FAULTS = [
     532, 1696, 4819, 6324, 7614, 7703, 8335, 12738, 39267, 134310, 139825, 140653, 165956, 294781,
-    1797,
+    1797, 34912,
 ]  # fmt: skip
 
 
