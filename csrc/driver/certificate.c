@@ -39,8 +39,8 @@ Code certify(Run *run, Snapshot *snapshot) {
     }
     if (snapshot->gap < 0.0) {
         TRY(check_oracle(run, snapshot, snapshot->x));
-        snapshot->gap_error = larger(-snapshot->gap, snapshot->gap_error);
-        snapshot->gap = 0.0;
+        snapshot->gap = -snapshot->gap; /* it is wrong by at least that, and may hide as much */
+        snapshot->gap_error = larger(snapshot->gap, snapshot->gap_error);
     }
     const bool suspect =
         run->rows == 0 && !run->term->set->projection && snapshot->gap <= snapshot->gap_error;
