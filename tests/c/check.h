@@ -1,5 +1,6 @@
 /* The harness. A test is a function that returns at its first failed check. */
-#pragma once
+#ifndef ARCS_TESTS_CHECK_H
+#define ARCS_TESTS_CHECK_H
 
 #include "core.h"
 
@@ -33,3 +34,5 @@ bool check_at_most(double value, double limit, const char *text, const char *fil
 #define CHECK_NEAR(value, wanted, error) CHECK_AT_MOST(fabs((value) - (wanted)), error)
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
+
+#endif

@@ -1,5 +1,6 @@
 /* Regression problems on those sets, and the checks that any answer to one must pass. */
-#pragma once
+#ifndef ARCS_TESTS_PROBLEMS_H
+#define ARCS_TESTS_PROBLEMS_H
 
 #include "check.h"
 #include "shapes.h"
@@ -63,3 +64,5 @@ void describe_fixture(const Fixture *f);
 /* The objectives that every property is tried on. The caller sets their shape. */
 enum { KINDS = 4 };
 extern const Problem kinds[KINDS];
+
+#endif

@@ -1,5 +1,6 @@
 /* The core's eight routines of BLAS and LAPACK, in plain loops, for the options that it uses. */
-#pragma once
+#ifndef ARCS_TESTS_REFERENCE_BLAS_H
+#define ARCS_TESTS_REFERENCE_BLAS_H
 
 #include "core.h"
 
@@ -15,3 +16,5 @@ void reference_singular_values(Index rows, Index columns, const double *a, doubl
 
 /* Zeroed memory for the caller to free. It ends the program if there is none. */
 double *new_doubles(Index count);
+
+#endif

@@ -1,6 +1,7 @@
 /* Sets, each with its definition written out again, so that an answer can be judged without the
  * core. The points of the sets of matrices are square. */
-#pragma once
+#ifndef ARCS_TESTS_SHAPES_H
+#define ARCS_TESTS_SHAPES_H
 
 #include "core.h"
 
@@ -26,3 +27,5 @@ extern const Shape birkhoff, convex_hull;
 
 /* Those with a level, and then NULL. */
 extern const Shape *const levelled_shapes[];
+
+#endif
