@@ -18,7 +18,7 @@ from ._objectives._base import Job, Objective
 from ._objectives._callables import Function
 from ._result import Result, Status, make_result
 from ._sets._base import ConvexSet, warn_if_outside
-from ._sets._coordinate import Box
+from ._sets._box import Box
 
 
 class Stretch(NamedTuple):

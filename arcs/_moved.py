@@ -28,6 +28,8 @@ HOMES = {
     "arcs._linear": _public("Huber", "LeastSquares", "Logistic", "Multinomial", "SquaredHinge"),
     "arcs._low_rank": _public("LowRank"),
     "arcs._observed": {"Observed": "arcs._matrices._observed:Observed"},
+    "arcs._sets._coordinate": _public("Box", "KSparsePolytope", "L1Ball", "Simplex"),
+    "arcs._sets._polytope": _public("Polytope"),
 }
 
 

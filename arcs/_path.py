@@ -14,7 +14,7 @@ from ._minimize import Stretch, check_constraint, minimize
 from ._objectives._base import Objective
 from ._result import Result, Status
 from ._sets._base import ROUNDING, ConvexSet, same
-from ._sets._coordinate import L1Ball
+from ._sets._l1 import L1Ball
 
 
 def radius_path(

@@ -15,7 +15,7 @@ from scipy.optimize import Bounds
 
 from .._checks import Array
 from .._result import Status
-from .._sets._coordinate import Box
+from .._sets._box import Box
 from ._problem import Fit, Problem
 from ._radii import Units
 

@@ -1,10 +1,12 @@
 """The convex sets."""
 
 from ._balls import L2Ball, LpBall
-from ._coordinate import Box, KSparsePolytope, L1Ball, Simplex
+from ._box import Box
 from ._groups import GroupBall
+from ._l1 import KSparsePolytope, L1Ball
 from ._oracle import LinearOracle
-from ._polytope import Polytope
+from ._polytopes._polytope import Polytope
+from ._simplex import Simplex
 from ._spectral import NuclearBall, Spectraplex
 from ._vertices import Birkhoff, ConvexHull
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._checks import Array
-from ._base import beyond_rounding
+from ..._checks import Array
+from .._base import beyond_rounding
 from ._scaling import RESIDUE, WIDE, linked_groups, power_of_two, reduce_by
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
 
 # HiGHS's tolerances are absolute. Its caller scales the numbers to suit them.
 PRIMAL_TOLERANCE = 1e-9

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._checks import Array, Shape, Spec, check_array, real_array
-from .._checks._sparse import as_csr
-from ._base import ConvexSet, check_fit
-from ._coordinate import Box
+from ..._checks import Array, Shape, Spec, check_array, real_array
+from ..._checks._sparse import as_csr
+from .._base import ConvexSet, check_fit
+from .._box import Box
 from ._polyhedron import Polyhedron
 from ._program import Empty
 from ._scaling import RESIDUE, WIDE, find_units, without_residue

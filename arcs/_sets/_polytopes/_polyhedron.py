@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from .._checks import Array, Spec
+from ..._checks import Array, Spec
 from ._highs import OutOfTime
 from ._program import Empty, Program
 from ._system import System

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
 from ._highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, Model, Verdict
 from ._scaling import power_of_two
 from ._system import System

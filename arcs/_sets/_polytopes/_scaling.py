@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._checks import Array
+from ..._checks import Array
 
 # A number below this share of its neighbours may be what rounding left of a zero.
 RESIDUE = 2.0**-44

@@ -1,0 +1,1 @@
+"""Polytopes that are known by their linear constraints."""
