@@ -32,6 +32,19 @@ static Code box_lmo(Set *set, const double *direction, double *vertex) {
     for (Index j = 0; j < set->dim; j++) {
         vertex[j] = direction[j] >= 0.0 ? set->lower[j] : set->upper[j];
     }
+    for (Index j = 0; set->lmo_near && j < set->dim; j++) {
+        if (isinf(vertex[j]) && direction[j] != 0.0) {
+            return set_no_minimum(set);
+        }
+        vertex[j] = isinf(vertex[j]) ? smaller(0.0, set->upper[j]) : vertex[j];
+    }
+    return OK;
+}
+
+static Code box_lmo_near(Set *set, const double *direction, Window *window, double *vertex) {
+    for (Index j = 0; j < set->dim; j++) {
+        vertex[j] = window_end(set, window, j, direction[j]);
+    }
     return OK;
 }
 
@@ -132,7 +145,9 @@ Code box_create(Context *context, Index dim, const double *lower, const double *
         box.set.lacks_origin = box.set.lacks_origin || lower[j] > 0.0 || upper[j] < 0.0;
     }
     box.set.diameter = vector_distance(dim, lower, upper);
-    return create(box, box.first_radius > 0.0 ? resize_box : NULL, out);
+    const bool bounded = isfinite(box.first_radius);
+    box.set.lmo_near = bounded ? NULL : box_lmo_near;
+    return create(box, bounded && box.first_radius > 0.0 ? resize_box : NULL, out);
 }
 
 Code k_sparse_create(Context *context, Index dim, Index k, double radius, Set **out) {

@@ -20,6 +20,22 @@ Code set_lmo(Set *set, const double *direction, double *vertex) {
     return set->lmo(set, direction, vertex);
 }
 
+Code set_lmo_near(Set *set, const double *direction, Window *window, double *vertex) {
+    if (!set->lmo_near) {
+        return set_lmo(set, direction, vertex);
+    }
+    if (!vector_finite(set->dim, direction)) {
+        return context_stop(set->context, NON_FINITE);
+    }
+    TRY(context_spend(set->context, COUNT_ORACLE, 1));
+    return set->lmo_near(set, direction, window, vertex);
+}
+
+Code set_no_minimum(const Set *set) {
+    return FAIL(set->context, ERROR_INPUT,
+                "the set is unbounded, and the inner product with this direction has no minimum");
+}
+
 double set_normalise(const Set *set, const double *direction, double *out) {
     const double largest = vector_largest(set->dim, direction);
     for (Index j = 0; j < set->dim; j++) {

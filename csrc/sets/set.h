@@ -1,4 +1,4 @@
-/* A compact convex set. It needs only `lmo`. Anything more is a capability: a small table of
+/* A closed convex set. It needs only `lmo`. Anything more is a capability: a small table of
  * functions that is whole or absent, which CondG uses when it can. A set knows nothing of a solver.
  * A constructor fills a struct that begins with a Set, in memory that the context owns, and borrows
  * the arrays that it is given. */
@@ -62,16 +62,25 @@ typedef struct {
     Code (*slice)(const Set *set, Subspace subspace, Set **slice);
 } Screening;
 
+/* The part of a set that lies within `reach` of its point x, in each coordinate. */
+typedef struct {
+    const double *x, *reach;
+    bool cut; /* becomes true if an answer rests on that limit, and so is not the whole set's */
+} Window;
+
 struct Set {
     Context *context;
     Index dim;
-    double diameter; /* NaN if unknown */
+    double diameter; /* NaN if unknown, and infinite if the set is known to have no end */
     /* Bounds on each coordinate, which difference probes respect: see set_lower and set_upper. */
     const double *lower, *upper; /* NULL: the same bound everywhere */
     double common_lower, common_upper;
 
     /* Writes every entry of a point that minimises <direction, point>. Call it through set_lmo. */
     Code (*lmo)(Set *set, const double *direction, double *vertex);
+    /* NULL unless the set may be unbounded. It is as `lmo`, which then fails for a direction with
+     * no minimum, but may keep to the window wherever the set has no bound of its own. */
+    Code (*lmo_near)(Set *set, const double *direction, Window *window, double *vertex);
 
     /* For a set that is `radius` times a fixed shape, makes it another multiple. Or NULL. */
     Code (*resize)(Set *set, double radius);
@@ -92,6 +101,12 @@ Set set_new(Context *context, Index dim, Code (*lmo)(Set *, const double *, doub
 /* One counted call of the linear oracle. */
 Code set_lmo(Set *set, const double *direction, double *vertex);
 
+/* The same for a solver at a point: the window counts only if the set may be unbounded. */
+Code set_lmo_near(Set *set, const double *direction, Window *window, double *vertex);
+
+/* What `lmo` returns for a direction in which the set has no end. */
+Code set_no_minimum(const Set *set);
+
 /* The direction scaled to a largest entry of 1, or zero, so that no square overflows. Returns the
  * size that the entry had. */
 double set_normalise(const Set *set, const double *direction, double *out);
@@ -105,6 +120,16 @@ static inline double set_lower(const Set *set, Index j) {
 
 static inline double set_upper(const Set *set, Index j) {
     return set->upper ? set->upper[j] : set->common_upper;
+}
+
+/* Where coordinate j goes if nothing but its bounds, or else the window, holds it. */
+static inline double window_end(const Set *set, Window *window, Index j, double direction) {
+    const double bound = direction > 0.0 ? set_lower(set, j) : set_upper(set, j);
+    if (direction == 0.0 || isfinite(bound)) {
+        return direction == 0.0 ? window->x[j] : bound;
+    }
+    window->cut = true;
+    return window->x[j] - copysign(window->reach[j], direction);
 }
 
 /* Whether a point at which phi is `size` lies on the boundary phi = `radius`, to rounding. */
