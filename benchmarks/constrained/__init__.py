@@ -1,0 +1,1 @@
+"""Constrained problems that people bring, each beside its specialist."""
