@@ -1,19 +1,54 @@
-"""Polytopes that are known by their vertices."""
+"""Polytopes that are known by their vertices: permutations, transport plans, or given points."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.optimize import lsq_linear, nnls
 
-from .._checks import Array, Shape, Spec, check_array
+from .._checks import Array, Shape, Spec, check_array, real_array
 from ._base import ConvexSet, beyond_rounding, check_fit, relative_excess
 
 # The multiply-adds that SciPy's nnls, which cannot be interrupted, does in a fifth of a second.
 _BRIEF_WORK = 4e8
+# Totals that differ by this share are taken for equal, whatever their type; below the next share
+# they are left as they are.
+_SLIGHT = 1e-12
+_UNFELT = 1e-15
+
+# A, low, high, lower and upper of ``low <= A @ x.ravel() <= high`` and ``lower <= x <= upper``.
+Linear = tuple[Any, Array, Array, Array, Array]
+
+
+def _linear_sums(row_sums: Array, column_sums: Array) -> Linear:
+    rows, columns = len(row_sums), len(column_sums)
+    entries = np.arange(rows * columns)
+    lines = np.append(entries // columns, rows + entries % columns)
+    matrix = sparse.csr_array((np.ones(len(lines)), (lines, np.tile(entries, 2))))
+    sums = np.append(row_sums, column_sums)
+    upper = np.minimum.outer(row_sums, column_sums).ravel()
+    return matrix, sums, sums.copy(), np.zeros(upper.size), upper
+
+
+def _check_sums(value: ArrayLike, name: str) -> tuple[Array, float, float]:
+    """The sums, their total, and the share by which rounding in their own type may move that."""
+    given = real_array(value, name)
+    sums = check_array(given, name)
+    if sums.ndim != 1 or sums.size == 0:
+        raise ValueError(f"{name} must be a vector that is not empty, but has shape {sums.shape}")
+    if sums.min() < 0:
+        raise ValueError(f"{name} must not be negative, but entry {sums.argmin()} is {sums.min()}")
+    try:
+        total = math.fsum(sums)
+    except OverflowError:
+        raise ValueError(f"{name} is too large: its total overflows") from None
+    precision = float(np.finfo(given.dtype).eps) if given.dtype.kind == "f" else 0.0
+    return sums, total, precision * (2 + math.sqrt(sums.size))
 
 
 class Birkhoff(ConvexSet):
@@ -42,6 +77,70 @@ class Birkhoff(ConvexSet):
         matrix = x.reshape(math.isqrt(x.size), -1)
         sums = np.concatenate([matrix.sum(axis=0), matrix.sum(axis=1)])
         return float(max(np.abs(sums - 1.0).max(), -matrix.min()))
+
+    def _linear(self, shape: Shape) -> Linear:
+        self._spec(shape)
+        ones = np.ones(math.isqrt(math.prod(shape)))
+        return _linear_sums(ones, ones)
+
+
+class Transport(ConvexSet):
+    """The transport plans: matrices with ``x >= 0`` whose rows and columns have the given sums.
+
+    x has shape ``(len(row_sums), len(column_sums))``, or is a vector of its rows. The default start
+    is the outer product of the sums over their total, which is positive wherever x can be.
+
+    Parameters
+    ----------
+    row_sums, column_sums : vectors
+        They are not negative, and have the same total. If the totals differ by rounding, as those
+        of ``float32`` histograms do, the less precise side is scaled to match the other.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> plans = arcs.Transport([3.0, 1.0], [2.0, 1.0, 1.0])
+    >>> plans.lmo([[0.0, 1.0, 2.0], [2.0, 1.0, 0.0]])
+    array([[2., 1., 0.],
+           [0., 0., 1.]])
+    """
+
+    _shape: Shape
+
+    def __init__(self, row_sums: ArrayLike, column_sums: ArrayLike):
+        rows, supply, row_error = _check_sums(row_sums, "row_sums")
+        columns, demand, column_error = _check_sums(column_sums, "column_sums")
+        difference = abs(supply - demand)
+        if difference > max(row_error + column_error, _SLIGHT) * min(supply, demand):
+            raise ValueError(
+                f"row_sums and column_sums must have the same total, but they differ: {supply} "
+                f"and {demand}"
+            )
+        if difference > _UNFELT * supply:
+            if row_error > 1e3 * column_error:
+                rows *= demand / supply
+            else:
+                columns *= supply / demand
+        self._shape = (len(rows), len(columns))
+        super().__init__(row_sums=rows, column_sums=columns)
+
+    def _spec(self, shape: Shape) -> Spec:
+        check_fit(self._shape, shape)
+        return {"kind": "transport", "rows": self._shape[0], **self._parameters}
+
+    def _excess(self, x: Array) -> float:
+        matrix = x.reshape(self._shape)
+        sums = np.append(self.row_sums, self.column_sums)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            misses = np.abs(np.append(matrix.sum(axis=1), matrix.sum(axis=0)) - sums)
+            lowest = np.append(matrix.min(axis=1), matrix.min(axis=0))
+            shares = np.fmax(misses, -lowest) / sums  # NaN for an empty line that is met
+        excess = float(np.fmax.reduce(shares, initial=0.0))
+        return excess if lowest.min() < 0 else beyond_rounding(excess)
+
+    def _linear(self, shape: Shape) -> Linear:
+        check_fit(self._shape, shape)
+        return _linear_sums(self.row_sums, self.column_sums)
 
 
 class ConvexHull(ConvexSet):

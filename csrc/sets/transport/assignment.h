@@ -1,6 +1,6 @@
 /* The linear assignment problem. */
-#ifndef ARCS_SETS_ASSIGNMENT_H
-#define ARCS_SETS_ASSIGNMENT_H
+#ifndef ARCS_SETS_TRANSPORT_ASSIGNMENT_H
+#define ARCS_SETS_TRANSPORT_ASSIGNMENT_H
 
 #include "base/context.h"
 

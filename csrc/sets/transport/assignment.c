@@ -1,6 +1,6 @@
 /* Shortest augmenting paths (Jonker and Volgenant, 1987). Columns have prices, and every row that
  * has a column holds one for which its cost less the price is least. */
-#include "sets/assignment.h"
+#include "sets/transport/assignment.h"
 
 #include "base/memory.h"
 #include "linalg/vector.h"
