@@ -10,6 +10,7 @@ from ._minimize import minimize
 from ._objectives._callables import FiniteSum
 from ._objectives._completion import MatrixCompletion
 from ._objectives._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
+from ._objectives._quadratic import Quadratic
 from ._path import radius_path
 from ._plots import plot_convergence, plot_path
 from ._result import Result, Status
@@ -43,6 +44,7 @@ __all__ = [
     "LowRankImputer",
     "MatrixCompletion",
     "Multinomial",
+    "Quadratic",
     "Result",
     "SquaredHinge",
     "Status",

@@ -33,7 +33,7 @@ def minimize(
     fun: Objective | Callable[..., Any] | None,
     x0: Any = None,
     *,
-    constraint: ConvexSet | Bounds,
+    constraint: Any = None,
     jac: Callable[..., Any] | bool | None = None,
     args: Any = (),
     method: str = "arcs",
@@ -183,6 +183,8 @@ def _check_objective(fun: Any, jac: Any) -> Objective:
 
 def check_constraint(constraint: Any) -> ConvexSet:
     """The user's constraint as a set."""
+    if constraint is None:
+        return Box(-np.inf, np.inf)
     if isinstance(constraint, Bounds):  # which stores a scalar as an array of one entry
         lower, upper = (np.squeeze(b) if b.size == 1 else b for b in (constraint.lb, constraint.ub))
         return Box(lower, upper)
@@ -208,11 +210,13 @@ def _check_order(order: Any, objective: Objective) -> int:
 
 def _find_shape(objective: Objective, constraint: ConvexSet, start: Array | None) -> Shape:
     if start is None:
-        shape = constraint._shape if objective._shape is None else objective._shape
+        shape = objective._shape
+        if constraint._shape and len(constraint._shape) >= len(shape or ()):
+            shape = constraint._shape if objective._takes(constraint._shape) else shape
         if shape is None:
             raise ValueError("x0 is needed: neither the objective nor the set knows the shape of x")
         return shape
-    if objective._shape not in (None, start.shape):
+    if not objective._takes(start.shape):
         raise ValueError(f"x0 has shape {start.shape}, but the objective needs {objective._shape}")
     if start.size == 0:
         raise ValueError("x0 is empty")

@@ -32,6 +32,7 @@ class Status(enum.IntEnum):
     BAD_GRADIENT = 10
     CALLBACK = 11
     INTERRUPTED = 12
+    UNBOUNDED = 13
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _stored.reduce(self, {"value": int(self)})
@@ -55,6 +56,7 @@ _MESSAGES = {
     Status.BAD_GRADIENT: "The gradient (jac) does not agree with the function's values.",
     Status.CALLBACK: "The callback raised StopIteration.",
     Status.INTERRUPTED: "An exception interrupted the solve.",
+    Status.UNBOUNDED: "The objective has no minimum on the set: it falls for as far as x can go.",
 }
 
 
@@ -123,12 +125,14 @@ def make_result(point: Spec, method: str, exact: bool) -> Result:
     del result["peak_bytes"]
     status = Status(result["status"])
     success = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
+    if status == Status.UNBOUNDED:
+        result["gap"] = math.inf
     swamped = not success and result["gap"] < result["gap_error"]
     result.update(
         status=status,
         success=success,
         message=_MESSAGES[status] + result.pop("note"),
-        certified=exact and result["gap"] < math.inf and not swamped,
+        certified=result["certified"] and exact and result["gap"] < math.inf and not swamped,
         method=method,
         history=result.pop("history"),
     )

@@ -23,6 +23,7 @@
 #include "linalg/matrix/column_statistics.h"
 #include "objectives/completion/completion.h"
 #include "objectives/glm/local/local.h"
+#include "objectives/quadratic/quadratic_form.h"
 #include "sets/constructors.h"
 #include "sets/knapsack.h"
 #include "sets/spectral.h"

@@ -17,6 +17,14 @@ def frame_library(value: Any) -> Any:
     return None
 
 
+def labels_of(value: Any) -> Any:
+    """A pandas frame's columns or a series' index, and otherwise None."""
+    pandas = sys.modules.get("pandas")
+    if isinstance(value, getattr(pandas, "DataFrame", ())):
+        return value.columns
+    return value.index if isinstance(value, getattr(pandas, "Series", ())) else None
+
+
 def find_missing(values: Any) -> NDArray[np.bool_]:
     """Which entries are masked, NaN, NaT, None or pandas' NA."""
     array = np.asarray(values)

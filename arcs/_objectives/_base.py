@@ -41,6 +41,7 @@ class Objective(abc.ABC):
     """A finite sum ``f(x) = (1/n) sum f_i(x)``."""
 
     _shape: Shape | None = None  # of x, if the objective knows it
+    _labels: Any = None  # of x's last axis, from a pandas object
     _has_values = True
     _has_gradients = True
     _is_black_box = False  # whether it takes args, vectorized and workers
@@ -48,6 +49,10 @@ class Objective(abc.ABC):
     @abc.abstractmethod
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:
         """Describe the objective to the core, holding whatever it needs while the core runs."""
+
+    def _takes(self, shape: Shape) -> bool:
+        """Whether x may have this shape."""
+        return self._shape in (None, shape)
 
     def _read_start(self, x0: Any) -> Array | None:
         """The user's start as an array, or None if `_bind` passes it on in another form."""
@@ -78,7 +83,7 @@ class Objective(abc.ABC):
         return gradient.reshape(point.shape)
 
     def _evaluate(self, x: Array, gradient: bool) -> Spec:
-        if self._shape not in (None, x.shape):
+        if not self._takes(x.shape):
             raise ValueError(f"x has shape {x.shape}, but the objective needs {self._shape}")
         job = Job(x.shape, {**machine_settings(), "x": x, "gradient": gradient})
         with self._bind(job) as spec:

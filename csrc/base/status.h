@@ -33,6 +33,7 @@ typedef enum {
     BAD_GRADIENT,
     CALLBACK,
     INTERRUPTED,
+    UNBOUNDED,
     RUNNING
 } Outcome;
 

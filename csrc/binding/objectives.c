@@ -65,10 +65,9 @@ static const struct {
     const char *kind;
     Code (*bind)(Host *host, PyObject *spec, Objective **out);
 } OBJECTIVES[] = {
-    {"completion", bind_completion},
-    {"linear", bind_linear_model},
-    {"distributed", bind_distributed_model},
-    {"callables", bind_callables},
+    {"completion", bind_completion},         {"linear", bind_linear_model},
+    {"distributed", bind_distributed_model}, {"callables", bind_callables},
+    {"quadratic", bind_quadratic},
 };
 
 Code bind_objective(Host *host, PyObject *spec, Objective **out) {
@@ -77,6 +76,7 @@ Code bind_objective(Host *host, PyObject *spec, Objective **out) {
     for (size_t i = 0; i < sizeof OBJECTIVES / sizeof *OBJECTIVES; i++) {
         if (strcmp(OBJECTIVES[i].kind, kind) == 0) {
             TRY(OBJECTIVES[i].bind(host, spec, out));
+            TRY(spec_double(spec, "l2", &(*out)->convexity));
             return spec_double(spec, "least_scale", &(*out)->least_scale);
         }
     }

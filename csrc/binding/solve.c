@@ -21,6 +21,7 @@ static Code describe(const Run *run, const Snapshot *snapshot, PyObject *fields)
     TRY(spec_put(fields, "fun", PyFloat_FromDouble(snapshot->value)));
     TRY(spec_put(fields, "gap", PyFloat_FromDouble(snapshot->gap)));
     TRY(spec_put(fields, "gap_error", PyFloat_FromDouble(snapshot->gap_error)));
+    TRY(spec_put(fields, "certified", PyBool_FromLong(!snapshot->local && !run->concave)));
     TRY(spec_put(fields, "nit", PyLong_FromLongLong(run->epoch)));
     for (int counter = 0; counter < COUNTERS; counter++) {
         TRY(spec_put(fields, COUNTER_NAMES[counter], PyLong_FromLongLong(counts[counter])));

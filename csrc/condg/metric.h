@@ -12,7 +12,8 @@ struct Metric {
     double *matrix;   /* all of M, or NULL if only products are on offer */
     Code (*apply)(Metric *metric, const double *p, double *out);
     Index max_products; /* past which its matrix would be the cheaper; zero if none can be had */
-    const HessianRoot *root; /* of M, for sets with one-hot vertices; or NULL */
+    const HessianRoot *root;    /* of M, for sets with one-hot vertices; or NULL */
+    const Matrix *off_diagonal; /* sparse, and equal to M but for its diagonal; or NULL */
 };
 
 /* Each of these turns a zeroed metric, or an earlier one of the same kind, into one of `dim`

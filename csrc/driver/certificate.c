@@ -25,14 +25,45 @@ static Code check_opposite(Run *run, const Snapshot *snapshot) {
     double *direction = NULL;
     RESERVE(run->context, direction, 2 * dim);
     vector_add(dim, -1.0, snapshot->gradient, direction);
-    TRY(set_lmo(run->term->set, direction, direction + dim));
+    TRY(term_lmo(run->term, direction, snapshot->x, direction + dim));
     TRY(check_oracle(run, snapshot, direction + dim));
     memory_release(run->context, direction);
     return OK;
 }
 
+double certificate_scale(const Run *run, double value) {
+    const Objective *objective = run->objective;
+    return objective->has_values ? larger(fabs(value), objective->least_scale) : 1.0;
+}
+
+/* With strong convexity mu, f(x) - min f is at most the largest <g, x - v> - mu |x - v|^2 / 2. That
+ * bound needs no end to the set, and a projection finds it. */
+static Code bound_by_convexity(Run *run, Snapshot *snapshot) {
+    const Index dim = snapshot->size;
+    const double convexity = run->objective->convexity;
+    double *weights = NULL;
+    RESERVE(run->context, weights, 2 * dim);
+    double *point = weights + dim;
+    vector_fill(dim, convexity, weights);
+    TRY(term_step(run->term, weights, snapshot->x, snapshot->gradient, 1.0, point));
+    const double distance = vector_distance(dim, snapshot->x, point);
+    const double bound = vector_slope(dim, snapshot->gradient, snapshot->x, point) -
+                         0.5 * convexity * distance * distance;
+    /* A very weak convexity gives a bound of no use, beside which the estimate is the better. */
+    if (bound <= larger(snapshot->gap, run->settings.tol * fabs(snapshot->value))) {
+        snapshot->gap = larger(bound, 0.0);
+        snapshot->local = false;
+    }
+    memory_release(run->context, weights);
+    return OK;
+}
+
 Code certify(Run *run, Snapshot *snapshot) {
+    const Set *set = run->term->set;
+    const double scale = certificate_scale(run, snapshot->value);
+    TRY(term_size_window(run->term, snapshot->x, snapshot->gradient, scale));
     TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
+    snapshot->local = run->term->cut;
     run->source->assess(run->source, snapshot);
     if (!isfinite(snapshot->gap)) {
         return context_stop(run->context, NON_FINITE);
@@ -42,8 +73,12 @@ Code certify(Run *run, Snapshot *snapshot) {
         snapshot->gap = -snapshot->gap; /* it is wrong by at least that, and may hide as much */
         snapshot->gap_error = larger(snapshot->gap, snapshot->gap_error);
     }
-    const bool suspect =
-        run->rows == 0 && !run->term->set->projection && snapshot->gap <= snapshot->gap_error;
+    if (snapshot->local && set->projection && run->source->exact &&
+        run->objective->convexity > 0.0) {
+        return bound_by_convexity(run, snapshot);
+    }
+    const bool suspect = run->rows == 0 && !set->projection && !set->constraints &&
+                         snapshot->gap <= snapshot->gap_error;
     return suspect ? check_opposite(run, snapshot) : OK;
 }
 

@@ -67,6 +67,11 @@ static Code finish(Run *run, const Snapshot *snapshot, Outcome outcome) {
     if (outcome_is_success(outcome) || is_best) {
         TRY(run_keep(run, snapshot));
     }
+    if (outcome_is_success(outcome) && run->concave) {
+        run_note(run, "The objective is not convex, so x is only a stationary point.");
+    } else if (outcome_is_success(outcome) && snapshot->local) {
+        run_note(run, "The gap is a local estimate, since the set has no end near x.");
+    }
     return context_stop(run->context, outcome);
 }
 
@@ -74,6 +79,9 @@ Code driver_record(Run *run, Snapshot *snapshot) {
     Outcome outcome = RUNNING;
     TRY(append_row(run, snapshot));
     TRY(compare(run, snapshot));
+    if (run->term->set->lmo_near && !run->objective->is_loss) {
+        TRY(divergence_track(&run->divergence, run->context, snapshot, run->epoch == 0));
+    }
     TRY(judge(run, snapshot, false, &outcome));
     if (run->settings.callback && run->epoch > 0) {
         const Code code = run->settings.callback(run, snapshot);

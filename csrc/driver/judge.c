@@ -1,5 +1,6 @@
-/* CONVERGED rests on the gap. Where the gap cannot get small, PRECISION_LIMIT rests on an
- * examination of the point on its own scale, and never on the gap being below its error. */
+/* CONVERGED rests on the gap, and for a window's gap on an examination too. Where the gap cannot
+ * get small, PRECISION_LIMIT rests on an examination of the point on its own scale, and never on
+ * the gap being below its error. */
 #include "driver/judge.h"
 
 #include "driver/certificate.h"
@@ -14,6 +15,10 @@ static const double LAST_MARGIN = 1e-2;
 /* Or else these shares of the tolerance: for that last word, and for a noisy f. */
 static const double LAST_TOLERANCE_MARGIN = 1e-8;
 static const double NOISY_TOLERANCE_MARGIN = 1e-4;
+/* A window's gap that passes needs the fall to be this share of the tolerance, with gradients and
+ * from values: the inverse of the condition number that a valley may have. */
+static const double WINDOW_MARGIN = 1e-14;
+static const double ESTIMATED_WINDOW_MARGIN = 1e-10;
 /* Steps in a flat valley round to nothing while x is still some hundred last places off. */
 static const double LAST_RESOLUTIONS = 1e5;
 /* A measure within this many times its error is zero, as far as can be told. */
@@ -24,28 +29,36 @@ static const double MOST_EXCUSED = 1e7;
 static const double ROUGH = 100.0;
 
 double judge_threshold(const Run *run, double value) {
-    const Objective *objective = run->objective;
-    const double scale = objective->has_values ? larger(fabs(value), objective->least_scale) : 1.0;
-    return larger(run->settings.atol, run->settings.tol * scale);
+    return larger(run->settings.atol, run->settings.tol * certificate_scale(run, value));
 }
+
+static bool is_exact(const Run *run) { return !run->source || run->source->exact; }
 
 double judge_room(const Run *run, const Snapshot *snapshot) {
     const Locality *near = &run->locality;
     /* A loss cannot fall by more than itself, however large the gap. */
     const double room =
         run->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
+    if (snapshot->local) { /* it is on f's own scale already, and must go below the threshold */
+        return room;
+    }
     const bool examined = near->weights != NULL;
     return examined ? smaller(room, larger(near->gap, 0.0) + near->fall)
                     : larger(room, judge_threshold(run, snapshot->value));
 }
-
-static bool is_exact(const Run *run) { return !run->source || run->source->exact; }
 
 /* An estimated gap must pass with its error, or differences that vanish would pass. */
 static bool gap_passes(const Run *run, const Snapshot *snapshot) {
     const bool trusted = is_exact(run) && !snapshot->noisy;
     return snapshot->gap + (trusted ? 0.0 : snapshot->gap_error) <=
            judge_threshold(run, snapshot->value);
+}
+
+/* The fall that an examination may still predict, for a window's gap to be believed. */
+static double window_allowance(const Run *run, const Snapshot *snapshot) {
+    const double margin = is_exact(run) ? WINDOW_MARGIN : ESTIMATED_WINDOW_MARGIN;
+    const bool passes = snapshot->local && gap_passes(run, snapshot);
+    return passes ? margin * judge_threshold(run, snapshot->value) : 0.0;
 }
 
 static bool gap_is_spent(const Snapshot *snapshot) { return snapshot->gap <= snapshot->gap_error; }
@@ -59,6 +72,13 @@ static bool should_examine(const Run *run, const Snapshot *snapshot) {
     if (run->epoch < run->next_examination) {
         return false;
     }
+    if (snapshot->local && gap_passes(run, snapshot) && !run->in_valley) {
+        const double scale = certificate_scale(run, snapshot->value);
+        if (gap_is_spent(snapshot) || run->epoch == 0 ||
+            term_window_fall(run->term, snapshot->gap, scale) <= window_allowance(run, snapshot)) {
+            return true;
+        }
+    }
     if (run->epoch == 0) { /* the start may be the answer already */
         return gap_is_spent(snapshot);
     }
@@ -68,12 +88,12 @@ static bool should_examine(const Run *run, const Snapshot *snapshot) {
 }
 
 /* What the locality shows: PRECISION_LIMIT, NOISE_LIMIT, or RUNNING if f can be lowered. */
-static Outcome read_locality(const Run *run, double threshold, bool last) {
+static Outcome read_locality(const Run *run, double threshold, double allowance, bool last) {
     const Locality *near = &run->locality;
     const double rounding = near->value_error;
     const double last_word = LAST_MARGIN * rounding + LAST_TOLERANCE_MARGIN * threshold +
                              LAST_RESOLUTIONS * near->resolution;
-    const double negligible = last ? last_word : MARGIN * rounding;
+    const double negligible = allowance + (last ? last_word : MARGIN * rounding);
     const double excused = smaller(ERRORS * near->gap_error, MOST_EXCUSED * rounding);
     const bool stationary = near->gap <= larger(threshold, rounding) + excused &&
                             near->fall <= negligible + ERRORS * near->fall_error;
@@ -95,16 +115,36 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
     }
     if (run->source) { /* a method without one fills in the locality itself */
         TRY(locality_measure(&run->locality, run->source, snapshot));
-        TRY(run->source->exact ? OK : certify(run, snapshot));
+        TRY(run->source->exact && !snapshot->local ? OK : certify(run, snapshot));
     }
-    *outcome = gap_passes(run, snapshot) ? CONVERGED : read_locality(run, threshold, last);
+    const bool passes = gap_passes(run, snapshot);
+    *outcome = passes && !snapshot->local
+                   ? CONVERGED
+                   : read_locality(run, threshold, window_allowance(run, snapshot), last);
     if (*outcome == PRECISION_LIMIT && run->source && run->objective->has_values) {
         bool refuted = false;
         TRY(refute(run, snapshot, threshold, &refuted));
         *outcome = refuted ? RUNNING : *outcome;
     }
+    *outcome = *outcome == PRECISION_LIMIT && passes ? CONVERGED : *outcome;
+    if (divergence_ends_in_rounding(&run->divergence, snapshot, run->locality.curvature,
+                                    threshold)) {
+        *outcome = UNBOUNDED;
+    }
     run->examination_wait = index_max(2 * run->examination_wait, PATIENCE);
     run->next_examination = run->epoch + run->examination_wait;
+    return OK;
+}
+
+/* The model's curvature raises the suspicion of a flat line, and a measured one must confirm it. */
+static Code watch_divergence(Run *run, Snapshot *snapshot, Outcome *outcome) {
+    const double threshold = judge_threshold(run, snapshot->value);
+    Sign sign = divergence_sign(&run->divergence, snapshot, run->term->curvature, threshold);
+    if (sign == FLAT_LINE) {
+        TRY(locality_measure_curvature(&run->locality, run->source, snapshot));
+        sign = divergence_sign(&run->divergence, snapshot, run->locality.curvature, threshold);
+    }
+    *outcome = sign == NO_SIGN ? RUNNING : UNBOUNDED;
     return OK;
 }
 
@@ -125,8 +165,11 @@ static Code verify(Run *run, Snapshot *snapshot, Outcome *outcome) {
 }
 
 Code judge(Run *run, Snapshot *snapshot, bool stalled, Outcome *outcome) {
-    *outcome = RUNNING;
-    if (!stalled && gap_passes(run, snapshot)) {
+    TRY(watch_divergence(run, snapshot, outcome));
+    if (*outcome == UNBOUNDED) {
+        return OK;
+    }
+    if (!stalled && !snapshot->local && gap_passes(run, snapshot)) {
         *outcome = CONVERGED;
     } else if (has_vanished(run, snapshot, 0.0)) {
         *outcome = PRECISION_LIMIT;

@@ -156,11 +156,35 @@ static void choose_weights(const Set *set, const Snapshot *snapshot, const doubl
     }
 }
 
+static Code examine(Locality *locality, Source *source, Snapshot *snapshot, Examination *found) {
+    const Index dim = source->set->dim;
+    const ConstantHessian *known = source->objective->constant_hessian;
+    RESERVE(source->set->context, locality->memory, 5 * dim);
+    locality->curvature = locality->memory + dim;
+    *found = (Examination){locality->memory, locality->curvature, .unit = DBL_EPSILON};
+    TRY(source->examine(source, snapshot, found));
+    if (known && known->matrix) {
+        for (Index j = 0; j < dim; j++) {
+            found->curvature[j] = fabs(known->diagonal[j]);
+        }
+    } else if (source->exact) {
+        const Precision precision =
+            precision_new(found->value_error / found->unit, found->value_error, 0.0);
+        TRY(equilibrate(source, snapshot, precision_bend(&precision), found->curvature));
+    }
+    return OK;
+}
+
+Code locality_measure_curvature(Locality *locality, Source *source, Snapshot *snapshot) {
+    Examination found;
+    return examine(locality, source, snapshot, &found);
+}
+
 Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot) {
     Set *set = source->set;
     const Index dim = set->dim;
-    RESERVE(set->context, locality->memory, 5 * dim);
-    Examination found = {locality->memory, locality->memory + dim, .unit = DBL_EPSILON};
+    Examination found;
+    TRY(examine(locality, source, snapshot, &found));
     locality->weights = found.curvature + dim;
     const Split split = {locality,
                          source->term,
@@ -170,14 +194,9 @@ Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot) {
                          found.curvature,
                          locality->weights + dim,
                          locality->weights + 2 * dim};
-    TRY(source->examine(source, snapshot, &found));
-    if (source->exact) {
-        const Precision precision =
-            precision_new(found.value_error / found.unit, found.value_error, 0.0);
-        TRY(equilibrate(source, snapshot, precision_bend(&precision), found.curvature));
-    }
     locality->resolution = add_resolution(source, snapshot, &found);
     choose_weights(set, snapshot, found.curvature, locality->weights);
+    TRY(term_learn_curvature(source->term, (Subspace){dim, NULL}, locality->weights));
     locality->value_error = found.value_error;
     locality->noisy = found.noisy;
     locality->fresh = true;

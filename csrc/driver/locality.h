@@ -17,8 +17,9 @@ typedef struct {
     double value_error; /* of f, with what rounding x does to it */
     bool noisy;         /* the errors are more than f's own rounding */
 
-    double *weights; /* the Hessian's diagonal, made positive: a metric to go on in */
-    bool fresh;      /* a schedule has yet to take note; f has been evaluated at other points */
+    double *curvature; /* the Hessian's diagonal, or a lower bound on it */
+    double *weights;   /* the same, made positive: a metric to go on in */
+    bool fresh;        /* a schedule has yet to take note; f has been evaluated at other points */
 
     double *memory;
     struct CondG *condg; /* for a polytope's projection */
@@ -27,5 +28,8 @@ typedef struct {
 /* Examines the snapshot of the source's last gradient. That gradient may change if it is not exact.
  * It costs a few gradients, or a few values for each coordinate. */
 Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot);
+
+/* The first part of that, which finds only `curvature`. */
+Code locality_measure_curvature(Locality *locality, Source *source, Snapshot *snapshot);
 
 #endif

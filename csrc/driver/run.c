@@ -16,6 +16,8 @@ void run_reset(Run *run) {
                  run->state,
                  .best = run->best,
                  .history = run->history,
+                 .concave = run->concave || run->objective->concave,
+                 .divergence = {.anchor = run->divergence.anchor},
                  .locality = {.memory = run->locality.memory, .condg = run->locality.condg}};
 }
 

@@ -2,6 +2,7 @@
 #ifndef ARCS_DRIVER_RUN_H
 #define ARCS_DRIVER_RUN_H
 
+#include "driver/divergence.h"
 #include "driver/locality.h"
 #include "driver/settings.h"
 
@@ -35,6 +36,8 @@ typedef struct Run {
     char note[MESSAGE_SIZE]; /* added to the result's message */
     bool blocked;            /* the method has lately met numbers that were not finite */
     bool in_valley; /* its last step was far too short, in a direction that it cannot resolve */
+    bool concave;   /* f has been seen to curve downwards, so no gap is a bound */
+    Divergence divergence;
     Index next_examination, examination_wait; /* the judge's, in epochs */
     Locality locality;                        /* what the last examination found */
 } Run;

@@ -14,6 +14,8 @@ static const double SPACING = 1e-6;
 static const double PLACES[POINTS] = {0.0, 0.83, 2.11, 2.97, 4.23, 5.0};
 /* The noise level of values rounded to steps of height one. */
 static const double LEVEL_PER_STEP = 0.5;
+/* Stands for the width of a set that has no end, so that every probe is finite. */
+static const double ENDLESS = 1e60;
 
 Interval coordinate_bounds(const Set *set, Index j) {
     Interval bounds = {set_lower(set, j), set_upper(set, j)};
@@ -27,6 +29,9 @@ Interval coordinate_bounds(const Set *set, Index j) {
 double coordinate_extent(const Set *set, Index j, double otherwise) {
     const Interval bounds = coordinate_bounds(set, j);
     const double width = bounds.high - bounds.low;
+    if (isinf(width) && isinf(set->diameter)) {
+        return ENDLESS;
+    }
     return isfinite(width) ? width : set->diameter > 0.0 ? set->diameter : otherwise;
 }
 

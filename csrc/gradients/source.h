@@ -15,6 +15,7 @@ typedef struct {
     double value_error;
     double gap, gap_error;
     bool noisy; /* gap_error holds more than the rounding of doubles */
+    bool local; /* the gap is that of the term's window, and so only an estimate */
 } Snapshot;
 
 /* Gives a zeroed snapshot its arrays. */

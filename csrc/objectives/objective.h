@@ -74,6 +74,12 @@ typedef struct {
     void (*gradient)(const Objective *objective, const double *x, double *out);
 } Rounding;
 
+/* The Hessian of a quadratic, which also offers Curvature and Rounding. */
+typedef struct {
+    const Matrix *matrix;   /* NULL if only products are on offer, */
+    const double *diagonal; /* and then this is a positive estimate */
+} ConstantHessian;
+
 struct Objective {
     Context *context;
     Index n, dim;
@@ -81,6 +87,8 @@ struct Objective {
     bool fused;         /* the gradient comes almost free with the value */
     bool is_loss;       /* f >= 0 */
     double least_scale; /* a floor under the scale of the stopping rule */
+    double convexity;   /* f less this times |x|^2 / 2 is convex, if f is */
+    bool concave;       /* f is known to curve downwards somewhere */
 
     Index intercepts;  /* free variables outside the set, which `evaluate` minimises over */
     double *intercept; /* as the last `evaluate` left it; batches and probes hold it fixed */
@@ -104,6 +112,7 @@ struct Objective {
     const Rounding *rounding;
     const Curvature *curvature;
     const Design *design;
+    const ConstantHessian *constant_hessian;
 };
 
 static inline Index batch_size(const Objective *objective, const Batch *batch) {

@@ -1,6 +1,13 @@
 /* What h does, by way of its set. */
 #include "sets/term.h"
 
+#include "base/memory.h"
+
+/* A coordinate's length is the move over which its curvature changes f by f's own size. The
+ * window's corners are this many lengths away. */
+static const double WINDOW = 100.0;
+static const double MOST_REACH = 1e150; /* whose square is finite */
+
 Code term_set_level(Term *term, double level) {
     Set *set = term->set;
     if (!set->resize) {
@@ -13,9 +20,55 @@ Code term_set_level(Term *term, double level) {
     return set->resize(set, level);
 }
 
-Code term_gap(const Term *term, const double *gradient, const double *x, double *vertex,
-              double *gap) {
-    TRY(set_lmo(term->set, gradient, vertex));
+Code term_learn_curvature(Term *term, Subspace subspace, const double *curvature) {
+    if (term->set->lmo_near) {
+        RESERVE(term->set->context, term->curvature, term->set->dim);
+        vector_scatter(subspace, curvature, term->curvature);
+    }
+    return OK;
+}
+
+Code term_size_window(Term *term, const double *x, const double *gradient, double scale) {
+    const Index dim = term->set->dim;
+    if (!term->set->lmo_near) {
+        return OK;
+    }
+    RESERVE(term->set->context, term->reach, dim);
+    const double lengths = larger(WINDOW / sqrt((double)dim), 1.0);
+    const double largest = vector_largest(dim, x);
+    for (Index j = 0; j < dim; j++) {
+        const double curvature = term->curvature ? term->curvature[j] : 0.0;
+        const double own = curvature > 0.0 ? larger(lengths * sqrt(scale / curvature),
+                                                    fabs(gradient[j]) / curvature)
+                                           : larger(largest, 1.0);
+        term->reach[j] = smaller(larger(own, fabs(x[j])), MOST_REACH);
+    }
+    return OK;
+}
+
+Code term_share_window(const Term *term, Subspace subspace, Term *slice) {
+    if (term->reach) {
+        RESERVE(term->set->context, slice->reach, subspace.dim);
+        vector_gather(subspace, term->reach, slice->reach);
+    }
+    return OK;
+}
+
+double term_window_fall(const Term *term, double gap, double scale) {
+    const double radius = larger(WINDOW, sqrt((double)term->set->dim));
+    return gap > 0.0 ? 0.5 * (gap / radius / scale) * (gap / radius) : 0.0;
+}
+
+Code term_lmo(Term *term, const double *direction, const double *x, double *vertex) {
+    TRY(term->reach ? OK : term_size_window(term, x, direction, 0.0));
+    Window window = {x, term->reach, false};
+    TRY(set_lmo_near(term->set, direction, &window, vertex));
+    term->cut = window.cut;
+    return OK;
+}
+
+Code term_gap(Term *term, const double *gradient, const double *x, double *vertex, double *gap) {
+    TRY(term_lmo(term, gradient, x, vertex));
     *gap = vector_slope(term->set->dim, gradient, x, vertex);
     return OK;
 }

@@ -11,14 +11,34 @@ typedef struct {
     Set *set;
     struct Decomposition *decomposition; /* the oracle's answers so far, which CondG keeps */
     bool resized;                        /* since then, so that they belong to another set */
+
+    /* A set that may be unbounded is asked within a window on f's own scale. */
+    double *curvature; /* the Hessian's diagonal, or zero where it is not known; may be NULL */
+    double *reach;
+    bool cut; /* the last answer rests on the window */
 } Term;
 
 /* The level of a set is its radius. Fails if it has none. */
 Code term_set_level(Term *term, double level);
 
-/* The Frank-Wolfe gap <gradient, x - vertex>, by one call of the oracle for the vertex. */
-Code term_gap(const Term *term, const double *gradient, const double *x, double *vertex,
-              double *gap);
+/* The next three do nothing for a bounded set. This one takes note of f's curvature along the
+ * subspace's coordinates. */
+Code term_learn_curvature(Term *term, Subspace subspace, const double *curvature);
+
+/* Sizes the window for a point at which f is of the size `scale`. */
+Code term_size_window(Term *term, const double *x, const double *gradient, double scale);
+
+/* Gives the term of a slice its part of that window. */
+Code term_share_window(const Term *term, Subspace subspace, Term *slice);
+
+/* One call of the oracle, for a solver that stands at x. */
+Code term_lmo(Term *term, const double *direction, const double *x, double *vertex);
+
+/* The Frank-Wolfe gap <gradient, x - vertex>, by one such call. */
+Code term_gap(Term *term, const double *gradient, const double *x, double *vertex, double *gap);
+
+/* The fall that the curvature predicts, where the window's gap is this. */
+double term_window_fall(const Term *term, double gap, double scale);
 
 /* The rest need a set with a projection. */
 

@@ -41,6 +41,11 @@ Code solver_create(Objective *objective, Set *set, const Settings *settings, Sol
         return FAIL(context, ERROR_INPUT, "the objective has no oracle of order %d",
                     settings->order);
     }
+    if (isinf(set->diameter) && set->lmo_near && settings->method != METHOD_ARCS) {
+        return FAIL(context, ERROR_INPUT,
+                    "the set is unbounded, and the published methods need a bounded one; bound "
+                    "it, or use the default method");
+    }
     Solver *solver = NULL;
     RESERVE(context, solver, 1);
     solver->term.set = set;

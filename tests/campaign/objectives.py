@@ -75,6 +75,39 @@ def black_box(rng):
     return Problem(name, region, lambda x: scale * (level + rise(x)), error, rounding, 0, arguments)
 
 
+def quadratic(rng):
+    """A `Quadratic` that may be singular. Its terms cancel, so the answer is near the origin."""
+    name, region = draw_region(
+        rng, {k: n for k, n in REGIONS.items() if "shifted" not in k.__name__}
+    )
+    answer, units, dim = region.answer.ravel(), region.units.ravel(), region.answer.size
+    A = np.linalg.qr(rng.normal(size=(dim, dim)))[0] if rng.random() < 0.7 else np.eye(dim)
+    A *= 10.0 ** (-rng.choice([0, 1, 1, 2, 3]) * rng.random((dim, 1)))
+    A *= rng.random((dim, 1)) < rng.choice([1, 1, 0.6])
+    tilt = -region.normal.ravel() * units
+    tilt *= 10.0 ** rng.uniform(-2, 0.5) / (abs(tilt).max() or 1)
+    level, scale, z = rng.choice([0, 1, 1, 100, -5]), draw_units(rng, 1)[0], answer / units
+    H = A.T @ A
+    Q = scale * H / np.outer(units, units)
+    constant = scale * (level + z @ H @ z / 2 - tilt @ z)
+    form = [np.asarray, sparse.csr_array][rng.integers(2)]
+    fun = arcs.Quadratic(form(Q), scale * (tilt - H @ z) / units, constant)
+
+    def error(result):
+        move = ((result.x.ravel().astype(np.longdouble) - answer) / units).astype(float)
+        above = np.sum((A @ move) ** 2) / 2 + tilt @ move
+        return scale * above, scale * (level + above)
+
+    def rounding(x):
+        size = np.maximum(abs(z), np.minimum(abs(x.ravel() / units), 1e3))
+        return scale * ULPS * EPS * (abs(level) + abs(tilt) @ size + size @ abs(H) @ size)
+
+    order = int(rng.random() < 0.9)
+    arguments = {"order": order, "x0": region.start if region.answer.ndim > 1 else None}
+    name = f"Quadratic order={order} {name} level={level}"
+    return Problem(name, region, fun, error, rounding, 0, arguments)
+
+
 # Of a margin and a target: the value and its derivative.
 LOSSES = {
     arcs.LeastSquares: (lambda m, y: (m - y) ** 2 / 2, lambda m, y: m - y),
@@ -260,5 +293,5 @@ def completion(rng):
 
 def draw_problem(seed):
     rng = np.random.default_rng(seed)
-    kinds = [black_box, linear_model, multinomial, completion]
-    return kinds[rng.choice(len(kinds), p=[0.55, 0.39, 0.04, 0.02])](rng)
+    kinds = [black_box, linear_model, multinomial, completion, quadratic]
+    return kinds[rng.choice(len(kinds), p=[0.47, 0.33, 0.03, 0.02, 0.15])](rng)

@@ -42,6 +42,7 @@ def some(rng, count):
 
 def beyond(value, limit):
     """By what share of themselves values exceed their limits."""
+    limit = np.minimum(limit, 1e300)
     return np.max((value - limit) / (np.abs(value) + np.abs(limit) + 1e-300))
 
 
@@ -76,6 +77,27 @@ def shifted_box(rng, dim):
     """The answer is up to 1e7 units from zero."""
     lower, upper, *rest = _bounds(rng, dim, shifted=True)
     return Region(arcs.Box(lower, upper), *rest, _in_box(lower, upper))
+
+
+def _opened(rng, lower, upper, answer):
+    """Without some or all of the bounds that the answer does not touch."""
+    gone = rng.random((2, len(answer))) < rng.choice([0.5, 1, 1])
+    return (
+        np.where(gone[0] & (lower < answer), -np.inf, lower),
+        np.where(gone[1] & (upper > answer), np.inf, upper),
+    )
+
+
+def open_box(rng, dim):
+    lower, upper, answer, *rest = _bounds(rng, dim, shifted=False)
+    lower, upper = _opened(rng, lower, upper, answer)
+    return Region(arcs.Box(lower, upper), answer, *rest, _in_box(lower, upper))
+
+
+def shifted_open_box(rng, dim):
+    lower, upper, answer, *rest = _bounds(rng, dim, shifted=True)
+    lower, upper = _opened(rng, lower, upper, answer)
+    return Region(arcs.Box(lower, upper), answer, *rest, _in_box(lower, upper))
 
 
 def _by_oracle(lower, upper, *rest):
@@ -283,9 +305,9 @@ def polytope(rng, dim):
 # With how often each is drawn.
 VECTOR_REGIONS = {
     box: 6, l1_ball: 5, lp_ball: 4, simplex: 3, group_ball: 2, polytope: 2, oracle: 1,
-    convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1,
+    convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1, open_box: 4,
 }  # fmt: skip
-REGIONS = {**VECTOR_REGIONS, shifted_box: 2, nuclear_ball: 1, spectraplex: 0.5}
+REGIONS = {**VECTOR_REGIONS, shifted_box: 2, shifted_open_box: 1, nuclear_ball: 1, spectraplex: 0.5}
 
 
 def draw_region(rng, choices):

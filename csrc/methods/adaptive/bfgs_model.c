@@ -40,7 +40,7 @@ static double first_scale(const Snapshot *snapshot) {
     const double length = by_x > 0.0 && by_f > 0.0 ? smaller(by_x, by_f)
                           : by_f > 0.0             ? by_f
                                                    : typical_size(by_x);
-    const double scale = slope / smaller(length, 0.1 * distance);
+    const double scale = slope / (snapshot->local ? length : smaller(length, 0.1 * distance));
     return scale > 0.0 && isfinite(scale) ? scale : 1.0;
 }
 

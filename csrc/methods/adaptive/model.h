@@ -37,9 +37,10 @@ struct Model {
     Code (*learn)(Model *model, const Report *report);
 
     Metric *metric;
-    bool reusable;     /* the metric may serve another epoch on its working set */
-    Growth growth;     /* of the next working set */
-    double forcing;    /* the share of the gap at which CondG may stop */
+    const double *curvature; /* along each coordinate of the whole space; NULL for the metric's */
+    bool reusable;           /* the metric may serve another epoch on its working set */
+    Growth growth;           /* of the next working set */
+    double forcing;          /* the share of the gap at which CondG may stop */
     double slowest;    /* a step that leaves more than this share of the gap shows a stale metric */
     double batch_rows; /* of a fresh batch that would see more than the metric did; or zero */
     double
@@ -50,6 +51,9 @@ struct Model {
 
 /* The objective's Hessian, from a sample of its rows or by products. */
 Code hessian_model_create(Run *run, const WorkingSet *working, Model **out);
+
+/* The Hessian of a quadratic that is not known to be indefinite. */
+Code quadratic_model_create(Run *run, const WorkingSet *working, Model **out);
 
 /* BFGS. `differences` is the run's source in zeroth order, and otherwise NULL. */
 Code bfgs_model_create(Run *run, const WorkingSet *working, Differences *differences, Model **out);

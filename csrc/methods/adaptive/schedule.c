@@ -16,6 +16,7 @@ enum { DOUBT_EPOCHS = 4 };
 typedef struct {
     Schedule schedule;
     Model *model;
+    bool by_hessian;
     WorkingSet working;
     Steps steps;
     Index failures;   /* epochs in a row that could not move */
@@ -33,9 +34,39 @@ static bool is_stalled(const Adaptive *a, Index s) {
            a->schedule.run->idle_epochs >= a->model->patience + s / 8;
 }
 
+/* A Hessian that proves indefinite is no metric, and gives way to a learned one. */
+static Code choose_model(Adaptive *a) {
+    Run *run = a->schedule.run;
+    const Objective *objective = run->objective;
+    const bool by_hessian = objective->curvature && run->settings.order == 1 && !run->concave;
+    if (a->model && a->by_hessian == by_hessian) {
+        return OK;
+    }
+    a->by_hessian = by_hessian;
+    return !by_hessian ? bfgs_model_create(run, &a->working, a->steps.differences, &a->model)
+           : objective->constant_hessian ? quadratic_model_create(run, &a->working, &a->model)
+                                         : hessian_model_create(run, &a->working, &a->model);
+}
+
+/* Fits the window of an unbounded set to the new metric. The first gap knew no curvature, so it is
+ * found again where that is cheap, since CondG's tolerance is a share of it. */
+static Code fit_window(Adaptive *a, Index s, Snapshot *snapshot) {
+    Run *run = a->schedule.run;
+    const Model *model = a->model;
+    const Subspace subspace = a->working.subspace;
+    const Subspace whole = {snapshot->size, NULL};
+    TRY(model->curvature ? term_learn_curvature(run->term, whole, model->curvature)
+                         : term_learn_curvature(run->term, subspace, model->metric->diagonal));
+    if (s == 1 && snapshot->local && run->term->set->projection) {
+        TRY(certify(run, snapshot));
+    }
+    return subspace.coordinates ? term_share_window(run->term, subspace, a->working.term) : OK;
+}
+
 static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) {
     Adaptive *a = (Adaptive *)schedule;
     Run *run = schedule->run;
+    TRY(choose_model(a));
     Model *model = a->model;
     if (is_stalled(a, s)) {
         run->blocked = a->blocked_at > 0 && s - a->blocked_at <= model->attempts;
@@ -50,6 +81,7 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
         TRY(working_set_choose(&a->working, run->term, snapshot, model->growth));
         TRY(model->build(model, snapshot));
     }
+    TRY(fit_window(a, s, snapshot));
     *epoch = (Epoch){.subspace = a->working.subspace,
                      .term = a->working.term,
                      .metric = model->metric,
@@ -102,9 +134,7 @@ Code arcs_adaptive(Run *run, const double *start) {
             (Schedule){run,          {.corrective = true}, .begin = begin,   .plan = plan,
                        .step = step, .observe = observe,   .search = search, .settle = settle};
         TRY(steps_create(&a->steps, run, &a->schedule.condg));
-        const bool has_hessian = run->objective->curvature && run->settings.order == 1;
-        TRY(has_hessian ? hessian_model_create(run, &a->working, &a->model)
-                        : bfgs_model_create(run, &a->working, a->steps.differences, &a->model));
+        TRY(choose_model(a));
     }
     a->failures = a->blocked_at = 0;
     return arcs_run(&a->schedule, start);

@@ -1,0 +1,67 @@
+/* A method that meets no curvature lengthens its steps geometrically, so either sign soon shows. */
+#include "driver/divergence.h"
+
+#include "base/memory.h"
+
+/* Far more than separates the units of any two variables. */
+static const double RUNAWAY_GROWTH = 1e40;
+/* Along a line on which f bends by less than this share of its diagonal, the bend is rounding. */
+static const double LEAST_BEND = 1e-13;
+/* The line ends where f's slope has dropped to this share of its mean. */
+static const double STRAIGHT = 0.5;
+
+static double promise(const Divergence *d, const Snapshot *snapshot) {
+    return vector_slope(snapshot->size, snapshot->gradient, d->anchor, snapshot->x);
+}
+
+static bool is_flat(const Snapshot *snapshot, const double *curvature, const double *from,
+                    double fall) {
+    double bend = 0.0;
+    for (Index j = 0; curvature && j < snapshot->size; j++) {
+        bend += curvature[j] * (snapshot->x[j] - from[j]) * (snapshot->x[j] - from[j]);
+    }
+    return fall < LEAST_BEND * bend;
+}
+
+Code divergence_track(Divergence *d, Context *context, const Snapshot *snapshot, bool first) {
+    RESERVE(context, d->anchor, 2 * snapshot->size);
+    if (first) {
+        d->start = d->anchor + snapshot->size;
+        d->start_value = snapshot->value;
+        vector_copy(snapshot->size, snapshot->x, d->start);
+    }
+    if (!d->moved) {
+        d->first_size = larger(vector_largest(snapshot->size, snapshot->x), d->first_size);
+        d->first_value = larger(fabs(snapshot->value), d->first_value);
+        d->moved = !first && !vector_equal(snapshot->size, snapshot->x, d->anchor);
+    }
+    const double fall = larger(d->anchor_value - snapshot->value, 0.0);
+    if (first || promise(d, snapshot) < STRAIGHT * fall) {
+        vector_copy(snapshot->size, snapshot->x, d->anchor);
+        d->anchor_value = snapshot->value;
+    }
+    return OK;
+}
+
+Sign divergence_sign(const Divergence *d, const Snapshot *snapshot, const double *curvature,
+                     double threshold) {
+    if (!d->moved || !snapshot->local) {
+        return NO_SIGN;
+    }
+    const bool far = vector_largest(snapshot->size, snapshot->x) > RUNAWAY_GROWTH * d->first_size;
+    const bool deep = d->first_value > 0.0 && snapshot->value < -RUNAWAY_GROWTH * d->first_value;
+    const double fall = promise(d, snapshot);
+    if (fall > threshold && (far || deep)) {
+        return RUNAWAY;
+    }
+    const bool fell = !(d->anchor_value - snapshot->value <= threshold); /* or has no values */
+    return fell && fall > threshold && is_flat(snapshot, curvature, d->anchor, fall) ? FLAT_LINE
+                                                                                     : NO_SIGN;
+}
+
+bool divergence_ends_in_rounding(const Divergence *d, const Snapshot *snapshot,
+                                 const double *curvature, double threshold) {
+    const double fall = d->start_value - snapshot->value;
+    return d->moved && snapshot->local && fall > larger(threshold, fabs(d->start_value)) &&
+           is_flat(snapshot, curvature, d->start, fall);
+}
