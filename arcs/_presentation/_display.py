@@ -46,7 +46,7 @@ def _rows(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name in first + [name for name in result if name not in (*_FIRST, *_FOLDED, "history")]:
         value = result[name]
         if name == "gap" and isinstance(value, float) and np.isfinite(value):
-            kind = "certified" if result.get("certified") else "an estimate"
+            kind = "certified" if result.get("certified") else "estimated"
             yield name, f"{value:.3g} ({kind}; its own error {result.get('gap_error', 0):.1g})"
         else:
             yield str(name), _brief(value)

@@ -23,6 +23,8 @@ static const double ESTIMATED_WINDOW_MARGIN = 1e-10;
 static const double LAST_RESOLUTIONS = 1e5;
 /* A measure within this many times its error is zero, as far as can be told. */
 static const double ERRORS = 2.0;
+/* A fall of up to this many times the typical rounding of f is rounding too. */
+static const double ROUNDINGS = 16.0;
 /* An error of more than this many roundings of f shows only that nothing can be told. */
 static const double MOST_EXCUSED = 1e7;
 /* An error in the gradient that is worth this many roundings of f comes of a kink. */
@@ -66,6 +68,12 @@ static bool gap_is_spent(const Snapshot *snapshot) { return snapshot->gap <= sna
 /* A loss is never negative, so its value bounds its error. */
 static bool has_vanished(const Run *run, const Snapshot *snapshot, double threshold) {
     return run->objective->is_loss && snapshot->value <= larger(threshold, snapshot->value_error);
+}
+
+/* A true gap that is no more than the rounding of f, with its own error, proves the same of f. */
+static bool gap_is_rounding(const Run *run, const Snapshot *snapshot) {
+    return run->objective->constant_hessian && is_exact(run) && !snapshot->local &&
+           snapshot->gap + snapshot->gap_error <= ROUNDINGS * snapshot->value_error;
 }
 
 static bool should_examine(const Run *run, const Snapshot *snapshot) {
@@ -171,7 +179,7 @@ Code judge(Run *run, Snapshot *snapshot, bool stalled, Outcome *outcome) {
     }
     if (!stalled && !snapshot->local && gap_passes(run, snapshot)) {
         *outcome = CONVERGED;
-    } else if (has_vanished(run, snapshot, 0.0)) {
+    } else if (has_vanished(run, snapshot, 0.0) || gap_is_rounding(run, snapshot)) {
         *outcome = PRECISION_LIMIT;
     } else if (stalled || should_examine(run, snapshot)) {
         TRY(examine(run, snapshot, stalled, outcome));

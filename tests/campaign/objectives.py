@@ -99,7 +99,7 @@ def quadratic(rng):
         return scale * above, scale * (level + above)
 
     def rounding(x):
-        size = np.maximum(abs(z), np.minimum(abs(x.ravel() / units), 1e3))
+        size = np.maximum(abs(z), abs(x.ravel() / units) * (not A.any(axis=1).all()))
         return scale * ULPS * EPS * (abs(level) + abs(tilt) @ size + size @ abs(H) @ size)
 
     order = int(rng.random() < 0.9)
