@@ -8,7 +8,7 @@ from ._oracle import LinearOracle
 from ._polytopes._polytope import Polytope
 from ._simplex import Simplex
 from ._spectral import NuclearBall, Spectraplex
-from ._vertices import Birkhoff, ConvexHull
+from ._vertices import Birkhoff, ConvexHull, Transport
 
 __all__ = [
     "Birkhoff",
@@ -24,4 +24,5 @@ __all__ = [
     "Polytope",
     "Simplex",
     "Spectraplex",
+    "Transport",
 ]

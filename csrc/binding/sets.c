@@ -66,6 +66,19 @@ static Code birkhoff(const Request *r, Set **out) {
     return birkhoff_create(&r->host->context, r->shape.size, out);
 }
 
+static Code transport(const Request *r, Set **out) {
+    Index rows = 0;
+    const double *row_sums = NULL;
+    const double *column_sums = NULL;
+    TRY(spec_index(r->spec, "rows", &rows));
+    TRY(spec_require(rows > 0 && r->shape.size >= rows && r->shape.size % rows == 0, "rows"));
+    const Index columns = r->shape.size / rows;
+    TRY(spec_doubles(r->host, r->spec, "row_sums", rows, &row_sums));
+    TRY(spec_doubles(r->host, r->spec, "column_sums", columns, &column_sums));
+    TRY(spec_require(row_sums && column_sums, "the sums"));
+    return transport_create(&r->host->context, rows, row_sums, columns, column_sums, out);
+}
+
 static Code convex_hull(const Request *r, Set **out) {
     Index count = 0;
     const double *points = NULL;
@@ -95,10 +108,13 @@ static const struct {
     const char *kind;
     Code (*bind)(const Request *request, Set **out);
 } SETS[] = {
-    {"l1_ball", l1_ball},   {"l2_ball", l2_ball},   {"simplex", simplex},
-    {"box", box},           {"k_sparse", k_sparse}, {"group_ball", group_ball},
-    {"lp_ball", lp_ball},   {"birkhoff", birkhoff}, {"convex_hull", convex_hull},
-    {"spectral", spectral}, {"polytope", polytope}, {"oracle", oracle},
+    {"l1_ball", l1_ball},         {"l2_ball", l2_ball},
+    {"simplex", simplex},         {"box", box},
+    {"k_sparse", k_sparse},       {"group_ball", group_ball},
+    {"lp_ball", lp_ball},         {"birkhoff", birkhoff},
+    {"convex_hull", convex_hull}, {"spectral", spectral},
+    {"polytope", polytope},       {"oracle", oracle},
+    {"transport", transport},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {

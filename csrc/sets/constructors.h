@@ -13,6 +13,10 @@ Code lp_ball_create(Context *context, Index dim, double p, double radius, Set **
 Code group_ball_create(Context *context, Index dim, const Index *labels, Index groups,
                        const double *prices, double radius, Set **out);
 
+/* The matrices that are not negative and have these sums, whose totals agree to rounding. */
+Code transport_create(Context *context, Index rows, const double *row_sums, Index columns,
+                      const double *column_sums, Set **out);
+
 /* The doubly stochastic matrices. `dim` must be a square. */
 Code birkhoff_create(Context *context, Index dim, Set **out);
 

@@ -75,6 +75,7 @@ struct Set {
     /* Bounds on each coordinate, which difference probes respect: see set_lower and set_upper. */
     const double *lower, *upper; /* NULL: the same bound everywhere */
     double common_lower, common_upper;
+    const double *centre; /* the default start; NULL for the point nearest to the origin */
 
     /* Writes every entry of a point that minimises <direction, point>. Call it through set_lmo. */
     Code (*lmo)(Set *set, const double *direction, double *vertex);

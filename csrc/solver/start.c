@@ -137,6 +137,10 @@ static Code conclude(Run *run, Code code, double *x) {
 }
 
 Code start_enter(Run *run, const double *start, bool outside, double *x) {
+    if (!start && run->term->set->centre) {
+        start = run->term->set->centre;
+        outside = false;
+    }
     if (start) {
         vector_copy(run->objective->dim, start, x);
     } else {

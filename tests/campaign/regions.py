@@ -8,6 +8,8 @@ from scipy import optimize
 
 import arcs
 
+from .plans import draw_plan
+
 
 @dataclass
 class Region:
@@ -250,6 +252,10 @@ def birkhoff(rng, dim):
     return Region(arcs.Birkhoff(), answer, normal, ones, ones / side, miss)
 
 
+def transport(rng, dim):
+    return Region(*draw_plan(rng, dim, draw_units(rng, 1)[0], rng.choice([0, 0, 1, 3, 6])))
+
+
 def convex_hull(rng, dim):
     """The answer is among some points on a plane, and the rest lie below it."""
     units, direction = draw_units(rng, dim), sizes(rng, dim)
@@ -306,6 +312,7 @@ def polytope(rng, dim):
 VECTOR_REGIONS = {
     box: 6, l1_ball: 5, lp_ball: 4, simplex: 3, group_ball: 2, polytope: 2, oracle: 1,
     convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1, open_box: 4,
+    transport: 1,
 }  # fmt: skip
 REGIONS = {**VECTOR_REGIONS, shifted_box: 2, shifted_open_box: 1, nuclear_ball: 1, spectraplex: 0.5}
 

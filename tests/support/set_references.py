@@ -10,6 +10,8 @@ from scipy.optimize import linear_sum_assignment, linprog
 
 import arcs
 
+from . import transport_problems
+
 # lowest(g) is the least <g, x> over the set; violation(x) is about 0 or less inside it.
 Reference = namedtuple("Reference", "set lowest violation")
 
@@ -102,6 +104,17 @@ def birkhoff(rng, d):
     return Reference(arcs.Birkhoff(), lowest, violation)
 
 
+def transport(rng, d):
+    rows = max(k for k in range(1, math.isqrt(d) + 1) if d % k == 0)
+    rows = 2 if d == 16 else rows
+    a, b = (3 * rng.dirichlet(np.full(side, 3.0)) for side in (rows, d // rows))
+    return Reference(
+        arcs.Transport(a, b),
+        lambda g: transport_problems.least_cost(g, a, b),
+        lambda x: transport_problems.violation(x, a, b),
+    )
+
+
 def convex_hull(rng, d):
     points = rng.normal(size=(int(rng.integers(1, 4 * d)), d))
 
@@ -168,6 +181,7 @@ FAMILIES = {
     "groups": group_ball,
     "k-sparse": k_sparse,
     "birkhoff": birkhoff,
+    "transport": transport,
     "hull": convex_hull,
     "polytope": polytope,
     "degenerate polytope": lambda rng, d: polytope(rng, d, degenerate=True),
