@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds
 
 from . import _core
 from ._checks import Array, Shape, Spec, check_count, check_flag, check_number, check_seed
+from ._checks._frames import axis_labels
 from ._machine._config import machine_settings
 from ._methods import check_method, check_options, core_settings
 from ._monitor import monitor
@@ -18,7 +18,7 @@ from ._objectives._base import Job, Objective
 from ._objectives._callables import Function
 from ._result import Result, Status, make_result
 from ._sets._base import ConvexSet, warn_if_outside
-from ._sets._box import Box
+from ._sets._intersection import check_constraint
 
 
 class Stretch(NamedTuple):
@@ -34,6 +34,7 @@ def minimize(
     x0: Any = None,
     *,
     constraint: Any = None,
+    bounds: Any = None,
     jac: Callable[..., Any] | bool | None = None,
     args: Any = (),
     method: str = "arcs",
@@ -53,7 +54,7 @@ def minimize(
     rng: Any = 0,
     options: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Minimise a smooth function over a compact convex set.
+    """Minimise a smooth function over a convex set.
 
     Parameters
     ----------
@@ -63,8 +64,11 @@ def minimize(
     x0 : array, optional
         The start, of any shape; callables see that shape. Optional if the objective or the set
         knows the shape. A start outside the set is moved into it, with a warning.
-    constraint : set or scipy.optimize.Bounds
-        Such as `L1Ball`, `Simplex` or `LinearOracle`. Bounds must be finite.
+    constraint : set, Bounds, LinearConstraint or list, optional
+        A set such as `L1Ball`, `Simplex` or `LinearOracle`, or one of SciPy's two. A list of those
+        that are polyhedral means their intersection. The default is no constraint.
+    bounds : sequence of (min, max), or scipy.optimize.Bounds, optional
+        As in SciPy, with None for no bound. They hold as well as `constraint`.
     jac : callable or True, optional
         The gradient ``jac(x, *args)``, or True if `fun` returns ``(value, gradient)``.
     args : tuple
@@ -117,7 +121,7 @@ def minimize(
     began = time.monotonic()
     objective = _check_objective(fun, jac)
     stretch = constraint if isinstance(constraint, Stretch) else None
-    constraint = stretch.first if stretch else check_constraint(constraint)
+    constraint = stretch.first if stretch else check_constraint(constraint, bounds)
     method = check_method(method)
     order = _check_order(order, objective)
     if callback is not None and not callable(callback):
@@ -148,6 +152,9 @@ def minimize(
     if not objective._is_black_box and (job.args or job.vectorized or workers not in (None, 1)):
         raise ValueError("args, vectorized and workers apply only to callables and FiniteSum")
     set_spec = constraint._describe(job.shape)
+    if method != "arcs" and constraint._hides_ray(job.shape):
+        set_spec["diameter"] = np.inf  # which the core refuses
+    labels = _find_labels(objective, x0)
     if start is not None:
         settings.update(start=start, outside=_must_move(constraint, start, x0))
     latest: list[Result] = []
@@ -157,6 +164,7 @@ def minimize(
 
     def receive(fields: Spec) -> float | None:
         latest[:] = [make_result(present(fields), method, exact=order == 1)]
+        latest[0].update(labels)
         if stretch is None or latest[0].status == Status.INTERRUPTED:
             return None
         return stretch.proceed(latest[0], set_spec)
@@ -179,21 +187,6 @@ def _check_objective(fun: Any, jac: Any) -> Objective:
     if jac is not None and jac is not False:
         raise ValueError(f"jac is for plain callables; a {type(fun).__name__} carries its own")
     return fun
-
-
-def check_constraint(constraint: Any) -> ConvexSet:
-    """The user's constraint as a set."""
-    if constraint is None:
-        return Box(-np.inf, np.inf)
-    if isinstance(constraint, Bounds):  # which stores a scalar as an array of one entry
-        lower, upper = (np.squeeze(b) if b.size == 1 else b for b in (constraint.lb, constraint.ub))
-        return Box(lower, upper)
-    if not isinstance(constraint, ConvexSet):
-        raise TypeError(
-            "constraint must be a set, such as arcs.L1Ball(1.0) or arcs.LinearOracle(lmo), or "
-            f"scipy.optimize.Bounds, not {constraint!r}"
-        )
-    return constraint
 
 
 def _check_order(order: Any, objective: Objective) -> int:
@@ -228,3 +221,9 @@ def _must_move(constraint: ConvexSet, start: Array, given: Any) -> bool:
     excess = constraint._start_excess(start)
     warn_if_outside(excess, given, stacklevel=3)
     return not excess <= 0
+
+
+def _find_labels(objective: Objective, x0: Any) -> Spec:
+    """The result's field for the labels along x's last axes, if there are any."""
+    axes = axis_labels(x0) or ([] if objective._labels is None else [objective._labels])
+    return {"labels": axes} if axes else {}

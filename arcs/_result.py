@@ -6,10 +6,12 @@ import enum
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from . import _stored
 from ._checks import Spec
+from ._machine._optional import require
 from ._presentation import _curves, _display
 
 if TYPE_CHECKING:
@@ -73,12 +75,13 @@ class Result(OptimizeResult):
         Only for an objective that has one.
     gap : float
         The Frank-Wolfe gap at `x`. For a convex objective, ``fun - optimum <= gap``. Infinite if
-        the budget allowed no full gradient.
+        the budget allowed no full gradient. Where the set is unbounded it may be that of a region
+        around `x`, and so an estimate.
     gap_error : float
         An estimate of the gap's own error, from rounding, differencing and noise.
     certified : bool
-        Whether `gap` comes from an exact gradient. It takes convexity and your oracles on trust.
-        False too for a failure whose gap is below `gap_error`.
+        Whether `gap` is a bound: from an exact gradient, and over the whole set. It takes convexity
+        and your oracles on trust. False too for a failure whose gap is below `gap_error`.
     success, status, message : bool, Status, str
         How the solve ended.
     method : str
@@ -89,6 +92,8 @@ class Result(OptimizeResult):
         over the coordinates as the oracle would, counts as a call; a projection does not.
     history : dict of ndarray
         ``time``, ``fun``, ``gap`` and the running counts: a row for the start and for each epoch.
+    labels : list of lists
+        Only if `x0` or the objective's data had some: those along the last axes of `x`.
     """
 
     def plot(
@@ -102,6 +107,18 @@ class Result(OptimizeResult):
         """Plot the history, and return the axes. The arguments are those of `plot_convergence`."""
         return _curves.draw_histories([self], [self.method], x, y, optimum, ax)
 
+    def to_series(self) -> Any:
+        """`x` as a pandas series, with the labels of `x0` or else of the objective's data.
+
+        Where there are none the entries are numbered. A matrix gets an index of two levels.
+        """
+        pandas = require("pandas", "notebooks")
+        x, known = np.atleast_1d(np.asarray(self.x)), self.get("labels", [])
+        if x.ndim == 1 or [len(labels) for labels in known] == [x.size]:
+            return pandas.Series(x.ravel(), index=known[0] if known else None)
+        axes = [*map(range, x.shape[: x.ndim - len(known)]), *known]
+        return pandas.Series(x.ravel(), index=pandas.MultiIndex.from_product(axes))
+
     def __repr__(self) -> str:
         return _display.as_text(self)
 
@@ -109,7 +126,7 @@ class Result(OptimizeResult):
         return _display.as_html(self)
 
     def __dir__(self) -> list[str]:
-        return [*self, "plot"]
+        return [*self, "plot", "to_series"]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _stored.reduce(self, dict(self))

@@ -17,12 +17,18 @@ def frame_library(value: Any) -> Any:
     return None
 
 
-def labels_of(value: Any) -> Any:
-    """A pandas frame's columns or a series' index, and otherwise None."""
+def axis_labels(value: Any) -> list[list[Any]]:
+    """The labels along each axis of a pandas series or frame. Anything else has none."""
     pandas = sys.modules.get("pandas")
-    if isinstance(value, getattr(pandas, "DataFrame", ())):
-        return value.columns
-    return value.index if isinstance(value, getattr(pandas, "Series", ())) else None
+    labelled = pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+    return [axis.tolist() for axis in value.axes] if labelled else []
+
+
+def labels_of(value: Any) -> list[Any] | None:
+    """Those of a frame's columns or of a series' entries."""
+    if frame_library(value):
+        return list(value.columns)
+    return next(iter(axis_labels(value)), None)
 
 
 def find_missing(values: Any) -> NDArray[np.bool_]:

@@ -41,7 +41,7 @@ class Objective(abc.ABC):
     """A finite sum ``f(x) = (1/n) sum f_i(x)``."""
 
     _shape: Shape | None = None  # of x, if the objective knows it
-    _labels: Any = None  # of x's last axis, from a pandas object
+    _labels: list[Any] | None = None  # of x's last axis, from a pandas object
     _has_values = True
     _has_gradients = True
     _is_black_box = False  # whether it takes args, vectorized and workers

@@ -52,10 +52,10 @@ class Quadratic(Objective):
 
     def __init__(self, Q: Any, c: ArrayLike | None = None, constant: float = 0.0):
         self._labels = labels_of(Q)
-        if self._labels is None:
-            self._labels = labels_of(c)
-        elif labels_of(c) is not None and not self._labels.equals(labels_of(c)):
-            raise ValueError("Q and c have different labels, or the same ones in another order")
+        own = labels_of(c) if np.ndim(c) == 1 else None
+        if self._labels and own and self._labels != own and set(self._labels) == set(own):
+            raise ValueError("Q and c have the same labels in different orders; reindex one")
+        self._labels = self._labels or own
         self._Q = _check_matrix(Q)
         size = self._Q.shape[0]
         linear = np.zeros(size) if c is None else check_array(c, "c")

@@ -16,7 +16,7 @@ SHOWN_ENTRIES = 6  # of an array
 
 _COUNTS = ("nit", "nfev", "njev", "nhev", "nlo")
 # Fields that the heading or another row already shows.
-_FOLDED = ("success", "status", "method", "gap_error", "certified", *_COUNTS)
+_FOLDED = ("success", "status", "method", "gap_error", "certified", "labels", *_COUNTS)
 _FIRST = ("message", "fun", "gap", "x", "intercept")
 
 

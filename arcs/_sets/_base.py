@@ -5,7 +5,8 @@ from __future__ import annotations
 import abc
 import math
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,8 +42,33 @@ def warn_if_outside(excess: float, x0: Any, stacklevel: int) -> None:
         warnings.warn("x0 is outside the set, so it was moved into it", stacklevel=stacklevel + 1)
 
 
+class Linear(NamedTuple):
+    """``low <= A @ x.ravel() <= high`` and ``lower <= x.ravel() <= upper``. A may be None."""
+
+    A: Any
+    low: Any
+    high: Any
+    lower: Any
+    upper: Any
+
+
+def stack_rows(blocks: Sequence[tuple[Any, Any, Any]]) -> tuple[Any, Any, Any]:
+    """One (A, low, high) from several, which is dense only if they all are."""
+    if not blocks:
+        return None, None, None
+    matrices = [A for A, _, _ in blocks]
+    low, high = (
+        np.concatenate([np.broadcast_to(b[k], b[0].shape[0]) for b in blocks]) for k in (1, 2)
+    )
+    if len(blocks) == 1:
+        return matrices[0], low, high
+    if any(map(sparse.issparse, matrices)):
+        return sparse.vstack([sparse.csr_array(A) for A in matrices], format="csr"), low, high
+    return np.vstack(matrices), low, high
+
+
 class ConvexSet(abc.ABC):
-    """A compact convex set. It cannot be changed once made, and equals any set made alike.
+    """A closed convex set. It cannot be changed once made, and equals any set made alike.
 
     A subclass passes its checked arguments to ``__init__``. They can be read as attributes, and
     they are all that a pickle holds.
@@ -71,11 +97,22 @@ class ConvexSet(abc.ABC):
         """As `_excess`, or NaN if that takes long: the core's own search can be interrupted."""
         return self._excess(x)
 
+    def _linear(self, shape: Shape) -> tuple[Any, ...] | None:
+        """The fields of a `Linear`, for a set that is a short list of linear constraints."""
+        return None
+
+    def _hides_ray(self, shape: Shape) -> bool:
+        """Whether it is unbounded in a way that takes work to find, so that its spec is silent."""
+        return False
+
     def _describe(self, shape: Shape) -> Spec:
         return {"shape": shape, **self._spec(shape)}
 
     def lmo(self, direction: ArrayLike) -> Array:
-        """A point of the set that minimises the inner product with `direction`."""
+        """A point of the set that minimises the inner product with `direction`.
+
+        If the set is unbounded and there is none, it raises `ValueError`.
+        """
         array = check_array(direction, "direction")
         if array.size == 0:
             raise ValueError("direction is empty")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, Shape, Spec, real_array
-from ._base import ConvexSet, broadcast
+from ._base import ConvexSet, Linear, broadcast
 
 
 class Box(ConvexSet):
@@ -37,6 +37,10 @@ class Box(ConvexSet):
             "lower": broadcast(self.lower, shape, "the lower bound"),
             "upper": broadcast(self.upper, shape, "the upper bound"),
         }
+
+    def _linear(self, shape: Shape) -> Linear:
+        spec = self._spec(shape)
+        return Linear(None, None, None, spec["lower"].ravel(), spec["upper"].ravel())
 
     def _excess(self, x: Array) -> float:
         if not np.count_nonzero((x < self.lower) | (x > self.upper)):

@@ -126,6 +126,7 @@ Code bind_set(Host *host, PyObject *spec, Set **out) {
     for (size_t i = 0; i < sizeof SETS / sizeof *SETS; i++) {
         if (strcmp(SETS[i].kind, kind) == 0) {
             TRY(SETS[i].bind(&request, out));
+            TRY(spec_double(spec, "diameter", &(*out)->diameter));
             /* Python may know bounds on the coordinates that the oracle does not show. */
             TRY(spec_doubles(host, spec, "lower", request.shape.size, &(*out)->lower));
             return spec_doubles(host, spec, "upper", request.shape.size, &(*out)->upper);

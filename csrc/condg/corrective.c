@@ -5,13 +5,22 @@
 #include "base/memory.h"
 #include "condg/active_set.h"
 #include "condg/inner_solvers.h"
+#include "sets/constraints.h"
 
 /* Up to the first size the active set is also the fastest. Past the second, an oracle call for each
  * dimension of a face is too many. */
 enum { SMALL = 128, MEDIUM = 400 };
 
-typedef enum { ORACLE, PROJECTION, FACES, KNAPSACK, ONE_HOT, CONSTRAINTS } TermOffer;
-typedef enum { PRODUCTS, ROOT, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX } MetricOffer;
+typedef enum {
+    ORACLE,
+    PROJECTION,
+    FACES,
+    KNAPSACK,
+    ONE_HOT,
+    CONSTRAINTS,
+    MANY_CONSTRAINTS
+} TermOffer;
+typedef enum { PRODUCTS, ROOT, KNOWN, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX } MetricOffer;
 
 /* The first row that applies is taken, and the last always applies. */
 // clang-format off
@@ -22,6 +31,7 @@ static const struct Row {
     InnerSolver *fall_back; /* goes on from where the solver gave up */
     bool for_good;          /* and then takes its place in later calls */
 } TABLE[] = {
+    {MANY_CONSTRAINTS, KNOWN,    interior_point,           in_face_or_decomposition, false},
     {CONSTRAINTS, PRODUCTS,      in_face,                  mended_decomposition,     false},
     {ONE_HOT,     ROOT,          coordinate_descent,       projected_newton,         false},
     {KNAPSACK,    SMALL_MATRIX,  active_set,               NULL,                     false},
@@ -41,9 +51,12 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                 [FACES] = set->faces != NULL,
                                 [KNAPSACK] = set->knapsack != NULL,
                                 [ONE_HOT] = set_is_one_hot(set),
-                                [CONSTRAINTS] = set->constraints != NULL};
+                                [CONSTRAINTS] = set->constraints != NULL,
+                                [MANY_CONSTRAINTS] =
+                                    set->constraints && set->constraints->minimise};
     const bool metric_offers[] = {[PRODUCTS] = true,
                                   [ROOT] = q->metric->root != NULL,
+                                  [KNOWN] = metric_is_known(q->metric),
                                   [MATRIX] = matrix,
                                   [MEDIUM_MATRIX] = matrix && set->dim <= MEDIUM,
                                   [SMALL_MATRIX] = matrix && set->dim <= SMALL};

@@ -15,6 +15,10 @@ InnerSolver projected_newton, brief_projected_newton;
  * run out. */
 InnerSolver in_face;
 
+/* For `constraints` that can `minimise`, and a metric whose entries are known. The second is what
+ * goes on from where that gives up. */
+InnerSolver interior_point, in_face_or_decomposition;
+
 /* For any set, in any metric; the term keeps its state. The second is for a set with `constraints`,
  * which a blend of far vertices may miss. */
 InnerSolver simplicial_decomposition, mended_decomposition;

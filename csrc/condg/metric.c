@@ -31,6 +31,10 @@ static Code apply_diagonal(Metric *metric, const double *p, double *out) {
     return OK;
 }
 
+bool metric_is_known(const Metric *metric) {
+    return metric->matrix || metric->off_diagonal || metric->apply == apply_diagonal;
+}
+
 Code diagonal_metric_reserve(Context *context, Index dim, Metric *metric) {
     TRY(reserve(context, dim, apply_diagonal, metric));
     vector_fill(dim, 1.0, metric->diagonal);

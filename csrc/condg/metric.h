@@ -16,6 +16,10 @@ struct Metric {
     const Matrix *off_diagonal; /* sparse, and equal to M but for its diagonal; or NULL */
 };
 
+/* Whether all its entries are at hand: as a matrix, or as the diagonal and perhaps `off_diagonal`.
+ */
+bool metric_is_known(const Metric *metric);
+
 /* Each of these turns a zeroed metric, or an earlier one of the same kind, into one of `dim`
  * coordinates. The context owns the arrays. */
 

@@ -2,6 +2,10 @@
 #include "driver/certificate.h"
 
 #include "base/memory.h"
+#include "sets/constraints.h"
+
+/* In this many epochs the multipliers are taken to be on their way. */
+enum { TRUSTED_EPOCHS = 2 };
 
 /* `point` is in the set, so no true minimiser can do clearly worse than it. */
 static Code check_oracle(Run *run, const Snapshot *snapshot, const double *point) {
@@ -36,6 +40,10 @@ double certificate_scale(const Run *run, double value) {
     return objective->has_values ? larger(fabs(value), objective->least_scale) : 1.0;
 }
 
+double certificate_threshold(const Run *run, double value) {
+    return larger(run->settings.atol, run->settings.tol * certificate_scale(run, value));
+}
+
 /* With strong convexity mu, f(x) - min f is at most the largest <g, x - v> - mu |x - v|^2 / 2. That
  * bound needs no end to the set, and a projection finds it. */
 static Code bound_by_convexity(Run *run, Snapshot *snapshot) {
@@ -50,7 +58,7 @@ static Code bound_by_convexity(Run *run, Snapshot *snapshot) {
     const double bound = vector_slope(dim, snapshot->gradient, snapshot->x, point) -
                          0.5 * convexity * distance * distance;
     /* A very weak convexity gives a bound of no use, beside which the estimate is the better. */
-    if (bound <= larger(snapshot->gap, run->settings.tol * fabs(snapshot->value))) {
+    if (bound <= larger(snapshot->gap, certificate_threshold(run, snapshot->value))) {
         snapshot->gap = larger(bound, 0.0);
         snapshot->local = false;
     }
@@ -58,11 +66,31 @@ static Code bound_by_convexity(Run *run, Snapshot *snapshot) {
     return OK;
 }
 
+/* A quadratic's subproblem is the whole problem, so its multipliers serve f too, and save a linear
+ * program. That is still solved where it might end the solve and they cannot, or prove more. */
+static Code bound_by_duality(Run *run, Snapshot *snapshot) {
+    const Constraints *polytope = run->term->set->constraints;
+    snapshot->dual = false;
+    if (!polytope || !polytope->minimise || !run->objective->constant_hessian || run->concave ||
+        run->settings.method != METHOD_ARCS || !run->source->exact) {
+        return OK;
+    }
+    TRY(term_dual_gap(run->term, snapshot->gradient, snapshot->x, &snapshot->gap));
+    const bool passes = snapshot->gap <= certificate_threshold(run, snapshot->value);
+    const bool early = run->rows == 0 ? run->free_start : run->rows <= TRUSTED_EPOCHS;
+    snapshot->dual = passes ? !(run->term->cut && polytope->may_enclose) : early;
+    vector_copy(snapshot->size, snapshot->x, snapshot->vertex);
+    return OK;
+}
+
 Code certify(Run *run, Snapshot *snapshot) {
     const Set *set = run->term->set;
     const double scale = certificate_scale(run, snapshot->value);
     TRY(term_size_window(run->term, snapshot->x, snapshot->gradient, scale));
-    TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
+    TRY(bound_by_duality(run, snapshot));
+    if (!snapshot->dual) {
+        TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
+    }
     snapshot->local = run->term->cut;
     run->source->assess(run->source, snapshot);
     if (!isfinite(snapshot->gap)) {

@@ -7,6 +7,9 @@
 /* The size of f, to which the tolerance is relative. */
 double certificate_scale(const Run *run, double value);
 
+/* The error at or below which a point of this value has converged. */
+double certificate_threshold(const Run *run, double value);
+
 /* Given the snapshot's gradient, finds its vertex, gap and gap_error. Stops if the gap is not
  * finite, and fails if it shows that the oracle does not minimise. */
 Code certify(Run *run, Snapshot *snapshot);

@@ -30,9 +30,7 @@ static const double MOST_EXCUSED = 1e7;
 /* An error in the gradient that is worth this many roundings of f comes of a kink. */
 static const double ROUGH = 100.0;
 
-double judge_threshold(const Run *run, double value) {
-    return larger(run->settings.atol, run->settings.tol * certificate_scale(run, value));
-}
+double judge_threshold(const Run *run, double value) { return certificate_threshold(run, value); }
 
 static bool is_exact(const Run *run) { return !run->source || run->source->exact; }
 
@@ -82,7 +80,7 @@ static bool should_examine(const Run *run, const Snapshot *snapshot) {
     }
     if (snapshot->local && gap_passes(run, snapshot) && !run->in_valley) {
         const double scale = certificate_scale(run, snapshot->value);
-        if (gap_is_spent(snapshot) || run->epoch == 0 ||
+        if (gap_is_spent(snapshot) || run->epoch == 0 || snapshot->dual ||
             term_window_fall(run->term, snapshot->gap, scale) <= window_allowance(run, snapshot)) {
             return true;
         }
@@ -123,7 +121,8 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
     }
     if (run->source) { /* a method without one fills in the locality itself */
         TRY(locality_measure(&run->locality, run->source, snapshot));
-        TRY(run->source->exact && !snapshot->local ? OK : certify(run, snapshot));
+        const bool is_final = !snapshot->local || run->objective->constant_hessian;
+        TRY(run->source->exact && is_final ? OK : certify(run, snapshot));
     }
     const bool passes = gap_passes(run, snapshot);
     *outcome = passes && !snapshot->local

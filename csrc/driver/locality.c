@@ -18,6 +18,8 @@ static const double ULPS = 4.0;
 static const double FACTORED_ULPS = 200.0;
 /* An entry's error counts in the gap over at most this many of its coordinate's lengths. */
 static const double MOST_LENGTHS = 100.0;
+/* An interior-point method leaves reduced costs of this share of the largest of their terms. */
+static const double DUAL_ACCURACY = 1e-10;
 
 typedef struct {
     Locality *out;
@@ -113,6 +115,30 @@ static Code split_by_face(const Split *s, bool exact) {
     return OK;
 }
 
+/* The multipliers have made the split already, but for the bounds. */
+static Code split_by_multipliers(const Split *s) {
+    const Set *set = s->set;
+    const double *units = set->constraints->units;
+    const Window window = {s->snapshot->x, s->term->reach, false};
+    double *reduced = s->point;
+    double *terms = s->scratch;
+    TRY(constraints_reduce(set, s->term->multipliers, s->snapshot->gradient, window.x, reduced,
+                           terms, &s->out->gap));
+    double largest = 0.0;
+    for (Index j = 0; j < set->dim; j++) {
+        largest = larger(terms[j] * units[j], largest);
+    }
+    for (Index j = 0; j < set->dim; j++) {
+        const double room = constraints_room(set, &window, j, reduced[j]);
+        if (isfinite(room)) {
+            s->out->gap += fabs(reduced[j]) * room;
+        } else if (fabs(reduced[j]) * units[j] > DUAL_ACCURACY * largest) {
+            count_free(s, j, reduced[j]);
+        }
+    }
+    return OK;
+}
+
 /* Rounding x moves f, and every entry of the gradient, by way of the curvature. Returns what it
  * adds to f at a minimum. */
 static double add_resolution(const Source *source, const Snapshot *snapshot, Examination *found) {
@@ -196,7 +222,9 @@ Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot) {
                          locality->weights + 2 * dim};
     locality->resolution = add_resolution(source, snapshot, &found);
     choose_weights(set, snapshot, found.curvature, locality->weights);
-    TRY(term_learn_curvature(source->term, (Subspace){dim, NULL}, locality->weights));
+    if (!source->objective->constant_hessian) { /* whose model knows it better */
+        TRY(term_learn_curvature(source->term, (Subspace){dim, NULL}, locality->weights));
+    }
     locality->value_error = found.value_error;
     locality->noisy = found.noisy;
     locality->fresh = true;
@@ -206,6 +234,7 @@ Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot) {
         return context_stop(set->context, NON_FINITE);
     }
     return set->projection    ? split_by_projection(&split, source->exact)
+           : snapshot->dual   ? split_by_multipliers(&split)
            : set->constraints ? split_by_face(&split, source->exact)
                               : split_by_size(&split, source->exact);
 }

@@ -16,6 +16,7 @@ typedef struct {
     double gap, gap_error;
     bool noisy; /* gap_error holds more than the rounding of doubles */
     bool local; /* the gap is that of the term's window, and so only an estimate */
+    bool dual;  /* the gap is the bound that the term's multipliers give, and the vertex is x */
 } Snapshot;
 
 /* Gives a zeroed snapshot its arrays. */

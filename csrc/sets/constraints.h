@@ -22,6 +22,24 @@ typedef struct Constraints {
                        double *vertex);
     /* Replaces x, if rounding has taken it out of the polytope, by a point of it close by. */
     Code (*mend)(Set *set, double *x);
+    /* Moves x, a point of the polytope, to the y that minimises <gradient, y - x> + |y - x|^2 / 2
+     * in a metric, and gives the rows' multipliers, if they are `*found`. The metric is `matrix`,
+     * which may be NULL, but for its diagonal. NULL if the polytope is too small to gain by it. */
+    Code (*minimise)(Set *set, const Matrix *matrix, const double *diagonal, const double *gradient,
+                     double *x, double *multipliers, bool *found);
+    bool may_enclose; /* it has variables with no bound, and rows enough to bound them all */
 } Constraints;
+
+/* The gradient plus the rows times their multipliers; the size of the terms in that; and the sum of
+ * the multipliers times their rows' slacks at x. */
+Code constraints_reduce(const Set *set, const double *multipliers, const double *gradient,
+                        const double *x, double *reduced, double *terms, double *slackness);
+
+/* How far its bounds let coordinate j move against a reduced cost. It may be infinite. */
+double constraints_room(const Set *set, const Window *window, Index j, double reduced);
+
+/* A bound on the Frank-Wolfe gap at the window's x, from any multipliers and no linear program. */
+Code constraints_gap(const Set *set, const double *multipliers, const double *gradient,
+                     Window *window, double *gap);
 
 #endif

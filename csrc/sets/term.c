@@ -2,6 +2,7 @@
 #include "sets/term.h"
 
 #include "base/memory.h"
+#include "sets/constraints.h"
 
 /* A coordinate's length is the move over which its curvature changes f by f's own size. The
  * window's corners are this many lengths away. */
@@ -70,6 +71,22 @@ Code term_lmo(Term *term, const double *direction, const double *x, double *vert
 Code term_gap(Term *term, const double *gradient, const double *x, double *vertex, double *gap) {
     TRY(term_lmo(term, gradient, x, vertex));
     *gap = vector_slope(term->set->dim, gradient, x, vertex);
+    return OK;
+}
+
+Code term_keep_multipliers(Term *term, const double *multipliers) {
+    const Index rows = term->set->constraints->rows.rows;
+    RESERVE(term->set->context, term->multipliers, rows);
+    vector_copy(rows, multipliers, term->multipliers);
+    return OK;
+}
+
+Code term_dual_gap(Term *term, const double *gradient, const double *x, double *gap) {
+    RESERVE(term->set->context, term->multipliers, term->set->constraints->rows.rows);
+    TRY(term->reach ? OK : term_size_window(term, x, gradient, 0.0));
+    Window window = {x, term->reach, false};
+    TRY(constraints_gap(term->set, term->multipliers, gradient, &window, gap));
+    term->cut = window.cut;
     return OK;
 }
 

@@ -16,6 +16,8 @@ typedef struct {
     double *curvature; /* the Hessian's diagonal, or zero where it is not known; may be NULL */
     double *reach;
     bool cut; /* the last answer rests on the window */
+
+    double *multipliers; /* of a polytope's rows in CondG's last answer; or NULL */
 } Term;
 
 /* The level of a set is its radius. Fails if it has none. */
@@ -36,6 +38,11 @@ Code term_lmo(Term *term, const double *direction, const double *x, double *vert
 
 /* The Frank-Wolfe gap <gradient, x - vertex>, by one such call. */
 Code term_gap(Term *term, const double *gradient, const double *x, double *vertex, double *gap);
+
+/* For `constraints` that can `minimise`: keeps a copy, and bounds the gap by it or else by zeros.
+ */
+Code term_keep_multipliers(Term *term, const double *multipliers);
+Code term_dual_gap(Term *term, const double *gradient, const double *x, double *gap);
 
 /* The fall that the curvature predicts, where the window's gap is this. */
 double term_window_fall(const Term *term, double gap, double scale);

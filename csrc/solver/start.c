@@ -141,6 +141,11 @@ Code start_enter(Run *run, const double *start, bool outside, double *x) {
         start = run->term->set->centre;
         outside = false;
     }
+    const Constraints *polytope = run->term->set->constraints;
+    if (!start && polytope && polytope->minimise && run->objective->constant_hessian) {
+        start = polytope->point; /* a projection would cost as much as the whole solve */
+        outside = false;
+    }
     if (start) {
         vector_copy(run->objective->dim, start, x);
     } else {

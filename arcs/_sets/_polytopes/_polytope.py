@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from ..._checks import Array, Shape, Spec, check_array, real_array
 from ..._checks._sparse import as_csr
-from .._base import ConvexSet, check_fit
+from .._base import ConvexSet, Linear, check_fit, stack_rows
 from .._box import Box
 from ._polyhedron import Polyhedron
 from ._program import Empty
@@ -21,9 +22,8 @@ from ._system import System
 class Polytope(ConvexSet):
     """``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq`` and bounds, as in `scipy.optimize.linprog`.
 
-    It must be bounded and not empty, which is checked at once. If x is a matrix, the constraints
-    apply to ``x.ravel()``. Each call of the oracle solves a linear program, so prefer any other
-    set that describes the same points.
+    It may be unbounded, but not empty, which is checked at once. If x is a matrix, the constraints
+    apply to ``x.ravel()``.
 
     Each row and bound holds relative to its own terms, whatever the units. Rows may be redundant,
     a bound such as 1e20 may stand for none, and rounding residue may stand for zero.
@@ -54,7 +54,7 @@ class Polytope(ConvexSet):
     ):
         A_ub, b_ub = _check_rows(A_ub, b_ub, "ub")
         A_eq, b_eq = _check_rows(A_eq, b_eq, "eq")
-        bounds = _check_bounds(bounds)
+        bounds = check_bounds(bounds)
         sizes = {name: A.shape[1] for name, A in (("A_ub", A_ub), ("A_eq", A_eq)) if A is not None}
         if bounds.ndim == 2:
             sizes["bounds"] = len(bounds)
@@ -67,20 +67,25 @@ class Polytope(ConvexSet):
         self._polyhedron = None
         if A_ub is not None or A_eq is not None:
             self._polyhedron = _polyhedron(A_ub, b_ub, A_eq, b_eq, self._bounds)
-        if not self._is_bounded():
-            raise ValueError("the polytope is unbounded; add constraints or finite bounds")
 
-    def _is_bounded(self) -> bool:
-        if self._polyhedron is None:
-            return bool(np.isfinite(self._bounds).all())
-        return self._polyhedron.is_bounded()
+    def _hides_ray(self, shape: Shape) -> bool:
+        return self._polyhedron is not None and not self._polyhedron.is_bounded()
+
+    def _linear(self, shape: Shape) -> Linear:
+        self._check_shape(shape)
+        rows = [(self.A_ub, -np.inf, self.b_ub), (self.A_eq, self.b_eq, self.b_eq)]
+        bounds = np.broadcast_to(self._bounds, (math.prod(shape), 2))
+        return Linear(*stack_rows([part for part in rows if part[0] is not None]), *bounds.T)
+
+    def _check_shape(self, shape: Shape) -> None:
+        if self._shape is not None:
+            check_fit(self._shape, shape)
 
     def _box(self, shape: Shape) -> Box:
         return Box(*(np.resize(bound, shape) for bound in self._bounds.T))
 
     def _spec(self, shape: Shape) -> Spec:
-        if self._shape is not None:
-            check_fit(self._shape, shape)
+        self._check_shape(shape)
         if self._polyhedron is None:
             return self._box(shape)._spec(shape)
         return {"kind": "polytope", **self._polyhedron.describe()}
@@ -131,24 +136,30 @@ def _check_rows(A: Any, b: Any, kind: str) -> tuple[Any, Array | None]:
         A.data = check_array(A.data, f"A_{kind}")
     else:
         A = check_array(A, f"A_{kind}")
-    sides = check_array(b, f"b_{kind}").ravel()
+    sides = np.array(real_array(b, f"b_{kind}"), dtype=np.float64).ravel()
+    binding = (sides != np.inf) | (kind == "eq")
+    check_array(np.where(binding, sides, 0.0), f"b_{kind}")
     if A.ndim != 2 or A.shape[1] == 0 or A.shape[0] != sides.size:
         raise ValueError(
             f"A_{kind} must be a matrix with a row for each of the {sides.size} entries of "
             f"b_{kind}, but it has shape {A.shape}"
         )
+    if not binding.all():
+        A, sides = A[binding], sides[binding]
     return (A, sides) if sides.size else (None, None)
 
 
-def _check_bounds(bounds: Any) -> Array:
+def check_bounds(bounds: Any) -> Array:
     """One pair (lower, upper), or a row for each variable, with infinity for no bound."""
     if hasattr(bounds, "lb"):
         bounds = np.column_stack(np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)))
-    pairs = np.array((0.0, None) if bounds is None else bounds, dtype=object)
+    plain = isinstance(bounds, np.ndarray) and bounds.dtype != object
+    pairs = bounds if plain else np.array((0.0, None) if bounds is None else bounds, dtype=object)
     if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2 or pairs.size == 0:
         raise ValueError(f"bounds must be a pair (min, max) or a sequence of them, not {bounds!r}")
-    missing = np.vectorize(lambda bound: bound is None)(pairs)
-    array = real_array(np.where(missing, [-np.inf, np.inf], pairs), "bounds")
+    if not plain:
+        pairs = np.where(np.equal(pairs, np.array(None)), [-np.inf, np.inf], pairs)
+    array = np.array(real_array(pairs, "bounds"), dtype=np.float64)
     lower, upper = array.T
     if np.isnan(array).any():
         raise ValueError("bounds contains NaN; use None for no bound")

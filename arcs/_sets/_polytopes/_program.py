@@ -53,6 +53,10 @@ class Unsolved(ValueError):
         return "the polytope's linear program could not be solved; try putting x in more even units"
 
 
+class Endless(Exception):
+    """The cost seems to have no minimum."""
+
+
 class Program:
     """A sequence of linear programs over one system, each started from the last one's basis.
 
@@ -62,6 +66,7 @@ class Program:
     def __init__(self, system: System, accuracy: float = ACCURACIES[0]):
         self.system, self.accuracy = system, accuracy
         self.deadline = math.inf  # by time.monotonic
+        self.bounded = True  # so that HiGHS is wrong if it finds a ray
         self._last = np.zeros(system.size)  # the latest point, even of a program that failed
 
     @functools.cached_property
@@ -84,7 +89,7 @@ class Program:
                 system, z = program.system.around(program._last), program._last
                 factors, z = factors * system.factors, z / system.units
                 program = Program(system, accuracy)
-                program.deadline = self.deadline
+                program.deadline, program.bounded = self.deadline, self.bounded
             else:
                 break
         self.accuracy = program.accuracy
@@ -168,6 +173,8 @@ class Program:
                 return scale
             if verdict is Verdict.UNBOUNDED and left_out.size:
                 scale = power_of_two(left_out.min())
+            elif verdict is Verdict.UNBOUNDED and not self.bounded:
+                raise Endless
             elif verdict is Verdict.INFEASIBLE and not lenient:
                 lenient = True
             elif not afresh:

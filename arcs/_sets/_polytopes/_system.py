@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,14 @@ class System:
         largest = self._by_group(np.maximum, told.max(axis=0), 0.0)
         self._residue = sizes <= RESIDUE * largest
         self.level = self._by_group(np.minimum, np.where(self._residue, np.inf, sizes).min(axis=0))
-        self._slight = RESIDUE * np.minimum(self.level, np.maximum(largest, unit))
+        self.slight = RESIDUE * np.minimum(self.level, np.maximum(largest, unit))
+
+    @functools.cached_property
+    def typical(self) -> float:
+        """The median size of the sides and bounds that tell of one."""
+        sizes = np.abs([self.lower, self.upper])
+        telling = np.sort(sizes[~self._residue & (sizes < WIDE * self._terms(1.0 / self.units))])
+        return float(telling[len(telling) // 2]) if telling.size else np.inf
 
     def values(self, z: Array) -> Array:
         return np.concatenate([z, self.matrix @ z])
@@ -81,7 +89,7 @@ class System:
         sides = np.abs(np.where(least > 0, self.lower, self.upper))
         shares = np.divide(miss, terms + sides, out=np.zeros_like(miss), where=miss != 0)
         # Near the origin x is too small to show that a miss is residue, so the polytope must.
-        slight = terms + miss <= self._slight
+        slight = terms + miss <= self.slight
         shares[slight] = np.minimum(shares[slight], 10 * RESIDUE)
         outside = ((z < self.lower[: self.size]) | (z > self.upper[: self.size])).any()
         # A start is moved if its excess is positive, and f may be undefined past a bound.

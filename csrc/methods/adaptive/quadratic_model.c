@@ -82,8 +82,12 @@ static Code build(Model *model, const Snapshot *snapshot) {
     const double k = (double)subspace.dim;
     CurvatureCosts costs = {0};
     TRY(objective->curvature->select(objective, subspace, 0.0, &costs));
-    const bool dense = subspace.dim <= MAX_DENSE &&
-                       (m->needs_matrix || costs.matrix_row <= TYPICAL_PRODUCTS * costs.product);
+    const Constraints *polytope = model->run->term->set->constraints;
+    const bool is_sparse = hessian->matrix && matrix_sparse(hessian->matrix);
+    const bool by_entries = polytope && polytope->minimise;
+    const bool pays = m->needs_matrix || costs.matrix_row <= TYPICAL_PRODUCTS * costs.product;
+    const bool dense = by_entries ? !is_sparse && (hessian->matrix || subspace.dim <= MAX_DENSE)
+                                  : pays && subspace.dim <= MAX_DENSE;
     Metric *metric = model->metric = dense ? &m->dense : &m->products.metric;
     if (dense) {
         TRY(dense_metric_reserve(objective->context, subspace.dim, metric));
@@ -95,8 +99,7 @@ static Code build(Model *model, const Snapshot *snapshot) {
         const double price = (costs.matrix_row + k * k * k / 30.0) / costs.product;
         metric->max_products = subspace.dim <= MAX_DENSE ? (Index)(TYPICAL_PRODUCTS + price) : 0;
     }
-    const bool is_whole = hessian->matrix && !subspace.coordinates;
-    metric->off_diagonal = is_whole && matrix_sparse(hessian->matrix) ? hessian->matrix : NULL;
+    metric->off_diagonal = is_sparse && !subspace.coordinates ? hessian->matrix : NULL;
     for (Index i = 0; i < subspace.dim; i++) {
         const Index j = subspace_at(subspace, i);
         const bool flat = !(hessian->diagonal[j] > 0.0);
