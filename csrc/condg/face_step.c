@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "linalg/cholesky.h"
 #include "sets/knapsack.h"
+#include "sets/slab/slab.h"
 
 /* Once the step has left the face, stop when an iteration gains under this share of the best. */
 static const double FADING = 0.25;
@@ -116,6 +117,11 @@ static double reach(const FaceStep *s) {
             after += knapsack_weight(ball, j) * fabs(s->q->x[j] + share * s->step[j]);
         }
         share *= after > ball->total ? (ball->total - before) / (after - before) : 1.0;
+    }
+    const Slab *slab = s->q->set->slab;
+    if (slab) {
+        const HeldRows held = slab_tight_rows(slab, s->q->x);
+        share = slab_reach(slab, &held, s->q->x, s->step, share, NULL);
     }
     return share;
 }

@@ -29,7 +29,7 @@ INLINE void backward(const Cholesky *factor, double *x) {
 SIMD_VARIANTS(void, backward, (const Cholesky *factor, double *x), backward(factor, x));
 
 /* Deleting a column leaves one entry below the diagonal in each later row; rotations clear them. */
-INLINE void drop(Cholesky *factor, Index position) {
+INLINE void drop(Cholesky *factor, Index position, Solved solved) {
     const Index size = --factor->size;
     for (Index i = 0; i <= size; i++) {
         double *from = factor->upper + i * factor->capacity + index_max(position, i - 1);
@@ -48,9 +48,16 @@ INLINE void drop(Cholesky *factor, Index position) {
             bottom[j] = cosine * bottom[j] - sine * kept;
         }
         factor->inverse_pivots[i] = inverse;
+        for (Index v = 0; v < solved.count; v++) {
+            double *pair = solved.vectors + v * solved.stride + i;
+            const double kept = pair[0];
+            pair[0] = cosine * kept + sine * pair[1];
+            pair[1] = cosine * pair[1] - sine * kept;
+        }
     }
 }
-SIMD_VARIANTS(void, drop, (Cholesky * factor, Index position), drop(factor, position));
+SIMD_VARIANTS(void, drop, (Cholesky * factor, Index position, Solved solved),
+              drop(factor, position, solved));
 
 void cholesky_forward(const Context *context, const Cholesky *factor, double *x) {
     forward_for[context->isa](factor, x);
@@ -61,7 +68,12 @@ void cholesky_backward(const Context *context, const Cholesky *factor, double *x
 }
 
 void cholesky_remove(const Context *context, Cholesky *factor, Index position) {
-    drop_for[context->isa](factor, position);
+    drop_for[context->isa](factor, position, (Solved){0});
+}
+
+void cholesky_remove_solved(const Context *context, Cholesky *factor, Index position,
+                            Solved solved) {
+    drop_for[context->isa](factor, position, solved);
 }
 
 static Code make_room(Context *context, Cholesky *factor, Index size) {

@@ -21,6 +21,16 @@ Code cholesky_append(Context *context, Cholesky *factor, double *column);
 
 void cholesky_remove(const Context *context, Cholesky *factor, Index position);
 
+/* Some vectors U'^-1 b, each `stride` after the last. */
+typedef struct {
+    double *vectors;
+    Index count, stride;
+} Solved;
+
+/* The same, and the vectors become those of the new factor and of each b less that entry. */
+void cholesky_remove_solved(const Context *context, Cholesky *factor, Index position,
+                            Solved solved);
+
 /* x = U'^-1 x and x = U^-1 x; one after the other they solve with A. */
 void cholesky_forward(const Context *context, const Cholesky *factor, double *x);
 void cholesky_backward(const Context *context, const Cholesky *factor, double *x);
