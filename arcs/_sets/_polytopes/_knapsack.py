@@ -57,7 +57,7 @@ class BoxWithRows:
         """That point, or None if the core finds none."""
         if np.count_nonzero(self.lower > self.upper) or np.count_nonzero(self.least > self.most):
             return None
-        spec = {**self.spec(), "shape": self.lower.shape, "bounded": True}
+        spec = {**self.spec(), "shape": self.lower.shape}
         try:
             point: Array = _core.lmo(spec, {"direction": np.zeros(len(self.lower))})["vertex"]
         except ValueError:

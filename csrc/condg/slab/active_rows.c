@@ -82,15 +82,7 @@ static void remove_drift(const ActiveRows *s) {
         errors[i] = 0.0;
     }
     for (Index p = 0; p < normals->count; p++) {
-        const double *magnitudes = normals->magnitudes + p * count;
-        double terms = 0.0;
-#pragma omp simd reduction(+ : terms)
-        for (Index i = 0; i < count; i++) {
-            terms += magnitudes[i] * fabs(s->step[i]);
-        }
-        for (Index i = 0; i < count; i++) {
-            errors[i] += NOISE * terms * fabs(normals->vectors[p * count + i]);
-        }
+        normals_add_reach(normals, p, s->step, CANCELLED, errors);
     }
     normals_remove(normals, s->step, NULL);
     for (Index i = 0; i < count; i++) {

@@ -1,12 +1,28 @@
 /* Modified Gram-Schmidt, twice over, with a record of each entry's terms. */
 #include "sets/slab/normals.h"
 
+void normals_add_reach(const Normals *n, Index p, const double *v, double factor, double *out) {
+    const double *vector = n->vectors + p * n->length;
+    double terms = 0.0;
+#pragma omp simd reduction(+ : terms)
+    for (Index j = 0; j < n->length; j++) {
+        terms += fabs(vector[j] * v[j]);
+    }
+    for (Index j = 0; j < n->length; j++) {
+        out[j] += factor * terms * fabs(vector[j]);
+    }
+}
+
 static void orthogonalise(Normals *n, Index p) {
     double *vector = n->vectors + p * n->length;
     double *terms = n->magnitudes + p * n->length;
     double factors[MAX_NORMALS] = {0};
     for (Index j = 0; j < n->length; j++) {
         terms[j] = fabs(vector[j]);
+    }
+    /* Rounding in one entry reaches the others by way of the inner products. */
+    for (Index q = 0; q < p; q++) {
+        normals_add_reach(n, q, vector, 1.0, terms);
     }
     for (Index turn = 0; turn < 2 * p; turn++) {
         const Index q = turn % p;

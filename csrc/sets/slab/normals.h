@@ -28,4 +28,8 @@ void normals_orthonormalise(Normals *normals);
  * that has been subtracted. */
 void normals_remove(const Normals *normals, double *v, double *shares);
 
+/* out += factor times the terms, entry by entry, of v's projection on vector p. */
+void normals_add_reach(const Normals *normals, Index p, const double *v, double factor,
+                       double *out);
+
 #endif
