@@ -70,7 +70,9 @@ def frontier(number: int) -> list[Problem]:
     Q = (Q + np.triu(Q, 1).T) * np.outer(deviations, deviations)
     A = np.array([np.ones(n), means])
     return [
-        Problem(Q, np.zeros(n), {"A_eq": A, "b_eq": np.array([1, mean]), "bounds": (0, np.inf)}, v / 2)
+        Problem(
+            Q, np.zeros(n), {"A_eq": A, "b_eq": np.array([1, mean]), "bounds": (0, np.inf)}, v / 2
+        )
         for mean, v in np.loadtxt(folder / f"portef{number}.txt.xz")[FRONTIER_POINTS]
     ]
 
@@ -171,7 +173,9 @@ def compressed(dense: Any) -> Any:
 def by_clarabel(problem: Problem) -> Any:
     """With the faster of its two factorisations, and f scaled so that its gap is a relative one."""
     rows, n = problem.rows, len(problem.c)
-    blocks = [(rows[f"A_{kind}"], rows[f"b_{kind}"]) for kind in ("eq", "ub") if f"A_{kind}" in rows]
+    blocks = [
+        (rows[f"A_{kind}"], rows[f"b_{kind}"]) for kind in ("eq", "ub") if f"A_{kind}" in rows
+    ]
     for sign, bound in zip((-1.0, 1.0), rows["bounds"], strict=True):
         if np.isfinite(bound):
             blocks.append((sign * np.eye(n), np.full(n, sign * bound)))
@@ -200,7 +204,10 @@ def race(problems: list[Problem]) -> list[tuple[float, float]]:
                 answers[solve] = [solve(problem) for problem in problems]
                 taken.append(time.process_time() - began)
     return [
-        (statistics.median(taken) / len(problems), max(map(Problem.error, problems, answers[solve])))
+        (
+            statistics.median(taken) / len(problems),
+            max(map(Problem.error, problems, answers[solve])),
+        )
         for solve, taken in times.items()
     ]
 

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.optimize import linprog
 
+import arcs
+
 EXACT = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 
 
@@ -27,6 +29,15 @@ def draw(rng, n, rows, bounded=False):
     arguments = {"A_ub": A_ub, "b_ub": A_ub @ inside + spare}
     arguments.update(A_eq=A[equal], b_eq=A[equal] @ inside, bounds=inside[:, None] + room * [-1, 1])
     return arguments, inside
+
+
+def bounded_set(rng, n, rows):
+    """A polytope, or with no rows a capped simplex, and linprog's arguments for it."""
+    arguments, inside = draw(rng, n, rows, bounded=True)
+    if rows:
+        return arcs.Polytope(**arguments), arguments
+    arguments.update(A_eq=np.ones((1, n)), b_eq=inside.sum(keepdims=True))
+    return arcs.Simplex(inside.sum(), *arguments["bounds"].T), arguments
 
 
 def lowest(arguments, cost):

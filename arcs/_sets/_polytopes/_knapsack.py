@@ -72,7 +72,9 @@ class BoxWithRows:
             return np.asarray(limits + sign * (LEEWAY * np.abs(limits) + residue))
 
         lower, upper = outward(self.lower, -1), outward(self.upper, 1)
-        return BoxWithRows(lower, upper, self.matrix, outward(self.least, -1), outward(self.most, 1))
+        return BoxWithRows(
+            lower, upper, self.matrix, outward(self.least, -1), outward(self.most, 1)
+        )
 
     def _limits(self) -> tuple[Array, Array]:
         return np.concatenate([self.lower, self.least]), np.concatenate([self.upper, self.most])
@@ -131,7 +133,9 @@ def recognise(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Array) -> BoxW
 def _meets_rows(found: BoxWithRows, x: Array) -> bool:
     values, terms = (found.matrix @ x).tolist(), (np.abs(found.matrix) @ np.abs(x)).tolist()
     rows = zip(values, terms, found.least.tolist(), found.most.tolist(), strict=True)
-    return all(max(least - value, value - most) <= 1e-14 * size for value, size, least, most in rows)
+    return all(
+        max(least - value, value - most) <= 1e-14 * size for value, size, least, most in rows
+    )
 
 
 def _take_bounds(

@@ -2,9 +2,9 @@
  * method, pinning the coordinates and holding the rows that are met on the way, and then lets go of
  * those whose multipliers ask for it.
  *
- * With M = U'U on the free coordinates, Newton's step is U^-1 times what is left of U'^-1 (-residual)
- * once the held rows, solved likewise, are taken out. Those solved vectors follow the factor as it
- * loses coordinates, so the way across a face needs no product with M. */
+ * With M = U'U on the free coordinates, Newton's step is U^-1 times what is left of U'^-1
+ * (-residual) once the held rows, solved likewise, are taken out. Those solved vectors follow the
+ * factor as it loses coordinates, so the way across a face needs no product with M. */
 #include "condg/slab/active_rows.h"
 
 #include "base/memory.h"
@@ -30,12 +30,14 @@ typedef struct ActiveRows {
 
     double *solved; /* by free coordinate: the pull, and then every row, each `dim` apart */
     Normals solved_normals;
-    double *step;             /* by free coordinate */
+    double *step;            /* by free coordinate */
     double *reduced, *terms; /* by coordinate: the residual less the held rows' share */
     double multipliers[SLAB_MAX_ROWS];
 } ActiveRows;
 
-static Subspace free_coordinates(const ActiveRows *s) { return (Subspace){s->factor.size, s->free}; }
+static Subspace free_coordinates(const ActiveRows *s) {
+    return (Subspace){s->factor.size, s->free};
+}
 
 static const Normals *face_normals(const ActiveRows *s) {
     return slab_normals(s->slab, &s->held, free_coordinates(s), s->q->metric->diagonal);
@@ -119,7 +121,8 @@ static void pin(ActiveRows *s, Index position, bool moved) {
             (size_t)(s->factor.size - position) * sizeof *s->free);
 }
 
-/* Steps towards the minimiser, and pins or holds what is in the way. Returns false if nothing is. */
+/* Steps towards the minimiser, and pins or holds what is in the way. Returns false if nothing is.
+ */
 static bool advance(ActiveRows *s) {
     const Set *set = &s->slab->set;
     double *x = s->q->x;
@@ -221,8 +224,8 @@ static Code release(ActiveRows *s, bool *any) {
         if (gains[j] > 0.0 && gains[j] >= GAIN_SHARE * best) {
             s->free[s->factor.size] = j;
             s->states[j] = FREE;
-            vector_gather((Subspace){s->factor.size + 1, s->free},
-                          q->metric->matrix + j * set->dim, s->step);
+            vector_gather((Subspace){s->factor.size + 1, s->free}, q->metric->matrix + j * set->dim,
+                          s->step);
             TRY(cholesky_append(set->context, &s->factor, s->step));
             TRY(context_poll(set->context));
         }

@@ -77,8 +77,9 @@ double slab_reach(const Slab *slab, const HeldRows *held, const double *x, const
     return share;
 }
 
-/* Only coordinates that rest at zero are left out, so a slice has the same sides. The free ones give
- * the multipliers. If they are too few for that, no coordinate can be judged alone, and all stay. */
+/* Only coordinates that rest at zero are left out, so a slice has the same sides. The free ones
+ * give the multipliers. If they are too few for that, no coordinate can be judged alone, and all
+ * stay. */
 static void rank(const Set *set, const double *x, const double *gradient, double *priority) {
     const Slab *slab = set->slab;
     const HeldRows held = slab_tight_rows(slab, x);

@@ -53,7 +53,8 @@ static bool invert(Knapsacks *k) {
         }
         Index best = -1;
         for (Index i = 0; i < m; i++) {
-            best = !used[i] && fabs(table[i][p]) > (best < 0 ? 0.0 : fabs(table[best][p])) ? i : best;
+            best =
+                !used[i] && fabs(table[i][p]) > (best < 0 ? 0.0 : fabs(table[best][p])) ? i : best;
         }
         if (best < 0) {
             return false;

@@ -207,8 +207,8 @@ Code slab_project_within(const Slab *slab, const SlabLimits *limits, const doubl
                          double *x, bool *found) {
     const Index dim = slab->set.dim;
     double *room = slab->scratch->for_projection;
-    Dual d = {slab,           limits,         weights, room, room + dim,
-              room + 2 * dim, room + 3 * dim, .tolerance = FIRST_TOLERANCE};
+    Dual d = {slab,       limits,         weights,        room,
+              room + dim, room + 2 * dim, room + 3 * dim, .tolerance = FIRST_TOLERANCE};
     for (Index i = 0; i < slab->rows; i++) {
         d.held.rows[d.held.count] = i;
         d.held.count += limits->least[i] == limits->most[i];

@@ -53,7 +53,8 @@ static inline const double *slab_row(const Slab *slab, Index i) {
 /* Each row's value at x, and its terms. */
 void slab_measure(const Slab *slab, const double *x, double *values, double *terms);
 
-/* out = the sum of factors[i] times row i, and `terms` the same with `sizes` and no cancellation. */
+/* out = the sum of factors[i] times row i, and `terms` the same with `sizes` and no cancellation.
+ */
 void slab_combine(const Slab *slab, const double *factors, const double *sizes, double *out,
                   double *terms);
 

@@ -1,0 +1,45 @@
+"""Boxes with a few rows, as the fields of a `Region`. Each starts from the parts of a box."""
+
+import numpy as np
+
+import arcs
+
+
+def _miss(lower, upper, rows, least, most):
+    def miss(x):
+        values, terms = rows @ x, abs(rows) @ abs(x) + 1e-300
+        outside = np.any((x < lower - 1e-15 * abs(x)) | (x > upper + 1e-15 * abs(x)))
+        return max((np.maximum(least - values, values - most) / terms).max(), float(outside))
+
+    return miss
+
+
+def draw_capped_simplex(rng, lower, upper, answer, normal, units):
+    total, ones = answer.sum(), np.ones((1, len(answer)))
+    normal = normal + np.sign(total) * rng.uniform(0.2, 1) / units.max()
+    miss = _miss(lower, upper, ones, total, total)
+    return arcs.Simplex(total, lower, upper), answer, normal, units, None, miss
+
+
+def draw_rows(rng, lower, upper, answer, normal, units):
+    """Equalities, inequalities and ranges, whose entries suit the units or take no note of them."""
+    shape = (rng.choice([1, 1, 2, 2, 3, 5]), len(answer))
+    rows = rng.choice([-1.0, 1.0], shape) * (
+        rng.uniform(0.3, 2, shape) if rng.random() < 0.7 else 1
+    )
+    rows *= (rng.random(shape) < 0.8) | (units == units.max())
+    rows /= units if rng.random() < 0.5 and units.max() < 1e9 * units.min() else units.max()
+    values = rows @ answer
+    rows, values = rows * np.where(values < 0, -1, 1)[:, None], abs(values)
+    tight = rng.random(len(rows)) < 0.7
+    equal = tight & (rng.random(len(rows)) < 0.5)
+    room = 10.0 ** rng.choice([0, 0, 3, 10, 20], (2, len(rows)))
+    most = values + ~tight * room[0]
+    least = np.where(
+        equal, values, np.where(rng.random(len(rows)) < 0.3, values - room[1], -np.inf)
+    )
+    ranged = ~equal & np.isfinite(least)
+    normal = normal + (tight * rng.uniform(0.2, 1, len(rows))) @ rows
+    A, b = np.vstack([rows[~equal], -rows[ranged]]), np.append(most[~equal], -least[ranged])
+    polytope = arcs.Polytope(A, b, rows[equal], values[equal], np.column_stack([lower, upper]))
+    return polytope, answer, normal, units, None, _miss(lower, upper, rows, least, most)
