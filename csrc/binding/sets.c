@@ -38,6 +38,25 @@ static Code box(const Request *r, Set **out) {
     return box_create(&r->host->context, r->shape.size, lower, upper, out);
 }
 
+static Code slab(const Request *r, Set **out) {
+    const Index dim = r->shape.size;
+    Index rows = 0;
+    const double *lower = NULL;
+    const double *upper = NULL;
+    const double *matrix = NULL;
+    const double *least = NULL;
+    const double *most = NULL;
+    TRY(spec_index(r->spec, "rows", &rows));
+    TRY(spec_require(rows > 0 && rows <= SLAB_MAX_ROWS, "rows"));
+    TRY(spec_doubles(r->host, r->spec, "lower", dim, &lower));
+    TRY(spec_doubles(r->host, r->spec, "upper", dim, &upper));
+    TRY(spec_doubles(r->host, r->spec, "matrix", rows * dim, &matrix));
+    TRY(spec_doubles(r->host, r->spec, "least", rows, &least));
+    TRY(spec_doubles(r->host, r->spec, "most", rows, &most));
+    TRY(spec_require(lower && upper && matrix && least && most, "a bound, a row or a side"));
+    return slab_create(&r->host->context, dim, lower, upper, rows, matrix, least, most, out);
+}
+
 static Code k_sparse(const Request *r, Set **out) {
     Index k = 1;
     TRY(spec_index(r->spec, "k", &k));
@@ -114,7 +133,7 @@ static const struct {
     {"lp_ball", lp_ball},         {"birkhoff", birkhoff},
     {"convex_hull", convex_hull}, {"spectral", spectral},
     {"polytope", polytope},       {"oracle", oracle},
-    {"transport", transport},
+    {"transport", transport},     {"slab", slab},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {

@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "condg/active_set.h"
 #include "condg/inner_solvers.h"
+#include "condg/slab/active_rows.h"
 #include "sets/constraints.h"
 
 /* Up to the first size the active set is also the fastest. Past the second, an oracle call for each
@@ -17,6 +18,7 @@ typedef enum {
     FACES,
     KNAPSACK,
     ONE_HOT,
+    SLAB,
     CONSTRAINTS,
     MANY_CONSTRAINTS
 } TermOffer;
@@ -36,6 +38,8 @@ static const struct Row {
     {ONE_HOT,     ROOT,          coordinate_descent,       projected_newton,         false},
     {KNAPSACK,    SMALL_MATRIX,  active_set,               NULL,                     false},
     {KNAPSACK,    MATRIX,        brief_projected_newton,   active_set,               false},
+    {SLAB,        SMALL_MATRIX,  active_rows,              projected_newton,         false},
+    {SLAB,        MATRIX,        brief_projected_newton,   active_rows,              false},
     {FACES,       PRODUCTS,      projected_newton,         NULL,                     false},
     {PROJECTION,  MEDIUM_MATRIX, projected_newton,         simplicial_decomposition, true},
     {PROJECTION,  PRODUCTS,      projected_newton,         NULL,                     false},
@@ -51,6 +55,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                 [FACES] = set->faces != NULL,
                                 [KNAPSACK] = set->knapsack != NULL,
                                 [ONE_HOT] = set_is_one_hot(set),
+                                [SLAB] = set->slab != NULL,
                                 [CONSTRAINTS] = set->constraints != NULL,
                                 [MANY_CONSTRAINTS] =
                                     set->constraints && set->constraints->minimise};

@@ -21,6 +21,7 @@ typedef struct {
 
     /* What each solver keeps between calls; NULL at first. */
     struct ActiveSet *active_set;
+    struct ActiveRows *active_rows;
     struct CoordinateDescent *descent;
     struct FaceStep *face_step;
     struct InFace *in_face;

@@ -38,7 +38,7 @@ static Code find_target(Set *set, const double *x, const double *lengths, double
         const double width = set_upper(set, j) - set_lower(set, j);
         const double move =
             0.5 * scratch[j] *
-            smaller(lengths[j], isfinite(width) ? width : set->diameter / (double)dim);
+            smaller(isfinite(width) ? width : set->diameter / (double)dim, lengths[j]);
         const double from = isfinite(width) ? x[j] : 0.5 * x[j]; /* inside a ball, none is zeroed */
         const bool blocked = from + move < set_lower(set, j) || from + move > set_upper(set, j);
         target[j] = from + (blocked ? -move : move);

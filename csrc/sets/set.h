@@ -93,6 +93,7 @@ struct Set {
     const BoundaryHessian *boundary_hessian;
     const Screening *screening;
     const struct Knapsack *knapsack;       /* the set itself, if it is one */
+    const struct Slab *slab;               /* likewise */
     const struct Constraints *constraints; /* a polytope's rows */
 };
 

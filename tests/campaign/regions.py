@@ -9,6 +9,7 @@ from scipy import optimize
 import arcs
 
 from .plans import draw_plan
+from .slabs import draw_capped_simplex, draw_rows
 
 
 @dataclass
@@ -256,6 +257,20 @@ def transport(rng, dim):
     return Region(*draw_plan(rng, dim, draw_units(rng, 1)[0], rng.choice([0, 0, 1, 3, 6])))
 
 
+def _box_parts(rng, dim):
+    lower, upper, answer, normal, units, _ = _bounds(rng, max(dim, 2), shifted=False)
+    lower, upper = _opened(rng, lower, upper, answer) if rng.random() < 0.3 else (lower, upper)
+    return lower, upper, answer, normal, units
+
+
+def capped_simplex(rng, dim):
+    return Region(*draw_capped_simplex(rng, *_box_parts(rng, dim)))
+
+
+def box_with_rows(rng, dim):
+    return Region(*draw_rows(rng, *_box_parts(rng, dim)))
+
+
 def convex_hull(rng, dim):
     """The answer is among some points on a plane, and the rest lie below it."""
     units, direction = draw_units(rng, dim), sizes(rng, dim)
@@ -312,7 +327,7 @@ def polytope(rng, dim):
 VECTOR_REGIONS = {
     box: 6, l1_ball: 5, lp_ball: 4, simplex: 3, group_ball: 2, polytope: 2, oracle: 1,
     convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1, open_box: 4,
-    transport: 1,
+    transport: 1, capped_simplex: 1, box_with_rows: 2,
 }  # fmt: skip
 REGIONS = {**VECTOR_REGIONS, shifted_box: 2, shifted_open_box: 1, nuclear_ball: 1, spectraplex: 0.5}
 

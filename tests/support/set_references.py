@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment, linprog
 
 import arcs
 
-from . import transport_problems
+from . import slab_problems, transport_problems
 
 # lowest(g) is the least <g, x> over the set; violation(x) is about 0 or less inside it.
 Reference = namedtuple("Reference", "set lowest violation")
@@ -115,6 +115,16 @@ def transport(rng, d):
     )
 
 
+def box_with_rows(rng, d, rows=0):
+    """With no rows, the capped simplex."""
+    region, arguments = slab_problems.bounded_set(rng, d, rows)
+    return Reference(
+        region,
+        lambda g: slab_problems.lowest(arguments, g),
+        lambda x: slab_problems.violation(arguments, x),
+    )
+
+
 def convex_hull(rng, d):
     points = rng.normal(size=(int(rng.integers(1, 4 * d)), d))
 
@@ -182,6 +192,8 @@ FAMILIES = {
     "k-sparse": k_sparse,
     "birkhoff": birkhoff,
     "transport": transport,
+    "capped simplex": box_with_rows,
+    "box with two rows": lambda rng, d: box_with_rows(rng, d, 2),
     "hull": convex_hull,
     "polytope": polytope,
     "degenerate polytope": lambda rng, d: polytope(rng, d, degenerate=True),

@@ -63,7 +63,10 @@ class Polyhedron:
         rays = (program.minimise(cost, cone.lower, cone.upper, np.zeros(n)) for cost in costs)
         return all(np.abs(ray).max() < 0.5 for ray in rays)
 
-    def describe(self) -> Spec:
+    def excess(self, x: Array) -> float:
+        return self.system.excess(x)
+
+    def spec(self) -> Spec:
         """The constraints on x and a fresh oracle, for one call of the core."""
         system, oracle = self.system, _Oracle(self)
         A, n = system.matrix, system.size
@@ -72,6 +75,7 @@ class Polyhedron:
         pattern.update(rows=A.shape[0], columns=n)
         endless = np.isinf([system.lower[:n], system.upper[:n]])
         return {
+            "kind": "polytope",
             "lmo": oracle.lmo,
             "minimise": oracle.minimise if sum(A.shape) >= LEAST_FOR_INTERIOR else None,
             "open": bool(endless.any()),

@@ -13,6 +13,7 @@ from ..._checks import Array, Shape, Spec, check_array, real_array
 from ..._checks._sparse import as_csr
 from .._base import ConvexSet, Linear, check_fit, stack_rows
 from .._box import Box
+from ._knapsack import recognise
 from ._polyhedron import Polyhedron
 from ._program import Empty
 from ._scaling import RESIDUE, WIDE, find_units, without_residue
@@ -64,12 +65,13 @@ class Polytope(ConvexSet):
         self._shape = (size,) if sizes else None
         super().__init__(A_ub=A_ub, b_ub=b_ub, A_eq=A_eq, b_eq=b_eq, bounds=bounds)
         self._bounds = _uncrossed(np.broadcast_to(bounds, (size, 2)))
-        self._polyhedron = None
+        self._form: Any = None  # a box with a few rows or a `Polyhedron`, unless it has no rows
         if A_ub is not None or A_eq is not None:
-            self._polyhedron = _polyhedron(A_ub, b_ub, A_eq, b_eq, self._bounds)
+            arguments = A_ub, b_ub, A_eq, b_eq, self._bounds
+            self._form = recognise(*arguments) or _polyhedron(*arguments)
 
     def _hides_ray(self, shape: Shape) -> bool:
-        return self._polyhedron is not None and not self._polyhedron.is_bounded()
+        return isinstance(self._form, Polyhedron) and not self._form.is_bounded()
 
     def _linear(self, shape: Shape) -> Linear:
         self._check_shape(shape)
@@ -86,14 +88,13 @@ class Polytope(ConvexSet):
 
     def _spec(self, shape: Shape) -> Spec:
         self._check_shape(shape)
-        if self._polyhedron is None:
-            return self._box(shape)._spec(shape)
-        return {"kind": "polytope", **self._polyhedron.describe()}
+        spec: Spec = self._box(shape)._spec(shape) if self._form is None else self._form.spec()
+        return spec
 
     def _excess(self, x: Array) -> float:
-        if self._polyhedron is None:
+        if self._form is None:
             return self._box(x.shape)._excess(x)
-        return self._polyhedron.system.excess(x.ravel())
+        return float(self._form.excess(x.ravel()))
 
 
 def _polyhedron(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Array) -> Polyhedron:
@@ -118,9 +119,11 @@ def _polyhedron(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Array) -> Po
 def _uncrossed(bounds: Array) -> Array:
     """The bounds, with a single value for each pair that only rounding has crossed."""
     lower, upper = bounds.T
+    crossed = lower > upper
+    if not crossed.any():
+        return bounds
     sizes = np.abs(bounds)
     typical = min(sizes[sizes < WIDE].max(initial=0.0), 1.0)
-    crossed = lower > upper
     if (lower - upper > RESIDUE * np.maximum(sizes.max(axis=1), typical))[crossed].any():
         raise ValueError("the bounds are crossed, so the polytope is empty")
     return np.where(crossed[:, None], np.clip(0.0, upper, lower)[:, None], bounds)
