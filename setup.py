@@ -63,7 +63,7 @@ class Build(build_ext):
     def keep_core(self, folder: Path, objects: list[str], flags: list[str]) -> None:
         """Leaves all but the binding as libarcs.a, beside the flags that it was compiled with."""
         (folder / "libarcs.a").unlink(missing_ok=True)
-        core = [file for file in objects if Path(file).parent.name != "binding"]
+        core = [file for file in objects if "binding" not in Path(file).parts]
         self.compiler.create_static_lib(core, "arcs", str(folder))
         (folder / "flags").write_text(shlex.join(flags))
 
