@@ -9,6 +9,7 @@
 #include "methods/adaptive/safeguard.h"
 #include "methods/adaptive/steps.h"
 #include "methods/adaptive/subsample_start.h"
+#include "methods/adaptive/vertex_steps.h"
 
 /* After this many epochs without progress, the source is asked to doubt its accuracy. */
 enum { DOUBT_EPOCHS = 4 };
@@ -19,13 +20,15 @@ typedef struct {
     bool by_hessian;
     WorkingSet working;
     Steps steps;
+    VertexSteps vertex_steps;
     Index failures;   /* epochs in a row that could not move */
     Index blocked_at; /* the last epoch that met a number which was not finite, or zero */
 } Adaptive;
 
 static Code begin(Schedule *schedule, Snapshot *first) {
     Run *run = schedule->run;
-    return run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first);
+    TRY(run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first));
+    return vertex_steps_begin(&((Adaptive *)schedule)->vertex_steps, run, first);
 }
 
 /* A long solve has earned more patience. */
@@ -72,6 +75,8 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
         run->blocked = a->blocked_at > 0 && s - a->blocked_at <= model->attempts;
         return driver_stall(run, snapshot);
     }
+    bool moved = false;
+    TRY(vertex_steps_take(&a->vertex_steps, run, &schedule->next, snapshot, &moved));
     TRY(model->review(model, snapshot));
     /* At a new level every coordinate may seem wanted, until a step has reached the boundary. */
     const double wanted = s == 1 ? DBL_MAX : 0.0;
@@ -123,6 +128,7 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     }
     TRY(report.share == 0.0 ? safeguard_stay(run, next) : OK);
     TRY(steps_end(&a->steps, &report));
+    vertex_steps_observe(&a->vertex_steps, run, previous, next);
     return a->model->learn(a->model, &report);
 }
 
