@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from . import Array, check_array, check_present
+from . import Array, check_array, check_present, real_array
 
 
 def _one_per_row(values: NDArray[Any], rows: int, name: str) -> NDArray[Any]:
@@ -24,6 +25,19 @@ def _one_per_row(values: NDArray[Any], rows: int, name: str) -> NDArray[Any]:
 def check_targets(y: Any, rows: int) -> Array:
     """Real targets, copied."""
     return _one_per_row(check_array(y, "y"), rows, "y")
+
+
+def check_responses(y: Any, rows: int) -> NDArray[Any]:
+    """Real targets as a matrix with a column for each output, neither copied nor known finite."""
+    values = real_array(y.toarray() if sparse.issparse(y) else y, "y")
+    if values.ndim != 2 or values.shape[1] == 1:
+        return _one_per_row(values, rows, "y")[:, None]
+    if values.shape[0] != rows or values.size == 0:
+        raise ValueError(
+            f"y must have a row for each of the {rows} rows of X, and a column for each output, "
+            f"but its shape is {values.shape}"
+        )
+    return values
 
 
 def check_weights(sample_weight: Any, rows: int) -> Array | None:

@@ -12,7 +12,7 @@ from .. import _core
 from .._checks import Array, Spec, check_array
 from .._checks._targets import sort_labels
 from .._machine._config import machine_settings
-from .._matrices._data import Data, as_matrix, subtract_centres
+from .._matrices._data import Data, as_matrix, column_means, subtract_centres
 from ._graph import add
 from ._table import join_columns, shape_of
 
@@ -109,7 +109,7 @@ class ColumnStatistics:
     # Classes and their weights; or for real targets, each block's mean with its weight.
     labels: NDArray[Any]
     totals: Array
-    scatter: float  # the real targets' squared distances from their blocks' means
+    scatter: Any  # the real targets' squared distances from their blocks' means
 
 
 Survey = ColumnStatistics  # its name in older pickles
@@ -126,26 +126,21 @@ def column_statistics(weighting: Weighting, block: Any, side: Spec) -> ColumnSta
     if not np.isfinite(squares).all():
         prepare_matrix([block])  # which names the cause
     y = side["y"]
-    # The mean row is the gradient of this model at zero.
-    unit = {"kind": "linear", "loss": "squared", "targets": np.full(len(y), -1.0)}
-    means = _core.evaluate(
-        {**matrix, **unit, "weights": weights, "column_squares": squares},
-        {**settings, "x": np.zeros(len(squares)), "gradient": True},
-    )["gradient"]
+    means = column_means(matrix, weights, settings)
     found = (total * np.array([means, squares]), matrix["values"].size, "starts" in matrix)
     if "classes" in side:
         totals: Any = np.bincount(y, weights) * (1.0 if weights is None else total)
         return ColumnStatistics(*found, side["classes"], totals, 0.0)
-    mean, variance = mean_and_variance(y, weights) if total else (0.0, 0.0)
+    mean, variance = mean_and_variance(y, weights) if total else np.zeros((2, *y.shape[1:]))
     return ColumnStatistics(*found, np.array([mean]), np.array([total]), total * variance)
 
 
-def mean_and_variance(values: Array, weights: Array | None) -> tuple[float, float]:
-    """Exact for a constant, and infinite if they overflow."""
+def mean_and_variance(values: Array, weights: Array | None) -> tuple[Any, Any]:
+    """Along the first axis. Exact for a constant, and infinite if they overflow."""
     origin = values[0 if weights is None else weights.argmax()]
     with np.errstate(over="ignore", invalid="ignore"):
-        mean = origin + np.average(values - origin, weights=weights)
-        return float(mean), float(np.average((values - mean) ** 2, weights=weights))
+        mean = origin + np.average(values - origin, axis=0, weights=weights)
+        return mean, np.average((values - mean) ** 2, axis=0, weights=weights)
 
 
 def merge(labelled: bool, parts: list[ColumnStatistics]) -> ColumnStatistics:
@@ -174,7 +169,7 @@ class Model:
     spec: Spec
     class_targets: Array | None
     threads: int
-    target_centre: float
+    target_centre: Any  # one, or one for each output
 
 
 def answer(message: tuple[Model, Spec], block: Any, side: Spec) -> Any:
@@ -197,3 +192,34 @@ def answer(message: tuple[Model, Spec], block: Any, side: Spec) -> Any:
     }
     request = {name: _aligned(value) for name, value in request.items()}
     return _core.answer_block(spec, {**machine_settings(model.threads), **request})["sums"]
+
+
+def answer_by_sums(message: tuple[Model, Spec], block: Any, side: Spec) -> Any:
+    """The same for least squares with several outputs."""
+    model, request = message
+    weights, total = model.weighting.weights(side)
+    if "batch_rows" in request:
+        request = {**request, **_own_batch(request, side, model.spec["all_rows"])}
+    if total == 0 or ("batch_rows" in request and request["batch_size"] == 0):
+        return np.zeros(request["sums"])
+    spec = {
+        **model.weighting.matrix(block, side),
+        "uniform": None,
+        "responses": {"values": _aligned(side["y"]), "centres": _aligned(model.target_centre)},
+        "weights": weights,
+    }
+    request = {name: _aligned(value) for name, value in request.items()}
+    sums = _core.answer_block(spec, {**machine_settings(model.threads), **request})["sums"]
+    return sums * (total / model.total)
+
+
+def _own_batch(request: Spec, side: Spec, all_rows: int) -> Spec:
+    """The rows of a batch that are in a block, weighted as the block's own mean takes them."""
+    rows, count = request["batch_rows"] - side["first_row"], len(side["y"])
+    own = (rows >= 0) & (rows < count)
+    weights = request.get("batch_weights", np.full(len(rows), 1.0 / len(rows)))
+    return {
+        "batch_rows": rows[own],
+        "batch_weights": weights[own] * (all_rows / count),
+        "batch_size": np.count_nonzero(own),
+    }

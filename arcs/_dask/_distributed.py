@@ -56,9 +56,14 @@ class DistributedData:
             self._statistics = vars(self).pop("_survey")
 
     @classmethod
-    def read(cls, X: Any, y: Any, sample_weight: Any, labelled: bool) -> DistributedData:
-        """Check a Dask X, and start to hold its blocks on the workers if there is a client."""
-        table = read_table(X, y, sample_weight, _block.prepare_matrix)
+    def read(
+        cls, X: Any, y: Any, sample_weight: Any, labelled: bool, several: bool = False
+    ) -> DistributedData:
+        """Check a Dask X, and start to hold its blocks on the workers if there is a client.
+
+        With `several`, y may have more than one column.
+        """
+        table = read_table(X, y, sample_weight, _block.prepare_matrix, several)
         vectors = [table.y] if table.weights is None else [table.y, table.weights]
         tasks = [
             (functools.partial(_block.prepare_targets, labelled, first_row), *keys)
@@ -83,7 +88,7 @@ class DistributedData:
             return np.repeat(found.labels, 2), np.repeat(found.totals / self._total, 2)
         mean, variance = _block.mean_and_variance(found.labels, found.totals)
         spread = np.sqrt(variance + found.scatter / self._total)
-        if not np.isfinite(spread):
+        if not np.isfinite(spread).all():
             raise ValueError("y has values so large that the loss overflows; rescale it")
         return np.array([mean - spread, mean + spread]), np.ones(2)
 
@@ -134,7 +139,8 @@ class DistributedData:
                 "small batches would take days; use method='arcs', or give a large batch with "
                 "options={'batch_size': ...}"
             )
-        shared = {name: loss[name] for name in ("loss", "parameter", "outputs")}
+        shared = {name: loss.get(name) for name in ("loss", "parameter", "outputs")}
+        answer = _block.answer_by_sums if loss.get("by_sums") else _block.answer
         model = _block.Model(
             self._weighting,
             self._total,
@@ -156,5 +162,5 @@ class DistributedData:
                 "column_squares": self.column_squares,
                 "solving": solving,
                 "measuring": method == "arcs" and settings["order"] == 1,
-                "round": lambda ask: self._round("answer", _block.answer, (model, ask), add),
+                "round": lambda ask: self._round("answer", answer, (model, ask), add),
             }

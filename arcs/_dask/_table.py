@@ -77,11 +77,13 @@ def _is_ready(graph: Graph, X: Any) -> bool:
     )
 
 
-def _column(name: str, pieces: list[Any]) -> Any:
+def _column(name: str, several: bool, pieces: list[Any]) -> Any:
     values = join_columns(pieces)
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries")
-    values = np.asarray(values)
+    values = np.asarray(values.toarray() if sparse.issparse(values) else values)
+    if several and values.ndim == 2 and values.shape[1] > 1:
+        return values
     if values.shape[1:] not in ((), (1,)) or values.ndim == 0:
         raise ValueError(
             f"{name} must have one entry for each row of X, but it has the shape {values.shape}"
@@ -155,10 +157,13 @@ class Table:
     weights: list[Key] | None
 
 
-def read_table(X: Any, y: Any, sample_weight: Any, convert: Callable[[list[Any]], Any]) -> Table:
+def read_table(
+    X: Any, y: Any, sample_weight: Any, convert: Callable[[list[Any]], Any], several: bool = False
+) -> Table:
     """Line up a Dask X with y and the weights, which may be chunked otherwise or be local.
 
-    Rows that Dask moves must be moved by the same tasks, or by equal plans into equal blocks.
+    Rows that Dask moves must be moved by the same tasks, or by equal plans into equal blocks. With
+    `several`, y may have more than one column.
     """
     check_matrix(X)
     if np.isscalar(sample_weight) and check_array(sample_weight, "sample_weight") > 0:
@@ -176,7 +181,7 @@ def read_table(X: Any, y: Any, sample_weight: Any, convert: Callable[[list[Any]]
         matrix.keys = list(flatten(X.__dask_keys__()))
     vectors: dict[str, Any] = {}
     for name, value in given.items():
-        column = functools.partial(_column, name)
+        column = functools.partial(_column, name, several and name == "y")
         vectors[name] = (
             _parts(graph, "column", blocks[name], column) if name in lazy else column([value])
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from .. import _core
 from .._checks import Array, Shape, Spec, real_array
@@ -23,12 +24,12 @@ LEAST_FILLED_ENTRIES = 10_000
 FAR_VARIANCE = 1e-4
 
 
-def _float_values(values: NDArray[Any]) -> NDArray[Any]:
+def _float_values(values: NDArray[Any], name: str = "X") -> NDArray[Any]:
     """Native float32 or float64, copied only if it is neither."""
     single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
     dtype = np.dtype(np.float32 if single else np.float64)
     if values.dtype != dtype or not values.flags.aligned:
-        check_fits(values.size * dtype.itemsize, f"converting X of shape {values.shape}")
+        check_fits(values.size * dtype.itemsize, f"converting {name} of shape {values.shape}")
         return values.astype(dtype)
     return values
 
@@ -41,10 +42,11 @@ def check_fits(size: float, what: str) -> None:
         )
 
 
-def _dense_spec(X: NDArray[Any]) -> Spec:
-    values = _float_values(X)
+def dense_spec(X: NDArray[Any], name: str = "X") -> Spec:
+    """A two-dimensional array for the core, which is copied only if it must be."""
+    values = _float_values(X, name)
     if values.itemsize not in values.strides:
-        check_fits(values.nbytes, f"copying X of shape {values.shape}")
+        check_fits(values.nbytes, f"copying {name} of shape {values.shape}")
         values = np.ascontiguousarray(values)
     return {"values": values}
 
@@ -90,6 +92,17 @@ def subtract_centres(spec: Spec, centres: Array) -> Spec:
     return _sparse_spec(X - (ones @ type(X)(centres[None])).sorted_indices())
 
 
+def column_means(spec: Spec, weights: Array | None, settings: Spec) -> Array:
+    """The mean row of a checked matrix: the gradient at zero of least squares with targets -1."""
+    rows, columns = (spec["rows"], spec["columns"]) if "rows" in spec else spec["values"].shape
+    unit = {"kind": "linear", "loss": "squared", "targets": np.full(rows, -1.0)}
+    means: Array = _core.evaluate(
+        {**spec, **unit, "weights": weights, "column_squares": np.zeros(columns)},
+        {**settings, "x": np.zeros(columns), "gradient": True},
+    )["gradient"]
+    return means
+
+
 def check_sides(shape: Shape, name: str) -> None:
     """Refuse the shape of anything but a matrix with rows and columns whose vectors would fit."""
     if len(shape) != 2:
@@ -101,6 +114,8 @@ def check_sides(shape: Shape, name: str) -> None:
 
 def as_matrix(X: Any) -> Any:
     """A two-dimensional array or sparse matrix with rows and columns, not yet copied."""
+    if isinstance(X, LinearOperator):
+        raise TypeError("X must be a matrix here; only LeastSquares takes a LinearOperator")
     X = tidy_frame(X, "X")
     if is_sparse_frame(X):
         X = X.sparse.to_coo()
@@ -128,13 +143,20 @@ class Data:
 
     centres: Array | None = None
 
-    def __init__(self, X: Any, weights: Array | None, tiled: bool = False, centring: bool = False):
+    def __init__(
+        self,
+        X: Any,
+        weights: Array | None,
+        tiled: bool = False,
+        centring: bool = False,
+        name: str = "X",
+    ):
         self.shape: tuple[int, int] = X.shape
         self.sparse = sparse.issparse(X)
         self._tiled = tiled
         if self.sparse and X.format not in ("csr", "csc"):
             X = as_csr(X, "X")
-        self._spec = _sparse_spec(X) if self.sparse else _dense_spec(X)
+        self._spec = _sparse_spec(X) if self.sparse else dense_spec(X, name)
         self._other: Spec | None = None
         self._dense: Spec | None = None
         settings = {**machine_settings(), "weights": weights, "tiles": tiled}
@@ -156,8 +178,10 @@ class Data:
         self.leverage: Array | None = found.get("leverage")
         if not np.isfinite(self.column_squares).all():
             if np.isfinite(self._spec["values"]).all():
-                raise ValueError("X has values so large that their squares overflow; rescale it")
-            raise ValueError("X contains NaN or infinity")
+                raise ValueError(
+                    f"{name} has values so large that their squares overflow; rescale it"
+                )
+            raise ValueError(f"{name} contains NaN or infinity")
 
     def stored(self) -> Spec:
         """The matrix as plain values, without what is derived from it or laid out for the core."""
@@ -196,7 +220,7 @@ class Data:
         plain = by_rows is None or not self.sparse or self._spec["uniform"]
         if plain or not _is_nearly_full(self._spec, 2 if path else 1):
             return self.spec(by_rows)
-        self._dense = self._dense or _dense_spec(self._checked().toarray())
+        self._dense = self._dense or dense_spec(self._checked().toarray())
         return self._dense
 
     def _checked(self) -> Any:

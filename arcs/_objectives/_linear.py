@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
 
 from .. import _core
 from .._checks import Array, Spec, check_flag, check_number
-from .._checks._targets import check_labels, check_targets, check_weights
+from .._checks._targets import check_labels, check_responses, check_targets, check_weights
 from .._dask import is_dask, is_distributed
 from .._dask._local import check_local_order
 from .._machine._config import machine_settings
 from .._matrices._data import Data, as_matrix, is_far
+from .._matrices._operator import OperatorData
 from ._base import Job, Objective
+from ._responses import Responses
 
 # The stopping rule's scale is at least this share of the null model's loss.
 NULL_SHARE = 1e-3
@@ -36,6 +39,7 @@ class LinearModel(Objective):
     _loss: str  # its name in the core
     _parameter = 0.0
     _outputs = 1
+    _takes_columns = False  # whether y may have several
     _least_scale = 0.0
     _target_centre: float  # `_targets` are y less this
     _data: Any  # a Data, or a DistributedData
@@ -55,10 +59,13 @@ class LinearModel(Objective):
             self._read_distributed(X, y, sample_weight)
             return
         check_local_order(y=y, sample_weight=sample_weight)
+        self._read_local(X, y, sample_weight)
+        self._least_scale = NULL_SHARE * self._null_loss()
+
+    def _read_local(self, X: Any, y: Any, sample_weight: Any) -> None:
         X = as_matrix(X)
         self._read_targets(y, sample_weight, *X.shape)
         self._data = Data(X, self._weights, self._is_tall(*X.shape), centring=self._intercept)
-        self._least_scale = NULL_SHARE * self._null_loss()
 
     def __getstate__(self) -> Spec:
         data = self._data
@@ -97,7 +104,9 @@ class LinearModel(Objective):
         from .._dask._distributed import DistributedData
 
         labelled = isinstance(self, _Classification)
-        data = X if is_distributed(X) else DistributedData.read(X, y, sample_weight, labelled)
+        data = X
+        if not is_distributed(X):
+            data = DistributedData.read(X, y, sample_weight, labelled, self._takes_columns)
         with data.graph.releasing_on_error():
             if data is not X:
                 y, sample_weight = data.stand_ins()
@@ -287,16 +296,91 @@ class Multinomial(_Classification):
 
 
 class LeastSquares(_Regression):
-    """The mean of ``(a_i.x - y_i)^2 / 2``. The arguments are those of `Logistic`, with real `y`.
+    """The mean of ``(a_i.x - y_i)^2 / 2``, summed over the columns of y if it has several.
+
+    Parameters
+    ----------
+    X : array, frame, sparse matrix or LinearOperator of shape (n, d)
+        As for `Logistic`. An operator needs ``matvec`` and ``rmatvec``, and is never made dense.
+    y : array of shape (n,) or (n, m)
+        Real targets. For m > 1, x has shape ``(m, d)``, there is an intercept for each column, and
+        y is borrowed as X is. One column is the same as a vector.
+    sample_weight, l2, intercept
+        As for `Logistic`.
 
     Examples
     --------
     >>> import arcs
     >>> arcs.LeastSquares([[1.0], [2.0]], [1.0, 4.0]).value([1.0])
     1.0
+    >>> arcs.LeastSquares([[1.0], [2.0]], [[1.0, 0.0], [4.0, 0.0]]).gradient([[1.0], [2.0]])
+    array([[-2.],
+           [ 5.]])
     """
 
     _loss = "squared"
+    _takes_columns = True
+    # With several columns or an operator, the core takes the model by its sums over the rows, and
+    # `_targets` is y as it was given.
+    _responses: Responses | None = None
+
+    def __getstate__(self) -> Spec:
+        return {key: value for key, value in super().__getstate__().items() if key != "_responses"}
+
+    def __setstate__(self, state: Spec) -> None:
+        if isinstance(state["_data"], LinearOperator):
+            vars(self).update(state)
+            self._data = OperatorData(self._data, self._weights, self._intercept, self._outputs)
+        else:
+            super().__setstate__(state)
+        if self._targets.ndim == 2:
+            self._responses = Responses(self._targets, self._weights, self._intercept)
+
+    def _read_local(self, X: Any, y: Any, sample_weight: Any) -> None:
+        if not isinstance(X, LinearOperator):
+            super()._read_local(X, y, sample_weight)
+            return
+        self._read_responses(check_responses(y, X.shape[0]), sample_weight, X.shape[1])
+        self._data = OperatorData(X, self._weights, self._intercept, self._outputs)
+
+    def _read_targets(self, y: Any, sample_weight: Any, rows: int, columns: int) -> None:
+        values = check_responses(y, rows)
+        if values.shape[1] == 1:
+            super()._read_targets(values[:, 0], sample_weight, rows, columns)
+        else:
+            self._read_responses(values, sample_weight, columns)
+
+    def _read_responses(self, values: Any, sample_weight: Any, columns: int) -> None:
+        self._weights = check_weights(sample_weight, len(values))
+        self._responses = Responses(values, self._weights, self._intercept)
+        self._targets, self._target_centre = self._responses.spec["values"], 0.0
+        self._outputs = values.shape[1]
+        self._shape = (int(columns),) if self._outputs == 1 else (self._outputs, int(columns))
+
+    def _guess_intercept(self) -> Array:
+        return super()._guess_intercept() if self._responses is None else self._responses.means
+
+    def _null_loss(self) -> float:
+        return super()._null_loss() if self._responses is None else self._responses.null_loss
+
+    def _bind(self, job: Job) -> AbstractContextManager[Spec]:
+        if self._responses is None:
+            return super()._bind(job)
+        return self._responses.bind(
+            self._core_data(), job, l2=self._l2, least_scale=self._least_scale
+        )
+
+    def _present(self, fields: Spec, job: Job) -> Spec:
+        if self._responses is None or not self._intercept:
+            return super()._present(fields, job)
+        x, centres = fields["x"].reshape(job.shape), self._core_data().centres
+        shift = self._responses.centres - (0.0 if centres is None else x @ centres)
+        intercept = fields["intercept"] + shift
+        return {**fields, "x": x, "intercept": intercept if self._outputs > 1 else intercept.item()}
+
+    def __repr__(self) -> str:
+        outputs = f", {self._outputs} outputs" if self._outputs > 1 else ""
+        return f"{super().__repr__()[:-1]}{outputs}>"
 
 
 class Huber(_Regression):

@@ -24,6 +24,9 @@ Code bind_loss(Host *host, PyObject *spec, LinearData *data);
  * checked. */
 Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix);
 
+/* Has the matrix's structure checked again after each of the user's callbacks. */
+void host_watch_matrix(Host *host, const Matrix *matrix);
+
 /* The functions of the module, which arcs/_core.pyi describes. A query fills a dict. */
 PyObject *entry_solve(PyObject *module, PyObject *args);
 typedef Code Query(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);

@@ -83,3 +83,12 @@ Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix) {
     return sparse ? read_findings(host, spec, matrix)
                   : spec_doubles(host, spec, "centres", matrix->columns, &matrix->centres);
 }
+
+static Code recheck(Host *host, const void *matrix) {
+    return matrix_check_structure(&host->context, matrix);
+}
+
+void host_watch_matrix(Host *host, const Matrix *matrix) {
+    host->recheck = recheck;
+    host->recheck_data = matrix;
+}

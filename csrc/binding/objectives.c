@@ -3,11 +3,8 @@
 
 #include "binding/bind.h"
 #include "binding/spec.h"
+#include "binding/squares.h"
 #include "core.h"
-
-static Code recheck(Host *host, const void *matrix) {
-    return matrix_check_structure(&host->context, matrix);
-}
 
 Code bind_loss(Host *host, PyObject *spec, LinearData *data) {
     const char *loss = "";
@@ -34,8 +31,7 @@ Code bind_linear_model(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_doubles(host, spec, "leverage", data.matrix.rows, &data.leverage));
     TRY(spec_require(data.targets != NULL, "a part of the linear model"));
     TRY(linear_model_create(&host->context, &data, out));
-    host->recheck = recheck;
-    host->recheck_data = &((LinearModel *)*out)->data.matrix;
+    host_watch_matrix(host, &((LinearModel *)*out)->data.matrix);
     return OK;
 }
 
@@ -67,6 +63,7 @@ static const struct {
 } OBJECTIVES[] = {
     {"completion", bind_completion},
     {"linear", bind_linear_model},
+    {"squares", bind_squares},
     {"distributed", bind_distributed_model},
     {"callables", bind_callables},
 };

@@ -68,6 +68,15 @@ typedef struct {
     Code (*gradient)(Objective *objective, const double *x, double *out);
 } Design;
 
+/* A constant Hessian that is one block again and again along the diagonal, once for each of the
+ * objective's `blocks`. A block's coordinates are consecutive, and are called its columns. */
+typedef struct {
+    /* What `block` would cost for so many columns, as in CurvatureCosts. */
+    double (*cost)(const Objective *objective, Index columns);
+    /* The block on some columns: a full symmetric matrix. */
+    Code (*block)(Objective *objective, Subspace columns, double *out);
+} SharedBlock;
+
 /* The rounding errors of the last `evaluate`: in its value, and in each entry of its gradient. */
 typedef struct {
     double (*value)(const Objective *objective);
@@ -104,6 +113,8 @@ struct Objective {
     const Rounding *rounding;
     const Curvature *curvature;
     const Design *design;
+    const SharedBlock *shared_block;
+    Index blocks;
 };
 
 static inline Index batch_size(const Objective *objective, const Batch *batch) {

@@ -5,8 +5,8 @@
 #include "linalg/blas.h"
 #include "objectives/glm/intercept.h"
 
-double usable_curvature(const LinearModel *model, Index j, double measured, double uncentred) {
-    const Index column = subspace_at(model->subspace, j) % model->data.matrix.columns;
+double usable_column_curvature(const LinearModel *model, Index column, double measured,
+                               double uncentred) {
     const double typical = model->sums.curvature * model->data.column_squares[column];
     /* Where every row is saturated f looks linear. A little of the curvature at which one step
      * would undo the margins keeps steps finite. */
@@ -21,6 +21,11 @@ double usable_curvature(const LinearModel *model, Index j, double measured, doub
      * simplex, but not so free that the rounding of its gradient moves it. */
     const double flat = larger(1e-6 * model->sums.curvature * model->least_square, 1e-10 * typical);
     return (uncentred > 0.0 || typical == 0.0 ? flat : typical) + model->data.l2;
+}
+
+double usable_curvature(const LinearModel *model, Index j, double measured, double uncentred) {
+    const Index column = subspace_at(model->subspace, j) % model->data.matrix.columns;
+    return usable_column_curvature(model, column, measured, uncentred);
 }
 
 static Code select_subspace(Objective *objective, Subspace subspace, double relaxation,

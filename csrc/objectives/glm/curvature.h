@@ -14,5 +14,7 @@ extern const Curvature linear_curvature;
  * `measured` one that is zero, or too small to trust against the `uncentred` sum that it was
  * computed from. */
 double usable_curvature(const LinearModel *model, Index j, double measured, double uncentred);
+double usable_column_curvature(const LinearModel *model, Index column, double measured,
+                               double uncentred);
 
 #endif

@@ -92,18 +92,21 @@ static double value_error(const Objective *objective) {
                           model->sums.slope_size * model->error_margin);
 }
 
+void linear_gradient_error(const LinearModel *model, double slope_size, double margin_size,
+                           const double *x, double *out) {
+    const double summing = 1.0 + SUM_DRIFT * sqrt((double)model->objective.n);
+    const double slope_error = summing * slope_size + model->sums.curvature * margin_size;
+    const double l2 = model->data.l2;
+    for (Index j = 0; j < model->data.matrix.columns; j++) {
+        out[j] = 4.0 * DBL_EPSILON * (slope_error * model->error_sizes[j] + l2 * fabs(x[j]));
+    }
+}
+
 static void gradient_error(const Objective *objective, const double *x, double *out) {
     const LinearModel *model = (const LinearModel *)objective;
-    const Index columns = model->data.matrix.columns;
-    const double summing = 1.0 + SUM_DRIFT * sqrt((double)objective->n);
-    const double slope_error =
-        summing * model->sums.slope_size + model->sums.curvature * model->error_margin;
-    const double l2 = model->data.l2;
-    for (Index first = 0; first < objective->dim; first += columns) {
-        for (Index j = 0; j < columns; j++) {
-            out[first + j] =
-                4.0 * DBL_EPSILON * (slope_error * model->error_sizes[j] + l2 * fabs(x[first + j]));
-        }
+    for (Index first = 0; first < objective->dim; first += model->data.matrix.columns) {
+        linear_gradient_error(model, model->sums.slope_size, model->error_margin, x + first,
+                              out + first);
     }
 }
 

@@ -14,4 +14,8 @@ Code linear_count_pass(const LinearModel *model);
 /* The size of the terms of a margin at x, where the columns have the given sizes. */
 double linear_margin_size(const LinearModel *model, const double *sizes, const double *x);
 
+/* The rounding errors in one output's gradient, from the sizes of its slopes and margins' terms. */
+void linear_gradient_error(const LinearModel *model, double slope_size, double margin_size,
+                           const double *x, double *out);
+
 #endif

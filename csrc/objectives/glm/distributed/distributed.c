@@ -226,9 +226,12 @@ static Code perturbed_values(LinearModel *model, const Batch *batch, const doubl
     return run_round((DistributedModel *)model, request, moves->count, values);
 }
 
+double empty_round_cost(const Blocks *blocks) {
+    return ROUND_COST + TASK_COST * (double)blocks->count;
+}
+
 static double round_cost(const DistributedModel *d) {
-    return ROUND_COST + TASK_COST * (double)d->blocks.count +
-           2.0 * d->blocks.entries * (double)d->model.data.outputs;
+    return empty_round_cost(&d->blocks) + 2.0 * d->blocks.entries * (double)d->model.data.outputs;
 }
 
 /* Of one row in a matrix of k coordinates. */

@@ -21,6 +21,9 @@ typedef struct {
     void *transport;
 } Blocks;
 
+/* What a round costs however little it does, as in CurvatureCosts. */
+double empty_round_cost(const Blocks *blocks);
+
 /* The data has no targets or weights, and its matrix tells only the shape and if it is sparse. */
 Code distributed_model_create(Context *context, const LinearData *data, const Blocks *blocks,
                               Objective **out);

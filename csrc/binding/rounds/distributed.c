@@ -1,42 +1,13 @@
 /* Both ends of a round: a request leaves the solve as a dict of arrays, and a worker answers it. */
 #include "binding/bind.h"
 
-#include "binding/arrays.h"
+#include "binding/rounds/squares.h"
+#include "binding/rounds/wire.h"
 #include "binding/spec.h"
 #include "objectives/glm/distributed/distributed.h"
 
 /* The largest size that a request may give, so that no product of two can overflow. */
 static const Index LARGEST = INT32_MAX;
-
-/* A dict that a request is written to or read from, so that both ends share one list of fields. */
-typedef struct {
-    Host *host;
-    PyObject *dict;
-    bool writes;
-} Wire;
-
-static Code pass_count(Wire wire, const char *key, Index *count) {
-    return wire.writes ? spec_put(wire.dict, key, PyLong_FromLongLong(*count))
-                       : spec_index(wire.dict, key, count);
-}
-
-static Code pass_doubles(Wire wire, const char *key, Index count, const double **values) {
-    if (!wire.writes) {
-        return spec_doubles(wire.host, wire.dict, key, count, values);
-    }
-    return *values ? spec_put(wire.dict, key, array_from_vector(count, *values)) : OK;
-}
-
-static Code pass_indices(Wire wire, const char *key, Index count, const Index **values) {
-    if (!wire.writes || !*values) {
-        return spec_indices(wire.host, wire.dict, key, count, values);
-    }
-    PyObject *array = PyArray_SimpleNew(1, ((npy_intp[]){count}), NPY_INT64);
-    if (array) {
-        memcpy(PyArray_DATA((PyArrayObject *)array), *values, (size_t)count * sizeof **values);
-    }
-    return spec_put(wire.dict, key, array);
-}
 
 static Code pass_request(Wire wire, const LinearModel *model, BlockRequest *r) {
     const Index dim = model->objective.dim;
@@ -65,16 +36,6 @@ static Code pass_request(Wire wire, const LinearModel *model, BlockRequest *r) {
     return pass_doubles(wire, "probe_positions", r->moves.count, &r->moves.positions);
 }
 
-/* Whether all of `values`, which may be NULL, are below `end`, and if asked whether they ascend. */
-static bool in_range(Index count, const Index *values, Index end, bool ascending) {
-    for (Index i = 0; values && i < count; i++) {
-        if (values[i] < (ascending && i > 0 ? values[i - 1] + 1 : 0) || values[i] >= end) {
-            return false;
-        }
-    }
-    return true;
-}
-
 static Code check_request(Context *context, const LinearModel *model, const BlockRequest *r) {
     const Index dim = model->objective.dim;
     const Index k = r->subspace.dim;
@@ -95,6 +56,9 @@ static Code check_request(Context *context, const LinearModel *model, const Bloc
 }
 
 Code query_block(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+    if (spec_get(spec, "responses")) {
+        return query_squares_block(host, spec, settings, answer);
+    }
     Objective *objective = NULL;
     BlockPlace place = {0};
     BlockRequest request = {0};
@@ -126,11 +90,7 @@ static Code run_round(const LinearModel *model, void *callable, BlockRequest req
     const Wire wire = {host, dict, true};
     const bool written =
         dict && pass_count(wire, "seed", &seed) == OK && pass_request(wire, model, &request) == OK;
-    PyObject *answer = written ? PyObject_CallOneArg(callable, dict) : NULL;
-    const Code code =
-        answer ? array_read(answer, "a round", &(Shape){1, {size}, size}, sums) : ERROR_HOST;
-    Py_XDECREF(answer);
-    Py_XDECREF(dict);
+    const Code code = wire_send(wire, written, callable, size, sums);
     host_leave(host, entered);
     return code;
 }
@@ -144,6 +104,9 @@ Code bind_distributed_model(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_index(spec, "columns", &data.matrix.columns));
     TRY(spec_flag(spec, "sparse", &sparse));
     data.matrix.index_type = sparse ? INDICES_64 : INDICES_NONE;
+    if (spec_get(spec, "by_sums")) {
+        return bind_distributed_squares(host, spec, &data, out);
+    }
     TRY(bind_loss(host, spec, &data));
     TRY(spec_index(spec, "blocks", &blocks.count));
     TRY(spec_double(spec, "entries", &blocks.entries));
