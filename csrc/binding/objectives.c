@@ -66,6 +66,7 @@ static const struct {
     {"squares", bind_squares},
     {"distributed", bind_distributed_model},
     {"callables", bind_callables},
+    {"quadratic", bind_quadratic},
 };
 
 Code bind_objective(Host *host, PyObject *spec, Objective **out) {
@@ -74,6 +75,7 @@ Code bind_objective(Host *host, PyObject *spec, Objective **out) {
     for (size_t i = 0; i < sizeof OBJECTIVES / sizeof *OBJECTIVES; i++) {
         if (strcmp(OBJECTIVES[i].kind, kind) == 0) {
             TRY(OBJECTIVES[i].bind(host, spec, out));
+            TRY(spec_double(spec, "l2", &(*out)->convexity));
             return spec_double(spec, "least_scale", &(*out)->least_scale);
         }
     }

@@ -83,6 +83,12 @@ typedef struct {
     void (*gradient)(const Objective *objective, const double *x, double *out);
 } Rounding;
 
+/* The Hessian of a quadratic, which also offers Curvature and Rounding. */
+typedef struct {
+    const Matrix *matrix;   /* NULL if only products are on offer, */
+    const double *diagonal; /* and then this is a positive estimate */
+} ConstantHessian;
+
 struct Objective {
     Context *context;
     Index n, dim;
@@ -90,6 +96,8 @@ struct Objective {
     bool fused;         /* the gradient comes almost free with the value */
     bool is_loss;       /* f >= 0 */
     double least_scale; /* a floor under the scale of the stopping rule */
+    double convexity;   /* f less this times |x|^2 / 2 is convex, if f is */
+    bool concave;       /* f is known to curve downwards somewhere */
 
     Index intercepts;  /* free variables outside the set, which `evaluate` minimises over */
     double *intercept; /* as the last `evaluate` left it; batches and probes hold it fixed */
@@ -113,6 +121,7 @@ struct Objective {
     const Rounding *rounding;
     const Curvature *curvature;
     const Design *design;
+    const ConstantHessian *constant_hessian;
     const SharedBlock *shared_block;
     Index blocks;
 };

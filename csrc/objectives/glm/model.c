@@ -123,6 +123,7 @@ Code linear_model_set(Context *context, const LinearData *data, const Backend *b
                                    .has_gradients = true,
                                    .fused = true,
                                    .is_loss = true,
+                                   .convexity = data->l2,
                                    .intercepts = data->has_intercept ? data->outputs : 0,
                                    .intercept = model->objective.intercept,
                                    .evaluate = evaluate,
