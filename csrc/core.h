@@ -26,6 +26,7 @@
 #include "objectives/quadratic/quadratic_form.h"
 #include "sets/constructors.h"
 #include "sets/knapsack.h"
+#include "sets/product/product.h"
 #include "sets/spectral.h"
 #include "solver/solver.h"
 

@@ -6,6 +6,7 @@ from ._groups import GroupBall
 from ._l1 import KSparsePolytope, L1Ball
 from ._oracle import LinearOracle
 from ._polytopes._polytope import Polytope
+from ._products import Product, Rows
 from ._simplex import Simplex
 from ._spectral import NuclearBall, Spectraplex
 from ._vertices import Birkhoff, ConvexHull, Transport
@@ -22,6 +23,8 @@ __all__ = [
     "LpBall",
     "NuclearBall",
     "Polytope",
+    "Product",
+    "Rows",
     "Simplex",
     "Spectraplex",
     "Transport",

@@ -104,6 +104,22 @@ static Code spectral(const Request *r, Set **out) {
                      : nuclear_ball_create(&r->host->context, sides[0], sides[1], r->radius, out);
 }
 
+static Code product(const Request *r, Set **out) {
+    PyObject *specs = spec_get(r->spec, "factors");
+    TRY(spec_require(specs && PyList_Check(specs), "factors"));
+    const Index count = PyList_GET_SIZE(specs);
+    Factor *factors = NULL;
+    RESERVE(&r->host->context, factors, count);
+    for (Index f = 0; f < count; f++) {
+        PyObject *spec = PyList_GetItem(specs, f);
+        TRY(spec_require(spec && PyDict_Check(spec), "a factor"));
+        TRY(spec_index(spec, "repeats", &factors[f].count));
+        TRY(bind_set(r->host, spec, &factors[f].set));
+    }
+    TRY(product_create(&r->host->context, count, factors, out));
+    return spec_require((*out)->dim == r->shape.size, "the size of the factors");
+}
+
 static const struct {
     const char *kind;
     Code (*bind)(const Request *request, Set **out);
@@ -114,7 +130,7 @@ static const struct {
     {"lp_ball", lp_ball},         {"birkhoff", birkhoff},
     {"convex_hull", convex_hull}, {"spectral", spectral},
     {"polytope", polytope},       {"oracle", oracle},
-    {"transport", transport},
+    {"transport", transport}, {"product", product},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {

@@ -2,6 +2,7 @@
 #include "condg/condg.h"
 
 #include "base/memory.h"
+#include "condg/blocks/by_rows.h"
 #include "condg/corrective.h"
 
 /* The proofs allow 6 D^2 / tolerance calls, which a shrinking tolerance makes endless. */
@@ -58,7 +59,9 @@ Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
         q->metric = &condg->euclidean;
     }
     bool solved = true;
-    TRY(condg->corrective ? corrective_solve(q, &condg->stiff, &solved) : frank_wolfe(q, &solved));
+    TRY(!condg->corrective    ? frank_wolfe(q, &solved)
+        : quadratic_splits(q) ? solve_by_rows(q, &solved)
+                              : corrective_solve(q, &condg->stiff, &solved));
     condg->crawled = !solved;
     return OK;
 }

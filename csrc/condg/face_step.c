@@ -46,17 +46,43 @@ static void add_boundary_hessian(const FaceStep *s, double multiplier, const dou
     }
 }
 
+/* Column j of the Hessian, left in `product`. With several normals it is P'HP + (I - P)'W(I - P),
+ * where P projects along the face in the weights W, so that a solve with it stays on the face. */
+static Code face_column(FaceStep *s, double multiplier, Index j) {
+    Quadratic *q = s->q;
+    const Index dim = q->set->dim;
+    if (!s->face.several) {
+        vector_copy(dim, q->metric->matrix + j * dim, q->product);
+        s->search[j] = 1.0;
+        add_boundary_hessian(s, multiplier, s->search, q->product);
+        s->search[j] = 0.0;
+        return OK;
+    }
+    s->search[j] = q->weights[j];
+    TRY(q->set->faces->remove_normals(q->set, q->weights, q->x, true, s->search));
+    for (Index i = 0; i < dim; i++) {
+        s->search[i] /= q->weights[i];
+    }
+    TRY(q->metric->apply(q->metric, s->search, q->trial));
+    add_boundary_hessian(s, multiplier, s->search, q->trial);
+    vector_fill(dim, 0.0, s->search);
+    vector_fill(dim, 0.0, q->product);
+    for (Index i = 0; i < s->face.count; i++) {
+        q->product[s->face.free[i]] = q->trial[s->face.free[i]];
+    }
+    q->product[j] -= q->weights[j];
+    TRY(q->set->faces->remove_normals(q->set, q->weights, q->x, true, q->product));
+    q->product[j] += q->weights[j];
+    return context_poll(q->set->context);
+}
+
 static Code factor_face(FaceStep *s, double multiplier) {
     Context *context = s->q->set->context;
-    const Index dim = s->q->set->dim;
     const Subspace free = {s->face.count, s->face.free};
     double *matrix = NULL;
     RESERVE(context, matrix, free.dim * free.dim);
     for (Index i = 0; i < free.dim; i++) {
-        vector_copy(dim, s->q->metric->matrix + free.coordinates[i] * dim, s->q->product);
-        s->search[free.coordinates[i]] = 1.0;
-        add_boundary_hessian(s, multiplier, s->search, s->q->product);
-        s->search[free.coordinates[i]] = 0.0;
+        TRY(face_column(s, multiplier, free.coordinates[i]));
         vector_gather(free, s->q->product, matrix + i * free.dim);
     }
     TRY(cholesky_factor(context, &s->factor, matrix, free.dim, NULL, free.dim));
@@ -132,7 +158,7 @@ static double begin(FaceStep *s) {
         length += s->face.normal[j] * s->face.normal[j] / q->weights[j];
     }
     if (!s->face.constrained) {
-        return 0.0;
+        return s->face.several ? 1.0 : 0.0;
     }
     vector_add(q->set->dim, -along / length, s->face.normal, s->reduced);
     return larger(-along / length, 0.0);
@@ -165,16 +191,16 @@ static Code find_step(FaceStep *s, double forcing) {
     Quadratic *q = s->q;
     const Index dim = q->set->dim;
     const double multiplier = begin(s);
-    const bool can_factor =
-        q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE && !is_flat(q->set);
+    const bool can_factor = q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE &&
+                            (!is_flat(q->set) || s->face.several);
     const bool direct = s->direct && can_factor;
+    TRY(q->set->faces->remove_normals(q->set, q->weights, q->x, false, s->reduced));
     if (direct) {
         TRY(factor_face(s, multiplier));
     }
     if (s->face.constrained) {
         precondition(s, direct, multiplier, s->face.normal, s->conormal);
     }
-    TRY(q->set->faces->remove_normals(q->set, q->weights, q->x, false, s->reduced));
     double size = 0.0;
     TRY(reduce(s, direct, multiplier, &size));
     const double target = forcing * forcing * size;
@@ -237,8 +263,10 @@ Code face_step(Quadratic *q, double forcing) {
     if (!vector_finite(dim, s->step)) {
         return OK;
     }
-    const bool flat = is_flat(q->set);
+    /* With several normals, where the face ends is only one more share to try. */
+    const bool flat = is_flat(q->set) && !s->face.several;
     const double inside = flat ? reach(s) : 0.0;
+    const double edge = s->face.several ? reach(s) * (1.0 + 4.0 * DBL_EPSILON) : 0.0;
     double share = 1.0;
     for (int trial = 0; share > inside && trial < (flat ? CLIPPED_TRIALS : CURVED_TRIALS);
          trial++) {
@@ -248,7 +276,7 @@ Code face_step(Quadratic *q, double forcing) {
             quadratic_accept(q, 1.0);
             return OK;
         }
-        share *= 0.4;
+        share = share > edge ? larger(0.4 * share, edge) : 0.4 * share;
     }
     if (flat) {
         /* As far as the face goes, the product is known already. */

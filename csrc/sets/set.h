@@ -14,6 +14,7 @@ typedef struct {
     Index count;
     Index *free;        /* the coordinates that can move both ways, ascending */
     bool constrained;   /* whether moves must stay orthogonal to `normal` */
+    bool several;       /* it has many such normals instead, whose multipliers the set keeps */
     double *normal;     /* the gradient of phi, by coordinate; read only where free */
     double *curvature;  /* a bound on the diagonal of phi's Hessian, likewise */
     double *low, *high; /* the range within which each free coordinate stays on the piece */

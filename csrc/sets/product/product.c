@@ -1,0 +1,193 @@
+/* Each question to a product is put to its blocks in turn. Products within it are taken apart. */
+#include "sets/product/product.h"
+
+#include "base/memory.h"
+#include "sets/product/blocks.h"
+
+typedef struct {
+    Blocks blocks;
+    Index count;
+    const Factor *factors;
+    double *shares; /* of each factor's radius in the product's */
+    double *bounds, *centre;
+    Projection projection;
+} Product;
+
+enum { POLL_EVERY = 1024 }; /* blocks; one that takes long polls by itself */
+
+static Code poll(const Set *set, Index block) {
+    return (block + 1) % POLL_EVERY == 0 ? context_poll(set->context) : OK;
+}
+
+/* With no window it is the plain oracle. */
+static Code lmo_near(Set *set, const double *direction, Window *window, double *vertex) {
+    const Blocks *product = (Blocks *)set;
+    for (Index b = 0; b < product->count; b++) {
+        Set *own = product->blocks[b].set;
+        const Index at = product->blocks[b].at;
+        if (window && own->lmo_near) {
+            Window part = {window->x + at, window->reach + at, false};
+            TRY(own->lmo_near(own, direction + at, &part, vertex + at));
+            window->cut = window->cut || part.cut;
+        } else {
+            TRY(own->lmo(own, direction + at, vertex + at));
+        }
+        TRY(poll(set, b));
+    }
+    return OK;
+}
+
+static Code lmo(Set *set, const double *direction, double *vertex) {
+    return lmo_near(set, direction, NULL, vertex);
+}
+
+static Code project(Set *set, const double *weights, double *x) {
+    const Blocks *product = (Blocks *)set;
+    for (Index b = 0; b < product->count; b++) {
+        const Block *block = product->blocks + b;
+        const Index dim = block->set->dim;
+        const Block *last = block - 1;
+        /* A start often asks the same of every row. */
+        const bool repeated = b > 0 && last->set == block->set &&
+                              vector_equal(dim, x + block->at, product->question) &&
+                              vector_equal(dim, weights + block->at, weights + last->at);
+        if (repeated) {
+            vector_copy(dim, x + last->at, x + block->at);
+            continue;
+        }
+        vector_copy(dim, x + block->at, product->question);
+        TRY(block->set->projection->project(block->set, weights + block->at, x + block->at));
+        TRY(poll(set, b));
+    }
+    return OK;
+}
+
+static void adapt_weights(const Set *set, double *weights) {
+    const Blocks *product = (const Blocks *)set;
+    for (Index b = 0; b < product->count; b++) {
+        const Set *own = product->blocks[b].set;
+        own->projection->adapt_weights(own, weights + product->blocks[b].at);
+    }
+}
+
+Index product_factors(const Set *set, const Factor **factors) {
+    if (set->lmo != lmo) {
+        return 0;
+    }
+    *factors = ((const Product *)set)->factors;
+    return ((const Product *)set)->count;
+}
+
+/* Takes the diameter, the bounds and the default start from the factors as they are now. */
+static Code measure(Product *p) {
+    Set *set = &p->blocks.set;
+    const Set *first = p->factors[0].set;
+    bool common = true;
+    bool centred = false;
+    set->diameter = 0.0;
+    for (Index f = 0; f < p->count; f++) {
+        const Set *own = p->factors[f].set;
+        set->diameter = hypot(set->diameter, sqrt((double)p->factors[f].count) * own->diameter);
+        centred = centred || own->centre;
+        common = common && !own->lower && !own->upper && own->common_lower == first->common_lower &&
+                 own->common_upper == first->common_upper;
+    }
+    if (common) {
+        set->common_lower = first->common_lower;
+        set->common_upper = first->common_upper;
+    } else {
+        RESERVE(set->context, p->bounds, 2 * set->dim);
+    }
+    if (centred) {
+        RESERVE(set->context, p->centre, set->dim);
+    }
+    set->lower = common ? NULL : p->bounds;
+    set->upper = common ? NULL : p->bounds + set->dim;
+    set->centre = p->centre;
+    for (Index b = 0; b < p->blocks.count; b++) {
+        const Block *block = p->blocks.blocks + b;
+        for (Index j = 0; !common && j < block->set->dim; j++) {
+            p->bounds[block->at + j] = set_lower(block->set, j);
+            p->bounds[set->dim + block->at + j] = set_upper(block->set, j);
+        }
+        if (block->set->centre) {
+            vector_copy(block->set->dim, block->set->centre, p->centre + block->at);
+        }
+    }
+    return OK;
+}
+
+static Code resize(Set *set, double radius) {
+    Product *p = (Product *)set;
+    for (Index f = 0; f < p->count; f++) {
+        TRY(p->factors[f].set->resize(p->factors[f].set, p->shares[f] * radius));
+    }
+    set->radius = radius;
+    return measure(p);
+}
+
+/* Lists the blocks, and finds the dimension. */
+static Code flatten(Product *p) {
+    Blocks *all = &p->blocks;
+    Index total = 0;
+    Index longest = 0;
+    for (Index f = 0; f < p->count; f++) {
+        const Set *own = p->factors[f].set;
+        total += p->factors[f].count * (own->lmo == lmo ? ((const Blocks *)own)->count : 1);
+        longest = index_max(own->dim, longest);
+    }
+    RESERVE(all->set.context, all->blocks, total);
+    RESERVE(all->set.context, all->question, longest);
+    for (Index f = 0; f < p->count; f++) {
+        Set *own = p->factors[f].set;
+        const Blocks *inner = own->lmo == lmo ? (Blocks *)own : NULL;
+        for (Index i = 0; i < p->factors[f].count; i++, all->set.dim += own->dim) {
+            for (Index b = 0; b < (inner ? inner->count : 1); b++) {
+                const Block block = inner ? inner->blocks[b] : (Block){.set = own};
+                all->blocks[all->count++] = (Block){block.set, all->set.dim + block.at,
+                                                    block.shared || p->factors[f].count > 1};
+            }
+        }
+    }
+    return OK;
+}
+
+static Code offer_capabilities(Product *p) {
+    Set *set = &p->blocks.set;
+    bool has_faces = true;
+    p->projection = (Projection){project, adapt_weights, false};
+    set->projection = &p->projection;
+    set->resize = resize;
+    for (Index f = 0; f < p->count; f++) {
+        const Set *own = p->factors[f].set;
+        set->lmo_near = own->lmo_near ? lmo_near : set->lmo_near;
+        set->resize = own->resize ? set->resize : NULL;
+        set->radius = larger(own->radius, set->radius);
+        set->lacks_origin = set->lacks_origin || own->lacks_origin;
+        set->projection = own->projection ? set->projection : NULL;
+        p->projection.by_factoring |= own->projection && own->projection->by_factoring;
+        has_faces = has_faces && own->faces;
+    }
+    RESERVE(set->context, p->shares, p->count);
+    for (Index f = 0; f < p->count; f++) {
+        p->shares[f] = set->radius > 0.0 ? p->factors[f].set->radius / set->radius : 1.0;
+    }
+    return has_faces ? blocks_offer_faces(&p->blocks) : OK;
+}
+
+Code product_create(Context *context, Index count, const Factor *factors, Set **out) {
+    double dim = 0.0;
+    for (Index f = 0; f < count; f++) {
+        dim += factors[f].count > 0 ? (double)factors[f].count * (double)factors[f].set->dim : NAN;
+    }
+    if (!(dim > 0.0 && dim < 0x1p56)) {
+        return FAIL(context, ERROR_INPUT, "a product needs blocks, and of a size that can be held");
+    }
+    Product *p = NULL;
+    RESERVE(context, p, 1);
+    *p = (Product){{.set = set_new(context, 0, lmo)}, count, .factors = factors};
+    *out = &p->blocks.set;
+    TRY(flatten(p));
+    TRY(offer_capabilities(p));
+    return measure(p);
+}
