@@ -27,6 +27,7 @@
 #include "sets/constructors.h"
 #include "sets/knapsack.h"
 #include "sets/slab/slab.h"
+#include "sets/product/product.h"
 #include "sets/spectral.h"
 #include "solver/solver.h"
 
