@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Shape, Spec, check_count, check_number
+from .._checks import Array, Shape, Spec, check_count, check_flag, check_number
 from ._base import ROUNDING, ConvexSet
 
 
@@ -21,7 +21,7 @@ class LinearOracle(ConvexSet):
     lmo : callable
         ``lmo(direction)`` returns a point of the set that minimises the inner product with
         `direction`. It must do so for every direction, zero included: most of those that it sees
-        are not gradients, and their entries may have either sign.
+        are not gradients, and their entries may have either sign. But see `costly`.
     shape : int or tuple, optional
         The shape of the points, which makes `x0` optional.
     contains : callable, optional
@@ -29,6 +29,11 @@ class LinearOracle(ConvexSet):
         solve starts from a combination of the oracle's own points near `x0`.
     diameter : float, optional
         For the published schedules, which otherwise estimate it.
+    costly : bool
+        Ask the oracle as seldom as can be, once an epoch, and only for gradients of f at points of
+        the set. So a shortest-path oracle never sees a negative cost. Unless `contains` accepts
+        `x0`, no such point is known at first: the first call is then for the gradient at `x0`, or
+        at zero, and the solve starts from its answer. The published methods refuse such a set.
 
     Examples
     --------
@@ -45,6 +50,7 @@ class LinearOracle(ConvexSet):
         shape: int | Shape | None = None,
         contains: Callable[[Array], Any] | None = None,
         diameter: float | None = None,
+        costly: bool = False,
     ):
         if not callable(lmo):
             raise TypeError(f"lmo must be a callable, not {lmo!r}")
@@ -54,7 +60,13 @@ class LinearOracle(ConvexSet):
             self._shape = tuple(check_count(n, "shape", least=1) for n in np.ravel(shape).tolist())
         if diameter is not None:
             diameter = check_number(diameter, "diameter")
-        super().__init__(lmo=lmo, shape=self._shape, contains=contains, diameter=diameter)
+        super().__init__(
+            lmo=lmo,
+            shape=self._shape,
+            contains=contains,
+            diameter=diameter,
+            costly=check_flag(costly, "costly"),
+        )
 
     def contains(self, x: ArrayLike, *, tol: float = ROUNDING) -> bool:
         """The answer of the `contains` that the set was given."""
@@ -65,7 +77,13 @@ class LinearOracle(ConvexSet):
     def _spec(self, shape: Shape) -> Spec:
         if self._shape not in (None, shape):
             raise ValueError(f"the set has points of shape {self._shape}, but x has shape {shape}")
-        return {"kind": "oracle", "lmo": self._parameters["lmo"], "diameter": self.diameter}
+        lmo = self._parameters["lmo"]
+        return {"kind": "oracle", "lmo": lmo, "diameter": self.diameter, "costly": self.costly}
+
+    def _start_excess(self, x: Array) -> float:
+        excess = self._excess(x)
+        # A costly oracle cannot be asked to take out a rounding error.
+        return 0.0 if self.costly and excess <= ROUNDING else excess
 
     def _excess(self, x: Array) -> float:
         contains = self._parameters["contains"]
