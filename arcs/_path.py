@@ -119,7 +119,9 @@ def _level(first: Spec, spec: Spec) -> float | None:
     """The radius at which the core would turn `first` into `spec`, to the bit, if there is one."""
     if first["kind"] == spec["kind"] == "box":
         old, new = (float(np.abs([box["lower"], box["upper"]]).max()) for box in (first, spec))
-        alike = old > 0 and all(same(first[k] / old * new, spec[k]) for k in ("lower", "upper"))
+        if not (0 < old < np.inf and new < np.inf):
+            return None
+        alike = all(same(first[k] / old * new, spec[k]) for k in ("lower", "upper"))
         return new if alike else None
     if "radius" not in spec or first["kind"] != spec["kind"]:
         return None
@@ -131,9 +133,10 @@ def shrink_into(region: Any, x: Array) -> Array | None:
     """`x`, scaled down if it is outside a ball; None if that is not known to land in the set."""
     if not isinstance(region, ConvexSet) or region._shape not in (None, x.shape):
         return None
+    center = region._parameters.get("center")
     excess = region._excess(x)
     if excess > 0:
-        x = x / (1.0 + excess)
+        x = x / (1.0 + excess) if center is None else center + (x - center) / (1.0 + excess)
         excess = region._excess(x)
     return x if excess <= ROUNDING else None
 

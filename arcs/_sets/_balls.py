@@ -2,38 +2,51 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import norm
 
 from .._checks import Array, Shape, Spec, check_number
 from ._base import ConvexSet, relative_excess
+from ._norms import box_about, check_center, offset, spread
 
 # Past this p, the ball and the box differ by no more than rounding.
 BOX_POWER = 1e15
 
 
 class L2Ball(ConvexSet):
-    """``sqrt(sum(x**2)) <= radius``.
+    """``sqrt(sum((x - center)**2)) <= radius``.
+
+    The `center` broadcasts to the shape of x, and is the default start.
 
     Examples
     --------
     >>> import arcs
     >>> arcs.L2Ball(5.0).lmo([3.0, -4.0])
     array([-3.,  4.])
+    >>> arcs.L2Ball(5.0, center=[10.0, 10.0]).lmo([3.0, -4.0])
+    array([ 7., 14.])
     """
 
-    def __init__(self, radius: float):
-        super().__init__(radius=check_number(radius, "radius"))
+    def __init__(self, radius: float, *, center: ArrayLike | None = None):
+        center = check_center(center)
+        self._shape = None if center is None else center.shape or None
+        super().__init__(radius=check_number(radius, "radius"), center=center)
 
     def _spec(self, shape: Shape) -> Spec:
-        return {"kind": "l2_ball", "radius": self.radius}
+        center = spread(self.center, shape, "center")
+        return {"kind": "l2_ball", "radius": self.radius, "center": center}
 
     def _excess(self, x: Array) -> float:
-        return relative_excess(norm(x.ravel()), self.radius)
+        return relative_excess(norm(offset(x, self.center).ravel(), check_finite=False), self.radius)
 
 
 class LpBall(ConvexSet):
-    """``sum(abs(x)**p) ** (1 / p) <= radius``, for `p` from 1 to infinity.
+    """``sum(abs(x - center)**p) ** (1 / p) <= radius``, for `p` from 1 to infinity.
+
+    The `center` broadcasts to the shape of x.
 
     Examples
     --------
@@ -44,21 +57,31 @@ class LpBall(ConvexSet):
     array([-2.,  2.])
     """
 
-    def __init__(self, p: float, radius: float):
+    def __init__(self, p: float, radius: float, *, center: ArrayLike | None = None):
         p = check_number(p, "p", finite=False)
         if p < 1:
             raise ValueError(
                 f"p must be at least 1, or the ball would not be convex, but it is {p}"
             )
-        super().__init__(p=p, radius=check_number(radius, "radius"))
+        center = check_center(center)
+        self._shape = None if center is None else center.shape or None
+        super().__init__(p=p, radius=check_number(radius, "radius"), center=center)
 
     def _spec(self, shape: Shape) -> Spec:
+        center = spread(self.center, shape, "center")
         if self.p > BOX_POWER:
-            bound = np.full(shape, self.radius)
-            return {"kind": "box", "lower": -bound, "upper": bound}
-        return {"kind": {1: "l1_ball", 2: "l2_ball"}.get(self.p, "lp_ball"), **self._parameters}
+            return box_about(center, np.full(shape, self.radius))
+        kind = {1: "l1_ball", 2: "l2_ball"}.get(self.p, "lp_ball")
+        return {"kind": kind, **self._parameters, "center": center}
+
+    def _linear(self, shape: Shape) -> tuple[Any, Array, Array, Array, Array] | None:
+        if self.p <= BOX_POWER:
+            return None
+        box = self._spec(shape)
+        return None, np.empty(0), np.empty(0), box["lower"].ravel(), box["upper"].ravel()
 
     def _excess(self, x: Array) -> float:
+        x = offset(x, self.center)
         largest = float(np.abs(x).max())
         size = largest and largest * float(np.sum((np.abs(x) / largest) ** self.p) ** (1 / self.p))
         return relative_excess(size, self.radius)

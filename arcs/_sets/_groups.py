@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Array, Shape, Spec, check_number
-from ._base import ConvexSet, broadcast, check_positive, relative_excess
+from ._base import ConvexSet, broadcast, relative_excess
+from ._norms import box_about, check_weights
 
 
 class GroupBall(ConvexSet):
@@ -27,8 +28,9 @@ class GroupBall(ConvexSet):
         once. A nested list is always read as indices, so give a matrix of labels as an array.
     radius : float
     weights : array, optional
-        A positive factor on each group's norm, in the order of the sorted labels or of the lists.
-        The square roots of the groups' sizes are a common choice.
+        A factor on each group's norm, in the order of the sorted labels or of the lists. The square
+        roots of the groups' sizes are a common choice. A weight of zero leaves its group free,
+        which makes the set unbounded.
 
     Attributes
     ----------
@@ -49,7 +51,7 @@ class GroupBall(ConvexSet):
         labels = _labels_from_lists(groups) if nested else _renumber(groups)
         count = int(labels.max()) + 1
         if weights is not None:
-            weights = check_positive(weights)
+            weights = check_weights(weights)
             if weights.shape != (count,):
                 raise ValueError(f"weights has shape {weights.shape}, but there are {count} groups")
         self._shape = labels.shape
@@ -62,6 +64,8 @@ class GroupBall(ConvexSet):
         return broadcast(self.groups, shape, "the array of group labels").ravel()
 
     def _spec(self, shape: Shape) -> Spec:
+        if not self._prices.all() and not (self.radius and self._prices.any()):
+            return box_about(None, np.where(self._prices > 0, 0.0, np.inf)[self._labels(shape)])
         return {
             "kind": "group_ball",
             "radius": self.radius,
@@ -71,8 +75,10 @@ class GroupBall(ConvexSet):
         }
 
     def _excess(self, x: Array) -> float:
-        unit = np.abs(x).max() or 1.0
-        norms = np.sqrt(np.bincount(self._labels(x.shape), (x.ravel() / unit) ** 2))
+        labels = self._labels(x.shape)
+        held = np.where(self._prices[labels] > 0, x.ravel(), 0.0)
+        unit = np.abs(held).max() or 1.0
+        norms = np.sqrt(np.bincount(labels, (held / unit) ** 2))
         return relative_excess(float(unit) * float(self._prices @ norms), self.radius)
 
 
@@ -105,5 +111,5 @@ def _labels_from_lists(groups: Sequence[Any]) -> NDArray[np.int64]:
     if wrong.size and indices[order[wrong[0]]] < wrong[0]:
         raise ValueError(f"groups must not overlap, but index {wrong[0] - 1} is given twice")
     if wrong.size:
-        raise ValueError(f"index {wrong[0]} is in no group, so the ball would be unbounded")
+        raise ValueError(f"index {wrong[0]} is in no group; to leave it free, give it a group of weight zero")
     return np.repeat(np.arange(len(lists), dtype=np.int64), [len(group) for group in lists])[order]

@@ -2,41 +2,138 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from .._checks import Array, Shape, Spec, check_count, check_flag, check_number
-from ._base import ConvexSet, broadcast, check_positive, relative_excess
+from ._base import ConvexSet, broadcast, relative_excess
+from ._norms import box_about, check_center, check_weights, offset, spread
 
 
 class L1Ball(ConvexSet):
-    """``sum(weights * abs(x)) <= radius``, and with `positive` also ``x >= 0``.
+    """``sum(weights * abs(x - center)) <= radius``.
+
+    Parameters
+    ----------
+    radius : float
+    weights : array, optional
+        They broadcast to the shape of x. A weight of zero leaves its coordinate free, which makes
+        the set unbounded.
+    positive : bool
+        Also ``x >= 0``, for free coordinates too. With a `center` the whole set is moved, so this
+        is ``x >= center``.
+    center : array, optional
+        It broadcasts to the shape of x, and is the default start. Most entries of a solution are
+        exactly the centre's.
 
     Examples
     --------
     >>> import arcs
     >>> arcs.L1Ball(2.0).lmo([1.0, -3.0])
     array([0., 2.])
+    >>> arcs.L1Ball(2.0, center=[5.0, 5.0]).lmo([1.0, -3.0])
+    array([5., 7.])
+    >>> arcs.L1Ball(2.0, weights=[0.0, 1.0]).contains([100.0, 2.0])
+    True
     """
 
-    def __init__(self, radius: float, *, weights: ArrayLike | None = None, positive: bool = False):
-        if weights is not None:
-            weights = check_positive(weights)
-            self._shape = weights.shape or None
+    def __init__(
+        self,
+        radius: float,
+        *,
+        weights: ArrayLike | None = None,
+        positive: bool = False,
+        center: ArrayLike | None = None,
+    ):
+        weights = None if weights is None else check_weights(weights)
+        center = check_center(center)
+        shapes = [array.shape for array in (weights, center) if array is not None]
+        try:
+            self._shape = np.broadcast_shapes(*shapes) or None
+        except ValueError:
+            raise ValueError(f"weights has shape {shapes[0]}, but center has {shapes[1]}") from None
         super().__init__(
             radius=check_number(radius, "radius"),
             weights=weights,
             positive=check_flag(positive, "positive"),
+            center=center,
         )
 
     def _spec(self, shape: Shape) -> Spec:
-        weights = None if self.weights is None else broadcast(self.weights, shape, "weights")
-        return {"kind": "l1_ball", **self._parameters, "weights": weights}
+        weights = spread(self.weights, shape, "weights")
+        center = spread(self.center, shape, "center")
+        if weights is not None and not weights.all() and not (self.radius and weights.any()):
+            return box_about(center, np.where(weights > 0, 0.0, np.inf), self.positive)
+        return {"kind": "l1_ball", **self._parameters, "weights": weights, "center": center}
 
     def _excess(self, x: Array) -> float:
-        terms = x if self.weights is None else self.weights * x
+        moved = offset(x, self.center)
+        terms = moved if self.weights is None else self.weights * moved
         negative = -terms[terms < 0].sum() if self.positive else 0.0
-        return relative_excess(max(np.abs(terms).sum(), self.radius) + negative, self.radius)
+        excess = relative_excess(max(np.abs(terms).sum(), self.radius) + negative, self.radius)
+        if self.positive and self.weights is not None and moved.min() < 0:
+            # The radius says nothing of a free coordinate's size.
+            below = np.where(self.weights == 0, -moved, 0.0).max()
+            return max(excess, float(below / np.abs(moved).max()))
+        return excess
+
+    def _linear(self, shape: Shape) -> tuple[Any, Array, Array, Array, Array] | None:
+        if not self.positive:
+            return None
+        weights = broadcast(np.asarray(1.0 if self.weights is None else self.weights), shape, "weights")
+        lower = broadcast(np.asarray(0.0 if self.center is None else self.center), shape, "center")
+        row, lower = weights.ravel(), lower.ravel()
+        low, high = np.array([-np.inf]), np.array([self.radius + row @ lower])
+        return sparse.csr_array(row[None]), low, high, lower, np.full(row.size, np.inf)
+
+
+class OrderedL1Ball(ConvexSet):
+    """``sum(weights * sorted(abs(x), reverse=True)) <= radius``: the ball of SLOPE, or OWL.
+
+    The largest entries pay the most. A solution has exact zeros, and clusters of entries of
+    exactly one size, which tend to be those of correlated features.
+
+    Parameters
+    ----------
+    weights : array of shape (x.size,)
+        They must not increase or be negative, and the first must be positive. Equal weights give
+        an L1 ball, and ``[1, 0, ..., 0]`` a box.
+    radius : float
+
+    Examples
+    --------
+    >>> import arcs
+    >>> arcs.OrderedL1Ball([2.0, 1.0, 1.0], 3.0).lmo([3.0, -4.0, 1.0])
+    array([-1.,  1.,  0.])
+    """
+
+    def __init__(self, weights: ArrayLike, radius: float):
+        weights = check_weights(weights)
+        if weights.ndim != 1 or weights.size == 0:
+            raise ValueError(
+                f"weights must list a number for each entry of x, but its shape is {weights.shape}"
+            )
+        if (rises := np.flatnonzero(weights[1:] > weights[:-1])).size:
+            raise ValueError(
+                "weights must not increase, or the ball would not be convex, but "
+                f"weights[{rises[0] + 1}] is larger than the one before it"
+            )
+        if weights[0] == 0:
+            raise ValueError("weights must not all be zero, or they would constrain nothing")
+        self._shape = weights.shape
+        super().__init__(weights=weights, radius=check_number(radius, "radius"))
+
+    def _spec(self, shape: Shape) -> Spec:
+        if self.weights.size != math.prod(shape):
+            raise ValueError(f"there are {self.weights.size} weights, but x has shape {shape}")
+        return {"kind": "ordered_ball", **self._parameters}
+
+    def _excess(self, x: Array) -> float:
+        return relative_excess(self.weights @ np.sort(np.abs(x), axis=None)[::-1], self.radius)
 
 
 class KSparsePolytope(ConvexSet):

@@ -60,7 +60,9 @@ static void visit(CoordinateDescent *s, Index j, Progress *progress) {
     s->offset += root->offsets[j] * move;
     s->excess += weight * (fabs(s->y[j]) - fabs(y));
     progress->gain += curvature * move * move;
-    progress->violation = larger(curvature * fabs(move) / weight, progress->violation);
+    /* A free coordinate's slope counts over its own size, as the others' do over the total. */
+    const double unit = weight > 0.0 ? weight : q->set->knapsack->total / (fabs(y) + fabs(move));
+    progress->violation = larger(curvature * fabs(move) / unit, progress->violation);
 }
 
 /* A random order keeps correlated columns from undoing each other. */
@@ -110,7 +112,7 @@ static Code begin(CoordinateDescent *s) {
             q->x[j] != 0.0 || s->multiplier == 0.0 ? weight * weight / q->metric->diagonal[j] : 0.0;
         s->order[j] = j;
     }
-    s->firmness = FIRMNESS / give;
+    s->firmness = give > 0.0 ? FIRMNESS / give : 0.0;
     return OK;
 }
 

@@ -4,8 +4,8 @@
 #include "base/memory.h"
 #include "linalg/select.h"
 
-/* The whole total goes to the coordinate that gains most from it. */
-static Code one_hot_lmo(Set *set, const double *direction, double *vertex) {
+/* The whole total goes to the coordinate that gains most from it. Free ones are left at zero. */
+static void spend_total(const Set *set, const double *direction, double *vertex) {
     const Knapsack *knapsack = set->knapsack;
     const bool both_signs = set->common_lower < 0.0;
     Index best = 0;
@@ -13,7 +13,7 @@ static Code one_hot_lmo(Set *set, const double *direction, double *vertex) {
     for (Index j = 0; j < set->dim; j++) {
         double gain = both_signs ? fabs(direction[j]) : -direction[j];
         if (knapsack->weights) {
-            gain /= knapsack->weights[j];
+            gain = knapsack->weights[j] > 0.0 ? gain / knapsack->weights[j] : 0.0;
         }
         if (gain > best_gain) {
             best = j;
@@ -24,6 +24,26 @@ static Code one_hot_lmo(Set *set, const double *direction, double *vertex) {
     if (best_gain > 0.0 || knapsack->rule == SUM_EQUAL) {
         const double size = knapsack->total / knapsack_weight(knapsack, best);
         vertex[best] = both_signs && direction[best] > 0.0 ? -size : size;
+    }
+}
+
+static Code one_hot_lmo(Set *set, const double *direction, double *vertex) {
+    for (Index j = 0; set->lmo_near && j < set->dim; j++) {
+        const bool falls = direction[j] < 0.0 || (direction[j] > 0.0 && set->common_lower < 0.0);
+        if (falls && set->knapsack->weights[j] == 0.0) {
+            return set_no_minimum(set);
+        }
+    }
+    spend_total(set, direction, vertex);
+    return OK;
+}
+
+static Code one_hot_lmo_near(Set *set, const double *direction, Window *window, double *vertex) {
+    spend_total(set, direction, vertex);
+    for (Index j = 0; j < set->dim; j++) {
+        if (set->knapsack->weights[j] == 0.0) {
+            vertex[j] = window_end(set, window, j, direction[j]);
+        }
     }
     return OK;
 }
@@ -72,11 +92,11 @@ static Code resize_one_hot(Set *set, double radius) {
     Knapsack *ball = (Knapsack *)set;
     double longest = ball->weights ? 0.0 : radius;
     double second = ball->weights || set->dim == 1 ? 0.0 : radius;
-    for (Index j = 0; ball->weights && j < set->dim; j++) {
-        second = larger(smaller(radius / ball->weights[j], longest), second);
-        longest = larger(radius / ball->weights[j], longest);
-    }
     set->radius = ball->total = radius;
+    for (Index j = 0; ball->weights && j < set->dim; j++) {
+        second = larger(smaller(knapsack_reach(ball, j), longest), second);
+        longest = larger(knapsack_reach(ball, j), longest);
+    }
     set->diameter = ball->rule == SUM_EQUAL    ? sqrt(2.0) * second
                     : set->common_lower == 0.0 ? hypot(longest, second)
                                                : 2.0 * longest;
@@ -122,6 +142,9 @@ Code l1_ball_create(Context *context, Index dim, double radius, const double *we
                     bool positive, Set **out) {
     Knapsack ball = {set_new(context, dim, one_hot_lmo), SUM_AT_MOST, .weights = weights};
     ball.set.common_lower = positive ? 0.0 : -INFINITY;
+    for (Index j = 0; weights && j < dim; j++) {
+        ball.set.lmo_near = weights[j] == 0.0 ? one_hot_lmo_near : ball.set.lmo_near;
+    }
     TRY(create(ball, resize_one_hot, out));
     return resize_one_hot(*out, radius);
 }

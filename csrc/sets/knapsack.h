@@ -11,7 +11,7 @@ typedef struct Knapsack {
     Set set;
     SumRule rule; /* unless it is SUM_FREE, zero lies within the bounds, which are common */
     double total;
-    const double *weights; /* NULL: all ones */
+    const double *weights; /* NULL: all ones. In an L1 ball a zero leaves its coordinate free. */
     double *own;           /* the bounds or weights of a slice, or of a box that was resized */
     const double *first_lower, *first_upper; /* a box's, whose radius is its largest bound */
     double first_radius;
@@ -29,6 +29,12 @@ static inline double knapsack_weight(const Knapsack *knapsack, Index j) {
     return knapsack->weights ? knapsack->weights[j] : 1.0;
 }
 
+/* The size that the sum allows x_j. */
+static inline double knapsack_reach(const Knapsack *knapsack, Index j) {
+    const double weight = knapsack_weight(knapsack, j);
+    return knapsack->rule != SUM_FREE && weight > 0.0 ? knapsack->total / weight : INFINITY;
+}
+
 /* Whether it is an L1 ball or a simplex that is more than a point. */
 static inline bool set_is_one_hot(const Set *set) {
     const Knapsack *knapsack = set->knapsack;
@@ -39,7 +45,7 @@ static inline bool set_is_one_hot(const Set *set) {
 /* The interval on which x_j keeps the given sign, so that the sum is linear in it. */
 static inline void knapsack_interval(const Knapsack *knapsack, Index j, double sign, double *low,
                                      double *high) {
-    const bool coupled = knapsack->rule != SUM_FREE;
+    const bool coupled = knapsack->rule != SUM_FREE && knapsack_weight(knapsack, j) > 0.0;
     *low = coupled && sign > 0.0 ? 0.0 : set_lower(&knapsack->set, j);
     *high = coupled && sign < 0.0 ? 0.0 : set_upper(&knapsack->set, j);
 }

@@ -30,7 +30,8 @@ void knapsack_repair(const Knapsack *knapsack, double *x) {
         const bool all = isinf(set->common_upper) || movable < excess;
         const double factor = all ? knapsack->total / sum : 1.0 - excess / movable;
         for (Index j = 0; j < set->dim; j++) {
-            x[j] *= all || fabs(x[j]) < set->common_upper ? factor : 1.0;
+            const bool moves = all || fabs(x[j]) < set->common_upper;
+            x[j] *= moves && knapsack_weight(knapsack, j) > 0.0 ? factor : 1.0;
         }
     }
 }
@@ -46,7 +47,8 @@ static double find_multiplier(const Knapsack *knapsack, const double *weights, c
     double low = 0.0;
     double high = 0.0;
     for (Index j = 0; j < set->dim; j++) {
-        const double per_unit = weights[j] / knapsack_weight(knapsack, j);
+        const double w = knapsack_weight(knapsack, j);
+        const double per_unit = w > 0.0 ? weights[j] / w : 0.0;
         high = larger(height(set, x[j]) * per_unit, high);
         if (knapsack->rule == SUM_EQUAL) {
             const double alone = (x[j] - knapsack->total) * per_unit; /* y_j takes the total */
@@ -147,11 +149,20 @@ double knapsack_multiplier(const Knapsack *knapsack, const double *x, const doub
     if (!is_tight(knapsack, x) || knapsack->total == 0.0) {
         return 0.0;
     }
-    const double multiplier = -vector_dot(knapsack->set.dim, gradient, x) / knapsack->total;
+    double alignment = 0.0;
+    if (knapsack->set.lmo_near) {
+        for (Index j = 0; j < knapsack->set.dim; j++) {
+            alignment += knapsack->weights[j] > 0.0 ? gradient[j] * x[j] : 0.0;
+        }
+    } else {
+        alignment = vector_dot(knapsack->set.dim, gradient, x);
+    }
+    const double multiplier = -alignment / knapsack->total;
     return knapsack->rule == SUM_EQUAL ? multiplier : larger(multiplier, 0.0);
 }
 
-/* Where there is a sum, every coordinate that is not held is at zero. */
+/* Where there is a sum, every coordinate that is not held is at zero. A free one is held,
+ * unless it rests on its bound. */
 INLINE void rank_coupled(const Knapsack *knapsack, const double *x, const double *gradient,
                          double multiplier, double *priority) {
     const double mirror = knapsack->set.common_lower < 0.0 ? 1.0 : -1.0;
@@ -161,7 +172,11 @@ INLINE void rank_coupled(const Knapsack *knapsack, const double *x, const double
         priority[j] = x[j] != 0.0 ? INFINITY : gain - multiplier;
     }
     for (Index j = 0; knapsack->weights && j < knapsack->set.dim; j++) {
-        priority[j] = (priority[j] + multiplier) / knapsack->weights[j] - multiplier;
+        const double weight = knapsack->weights[j];
+        const bool rests = mirror < 0.0 && x[j] == 0.0 && gradient[j] > 0.0;
+        priority[j] = weight > 0.0 ? (priority[j] + multiplier) / weight - multiplier
+                      : rests      ? -gradient[j]
+                                   : INFINITY;
     }
 }
 SIMD_VARIANTS(void, rank_coupled,

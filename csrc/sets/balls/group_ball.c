@@ -1,5 +1,5 @@
 /* The group ball. Its boundary phi(x) = sum of price_g |x_g| is smooth in the groups that are not
- * zero, and those make up a face. */
+ * zero, and those make up a face. A group whose price is zero is free, and is in every face. */
 #include "sets/constructors.h"
 
 #include "base/memory.h"
@@ -11,6 +11,7 @@ typedef struct {
     Index *starts, *members; /* group g is members[starts[g]] up to members[starts[g + 1]] */
     double *prices;          /* by group, as are the rest */
     double *norms, *rates;   /* scratch */
+    double *bounds;
 } GroupBall;
 
 /* norms[g] = |x_g|. Returns phi(x). */
@@ -36,18 +37,42 @@ static double group_dot(const GroupBall *ball, Index g, const double *x, const d
     return sum;
 }
 
-/* The whole radius goes to the group that gains most from it. */
-static Code lmo(Set *set, const double *direction, double *vertex) {
-    const GroupBall *ball = (GroupBall *)set;
+static bool is_free(const GroupBall *ball, Index j) { return ball->prices[ball->labels[j]] == 0.0; }
+
+/* The whole radius goes to the group that gains most from it. Free ones are left at zero. */
+static void spend_radius(const GroupBall *ball, const double *direction, double *vertex) {
+    const Set *set = &ball->set;
     measure(ball, direction);
     Index best = 0;
     for (Index g = 1; g < ball->groups; g++) {
-        best = ball->norms[g] * ball->prices[best] > ball->norms[best] * ball->prices[g] ? g : best;
+        const bool better = ball->prices[best] == 0.0 ||
+                            ball->norms[g] * ball->prices[best] > ball->norms[best] * ball->prices[g];
+        best = better && ball->prices[g] > 0.0 ? g : best;
     }
     vector_fill(set->dim, 0.0, vertex);
-    for (Index i = ball->starts[best]; ball->norms[best] > 0.0 && i < ball->starts[best + 1]; i++) {
+    const bool gains = ball->norms[best] > 0.0 && ball->prices[best] > 0.0;
+    for (Index i = ball->starts[best]; gains && i < ball->starts[best + 1]; i++) {
         const Index j = ball->members[i];
         vertex[j] -= set->radius / ball->prices[best] * (direction[j] / ball->norms[best]);
+    }
+}
+
+static Code lmo(Set *set, const double *direction, double *vertex) {
+    const GroupBall *ball = (GroupBall *)set;
+    for (Index j = 0; set->lmo_near && j < set->dim; j++) {
+        if (is_free(ball, j) && direction[j] != 0.0) {
+            return set_no_minimum(set);
+        }
+    }
+    spend_radius(ball, direction, vertex);
+    return OK;
+}
+
+static Code lmo_near(Set *set, const double *direction, Window *window, double *vertex) {
+    const GroupBall *ball = (GroupBall *)set;
+    spend_radius(ball, direction, vertex);
+    for (Index j = 0; j < set->dim; j++) {
+        vertex[j] = is_free(ball, j) ? window_end(set, window, j, direction[j]) : vertex[j];
     }
     return OK;
 }
@@ -94,7 +119,9 @@ static Code project(Set *set, const double *weights, double *x) {
     if (measure(ball, x) <= set->radius) {
         return OK;
     }
-    vector_copy(ball->groups, ball->norms, ball->rates); /* positive for the groups still alive */
+    for (Index g = 0; g < ball->groups; g++) { /* positive for the groups that are still to shrink */
+        ball->rates[g] = ball->prices[g] > 0.0 ? ball->norms[g] : 0.0;
+    }
     double multiplier = 0.0;
     double rise = 0.0;
     for (int step = 0; step < MAX_STEPS; step++) {
@@ -117,8 +144,8 @@ static Code project(Set *set, const double *weights, double *x) {
         x[j] = held > 0.0 ? x[j] * (held / (held + multiplier * ball->prices[g])) : 0.0;
     }
     const double size = measure(ball, x);
-    if (size > set->radius) {
-        vector_scale(set->dim, set->radius / size, x);
+    for (Index j = 0; size > set->radius && j < set->dim; j++) {
+        x[j] *= is_free(ball, j) ? 1.0 : set->radius / size;
     }
     return OK;
 }
@@ -130,12 +157,12 @@ static void describe_face(const Set *set, const double *x, Face *face) {
     for (Index j = 0; j < set->dim; j++) {
         const Index g = ball->labels[j];
         const double norm = ball->norms[g];
-        if (norm > 0.0 || !face->constrained) {
-            const double unit = face->constrained ? x[j] / norm : 0.0;
+        const bool held = face->constrained && ball->prices[g] > 0.0;
+        if (norm > 0.0 || !held) {
+            const double unit = held ? x[j] / norm : 0.0;
             face->free[face->count++] = j;
             face->normal[j] = ball->prices[g] * unit;
-            face->curvature[j] =
-                face->constrained ? ball->prices[g] * larger(1.0 - unit * unit, 0.0) / norm : 0.0;
+            face->curvature[j] = held ? ball->prices[g] * larger(1.0 - unit * unit, 0.0) / norm : 0.0;
             face->low[j] = -INFINITY;
             face->high[j] = INFINITY;
         }
@@ -168,8 +195,8 @@ static void solve_hessian(const Set *set, const Face *face, const double *x, dou
     const GroupBall *ball = (const GroupBall *)set;
     for (Index g = 0; g < ball->groups; g++) {
         const double square = group_dot(ball, g, x, x);
-        if (square > 0.0) {
-            const double scale = factor * ball->prices[g] / sqrt(square);
+        if (square > 0.0 || ball->prices[g] == 0.0) {
+            const double scale = square > 0.0 ? factor * ball->prices[g] / sqrt(square) : 0.0;
             double along = 0.0;
             double softness = DBL_MIN;
             for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
@@ -195,7 +222,7 @@ static Code retract(Set *set, const double *weights, const double *x, double *tr
         const double along = group_dot(ball, g, x, trial);
         const double cosine =
             along > 0.0 ? along / ball->norms[g] / sqrt(group_dot(ball, g, trial, trial)) : 0.0;
-        for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+        for (Index i = ball->starts[g]; ball->prices[g] > 0.0 && i < ball->starts[g + 1]; i++) {
             trial[ball->members[i]] *= smaller(cosine, 1.0);
         }
     }
@@ -207,11 +234,15 @@ static void rank(const Set *set, const double *x, const double *gradient, double
     const GroupBall *ball = (const GroupBall *)set;
     /* At the optimum <gradient, x> = -multiplier radius. */
     const bool tight = set_on_boundary(measure(ball, x), set->radius) && set->radius > 0.0;
-    const double multiplier =
-        tight ? larger(-vector_dot(set->dim, gradient, x) / set->radius, 0.0) : 0.0;
+    double alignment = vector_dot(set->dim, gradient, x);
+    for (Index g = 0; g < ball->groups; g++) {
+        alignment -= ball->prices[g] == 0.0 ? group_dot(ball, g, gradient, x) : 0.0;
+    }
+    const double multiplier = tight ? larger(-alignment / set->radius, 0.0) : 0.0;
     measure(ball, gradient);
     for (Index g = 0; g < ball->groups; g++) {
-        ball->norms[g] = ball->norms[g] / ball->prices[g] - multiplier;
+        ball->norms[g] =
+            ball->prices[g] > 0.0 ? ball->norms[g] / ball->prices[g] - multiplier : INFINITY;
     }
     for (Index j = 0; j < set->dim; j++) {
         if (x[j] != 0.0) {
@@ -223,14 +254,26 @@ static void rank(const Set *set, const double *x, const double *gradient, double
     }
 }
 
+/* Beside a free group, the others have bounds of their own. */
 static Code resize(Set *set, double radius) {
-    const GroupBall *ball = (GroupBall *)set;
+    GroupBall *ball = (GroupBall *)set;
     double cheapest = INFINITY;
     for (Index g = 0; g < ball->groups; g++) {
-        cheapest = smaller(ball->prices[g], cheapest);
+        cheapest = ball->prices[g] > 0.0 ? smaller(ball->prices[g], cheapest) : cheapest;
     }
     TRY(resize_ball(set, radius / cheapest));
     set->radius = radius;
+    if (!set->lmo_near) {
+        return OK;
+    }
+    RESERVE(set->context, ball->bounds, 2 * set->dim);
+    for (Index j = 0; j < set->dim; j++) {
+        ball->bounds[set->dim + j] = is_free(ball, j) ? INFINITY : set->common_upper;
+        ball->bounds[j] = -ball->bounds[set->dim + j];
+    }
+    set->lower = ball->bounds;
+    set->upper = ball->bounds + set->dim;
+    set->diameter = INFINITY;
     return OK;
 }
 
@@ -295,6 +338,9 @@ Code group_ball_create(Context *context, Index dim, const Index *labels, Index g
     GroupBall *ball = NULL;
     RESERVE(context, ball, 1);
     *ball = (GroupBall){.set = set_new(context, dim, lmo)};
+    for (Index g = 0; g < groups; g++) {
+        ball->set.lmo_near = prices[g] == 0.0 ? lmo_near : ball->set.lmo_near;
+    }
     ball->set.resize = resize;
     ball->set.radius = radius;
     ball->set.projection = &projection;
