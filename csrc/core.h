@@ -24,6 +24,8 @@
 #include "objectives/completion/completion.h"
 #include "objectives/glm/local/local.h"
 #include "objectives/quadratic/quadratic_form.h"
+#include "sets/balls/ordered_ball.h"
+#include "sets/balls/translation.h"
 #include "sets/constructors.h"
 #include "sets/knapsack.h"
 #include "sets/spectral.h"

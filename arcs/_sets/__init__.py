@@ -3,7 +3,7 @@
 from ._balls import L2Ball, LpBall
 from ._box import Box
 from ._groups import GroupBall
-from ._l1 import KSparsePolytope, L1Ball
+from ._l1 import KSparsePolytope, L1Ball, OrderedL1Ball
 from ._oracle import LinearOracle
 from ._polytopes._polytope import Polytope
 from ._simplex import Simplex
@@ -21,6 +21,7 @@ __all__ = [
     "LinearOracle",
     "LpBall",
     "NuclearBall",
+    "OrderedL1Ball",
     "Polytope",
     "Simplex",
     "Spectraplex",

@@ -144,14 +144,6 @@ def check_fit(own: Shape, shape: Shape) -> None:
         raise ValueError(f"the set has points of shape {own}, but x has shape {shape}")
 
 
-def check_positive(weights: ArrayLike) -> Array:
-    """The factors on the terms of a norm."""
-    array = check_array(weights, "weights")
-    if not (array > 0).all():
-        raise ValueError("weights must be positive, or the ball would be unbounded")
-    return array
-
-
 def broadcast(values: NDArray[Any], shape: Shape, name: str) -> NDArray[Any]:
     """A contiguous array of a parameter's value for each coordinate."""
     if values.ndim == 0:

@@ -37,6 +37,7 @@ Code bind_oracle_set(Host *host, PyObject *spec, Set **out) {
     oracle->set = set_new(&host->context, oracle->shape.size, oracle_lmo);
     TRY(spec_object(host, spec, "lmo", &oracle->lmo));
     TRY(spec_double(spec, "diameter", &oracle->set.diameter));
+    TRY(spec_flag(spec, "costly", &oracle->set.costly));
     *out = &oracle->set;
     return spec_require(oracle->lmo, "lmo");
 }

@@ -21,6 +21,13 @@ static Code l1_ball(const Request *r, Set **out) {
     return l1_ball_create(&r->host->context, r->shape.size, r->radius, weights, positive, out);
 }
 
+static Code ordered_ball(const Request *r, Set **out) {
+    const double *weights = NULL;
+    TRY(spec_doubles(r->host, r->spec, "weights", r->shape.size, &weights));
+    TRY(spec_require(weights, "weights"));
+    return ordered_ball_create(&r->host->context, r->shape.size, weights, r->radius, out);
+}
+
 static Code l2_ball(const Request *r, Set **out) {
     return l2_ball_create(&r->host->context, r->shape.size, r->radius, out);
 }
@@ -114,7 +121,7 @@ static const struct {
     {"lp_ball", lp_ball},         {"birkhoff", birkhoff},
     {"convex_hull", convex_hull}, {"spectral", spectral},
     {"polytope", polytope},       {"oracle", oracle},
-    {"transport", transport},
+    {"transport", transport},     {"ordered_ball", ordered_ball},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {
@@ -126,6 +133,9 @@ Code bind_set(Host *host, PyObject *spec, Set **out) {
     for (size_t i = 0; i < sizeof SETS / sizeof *SETS; i++) {
         if (strcmp(SETS[i].kind, kind) == 0) {
             TRY(SETS[i].bind(&request, out));
+            const double *centre = NULL;
+            TRY(spec_doubles(host, spec, "center", request.shape.size, &centre));
+            TRY(centre ? translation_create(*out, centre, out) : OK);
             /* Python may know bounds on the coordinates that the oracle does not show. */
             TRY(spec_doubles(host, spec, "lower", request.shape.size, &(*out)->lower));
             return spec_doubles(host, spec, "upper", request.shape.size, &(*out)->upper);

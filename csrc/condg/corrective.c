@@ -5,12 +5,15 @@
 #include "base/memory.h"
 #include "condg/active_set.h"
 #include "condg/inner_solvers.h"
+#include "condg/ordered/ordered_active_set.h"
+#include "sets/balls/ordered_ball.h"
+#include "sets/balls/translation.h"
 
 /* Up to the first size the active set is also the fastest. Past the second, an oracle call for each
  * dimension of a face is too many. */
 enum { SMALL = 128, MEDIUM = 400 };
 
-typedef enum { ORACLE, PROJECTION, FACES, KNAPSACK, ONE_HOT, CONSTRAINTS } TermOffer;
+typedef enum { ORACLE, PROJECTION, FACES, KNAPSACK, ONE_HOT, ORDERED, CONSTRAINTS } TermOffer;
 typedef enum { PRODUCTS, ROOT, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX } MetricOffer;
 
 /* The first row that applies is taken, and the last always applies. */
@@ -26,6 +29,7 @@ static const struct Row {
     {ONE_HOT,     ROOT,          coordinate_descent,       projected_newton,         false},
     {KNAPSACK,    SMALL_MATRIX,  active_set,               NULL,                     false},
     {KNAPSACK,    MATRIX,        brief_projected_newton,   active_set,               false},
+    {ORDERED,     MATRIX,        ordered_active_set,       projected_newton,         false},
     {FACES,       PRODUCTS,      projected_newton,         NULL,                     false},
     {PROJECTION,  MEDIUM_MATRIX, projected_newton,         simplicial_decomposition, true},
     {PROJECTION,  PRODUCTS,      projected_newton,         NULL,                     false},
@@ -41,6 +45,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                 [FACES] = set->faces != NULL,
                                 [KNAPSACK] = set->knapsack != NULL,
                                 [ONE_HOT] = set_is_one_hot(set),
+                                [ORDERED] = set_is_ordered_ball(set),
                                 [CONSTRAINTS] = set->constraints != NULL};
     const bool metric_offers[] = {[PRODUCTS] = true,
                                   [ROOT] = q->metric->root != NULL,
@@ -50,7 +55,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
     return term_offers[row->term] && metric_offers[row->metric];
 }
 
-Code corrective_solve(Quadratic *q, bool *stiff, bool *solved) {
+static Code solve(Quadratic *q, bool *stiff, bool *solved) {
     RESERVE(q->set->context, q->trial, q->set->dim);
     RESERVE(q->set->context, q->move, q->set->dim);
     RESERVE(q->set->context, q->product, q->set->dim);
@@ -67,4 +72,23 @@ Code corrective_solve(Quadratic *q, bool *stiff, bool *solved) {
     }
     *solved = true;
     return row->fall_back(q, solved);
+}
+
+/* A ball with a centre is solved in offsets from it, so that it has all of the ball's solvers. */
+Code corrective_solve(Quadratic *q, bool *stiff, bool *solved) {
+    Term *term = q->term;
+    double *x = q->x;
+    if (!term->set->ball || !translation_resolves(term->set, q->metric->diagonal, x)) {
+        return solve(q, stiff, solved);
+    }
+    Term about_centre = *term;
+    q->term = &about_centre;
+    q->set = about_centre.set = term->set->ball;
+    q->x = translation_offset(term->set, x);
+    const Code code = solve(q, stiff, solved);
+    translation_move(term->set, q->x, x);
+    q->term = term;
+    q->set = term->set;
+    q->x = x;
+    return code;
 }

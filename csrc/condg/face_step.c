@@ -165,8 +165,8 @@ static Code find_step(FaceStep *s, double forcing) {
     Quadratic *q = s->q;
     const Index dim = q->set->dim;
     const double multiplier = begin(s);
-    const bool can_factor =
-        q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE && !is_flat(q->set);
+    const bool can_factor = q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE &&
+                            !is_flat(q->set) && q->set->faces->remove_normals == no_more_normals;
     const bool direct = s->direct && can_factor;
     if (direct) {
         TRY(factor_face(s, multiplier));

@@ -62,7 +62,13 @@ Code certify(Run *run, Snapshot *snapshot) {
     const Set *set = run->term->set;
     const double scale = certificate_scale(run, snapshot->value);
     TRY(term_size_window(run->term, snapshot->x, snapshot->gradient, scale));
-    TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
+    if (set->costly && !set->recalled && vector_finite(set->dim, snapshot->gradient) &&
+        vector_largest(set->dim, snapshot->gradient) == 0.0) { /* every point is an answer */
+        vector_copy(set->dim, snapshot->x, snapshot->vertex);
+        snapshot->gap = 0.0;
+    } else {
+        TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
+    }
     snapshot->local = run->term->cut;
     run->source->assess(run->source, snapshot);
     if (!isfinite(snapshot->gap)) {
@@ -77,7 +83,7 @@ Code certify(Run *run, Snapshot *snapshot) {
         run->objective->convexity > 0.0) {
         return bound_by_convexity(run, snapshot);
     }
-    const bool suspect = run->rows == 0 && !set->projection && !set->constraints &&
+    const bool suspect = run->rows == 0 && !set->projection && !set->constraints && !set->costly &&
                          snapshot->gap <= snapshot->gap_error;
     return suspect ? check_opposite(run, snapshot) : OK;
 }

@@ -80,7 +80,8 @@ static Code split_by_size(const Split *s, bool exact) {
     }
     double gap = 0.0;
     TRY(term_gap(s->term, push, x, s->point, &gap));
-    s->out->gap += gap;
+    /* A costly oracle has answered only for the whole gradient, whose gap is a bound too. */
+    s->out->gap += set->recalled && vector_largest(set->dim, push) > 0.0 ? s->snapshot->gap : gap;
     for (Index j = 0; j < set->dim; j++) {
         const double reach = MOST_LENGTHS * sqrt(size / s->out->weights[j]);
         s->out->roughness =

@@ -9,7 +9,7 @@ Code l2_ball_create(Context *context, Index dim, double radius, Set **out);
 Code lp_ball_create(Context *context, Index dim, double p, double radius, Set **out);
 
 /* The ball of the group lasso: the sum over groups of price_g |x_g| is at most the radius. `labels`
- * gives each coordinate its group, below `groups`, and each group has a positive price. */
+ * gives each coordinate its group, below `groups`, and a group whose price is zero is free. */
 Code group_ball_create(Context *context, Index dim, const Index *labels, Index groups,
                        const double *prices, double radius, Set **out);
 

@@ -16,7 +16,7 @@ Code set_lmo(Set *set, const double *direction, double *vertex) {
     if (!vector_finite(set->dim, direction)) {
         return context_stop(set->context, NON_FINITE);
     }
-    TRY(context_spend(set->context, COUNT_ORACLE, 1));
+    TRY(context_spend(set->context, COUNT_ORACLE, !set->recalled));
     return set->lmo(set, direction, vertex);
 }
 

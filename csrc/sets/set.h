@@ -82,11 +82,14 @@ struct Set {
     /* NULL unless the set may be unbounded. It is as `lmo`, which then fails for a direction with
      * no minimum, but may keep to the window wherever the set has no bound of its own. */
     Code (*lmo_near)(Set *set, const double *direction, Window *window, double *vertex);
+    bool costly;   /* `lmo` is for gradients of f at points of the set, and for as few as can be */
+    bool recalled; /* it only picks among such answers: that is not counted, and proves no gap */
 
     /* For a set that is `radius` times a fixed shape, makes it another multiple. Or NULL. */
     Code (*resize)(Set *set, double radius);
     double radius;
     bool lacks_origin; /* so that a larger multiple does not hold a smaller one */
+    Set *ball; /* NULL, or the set is this one moved to `centre`: see balls/translation.h */
 
     const Projection *projection;
     const Faces *faces;

@@ -2,6 +2,7 @@
 #include "solver/solver.h"
 
 #include "base/memory.h"
+#include "methods/costly/costly.h"
 #include "methods/methods.h"
 #include "solver/start.h"
 
@@ -46,6 +47,11 @@ Code solver_create(Objective *objective, Set *set, const Settings *settings, Sol
                     "the set is unbounded, and the published methods need a bounded one; bound "
                     "it, or use the default method");
     }
+    if (set->costly && settings->method != METHOD_ARCS) {
+        return FAIL(context, ERROR_INPUT,
+                    "the published methods ask the oracle for directions that are not gradients, "
+                    "which costly=True forbids; use method=\"arcs\", or costly=False");
+    }
     Solver *solver = NULL;
     RESERVE(context, solver, 1);
     solver->term.set = set;
@@ -78,6 +84,10 @@ static Code start_and_launch(Solver *solver, const double *start, bool outside) 
     Run *run = &solver->run;
     const Index dim = run->objective->dim;
     RESERVE(run->context, solver->start, dim);
+    if (run->term->set->costly) { /* the search for a start would ask for other directions */
+        const double *given = start ? start : run->best.x;
+        return costly_run(run, given ? given : solver->start, given && !(start && outside));
+    }
     if (!start && run->best.x) {
         bool moved = false;
         TRY(start_from_answer(run, solver->answered_level, solver->start, &moved));

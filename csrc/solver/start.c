@@ -168,9 +168,10 @@ Code start_from_answer(Run *run, double level, double *x, bool *moved) {
     if (*moved && level == 0.0) {
         return start_enter(run, NULL, true, x);
     }
-    vector_scale(dim, *moved ? set->radius / level : 1.0, x);
-    for (Index j = 0; *moved && j < dim; j++) { /* against rounding */
-        x[j] = clamp(x[j], set_lower(set, j), set_upper(set, j));
+    for (Index j = 0; *moved && j < dim; j++) {
+        const double centre = set->ball ? set->centre[j] : 0.0;
+        x[j] = centre + (x[j] - centre) * (set->radius / level);
+        x[j] = clamp(x[j], set_lower(set, j), set_upper(set, j)); /* against rounding */
     }
     return keep(run, x);
 }

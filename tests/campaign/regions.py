@@ -8,6 +8,7 @@ from scipy import optimize
 
 import arcs
 
+from . import balls
 from .plans import draw_plan
 
 
@@ -178,6 +179,29 @@ def group_ball(rng, dim):
     )
 
 
+def centred_ball(rng, dim):
+    return Region(*balls.centred(rng, draw_units(rng, dim), far(rng), shifted=False))
+
+
+def shifted_ball(rng, dim):
+    return Region(*balls.centred(rng, draw_units(rng, dim), far(rng), shifted=True))
+
+
+def open_ball(rng, dim):
+    return Region(*balls.partly_free(rng, draw_units(rng, dim), far(rng)))
+
+
+def ordered_ball(rng, dim):
+    return Region(*balls.ordered(rng, draw_units(rng, dim), far(rng)))
+
+
+def costly_oracle(rng, dim):
+    """A set of another kind, behind an oracle that is asked only for gradients."""
+    region = [oracle, simplex, convex_hull][rng.integers(3)](rng, dim)
+    region.set = balls.behind_costly_oracle(region)
+    return region
+
+
 def k_sparse(rng, dim):
     """One entry is at the bound, and the others share what is left of the sum."""
     unit, dim = draw_units(rng, 1)[0], max(dim, 3)
@@ -312,9 +336,12 @@ def polytope(rng, dim):
 VECTOR_REGIONS = {
     box: 6, l1_ball: 5, lp_ball: 4, simplex: 3, group_ball: 2, polytope: 2, oracle: 1,
     convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1, open_box: 4,
-    transport: 1,
+    transport: 1, centred_ball: 3, open_ball: 3, ordered_ball: 2, costly_oracle: 1,
 }  # fmt: skip
-REGIONS = {**VECTOR_REGIONS, shifted_box: 2, shifted_open_box: 1, nuclear_ball: 1, spectraplex: 0.5}
+REGIONS = {
+    **VECTOR_REGIONS, shifted_box: 2, shifted_open_box: 1, shifted_ball: 1, nuclear_ball: 1,
+    spectraplex: 0.5,
+}  # fmt: skip
 
 
 def draw_region(rng, choices):

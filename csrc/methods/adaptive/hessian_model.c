@@ -95,8 +95,9 @@ static Code build(Model *model, const Snapshot *snapshot) {
         return OK;
     }
     /* A root is a copy of the working columns, which only coordinate steps repay. */
+    const Set *set = model->working->term->set;
     const bool by_root =
-        !m->needs_products && costs.has_root && set_is_one_hot(model->working->term->set);
+        !m->needs_products && costs.has_root && set_is_one_hot(set->ball ? set->ball : set);
     TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
     if (fits && m->needs_matrix) {
         return dense_metric_copy(&m->implicit.metric, &m->dense);
