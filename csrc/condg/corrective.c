@@ -7,6 +7,9 @@
 #include "condg/inner_solvers.h"
 #include "condg/slab/active_rows.h"
 #include "sets/constraints.h"
+#include "condg/ordered/ordered_active_set.h"
+#include "sets/balls/ordered_ball.h"
+#include "sets/balls/translation.h"
 
 /* Up to the first size the active set is also the fastest. Past the second, an oracle call for each
  * dimension of a face is too many. */
@@ -19,6 +22,7 @@ typedef enum {
     KNAPSACK,
     ONE_HOT,
     SLAB,
+    ORDERED,
     CONSTRAINTS,
     MANY_CONSTRAINTS
 } TermOffer;
@@ -40,6 +44,7 @@ static const struct Row {
     {KNAPSACK,    MATRIX,        brief_projected_newton,   active_set,               false},
     {SLAB,        SMALL_MATRIX,  active_rows,              projected_newton,         false},
     {SLAB,        MATRIX,        brief_projected_newton,   active_rows,              false},
+    {ORDERED,     MATRIX,        ordered_active_set,       projected_newton,         false},
     {FACES,       PRODUCTS,      projected_newton,         NULL,                     false},
     {PROJECTION,  MEDIUM_MATRIX, projected_newton,         simplicial_decomposition, true},
     {PROJECTION,  PRODUCTS,      projected_newton,         NULL,                     false},
@@ -56,6 +61,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                 [KNAPSACK] = set->knapsack != NULL,
                                 [ONE_HOT] = set_is_one_hot(set),
                                 [SLAB] = set->slab != NULL,
+[ORDERED] = set_is_ordered_ball(set),
                                 [CONSTRAINTS] = set->constraints != NULL,
                                 [MANY_CONSTRAINTS] =
                                     set->constraints && set->constraints->minimise};
@@ -68,7 +74,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
     return term_offers[row->term] && metric_offers[row->metric];
 }
 
-Code corrective_solve(Quadratic *q, bool *stiff, bool *solved) {
+static Code solve(Quadratic *q, bool *stiff, bool *solved) {
     RESERVE(q->set->context, q->trial, q->set->dim);
     RESERVE(q->set->context, q->move, q->set->dim);
     RESERVE(q->set->context, q->product, q->set->dim);
@@ -85,4 +91,23 @@ Code corrective_solve(Quadratic *q, bool *stiff, bool *solved) {
     }
     *solved = true;
     return row->fall_back(q, solved);
+}
+
+/* A ball with a centre is solved in offsets from it, so that it has all of the ball's solvers. */
+Code corrective_solve(Quadratic *q, bool *stiff, bool *solved) {
+    Term *term = q->term;
+    double *x = q->x;
+    if (!term->set->ball || !translation_resolves(term->set, q->metric->diagonal, x)) {
+        return solve(q, stiff, solved);
+    }
+    Term about_centre = *term;
+    q->term = &about_centre;
+    q->set = about_centre.set = term->set->ball;
+    q->x = translation_offset(term->set, x);
+    const Code code = solve(q, stiff, solved);
+    translation_move(term->set, q->x, x);
+    q->term = term;
+    q->set = term->set;
+    q->x = x;
+    return code;
 }

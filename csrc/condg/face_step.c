@@ -198,7 +198,7 @@ static Code find_step(FaceStep *s, double forcing) {
     const Index dim = q->set->dim;
     const double multiplier = begin(s);
     const bool can_factor = q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE &&
-                            (!is_flat(q->set) || s->face.several);
+                            (s->face.several || (!is_flat(q->set) && q->set->faces->remove_normals == no_more_normals));
     const bool direct = s->direct && can_factor;
     TRY(q->set->faces->remove_normals(q->set, q->weights, q->x, false, s->reduced));
     if (direct) {

@@ -88,7 +88,11 @@ Code certify(Run *run, Snapshot *snapshot) {
     const double scale = certificate_scale(run, snapshot->value);
     TRY(term_size_window(run->term, snapshot->x, snapshot->gradient, scale));
     TRY(bound_by_duality(run, snapshot));
-    if (!snapshot->dual) {
+    if (set->costly && !set->recalled && vector_finite(set->dim, snapshot->gradient) &&
+        vector_largest(set->dim, snapshot->gradient) == 0.0) { /* every point is an answer */
+        vector_copy(set->dim, snapshot->x, snapshot->vertex);
+        snapshot->gap = 0.0;
+    } else if (!snapshot->dual) {
         TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
     }
     snapshot->local = run->term->cut;
@@ -105,7 +109,7 @@ Code certify(Run *run, Snapshot *snapshot) {
         run->objective->convexity > 0.0) {
         return bound_by_convexity(run, snapshot);
     }
-    const bool suspect = run->rows == 0 && !set->projection && !set->constraints &&
+    const bool suspect = run->rows == 0 && !set->projection && !set->constraints && !set->costly &&
                          snapshot->gap <= snapshot->gap_error;
     return suspect ? check_opposite(run, snapshot) : OK;
 }
