@@ -14,11 +14,21 @@ def _miss(lower, upper, rows, least, most):
     return miss
 
 
+def _start(rng, lower, upper, answer, units, rows):
+    """A few units from the answer, with every row as it is there."""
+    free = np.minimum(answer - lower, upper - answer) > units
+    scaled = rows * units * free
+    move = rng.uniform(-1, 1, len(answer)) * free
+    move -= np.linalg.lstsq(scaled, scaled @ move, rcond=1e-13)[0]
+    return np.clip(answer + units * move / max(abs(move).max(), 1), lower, upper)
+
+
 def draw_capped_simplex(rng, lower, upper, answer, normal, units):
     total, ones = answer.sum(), np.ones((1, len(answer)))
     normal = normal + np.sign(total) * rng.uniform(0.2, 1) / units.max()
     miss = _miss(lower, upper, ones, total, total)
-    return arcs.Simplex(total, lower, upper), answer, normal, units, None, miss
+    start = _start(rng, lower, upper, answer, units, ones)
+    return arcs.Simplex(total, lower, upper), answer, normal, units, start, miss
 
 
 def draw_rows(rng, lower, upper, answer, normal, units):
@@ -28,7 +38,7 @@ def draw_rows(rng, lower, upper, answer, normal, units):
         rng.uniform(0.3, 2, shape) if rng.random() < 0.7 else 1
     )
     rows *= (rng.random(shape) < 0.8) | (units == units.max())
-    rows /= units if rng.random() < 0.5 and units.max() < 1e9 * units.min() else units.max()
+    rows /= units if rng.random() < 0.5 else units.max()
     values = rows @ answer
     rows, values = rows * np.where(values < 0, -1, 1)[:, None], abs(values)
     tight = rng.random(len(rows)) < 0.7
@@ -42,4 +52,5 @@ def draw_rows(rng, lower, upper, answer, normal, units):
     normal = normal + (tight * rng.uniform(0.2, 1, len(rows))) @ rows
     A, b = np.vstack([rows[~equal], -rows[ranged]]), np.append(most[~equal], -least[ranged])
     polytope = arcs.Polytope(A, b, rows[equal], values[equal], np.column_stack([lower, upper]))
-    return polytope, answer, normal, units, None, _miss(lower, upper, rows, least, most)
+    start = _start(rng, lower, upper, answer, units, rows)
+    return polytope, answer, normal, units, start, _miss(lower, upper, rows, least, most)

@@ -42,6 +42,7 @@ static bool find_misses(Dual *d) {
         const Index i = d->held.rows[p];
         const double side = d->held.sides[p] < 0.0 ? d->limits->least[i] : d->limits->most[i];
         d->misses[i] = d->values[i] - side;
+        d->terms[i] = larger(fabs(side), d->terms[i]);
         met = met && fabs(d->misses[i]) <= d->tolerance * d->terms[i];
     }
     return met;
