@@ -40,7 +40,9 @@ class L2Ball(ConvexSet):
         return {"kind": "l2_ball", "radius": self.radius, "center": center}
 
     def _excess(self, x: Array) -> float:
-        return relative_excess(norm(offset(x, self.center).ravel(), check_finite=False), self.radius)
+        return relative_excess(
+            norm(offset(x, self.center).ravel(), check_finite=False), self.radius
+        )
 
 
 class LpBall(ConvexSet):

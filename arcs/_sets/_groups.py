@@ -111,5 +111,7 @@ def _labels_from_lists(groups: Sequence[Any]) -> NDArray[np.int64]:
     if wrong.size and indices[order[wrong[0]]] < wrong[0]:
         raise ValueError(f"groups must not overlap, but index {wrong[0] - 1} is given twice")
     if wrong.size:
-        raise ValueError(f"index {wrong[0]} is in no group; to leave it free, give it a group of weight zero")
+        raise ValueError(
+            f"index {wrong[0]} is in no group; to leave it free, give it a group of weight zero"
+        )
     return np.repeat(np.arange(len(lists), dtype=np.int64), [len(group) for group in lists])[order]

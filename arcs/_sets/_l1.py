@@ -84,7 +84,9 @@ class L1Ball(ConvexSet):
     def _linear(self, shape: Shape) -> tuple[Any, Array, Array, Array, Array] | None:
         if not self.positive:
             return None
-        weights = broadcast(np.asarray(1.0 if self.weights is None else self.weights), shape, "weights")
+        weights = broadcast(
+            np.asarray(1.0 if self.weights is None else self.weights), shape, "weights"
+        )
         lower = broadcast(np.asarray(0.0 if self.center is None else self.center), shape, "center")
         row, lower = weights.ravel(), lower.ravel()
         low, high = np.array([-np.inf]), np.array([self.radius + row @ lower])

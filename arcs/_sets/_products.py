@@ -77,7 +77,9 @@ class Blocks(ConvexSet):
             }
             return {"kind": "box", **bounds}
         radius = specs.radius()
-        return {"kind": "product", "factors": specs} | ({} if radius is None else {"radius": radius})
+        return {"kind": "product", "factors": specs} | (
+            {} if radius is None else {"radius": radius}
+        )
 
     def _worst(self, x: Array, measure: str) -> float:
         excesses = [
@@ -165,7 +167,9 @@ class Product(Blocks):
             )
         elif rest < unknown or (rest and not unknown):
             least = "more than " if unknown else ""
-            raise ValueError(f"the Product's blocks have {least}{size - rest} entries, but x has {size}")
+            raise ValueError(
+                f"the Product's blocks have {least}{size - rest} entries, but x has {size}"
+            )
         else:
             missing = shape if len(shapes) == 1 else (rest,)
         blocks = zip(self.sets, (own or missing for own in shapes), strict=True)
@@ -230,5 +234,7 @@ def _block_shape(region: ConvexSet, size: int | Shape | None) -> Shape | None:
 
 
 def _brief(values: Sequence[Any]) -> str:
-    shown = [*map(repr, values[:3]), "...", repr(values[-1])] if len(values) > 6 else map(repr, values)
+    shown = (
+        [*map(repr, values[:3]), "...", repr(values[-1])] if len(values) > 6 else map(repr, values)
+    )
     return f"[{', '.join(shown)}]"

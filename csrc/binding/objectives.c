@@ -61,12 +61,9 @@ static const struct {
     const char *kind;
     Code (*bind)(Host *host, PyObject *spec, Objective **out);
 } OBJECTIVES[] = {
-    {"completion", bind_completion},
-    {"linear", bind_linear_model},
-    {"squares", bind_squares},
-    {"distributed", bind_distributed_model},
-    {"callables", bind_callables},
-    {"quadratic", bind_quadratic},
+    {"completion", bind_completion}, {"linear", bind_linear_model},
+    {"squares", bind_squares},       {"distributed", bind_distributed_model},
+    {"callables", bind_callables},   {"quadratic", bind_quadratic},
 };
 
 Code bind_objective(Host *host, PyObject *spec, Objective **out) {

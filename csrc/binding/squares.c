@@ -23,9 +23,10 @@ static Code multiply(void *data, bool transposed, Index vectors, const double *x
     }
     const bool entered = host_enter(map->host);
     PyObject *argument = array_new(&(Shape){2, {vectors, from}, vectors * from}, x);
-    PyObject *answer = argument ? PyObject_CallFunctionObjArgs(map->callable, argument,
-                                                               transposed ? Py_True : Py_False, NULL)
-                                : NULL;
+    PyObject *answer = argument
+                           ? PyObject_CallFunctionObjArgs(map->callable, argument,
+                                                          transposed ? Py_True : Py_False, NULL)
+                           : NULL;
     const Shape shape = {2, {vectors, to}, vectors * to};
     const Code code = answer ? array_read(answer, "the operator", &shape, out) : ERROR_HOST;
     Py_XDECREF(answer);

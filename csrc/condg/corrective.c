@@ -61,7 +61,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                 [KNAPSACK] = set->knapsack != NULL,
                                 [ONE_HOT] = set_is_one_hot(set),
                                 [SLAB] = set->slab != NULL,
-[ORDERED] = set_is_ordered_ball(set),
+                                [ORDERED] = set_is_ordered_ball(set),
                                 [CONSTRAINTS] = set->constraints != NULL,
                                 [MANY_CONSTRAINTS] =
                                     set->constraints && set->constraints->minimise};

@@ -197,8 +197,9 @@ static Code find_step(FaceStep *s, double forcing) {
     Quadratic *q = s->q;
     const Index dim = q->set->dim;
     const double multiplier = begin(s);
-    const bool can_factor = q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE &&
-                            (s->face.several || (!is_flat(q->set) && q->set->faces->remove_normals == no_more_normals));
+    const bool can_factor =
+        q->metric->matrix && s->face.count <= MAX_DIRECT_SIZE &&
+        (s->face.several || (!is_flat(q->set) && q->set->faces->remove_normals == no_more_normals));
     const bool direct = s->direct && can_factor;
     TRY(q->set->faces->remove_normals(q->set, q->weights, q->x, false, s->reduced));
     if (direct) {

@@ -90,7 +90,7 @@ struct Set {
     Code (*resize)(Set *set, double radius);
     double radius;
     bool lacks_origin; /* so that a larger multiple does not hold a smaller one */
-    Set *ball; /* NULL, or the set is this one moved to `centre`: see balls/translation.h */
+    Set *ball;         /* NULL, or the set is this one moved to `centre`: see balls/translation.h */
 
     const Projection *projection;
     const Faces *faces;

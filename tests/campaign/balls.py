@@ -120,7 +120,14 @@ def ordered(rng, units, far):
     radius = norm(answer) * (far if interior else 1)
     start = answer * rng.uniform(0, 0.9) * (rng.random() < 0.6)
     ball = arcs.OrderedL1Ball(weights, radius)
-    return ball, answer, normal * (not interior), units, start, lambda x: _share_above(norm(x), radius)
+    return (
+        ball,
+        answer,
+        normal * (not interior),
+        units,
+        start,
+        lambda x: _share_above(norm(x), radius),
+    )
 
 
 def behind_costly_oracle(region):

@@ -157,8 +157,7 @@ static const struct {
     {"convex_hull", convex_hull}, {"spectral", spectral},
     {"polytope", polytope},       {"oracle", oracle},
     {"transport", transport},     {"slab", slab},
-    {"product", product},
-    {"ordered_ball", ordered_ball},
+    {"product", product},         {"ordered_ball", ordered_ball},
 };
 
 Code bind_set(Host *host, PyObject *spec, Set **out) {

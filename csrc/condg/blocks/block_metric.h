@@ -14,7 +14,7 @@ typedef struct {
     Subspace slots; /* of each coordinate, where every block has all of those columns */
 
     Index *memory;
-    double *whole;           /* two vectors of that length */
+    double *whole;            /* two vectors of that length */
     struct RowSolver *solver; /* what solve_by_rows keeps */
 } BlockMetric;
 

@@ -34,8 +34,8 @@ Code hull_clear(Hull *hull, Context *context, Index dim, const double *vertex);
 
 Code hull_append(Hull *hull, const double *point, double weight);
 
-/* Keeps the points within their budgets, and drops the oldest of those that have no weight. A merged
- * point comes last, and is not `known`. `scratch` holds one point. */
+/* Keeps the points within their budgets, and drops the oldest of those that have no weight. A
+ * merged point comes last, and is not `known`. `scratch` holds one point. */
 Code hull_make_room(Hull *hull, double *scratch);
 
 /* out[i] = <direction, p_i - x> */

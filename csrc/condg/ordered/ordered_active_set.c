@@ -86,7 +86,8 @@ static Code iterate(const Cone *c, bool *solved) {
         TRY(quadratic_gap(q, &gap));
         /* One round is always taken: a working set may hold only a small part of the whole gap. */
         if (gap <= (round > 0 ? q->tolerance : 0.0)) {
-            if (getenv("TRACE")) printf("  dim %ld rounds %ld\n", (long)q->set->dim, (long)round);
+            if (getenv("TRACE"))
+                printf("  dim %ld rounds %ld\n", (long)q->set->dim, (long)round);
             return OK;
         }
         TRY(minimise(c));
@@ -99,7 +100,8 @@ static Code iterate(const Cone *c, bool *solved) {
             break;
         }
     }
-    if (getenv("TRACE")) printf("  dim %ld gave up\n", (long)q->set->dim);
+    if (getenv("TRACE"))
+        printf("  dim %ld gave up\n", (long)q->set->dim);
     *solved = false;
     return OK;
 }

@@ -22,7 +22,8 @@ enum { MAX_FEEBLE = 3 };
 static const double TIE_BREAK = 1e-9;
 
 static double least_change(const Snapshot *snapshot) {
-    return ROUNDINGS * larger(snapshot->value_error, snapshot->gap_error); /* the first may be NaN */
+    return ROUNDINGS *
+           larger(snapshot->value_error, snapshot->gap_error); /* the first may be NaN */
 }
 
 /* How much higher f is at `to`. With no values, the trapezoid rule tells. */

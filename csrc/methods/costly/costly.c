@@ -18,10 +18,12 @@
 /* Epochs without progress after which the solve has stalled; a long solve has earned more. */
 enum { PATIENCE = 30 };
 /* The Hessian is measured afresh after this many steps and one for each point, which is about what
- * that costs; or when this many in a row gain nothing. An epoch ends at the last such measurement. */
+ * that costs; or when this many in a row gain nothing. An epoch ends at the last such measurement.
+ */
 enum { LEAST_STEPS = 10, IDLE_STEPS = 4, MEASUREMENTS = 3 };
 /* The steps go on until the hull's gap is this share of the set's, and then for as long as each
- * leaves no more than that share. They stop at the next share of the gap that would end the solve. */
+ * leaves no more than that share. They stop at the next share of the gap that would end the solve.
+ */
 #define FORCING ENV("FORCING", 0.1)
 static const double AIM = 0.3;
 /* If f has no useful gradient at a start outside the set, it is taken this share further on. */
@@ -35,7 +37,7 @@ typedef struct {
     Hull hull;
     ReducedHessian hessian;
     Snapshot now, next;
-    double *products; /* of the points with the last direction that the hull was asked */
+    double *products;         /* of the points with the last direction that the hull was asked */
     double *weights, *slopes; /* by point, before a step */
     bool blocked;
 } Costly;
@@ -81,8 +83,8 @@ static Code try_gradient(Costly *c, bool *useful) {
     if (!source->objective->has_values || isfinite(now->value)) {
         TRY(source->gradient(source, now));
     }
-    *useful = vector_finite(now->size, now->gradient) &&
-              vector_largest(now->size, now->gradient) > 0.0;
+    *useful =
+        vector_finite(now->size, now->gradient) && vector_largest(now->size, now->gradient) > 0.0;
     return OK;
 }
 
@@ -168,7 +170,9 @@ static Code descend(Costly *c, double goal, bool *moved, bool *reached) {
         const double gap = now->gap;
         bool taken = false;
         TRY(step(c, &taken));
-        if (ENV("TRACE", 0)) printf("   t %ld taken %d f %.15g gap %g err %g k %ld\n", (long)t, taken, now->value, now->gap, now->gap_error, (long)c->hull.vertices.count);
+        if (ENV("TRACE", 0))
+            printf("   t %ld taken %d f %.15g gap %g err %g k %ld\n", (long)t, taken, now->value,
+                   now->gap, now->gap_error, (long)c->hull.vertices.count);
         if (!taken) {
             break;
         }
@@ -241,7 +245,8 @@ static Code begin(Costly *c, const double *start, bool inside) {
     TRY(run_keep(run, &(Snapshot){now->size, now->x, .value = NAN, .gap = INFINITY}));
     const Code code = driver_evaluate(run, now);
     if (code == STOPPED && run->context->outcome == NON_FINITE && !inside) {
-        run_note(run, "The start was the oracle's first answer; x0 is used if contains accepts it.");
+        run_note(run,
+                 "The start was the oracle's first answer; x0 is used if contains accepts it.");
     }
     TRY(code);
     TRY(hull_clear(&c->hull, run->context, now->size, now->vertex));

@@ -6,7 +6,8 @@
 enum { MAX_PROBES = 12 };
 /* A probe may be this many times longer or shorter than the ideal one. */
 static const double LATITUDE = 30.0;
-/* Where f is straight or concave, a step may well reach the point, but need not aim much further. */
+/* Where f is straight or concave, a step may well reach the point, but need not aim much further.
+ */
 static const double LEAST_CURVATURE = 1e-3;
 /* An update leaves at least this share of the predicted curvature along its step. */
 static const double KEPT_SHARE = 0.1;

@@ -45,8 +45,8 @@ static void spend_radius(const GroupBall *ball, const double *direction, double 
     measure(ball, direction);
     Index best = 0;
     for (Index g = 1; g < ball->groups; g++) {
-        const bool better = ball->prices[best] == 0.0 ||
-                            ball->norms[g] * ball->prices[best] > ball->norms[best] * ball->prices[g];
+        const bool better = ball->prices[best] == 0.0 || ball->norms[g] * ball->prices[best] >
+                                                             ball->norms[best] * ball->prices[g];
         best = better && ball->prices[g] > 0.0 ? g : best;
     }
     vector_fill(set->dim, 0.0, vertex);
@@ -119,7 +119,8 @@ static Code project(Set *set, const double *weights, double *x) {
     if (measure(ball, x) <= set->radius) {
         return OK;
     }
-    for (Index g = 0; g < ball->groups; g++) { /* positive for the groups that are still to shrink */
+    for (Index g = 0; g < ball->groups;
+         g++) { /* positive for the groups that are still to shrink */
         ball->rates[g] = ball->prices[g] > 0.0 ? ball->norms[g] : 0.0;
     }
     double multiplier = 0.0;
@@ -162,7 +163,8 @@ static void describe_face(const Set *set, const double *x, Face *face) {
             const double unit = held ? x[j] / norm : 0.0;
             face->free[face->count++] = j;
             face->normal[j] = ball->prices[g] * unit;
-            face->curvature[j] = held ? ball->prices[g] * larger(1.0 - unit * unit, 0.0) / norm : 0.0;
+            face->curvature[j] =
+                held ? ball->prices[g] * larger(1.0 - unit * unit, 0.0) / norm : 0.0;
             face->low[j] = -INFINITY;
             face->high[j] = INFINITY;
         }

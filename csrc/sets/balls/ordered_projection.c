@@ -3,8 +3,8 @@
  *     minimise the sum of h_j (y_j - |x_j|)^2 / 2 + multiplier times the sum of w_i y_(i).
  *
  * Unless h is even, y need not be in the order of |x|, so pooling adjacent violators will not do.
- * The decomposition algorithm for submodular functions does: give a block its best common level, and
- * split off the entries that together would rise from it. */
+ * The decomposition algorithm for submodular functions does: give a block its best common level,
+ * and split off the entries that together would rise from it. */
 #include "sets/balls/ordered_ball.h"
 
 typedef struct {

@@ -16,8 +16,8 @@ double *translation_offset(const Set *set, const double *x);
  * others are rounded towards the centre, so that x is in the set however far that is from zero. */
 void translation_move(const Set *set, const double *offset, double *x);
 
-/* Whether offsets hold x about as precisely as its own entries do, in a diagonal metric. They do not
- * if the centre is far larger than x. */
+/* Whether offsets hold x about as precisely as its own entries do, in a diagonal metric. They do
+ * not if the centre is far larger than x. */
 bool translation_resolves(const Set *set, const double *weights, const double *x);
 
 #endif

@@ -22,7 +22,7 @@ typedef struct {
     Index count;
     Block *blocks;
     BlockFace *faces;
-    Index *free;      /* the memory of their lists */
+    Index *free;                 /* the memory of their lists */
     double *question, *conormal; /* scratch, for one block */
 } Blocks;
 

@@ -6,7 +6,8 @@
 #include "objectives/glm/curvature.h"
 #include "objectives/glm/model.h"
 
-/* The Gram matrix of all columns is made and kept if it costs at most this many passes, and fits. */
+/* The Gram matrix of all columns is made and kept if it costs at most this many passes, and fits.
+ */
 static const double KEPT_GRAM_PASSES = 8.0;
 enum { MAX_KEPT_GRAM = 2500 };
 enum { UNIT_VECTORS = 16 }; /* that an operator is given at once */
@@ -14,7 +15,7 @@ enum { UNIT_VECTORS = 16 }; /* that an operator is given at once */
 typedef struct {
     LinearModel model;
     RowSums *rows;
-    Moments moments; /* NULL throughout if there are no intercepts */
+    Moments moments;                    /* NULL throughout if there are no intercepts */
     double *slope_sizes, *margin_sizes; /* of each output, at the last evaluation */
     double *squares, *sums, *shifts;    /* by vector, for the pass in hand */
     double *move, *image;               /* whole vectors */
@@ -94,8 +95,8 @@ static void gradient_error(const Objective *objective, const double *x, double *
 static Code batch_gradient(LinearModel *model, const Batch *batch, const double *x,
                            const double *reference, double *out) {
     Squares *s = (Squares *)model;
-    Residuals wanted = {batch, model->data.outputs, x, model->objective.intercept, true,
-                        .gradient = out};
+    Residuals wanted = {batch, model->data.outputs, x, model->objective.intercept,
+                        true,  .gradient = out};
     if (reference) {
         RESERVE(model->objective.context, s->move, model->objective.dim);
         vector_subtract(model->objective.dim, x, reference, s->move);
@@ -139,8 +140,8 @@ static Code perturbed_values(LinearModel *model, const Batch *batch, const doubl
     const Index m = model->data.outputs;
     const Index d = s->rows->columns;
     RESERVE(model->objective.context, s->image, model->objective.dim + d);
-    TRY(sum_rows(s, (Residuals){batch, m, x, model->objective.intercept, true,
-                                .gradient = s->image}));
+    TRY(sum_rows(s,
+                 (Residuals){batch, m, x, model->objective.intercept, true, .gradient = s->image}));
     const double value = 0.5 * vector_sum(m, s->squares);
     double *squares = batch ? s->image + model->objective.dim : s->column_squares;
     vector_fill(batch ? d : 0, NAN, squares);
@@ -266,7 +267,8 @@ static const Backend backend = {.begin = begin,
                                 .batch_gradient = batch_gradient,
                                 .perturbed_values = perturbed_values};
 static const Rounding rounding = {value_error, gradient_error};
-static const Curvature curvature = {.select = select_subspace, .diagonal = diagonal, .apply = apply};
+static const Curvature curvature = {
+    .select = select_subspace, .diagonal = diagonal, .apply = apply};
 static const SharedBlock shared_block = {block_cost, block};
 
 Code squares_create(const LinearData *data, const Moments *moments, RowSums *rows,
