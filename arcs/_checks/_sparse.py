@@ -44,8 +44,24 @@ def stored_entries(X: Any, name: str) -> Entries:
     return rows, columns, real_array(values, name)
 
 
+def _is_plain_csr(X: Any) -> bool:
+    """Whether it is sound, in float64, and has each row's entries in order with no repeat."""
+    if X.format != "csr" or X.ndim != 2 or X.data.dtype != np.float64:
+        return False
+    starts, columns = X.indptr, X.indices
+    sized = starts.shape == (X.shape[0] + 1,) and columns.shape == X.data.shape == (starts[-1],)
+    if not (sized and columns.size and starts[0] == 0 and (starts[1:] >= starts[:-1]).all()):
+        return False
+    rises = np.ones(columns.size + 1, dtype=bool)
+    rises[1:-1] = columns[1:] > columns[:-1]
+    rises[starts] = True
+    return bool(rises.all() and columns.min() >= 0 and columns.max() < X.shape[1])
+
+
 def as_csr(X: Any, name: str) -> Any:
     """A copy in float32 or float64, with repeats summed."""
+    if _is_plain_csr(X):
+        return sparse.csr_array((X.data, X.indices, X.indptr), shape=X.shape, copy=True)
     rows, columns, values = stored_entries(X, name)
     single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
     values = values.astype(np.float32 if single else np.float64, copy=False)

@@ -8,6 +8,7 @@ This module imports nothing of arcs, so that a child process can run it and star
 
 from __future__ import annotations
 
+import functools
 import pickle
 import sys
 from collections.abc import Callable
@@ -37,7 +38,6 @@ SETTINGS = {
 HARD, LOOSE = 1e3, 1e-3
 # The linear system, scaled to entries of about 1, is made regular by this much.
 REGULARITY = 1e-8
-PIVOT_THRESHOLD = 1e-3
 MAX_CORRECTIONS, MAX_REFINEMENTS, SCALING_PASSES = 6, 12, 4
 # A row may be missed by this share of its terms.
 ACCURACY = 2.0**-46
@@ -239,10 +239,41 @@ def _factor(M: Entries | Array, A: Entries, springs: Array) -> tuple[Array, Call
         factors = linalg.lapack.dgetrf(entries.reshape(size, size).T, overwrite_a=True)[:2]
         return scales, lambda residual: linalg.lu_solve(factors, residual, check_finite=False)
     try:
-        options = {"SymmetricMode": True}
-        return scales, splu(K.by_columns(), "MMD_AT_PLUS_A", PIVOT_THRESHOLD, options=options).solve
-    except RuntimeError:  # a pivot of zero
+        return scales, _sparse_solver(K)
+    except (RuntimeError, linalg.LinAlgError):  # a pivot of zero
         return scales, np.zeros_like
+
+
+def long_lines(row: NDArray[Any], size: int) -> Flags:
+    """The rows with so many entries that they are best eliminated last."""
+    return np.bincount(row, minlength=size) > 10 * np.sqrt(size)
+
+
+def _sparse_solver(K: Entries) -> Callable[..., Any]:
+    """K is quasi-definite, so its diagonal serves for pivots in any order, and pivoting would only
+    fill it in. Long rows would make the ordering take quadratic time, so they go through a Schur
+    complement."""
+    long = long_lines(K.row, K.shape[0])
+    short = ~long
+    if not short.any():
+        return functools.partial(linalg.lu_solve, linalg.lu_factor(K.dense()))
+    core = K.part(short, short) if long.any() else K
+    options = {"SymmetricMode": True}
+    inner: Callable[..., Any] = splu(core.by_columns(), "MMD_AT_PLUS_A", 0.0, options=options).solve
+    if not long.any():
+        return inner
+    border = K.part(short, long).dense()
+    solved = inner(border)
+    schur = linalg.lu_factor(K.part(long, long).dense() - border.T @ solved, check_finite=False)
+
+    def solve_bordered(side: Array) -> Array:
+        answer = np.empty_like(side)
+        reduced = side[long] - solved.T @ side[short]
+        answer[long] = linalg.lu_solve(schur, reduced, check_finite=False)
+        answer[short] = inner(side[short] - border @ answer[long])
+        return answer
+
+    return solve_bordered
 
 
 def serve() -> None:

@@ -18,6 +18,8 @@ from ._system import System
 
 # From this many variables and rows together, PIQP solves a subproblem sooner than in-face steps.
 LEAST_FOR_INTERIOR = 40
+# From this many rows it also projects the origin sooner than the simplex method finds any point.
+LEAST_FOR_PROJECTION = 1000
 # Its answer may miss a row by this share, as it does where a side is residue.
 POLISHED = 1e-11
 
@@ -39,7 +41,11 @@ class Polyhedron:
 
     def _find_point(self, system: System) -> None:
         program, origin = Program(system), np.zeros(system.size)
-        self.point = program.minimise(origin, system.lower, system.upper, origin)
+        start = origin
+        if system.matrix.shape[0] >= LEAST_FOR_PROJECTION and system.excess(origin) > 0:
+            found = Interior(system).minimise(math.inf, origin, origin, system.units**-2.0, None)
+            start = found[0] / system.units if found and found[2] else origin
+        self.point = program.minimise(origin, system.lower, system.upper, start)
         self.system, self.accuracy = system, program.accuracy
 
     def is_bounded(self, deadline: float = math.inf) -> bool:

@@ -99,7 +99,7 @@ class Polytope(ConvexSet):
 
 def _polyhedron(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Array) -> Polyhedron:
     blocks = [sparse.csr_array(A) for A in (A_ub, A_eq) if A is not None]
-    A = sparse.csr_array(sparse.vstack(blocks), copy=True)
+    A = sparse.csr_array(sparse.vstack(blocks)) if len(blocks) > 1 else blocks[0].copy()
     A.sum_duplicates()
     A.eliminate_zeros()
     b = np.concatenate([b for b in (b_ub, b_eq) if b is not None])

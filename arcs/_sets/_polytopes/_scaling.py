@@ -37,6 +37,11 @@ def reduce_by(how: np.ufunc, labels: NDArray[Any], values: Array, start: Array) 
     return result
 
 
+def row_of_entries(starts: NDArray[Any]) -> NDArray[Any]:
+    """The row of each entry of a CSR matrix."""
+    return np.repeat(np.arange(len(starts) - 1), starts[1:] - starts[:-1])
+
+
 def without_residue(A: Any, b: Array, reach: Array) -> Any:
     """A without the entries that are residue. `reach` bounds the size of each variable.
 
@@ -91,9 +96,10 @@ def without_residue(A: Any, b: Array, reach: Array) -> Any:
 
 def find_units(A: Any, b: Array, reach: Array) -> Array:
     """The user's own units, those that the sides and bounds suggest, or those that the entries do:
-    whichever leave the entries of each row closest together."""
+    whichever leave the entries of each row closest together, unless the first leave none in doubt.
+    """
     entries = _Entries(A, b, reach)
-    if entries.spread(np.zeros(len(reach))) == 0:
+    if entries.bits(np.zeros(len(reach))).min(initial=0.0) >= -2 * EASY_BITS:
         return np.ones(len(reach))
     guesses = entries.guesses()
     logs = min(guesses, key=entries.spread)
@@ -113,9 +119,9 @@ def linked_groups(shape: tuple[int, int], row: NDArray[Any], col: NDArray[Any]) 
 
 
 def _graph(shape: tuple[int, int], row: NDArray[Any], col: NDArray[Any], weights: Array) -> Any:
-    """The variables and then the rows as nodes, with an edge for each entry."""
-    ends = (col.astype(np.int32), (row + shape[1]).astype(np.int32))
-    return sparse.csr_array((weights, ends), shape=(sum(shape),) * 2)
+    """The variables and then the rows as nodes, with an edge for each entry. `row` ascends."""
+    starts = np.searchsorted(row, np.arange(-shape[1], shape[0] + 1)).astype(np.int32)
+    return sparse.csr_array((weights, col.astype(np.int32), starts), shape=(sum(shape),) * 2)
 
 
 class _Entries:
@@ -123,7 +129,7 @@ class _Entries:
 
     def __init__(self, A: Any, b: Array, reach: Array):
         self.shape, self.sides, self.reach = A.shape, np.abs(b), reach
-        self.row, self.col = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr)), A.indices
+        self.row, self.col = row_of_entries(A.indptr), A.indices
         self.size = np.abs(A.data)
         self.logs = np.log2(self.size)
 

@@ -20,7 +20,7 @@ from ..._checks import Array
 from . import _interior
 from ._highs import OutOfTime
 from ._interior import Entries, Subproblem
-from ._scaling import power_of_two
+from ._scaling import power_of_two, row_of_entries
 from ._system import System
 
 # A metric with more than this share of its entries is treated as dense.
@@ -38,7 +38,7 @@ class Interior:
 
     def __init__(self, system: System):
         self.system, A = system, system.matrix
-        self.rows = Entries(_lines(A.indptr), A.indices.astype(np.intp), A.data, A.shape)
+        self.rows = Entries(row_of_entries(A.indptr), A.indices.astype(np.intp), A.data, A.shape)
         self.limits = np.stack([system.lower, system.upper])
         self.limits[np.abs(self.limits) <= system.slight] = 0.0
         self._child: _Child | None = None
@@ -51,9 +51,10 @@ class Interior:
         system = self.system
         z, slopes, bends = x / system.units, gradient * system.units, diagonal * system.units**2
         with np.errstate(over="ignore"):
-            step = MOST_STEPS * np.max(np.abs(slopes) / bends)
-        length = power_of_two(max(np.abs(z).max(), min(system.typical, step)))
-        slope = power_of_two(np.abs(slopes).max())
+            step = MOST_STEPS * np.max(np.abs(slopes) / bends) if slopes.any() else np.inf
+        reach = min(system.typical, step)
+        length = power_of_two(max(np.abs(z).max(), reach if reach < np.inf else 0.0))
+        slope = power_of_two(np.abs(slopes).max() or length * bends.max())
         scales = system.units * np.sqrt(length / slope)
         M = _scaled_metric(matrix, diagonal, scales)
         limits = self.limits / length
@@ -76,10 +77,6 @@ class Interior:
         )
 
 
-def _lines(starts: Any) -> Any:
-    return np.repeat(np.arange(len(starts) - 1), starts[1:] - starts[:-1])
-
-
 def _scaled_metric(matrix: Any, diagonal: Array, scales: Array) -> Entries | Array:
     n = len(diagonal)
     own = np.arange(n)
@@ -93,7 +90,7 @@ def _scaled_metric(matrix: Any, diagonal: Array, scales: Array) -> Entries | Arr
     elif matrix is None:
         row, column, value = own, own, diagonal
     else:
-        row, column, value = _lines(matrix[2]), matrix[1], matrix[0]
+        row, column, value = row_of_entries(matrix[2]), matrix[1], matrix[0]
     off = row != column
     row, column = np.concatenate([row[off], own]), np.concatenate([column[off], own])
     value = np.concatenate([value[off], diagonal]) * scales[row] * scales[column]
@@ -112,7 +109,7 @@ def _may_take_long(p: Subproblem) -> bool:
     row = np.concatenate([p.M.row, p.A.column, p.A.row + n])
     column = np.concatenate([p.M.column, p.A.row + n, p.A.column])
     # A line with many entries is eliminated last, and widens every other by one.
-    long = np.bincount(row, minlength=m + n) > 10 * np.sqrt(m + n)
+    long = _interior.long_lines(row, m + n)
     kept = ~long[row] & ~long[column]
     row, column = row[kept], column[kept]
     graph = sparse.csr_array((np.ones(len(row)), (row, column)), shape=(m + n,) * 2)

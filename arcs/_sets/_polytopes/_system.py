@@ -12,23 +12,24 @@ from scipy import sparse
 
 from ..._checks import Array
 from .._base import beyond_rounding
-from ._scaling import RESIDUE, WIDE, linked_groups, power_of_two, reduce_by
+from ._scaling import RESIDUE, WIDE, linked_groups, power_of_two, reduce_by, row_of_entries
 
 
 class System:
     """``lower <= values(z) <= upper``, where x is ``units * z`` and the values are the entries of z
     followed by those of ``matrix @ z``. All scaling is by powers of two, so it is exact.
 
-    The first `inequalities` rows of A are at most b, and the rest equal it.
+    The first `inequalities` rows of the CSR matrix A are at most b, and the rest equal it.
     """
 
     @np.errstate(over="ignore")
     def __init__(self, A: Any, b: Array, inequalities: int, bounds: Array, units: Array):
         self.size, self.inequalities, self.units = A.shape[1], inequalities, units
-        self.matrix = sparse.csr_array(A.multiply(self.units))
-        lengths = power_of_two(abs(self.matrix).max(axis=1).toarray().ravel())
-        self.matrix.data /= np.repeat(lengths, np.diff(self.matrix.indptr))
-        self.magnitudes = abs(self.matrix)
+        row, entries = row_of_entries(A.indptr), A.data * units[A.indices]
+        lengths = power_of_two(reduce_by(np.maximum, row, np.abs(entries), np.zeros(len(b))))
+        entries /= lengths[row]
+        self.matrix = sparse.csr_array((entries, A.indices, A.indptr), shape=A.shape)
+        self.magnitudes = sparse.csr_array((np.abs(entries), A.indices, A.indptr), shape=A.shape)
         self.transposed, self.transposed_magnitudes = self.matrix.T, self.magnitudes.T
         lower = np.r_[bounds[:, 0], np.full(inequalities, -np.inf), b[inequalities:]]
         limits = np.stack([lower, np.r_[bounds[:, 1], b]])
@@ -36,8 +37,7 @@ class System:
         self.lower, self.upper = scaled = limits / self.factors
 
         # The size that the sides and bounds give to each group of linked variables.
-        entries = self.matrix.tocoo()
-        self._groups = linked_groups(entries.shape, entries.row, entries.col)
+        self._groups = linked_groups(A.shape, row, A.indices)
         unit = self._terms(1.0 / self.units)  # each value's terms where x is all ones
         sizes = np.abs(scaled)
         needed = np.stack([self.lower > 0, self.upper < 0])  # the origin does not meet them
