@@ -11,8 +11,9 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from .._checks import Array, Shape, Spec, real_array
 from .._checks._sparse import as_csr
-from ._base import ConvexSet, Linear, check_fit, stack_rows
+from ._base import ConvexSet, Linear, beyond_rounding, check_fit, stack_rows
 from ._box import Box
+from ._lifting import can_lift, lift, oracle_spec
 from ._polytopes._polytope import Polytope, check_bounds
 
 
@@ -103,26 +104,53 @@ def _is_everything(part: ConvexSet | Linear) -> bool:
     return rowless and bool(np.isinf(part.bounds).all())  # type: ignore[union-attr]
 
 
-def _as_linear(part: ConvexSet | Linear, shape: Shape) -> Linear:
+class _Lifted(ConvexSet):
+    """A set that `lift` takes, and the polytope of the other constraints."""
+
+    def __init__(self, part: ConvexSet, others: Linear, shape: Shape):
+        self._others = _polytope(others)
+        self._lifting = lift(part, others, shape)
+        self._polytope = _polytope(self._lifting.system)
+        self._bounds = {"lower": others.lower, "upper": others.upper}
+        super().__init__(part=part)
+
+    def _spec(self, shape: Shape) -> Spec:
+        return {**oracle_spec(self._lifting, self._polytope, shape), **self._bounds}
+
+    def _excess(self, x: Array) -> float:
+        return max(beyond_rounding(self.part._excess(x)), self._others._excess(x))
+
+
+def _as_linear(part: ConvexSet | Linear, shape: Shape) -> Linear | None:
     if isinstance(part, Linear):
         check_fit(part.A.shape[1:], shape)
         return part
     fields = part._linear(shape)
-    if fields is None:
-        raise ValueError(
-            f"{type(part).__name__} cannot be intersected with other constraints or with bounds; "
-            "only polyhedral sets can"
-        )
-    return Linear(*fields)
+    return None if fields is None else Linear(*fields)
 
 
 def _join(parts: tuple[ConvexSet | Linear, ...], shape: Shape) -> ConvexSet:
-    systems = [_as_linear(part, shape) for part in parts]
-    bounds = np.tile([-np.inf, np.inf], (math.prod(shape), 1))
+    listed = [_as_linear(part, shape) for part in parts]
+    systems = [system for system in listed if system is not None]
+    rest: list[Any] = [part for part, system in zip(parts, listed, strict=True) if system is None]
+    if len(rest) > 1 or not all(map(can_lift, rest)):
+        names = " and ".join(type(part).__name__ for part in rest)
+        raise ValueError(
+            f"{names} cannot be intersected with other constraints or with bounds. Rows, bounds, "
+            "simplices and transport plans can, and beside them one L1Ball, KSparsePolytope or "
+            "ConvexHull"
+        )
+    lower, upper = np.full(math.prod(shape), -np.inf), np.full(math.prod(shape), np.inf)
     for system in systems:
-        bounds[:, 0] = np.maximum(bounds[:, 0], system.lower)
-        bounds[:, 1] = np.minimum(bounds[:, 1], system.upper)
-    A, low, high = stack_rows([system[:3] for system in systems if system.A is not None])
+        lower, upper = np.maximum(lower, system.lower), np.minimum(upper, system.upper)
+    rows = stack_rows([system[:3] for system in systems if system.A is not None])
+    joined = Linear(*rows, lower, upper)
+    return _Lifted(rest[0], joined, shape) if rest else _polytope(joined)
+
+
+def _polytope(system: Linear) -> Polytope:
+    A, low, high = system[:3]
+    bounds = np.column_stack(system[3:])
     try:
         return Polytope(*(() if A is None else _one_sided(A, low, high)), bounds=bounds)
     except ValueError as error:

@@ -75,6 +75,7 @@ static Code bound_by_duality(Run *run, Snapshot *snapshot) {
         run->settings.method != METHOD_ARCS || !run->source->exact) {
         return OK;
     }
+    run->term->convexity = run->objective->constant_hessian->floor;
     TRY(term_dual_gap(run->term, snapshot->gradient, snapshot->x, &snapshot->gap));
     const bool passes = snapshot->gap <= certificate_threshold(run, snapshot->value);
     const bool early = run->rows == 0 ? run->free_start : run->rows <= TRUSTED_EPOCHS;

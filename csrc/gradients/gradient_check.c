@@ -24,7 +24,8 @@ static Code find_target(Set *set, const double *x, const double *lengths, double
     const Index dim = set->dim;
     random_direction(&set->context->random, dim, scratch);
     if (!set->projection) {
-        TRY(set_lmo(set, scratch, target));
+        Window window = {x, lengths, false};
+        TRY(set_lmo_near(set, scratch, &window, target));
         double share = 1.0;
         for (Index j = 0; j < dim; j++) {
             share = smaller(lengths[j] / fabs(target[j] - x[j]), share);

@@ -87,6 +87,7 @@ typedef struct {
 typedef struct {
     const Matrix *matrix;   /* NULL if only products are on offer, */
     const double *diagonal; /* and then this is a positive estimate */
+    const double *floor;    /* a diagonal matrix that it exceeds, not negative; or NULL */
 } ConstantHessian;
 
 struct Objective {

@@ -3,7 +3,8 @@
  *
  *     <g, x - v> <= <y, b - A x> + <r, x - v>,
  *
- * and the bounds alone limit the last term. */
+ * and the bounds alone limit the last term. Where f curves by at least d_j along each coordinate,
+ * it falls by that much less, so a coordinate's part is at most r_j^2 / (2 d_j). */
 #include "sets/constraints.h"
 
 #include "base/memory.h"
@@ -43,14 +44,16 @@ double constraints_room(const Set *set, const Window *window, Index j, double re
 }
 
 Code constraints_gap(const Set *set, const double *multipliers, const double *gradient,
-                     Window *window, double *gap) {
+                     const double *convexity, Window *window, double *gap) {
     double *reduced = NULL;
     RESERVE(set->context, reduced, 2 * set->dim);
     double *terms = reduced + set->dim;
     TRY(constraints_reduce(set, multipliers, gradient, window->x, reduced, terms, gap));
     for (Index j = 0; j < set->dim; j++) {
         const double room = constraints_room(set, window, j, reduced[j]);
-        if (isfinite(room) || fabs(reduced[j]) > COST_ACCURACY * terms[j]) {
+        if (convexity && convexity[j] > 0.0) {
+            *gap += fabs(reduced[j]) * smaller(0.5 * fabs(reduced[j]) / convexity[j], room);
+        } else if (isfinite(room) || fabs(reduced[j]) > COST_ACCURACY * terms[j]) {
             window->cut = window->cut || isinf(room);
             *gap += fabs(reduced[j]) * (isinf(room) ? window->reach[j] : room);
         }

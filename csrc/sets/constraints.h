@@ -38,8 +38,9 @@ Code constraints_reduce(const Set *set, const double *multipliers, const double 
 /* How far its bounds let coordinate j move against a reduced cost. It may be infinite. */
 double constraints_room(const Set *set, const Window *window, Index j, double reduced);
 
-/* A bound on the Frank-Wolfe gap at the window's x, from any multipliers and no linear program. */
+/* A bound on the error at the window's x, from any multipliers and no linear program. `convexity`
+ * is a diagonal matrix that f's Hessian exceeds, or NULL. */
 Code constraints_gap(const Set *set, const double *multipliers, const double *gradient,
-                     Window *window, double *gap);
+                     const double *convexity, Window *window, double *gap);
 
 #endif

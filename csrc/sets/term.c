@@ -85,7 +85,7 @@ Code term_dual_gap(Term *term, const double *gradient, const double *x, double *
     RESERVE(term->set->context, term->multipliers, term->set->constraints->rows.rows);
     TRY(term->reach ? OK : term_size_window(term, x, gradient, 0.0));
     Window window = {x, term->reach, false};
-    TRY(constraints_gap(term->set, term->multipliers, gradient, &window, gap));
+    TRY(constraints_gap(term->set, term->multipliers, gradient, term->convexity, &window, gap));
     term->cut = window.cut;
     return OK;
 }

@@ -17,7 +17,8 @@ typedef struct {
     double *reach;
     bool cut; /* the last answer rests on the window */
 
-    double *multipliers; /* of a polytope's rows in CondG's last answer; or NULL */
+    double *multipliers;     /* of a polytope's rows in CondG's last answer; or NULL */
+    const double *convexity; /* a diagonal matrix that f's Hessian exceeds; or NULL */
 } Term;
 
 /* The level of a set is its radius. Fails if it has none. */

@@ -27,7 +27,11 @@ def _scaled(region, factor):
     sizes = {"radius", "total", "trace", "lower", "upper"} & set(region._parameters)
     if not sizes or isinstance(region, arcs.LinearOracle | arcs.Polytope):
         return None
-    return type(region)(**{**region._parameters, **{k: factor * getattr(region, k) for k in sizes}})
+
+    def times(size):
+        return np.where(np.isinf(size), size, factor * size)[()]
+
+    return type(region)(**{**region._parameters, **{k: times(getattr(region, k)) for k in sizes}})
 
 
 def _solve_warm(seed, fun, constraint, **arguments):
@@ -48,6 +52,8 @@ def judge(seed, max_time=None, warm=False):
         try:
             problem = draw_problem(seed)
             arguments = {"constraint": problem.region.set, "max_time": max_time}
+            if "lopsided" in problem.name:  # it need not be solved, only judged truly
+                arguments["max_iter"] = 200
             result = solve(problem.fun, **arguments, **problem.arguments)
         except ValueError as refusal:
             return Verdict(seed, "failed", f"refused: {refusal}", "", 0)

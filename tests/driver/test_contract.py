@@ -213,9 +213,9 @@ def test_the_warning_about_x0_points_at_the_caller():
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"constraint": None}, TypeError, "constraint must be a set"),
+        ({"constraint": (0, 1)}, TypeError, "constraint must be a set"),
         ({"constraint": arcs.L1Ball}, TypeError, "constraint must be a set"),
-        ({"constraint": Bounds(0, np.inf)}, ValueError, "upper bound"),
+        ({"constraint": Bounds(0, np.nan)}, ValueError, "upper bound"),
         ({"constraint": arcs.Box(0, np.ones(7))}, ValueError, "shape"),
         ({"x0": np.zeros(7)}, ValueError, r"x0 has shape \(7,\)"),
         ({"x0": np.full(8, np.nan)}, ValueError, "x0 contains NaN"),

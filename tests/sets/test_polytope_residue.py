@@ -73,8 +73,9 @@ def test_far_bounds_do_not_hide_that_a_polytope_is_empty(far, unit):
 
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
 def test_units_do_not_hide_that_a_polytope_is_unbounded(unit):
+    polytope = arcs.Polytope([[unit, -1 / unit, 0], [0, 0, 1]], [1, 1e-30])
     with pytest.raises(ValueError, match="unbounded"):
-        arcs.Polytope([[unit, -1 / unit, 0], [0, 0, 1]], [1, 1e-30])
+        polytope.lmo([0, -1, 0])
 
 
 @pytest.mark.parametrize("far", [1e10, 1e20])

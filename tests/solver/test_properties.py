@@ -24,7 +24,8 @@ SETTINGS = hypothesis.settings(
     suppress_health_check=list(hypothesis.HealthCheck),
 )
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
-TIED_TO_VECTORS = {"l1", "positive l1", "box", "groups", "birkhoff", "hull"}
+TIED_TO_VECTORS = {"l1", "positive l1", "box", "groups", "birkhoff", "hull", "transport"}
+TIED_TO_VECTORS |= {"capped simplex", "box with two rows"}
 SLOW = {"polytope", "degenerate polytope", "hull", "k-sparse"}  # they, or their checks, solve LPs
 
 

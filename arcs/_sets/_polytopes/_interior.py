@@ -25,7 +25,7 @@ Flags = NDArray[np.bool_]
 # PIQP sees no limit that is further off than this many of the problem's lengths.
 FAR = 1e8
 SETTINGS = {
-    "max_iter": 60,
+    "max_iter": 250,
     "eps_abs": 1e-9,
     "eps_rel": 1e-9,
     "eps_duality_gap_abs": 1e-12,

@@ -200,6 +200,27 @@ static void read_diagonal(Form *f) {
     }
 }
 
+/* By Gershgorin's theorem, a matrix whose diagonal outweighs the rest of each row exceeds what the
+ * diagonal has to spare. */
+static bool find_floor(const Form *f, double *spare) {
+    const Matrix *a = &f->data.matrix;
+    for (Index j = 0; j < f->data.dim; j++) {
+        const Index first = matrix_sparse(a) ? matrix_entries_before(a, j) : 0;
+        const Index end = matrix_sparse(a) ? matrix_entries_before(a, j + 1) : f->data.dim;
+        double sum = 0.0;
+        for (Index k = first; k < end; k++) {
+            sum += fabs(matrix_sparse(a) ? value_at(a->values, a->value_type, k)
+                                         : dense_at(a, a->value_type, j, k));
+        }
+        const double rounding = DBL_EPSILON * (double)(end - first) * sum;
+        if (2.0 * f->diagonal[j] - sum < -rounding) {
+            return false;
+        }
+        spare[j] = larger(2.0 * f->diagonal[j] - sum - rounding, 0.0);
+    }
+    return true;
+}
+
 /* Ruiz's equilibration by products: with z of unit variance, the mean of (Q D^-1/2 z)_j^2 is at
  * least Q_jj^2 / D_j, and equal to it for a diagonal Q. Each pass halves the error of log D. */
 static Code estimate_diagonal(Form *f) {
@@ -232,12 +253,12 @@ static const Curvature curvature = {select_subspace, write_matrix, write_diagona
 Code quadratic_form_create(Context *context, const QuadraticData *data, Objective **out) {
     Form *f = NULL;
     RESERVE(context, f, 1);
-    RESERVE(context, f->diagonal, 4 * data->dim);
+    RESERVE(context, f->diagonal, 5 * data->dim);
     f->terms = f->diagonal + data->dim;
     f->point = f->terms + data->dim;
     f->product = f->point + data->dim;
     f->data = *data;
-    f->hessian = (ConstantHessian){data->multiply ? NULL : &f->data.matrix, f->diagonal};
+    f->hessian = (ConstantHessian){data->multiply ? NULL : &f->data.matrix, f->diagonal, NULL};
     f->objective = (Objective){.context = context,
                                .n = 1,
                                .dim = data->dim,
@@ -256,5 +277,7 @@ Code quadratic_form_create(Context *context, const QuadraticData *data, Objectiv
         return estimate_diagonal(f);
     }
     read_diagonal(f);
+    double *spare = f->product + data->dim;
+    f->hessian.floor = find_floor(f, spare) ? spare : NULL;
     return OK;
 }
