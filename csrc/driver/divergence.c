@@ -5,6 +5,8 @@
 
 /* Far more than separates the units of any two variables. */
 static const double RUNAWAY_GROWTH = 1e40;
+/* By this growth x has lost the digits that tell one side of a row from the other. */
+static const double UNRESOLVED_GROWTH = 1.0 / DBL_EPSILON;
 /* Along a line on which f bends by less than this share of its diagonal, the bend is rounding. */
 static const double LEAST_BEND = 1e-13;
 /* The line ends where f's slope has dropped to this share of its mean. */
@@ -48,10 +50,11 @@ Sign divergence_sign(const Divergence *d, const Snapshot *snapshot, const double
     if (!d->moved || !snapshot->local) {
         return NO_SIGN;
     }
-    const bool far = vector_largest(snapshot->size, snapshot->x) > RUNAWAY_GROWTH * d->first_size;
-    const bool deep = d->first_value > 0.0 && snapshot->value < -RUNAWAY_GROWTH * d->first_value;
+    const double growth = vector_largest(snapshot->size, snapshot->x) / d->first_size;
+    const double depth = d->first_value > 0.0 ? -snapshot->value / d->first_value : 0.0;
+    const bool unresolved = d->has_rows && growth > UNRESOLVED_GROWTH && depth > UNRESOLVED_GROWTH;
     const double fall = promise(d, snapshot);
-    if (fall > threshold && (far || deep)) {
+    if (fall > threshold && (growth > RUNAWAY_GROWTH || depth > RUNAWAY_GROWTH || unresolved)) {
         return RUNAWAY;
     }
     const bool fell = !(d->anchor_value - snapshot->value <= threshold); /* or has no values */

@@ -11,6 +11,7 @@ typedef struct {
     bool moved;
     double *anchor, anchor_value; /* where f began to fall along a straight line */
     double *start, start_value;
+    bool has_rows; /* the set is a polytope of many rows */
 } Divergence;
 
 typedef enum {

@@ -80,6 +80,7 @@ Code driver_record(Run *run, Snapshot *snapshot) {
     TRY(append_row(run, snapshot));
     TRY(compare(run, snapshot));
     if (run->term->set->lmo_near && !run->objective->is_loss) {
+        run->divergence.has_rows = run->term->set->constraints != NULL;
         TRY(divergence_track(&run->divergence, run->context, snapshot, run->epoch == 0));
     }
     TRY(judge(run, snapshot, false, &outcome));

@@ -312,17 +312,20 @@ def convex_hull(rng, dim):
     return Region(region, answer * units, direction / units, units, start, miss)
 
 
-def polytope(rng, dim):
-    """A box with rows of any size: some touch the answer, one may repeat, some hold residue."""
+def polytope(rng, dim, large=False):
+    """A box with rows of any size: some touch the answer, one may repeat, some hold residue. A
+    `large` one has too many rows for a knapsack, and may be unbounded."""
     dim = max(dim, 2)
     lower, upper, answer, normal, units, _ = _bounds(rng, dim, shifted=False)
-    count = rng.integers(1, dim + 1)
+    count = rng.integers(20, 60) if large else rng.integers(1, dim + 1)
+    if large and rng.random() < 0.7:
+        lower, upper = _opened(rng, lower, upper, answer)
     rows = sizes(rng, count * dim).reshape(count, dim) * np.array(
         [some(rng, dim) for _ in range(count)]
     )
     rows += (rows == 0) * (rng.random(rows.shape) < 0.1) * 5e-17
     rows *= np.where(rows @ (answer / units) < 0, -1, 1)[:, None] / units
-    tight = rng.random(count) < 0.6
+    tight = rng.random(count) < 0.6 * min(dim / count, 1)
     equal = tight & (rng.random(count) < 0.4)
     normal = normal + (tight * rng.uniform(0.2, 1, count)) @ rows
     sides = rows @ answer + ~tight * far(rng, count)
@@ -347,11 +350,15 @@ def polytope(rng, dim):
     return Region(region, answer, normal, units, None, miss)
 
 
+def many_rows(rng, dim):
+    return polytope(rng, dim, large=True)
+
+
 # With how often each is drawn.
 VECTOR_REGIONS = {
     box: 6, l1_ball: 5, lp_ball: 4, simplex: 3, group_ball: 2, polytope: 2, oracle: 1,
     convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1, open_box: 4,
-    transport: 1, capped_simplex: 1, box_with_rows: 2,
+    transport: 1, many_rows: 1, capped_simplex: 1, box_with_rows: 2,
     centred_ball: 3, open_ball: 3, ordered_ball: 2, costly_oracle: 1,
 }  # fmt: skip
 REGIONS = {
