@@ -84,6 +84,16 @@ static Code bound_by_duality(Run *run, Snapshot *snapshot) {
     return OK;
 }
 
+/* Differences that found f level along a coordinate with no end say nothing of it further out. */
+static bool is_blind(const Run *run, const Snapshot *snapshot) {
+    const Set *set = run->term->set;
+    bool blind = false;
+    for (Index j = 0; set->lmo_near && !run->source->exact && j < set->dim; j++) {
+        blind |= snapshot->gradient[j] == 0.0 && isinf(set_upper(set, j) - set_lower(set, j));
+    }
+    return blind;
+}
+
 Code certify(Run *run, Snapshot *snapshot) {
     const Set *set = run->term->set;
     const double scale = certificate_scale(run, snapshot->value);
@@ -96,7 +106,7 @@ Code certify(Run *run, Snapshot *snapshot) {
     } else if (!snapshot->dual) {
         TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
     }
-    snapshot->local = run->term->cut;
+    snapshot->local = run->term->cut || is_blind(run, snapshot);
     run->source->assess(run->source, snapshot);
     if (!isfinite(snapshot->gap)) {
         return context_stop(run->context, NON_FINITE);
