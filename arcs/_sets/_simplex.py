@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, Shape, Spec, check_number, real_array
-from ._base import ConvexSet, beyond_rounding, broadcast, relative_excess
+from ._base import ConvexSet, Linear, beyond_rounding, broadcast, relative_excess
 
 # Bounds whose sum misses the total by this share of its terms do so by rounding.
 SUM_ROUNDING = 1e-14
@@ -68,8 +68,7 @@ class Simplex(ConvexSet):
     def _spec(self, shape: Shape) -> Spec:
         if self._is_plain:
             return {"kind": "simplex", "radius": self.total}
-        lower = broadcast(np.asarray(self.lower), shape, "lower")
-        upper = broadcast(np.asarray(self.upper), shape, "upper")
+        lower, upper = self._bounds(shape)
         for name, bounds, sign in ("lower", lower, 1.0), ("upper", upper, -1.0):
             with np.errstate(over="ignore", invalid="ignore"):
                 reach, terms = float(bounds.sum()), float(np.abs(bounds).sum())
@@ -83,6 +82,15 @@ class Simplex(ConvexSet):
         side = np.array([self.total])
         row = {"rows": 1, "matrix": np.ones(shape), "least": side, "most": side}
         return {"kind": "slab", "lower": lower, "upper": upper, **row}
+
+    def _linear(self, shape: Shape) -> Linear:
+        lower, upper = self._bounds(shape)
+        side = np.array([self.total])
+        return Linear(np.ones((1, lower.size)), side, side, lower.ravel(), upper.ravel())
+
+    def _bounds(self, shape: Shape) -> tuple[Array, Array]:
+        lower = broadcast(np.asarray(self.lower), shape, "lower")
+        return lower, broadcast(np.asarray(self.upper), shape, "upper")
 
     def _excess(self, x: Array) -> float:
         if self._is_plain:

@@ -39,7 +39,15 @@ static double normal(const ActiveSet *s, Index j) {
 static void newton_step(ActiveSet *s) {
     const Knapsack *knapsack = s->knapsack;
     const Index m = s->factor.size;
-    if (knapsack->rule == SUM_FREE || m == 0) {
+    double along = 0.0;
+    double length = 0.0;
+    for (Index i = 0; knapsack->rule != SUM_FREE && i < m; i++) {
+        const Index j = s->free[i];
+        s->normal[i] = normal(s, j);
+        along += s->normal[i] * s->residual[j] / diagonal(s, j);
+        length += s->normal[i] * s->normal[i] / diagonal(s, j);
+    }
+    if (length == 0.0) { /* no free coordinate counts towards a sum */
         s->multiplier = 0.0;
         for (Index i = 0; i < m; i++) {
             s->step[i] = -s->residual[s->free[i]];
@@ -49,14 +57,6 @@ static void newton_step(ActiveSet *s) {
         return;
     }
     /* Taking out an estimate of the multiplier first keeps the solve from cancelling. */
-    double along = 0.0;
-    double length = 0.0;
-    for (Index i = 0; i < m; i++) {
-        const Index j = s->free[i];
-        s->normal[i] = normal(s, j);
-        along += s->normal[i] * s->residual[j] / diagonal(s, j);
-        length += s->normal[i] * s->normal[i] / diagonal(s, j);
-    }
     double slack = knapsack->total - knapsack_sum(knapsack, s->x);
     slack = slack > NOISE * knapsack->total ? slack : 0.0;
     const double estimate = slack > 0.0 ? 0.0 : -along / length;

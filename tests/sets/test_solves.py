@@ -67,15 +67,17 @@ def test_every_objective_works_in_both_orders(family, order):
         assert_solved(reference, res, exact.gradient(res.x), tol=1e-6 if order else 2e-6)
 
 
-@pytest.mark.parametrize(
-    "family", [name for name in FAMILIES if name not in ("l1", "positive l1", "box")]
-)
+@every_family
 @pytest.mark.parametrize("order", [0, 1])
 def test_matrix_shaped_x(family, order):
     rng = np.random.default_rng(3)
     reference = FAMILIES[family](rng, 9)
+    region = reference.set
+    if isinstance(region, arcs.L1Ball | arcs.Box | arcs.Simplex):  # whose arrays broadcast to x
+        given = region._parameters.items()
+        region = type(region)(**{k: v.reshape(3, 3) if np.ndim(v) else v for k, v in given})
     model = arcs.Multinomial(rng.normal(size=(40, 3)), rng.integers(3, size=40), l2=0.01)
-    res = solve(model, constraint=reference.set, order=order)
+    res = solve(model, constraint=region, order=order)
     assert res.x.shape == (3, 3)
     assert_solved(reference, res, model.gradient(res.x), tol=1e-6 if order else 2e-6)
 
