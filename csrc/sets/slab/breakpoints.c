@@ -41,14 +41,14 @@ static double sum_at(Index count, const Ramp *ramps, double t) {
     return sum;
 }
 
-bool breakpoints_search(Index count, Ramp *ramps, double need, double *t) {
+double breakpoints_search(Index count, Ramp *ramps, double need, double error) {
     Random random = {0};
     Bracket b = {-1.0, INFINITY, 0.0, 0.0};
     while ((count = merge(count, ramps, &b)) > 0) {
         const Ramp *chosen = ramps + random_index(&random, count);
         const double pivot = chosen->start > b.low ? chosen->start : chosen->end;
         const double line = b.base + b.slope * (pivot - b.low);
-        if (line + sum_at(count, ramps, pivot) < need) {
+        if (line + sum_at(count, ramps, pivot) < need - error) {
             b.low = pivot;
             b.base = line;
         } else {
@@ -56,7 +56,5 @@ bool breakpoints_search(Index count, Ramp *ramps, double need, double *t) {
         }
     }
     const double root = b.slope > 0.0 ? b.low + larger(need - b.base, 0.0) / b.slope : INFINITY;
-    const double first = smaller(root, b.high);
-    *t = isfinite(first) ? first : b.low;
-    return isfinite(first);
+    return smaller(root, b.high);
 }

@@ -10,8 +10,8 @@ typedef struct {
     double start, end, rate, amount;
 } Ramp;
 
-/* Finds the least t at which the sum of the ramps reaches `need`. If it never does, returns false
- * with the last breakpoint, or a negative t if there is none. Overwrites the ramps. */
-bool breakpoints_search(Index count, Ramp *ramps, double need, double *t);
+/* Finds the least t at which the sum of the ramps reaches `need`, or a breakpoint before
+ * that at which it is within `error`. If there is none, it is infinite. Overwrites the ramps. */
+double breakpoints_search(Index count, Ramp *ramps, double need, double error);
 
 #endif

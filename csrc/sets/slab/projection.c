@@ -11,18 +11,19 @@
 static const double FIRST_TOLERANCE = 4.0 * DBL_EPSILON;
 static const double LAST_TOLERANCE = 1e-10;
 static const double FARTHEST = 1e300;
-enum { STEPS_PER_ROW = 20 };
+enum { STEPS_PER_ROW = 100 };
 
 typedef struct {
     const Slab *slab;
     const SlabLimits *limits;
     const double *weights;
-    double *target, *point, *normal, *normal_terms;
+    SlabSearch *search;
+    double *point, *normal, *normal_terms;
     HeldRows held;
     double tolerance;
     /* By row. A miss is zero unless the row is held. */
     double values[SLAB_MAX_ROWS], terms[SLAB_MAX_ROWS], misses[SLAB_MAX_ROWS];
-    double multipliers[SLAB_MAX_ROWS], direction[SLAB_MAX_ROWS], spread[SLAB_MAX_ROWS];
+    double direction[SLAB_MAX_ROWS], spread[SLAB_MAX_ROWS];
     double rise, rise_error; /* of the dual function along the direction */
 } Dual;
 
@@ -82,13 +83,26 @@ static void sort_by_terms(HeldRows *held, const double *terms) {
     }
 }
 
+/* Those that the box does not hold back. One whose target is just at a bound counts: else a search
+ * that ends there would be undone by the next, without end. */
+static Subspace following_coordinates(const Dual *d) {
+    Index *free = d->slab->scratch->free;
+    Index count = 0;
+    for (Index j = 0; j < d->slab->set.dim; j++) {
+        free[count] = j;
+        count +=
+            (d->search->target[j] == d->point[j]) & (d->limits->lower[j] < d->limits->upper[j]);
+    }
+    return (Subspace){count, free};
+}
+
 /* Newton's direction; or first, if the free coordinates cannot mend some blend of the rows, that
  * blend, along which others come free. Returns false if all that is missed is rounding. */
 static bool find_direction(Dual *d) {
     const Slab *slab = d->slab;
     const Index *rows = d->held.rows;
     sort_by_terms(&d->held, d->terms);
-    const Subspace free = slab_free_coordinates(slab, d->limits, d->target);
+    const Subspace free = following_coordinates(d);
     const Normals *normals = slab_normals(slab, &d->held, free, d->weights);
     double misses[SLAB_MAX_ROWS];
     double errors[SLAB_MAX_ROWS];
@@ -125,11 +139,10 @@ static bool find_direction(Dual *d) {
 }
 
 /* How each coordinate takes from the rise as the step lengthens. `normal` becomes its velocity. */
-static Index make_ramps(const Dual *d, double *total) {
+static Index make_ramps(const Dual *d) {
     Ramp *ramps = d->slab->scratch->ramps;
     slab_combine(d->slab, d->direction, d->direction, d->normal, d->normal_terms);
     Index count = 0;
-    *total = 0.0;
     for (Index j = 0; j < d->slab->set.dim; j++) {
         const double size = fabs(d->normal[j]);
         const bool moves = size > CANCELLED * d->normal_terms[j];
@@ -138,26 +151,28 @@ static Index make_ramps(const Dual *d, double *total) {
         const double room = fabs(end - d->point[j]);
         d->normal[j] = moves ? -copysign(speed, d->normal[j]) : 0.0;
         if (moves && room > 0.0 && speed > 0.0) {
-            const double start = fabs(d->target[j] - d->point[j]) / speed;
+            const double start = fabs(d->search->target[j] - d->point[j]) / speed;
             ramps[count++] = (Ramp){start, start + room / speed, size * speed, size * room};
-            *total += size * room;
         }
     }
     return count;
 }
 
-/* A coordinate that lands within rounding of a bound, or of zero, is meant to be there. */
-static bool move_target(const Dual *d, double length) {
+/* Returns whether the target has moved. */
+static bool move(const Dual *d, double length) {
+    SlabSearch *s = d->search;
     bool moved = false;
     for (Index j = 0; j < d->slab->set.dim; j++) {
-        const double move = length * d->normal[j];
-        const double blur = 4.0 * DBL_EPSILON * smaller(fabs(move), FARTHEST);
-        double next = clamp(d->target[j] + move, -FARTHEST, FARTHEST);
-        next = fabs(next) <= blur ? 0.0 : next;
-        next = fabs(next - d->limits->lower[j]) <= blur ? d->limits->lower[j] : next;
-        next = fabs(next - d->limits->upper[j]) <= blur ? d->limits->upper[j] : next;
-        moved |= next != d->target[j];
-        d->target[j] = next;
+        const double before = s->target[j];
+        const double change = clamp(length * d->normal[j], -2.0 * FARTHEST, 2.0 * FARTHEST);
+        s->target[j] = clamp(before + change, -FARTHEST, FARTHEST);
+        s->travel[j] += fabs(change);
+        slab_settle(d->limits, s, j);
+        moved |= s->target[j] != before;
+    }
+    for (Index i = 0; i < d->slab->rows; i++) {
+        s->multipliers[i] += length * d->direction[i];
+        s->row_travel[i] += fabs(length * d->direction[i]);
     }
     return moved;
 }
@@ -165,33 +180,28 @@ static bool move_target(const Dual *d, double length) {
 /* Goes to the best point along the direction, or until a multiplier returns to zero and its row is
  * let go. Returns whether that got anywhere. */
 static bool take_step(Dual *d) {
-    double total = 0.0;
-    double length = 0.0;
-    const Index count = make_ramps(d, &total);
-    const bool endless = total < d->rise - d->rise_error;
-    if (!breakpoints_search(count, d->slab->scratch->ramps, d->rise, &length) && endless) {
-        length = INFINITY;
-    }
+    const Index count = make_ramps(d);
+    double length = breakpoints_search(count, d->slab->scratch->ramps, d->rise, d->rise_error);
     Index dropped = -1;
     for (Index p = 0; p < d->held.count; p++) {
         const Index i = d->held.rows[p];
         if (d->held.sides[p] * d->direction[i] < 0.0 &&
-            -d->multipliers[i] / d->direction[i] <= length) {
-            length = larger(-d->multipliers[i] / d->direction[i], 0.0);
+            -d->search->multipliers[i] / d->direction[i] <= length) {
+            length = larger(-d->search->multipliers[i] / d->direction[i], 0.0);
             dropped = p;
         }
     }
     if (!(length >= 0.0 && isfinite(length))) {
         return false;
     }
-    vector_add(d->slab->rows, length, d->direction, d->multipliers);
+    const bool moved = move(d, length);
     if (dropped >= 0) {
-        d->multipliers[d->held.rows[dropped]] = 0.0;
+        d->search->multipliers[d->held.rows[dropped]] = 0.0;
         d->held.count--;
         d->held.rows[dropped] = d->held.rows[d->held.count];
         d->held.sides[dropped] = d->held.sides[d->held.count];
     }
-    return move_target(d, length) || (dropped >= 0 && length > 0.0);
+    return moved || (dropped >= 0 && length > 0.0);
 }
 
 /* Returns false if there is nothing left to mend. */
@@ -204,23 +214,23 @@ static bool choose_step(Dual *d) {
     return true;
 }
 
-Code slab_project_within(const Slab *slab, const SlabLimits *limits, const double *weights,
-                         double *x, bool *found) {
+Code slab_descend(const Slab *slab, const SlabLimits *limits, const double *weights,
+                  SlabSearch *search, double *x, bool *found) {
     const Index dim = slab->set.dim;
-    double *room = slab->scratch->for_projection;
-    Dual d = {slab,       limits,         weights,        room,
-              room + dim, room + 2 * dim, room + 3 * dim, .tolerance = FIRST_TOLERANCE};
+    double *room = slab->scratch->for_projection + 2 * dim;
+    Dual d = {slab, limits,     weights,        search,
+              room, room + dim, room + 2 * dim, .tolerance = FIRST_TOLERANCE};
     for (Index i = 0; i < slab->rows; i++) {
+        const bool equal = limits->least[i] == limits->most[i];
+        const double side = search->multipliers[i] < 0.0 ? limits->least[i] : limits->most[i];
         d.held.rows[d.held.count] = i;
-        d.held.count += limits->least[i] == limits->most[i];
-    }
-    for (Index j = 0; j < dim; j++) {
-        d.target[j] = clamp(x[j], -FARTHEST, FARTHEST);
+        d.held.sides[d.held.count] = equal ? 0.0 : copysign(1.0, search->multipliers[i]);
+        d.held.count += equal || (search->multipliers[i] != 0.0 && isfinite(side));
     }
     *found = false;
     for (Index step = 0; d.tolerance <= LAST_TOLERANCE; step++) {
         for (Index j = 0; j < dim; j++) {
-            d.point[j] = clamp(d.target[j], limits->lower[j], limits->upper[j]);
+            d.point[j] = clamp(search->target[j], limits->lower[j], limits->upper[j]);
         }
         slab_measure(slab, d.point, d.values, d.terms);
         if (!vector_finite(slab->rows, d.terms)) {
@@ -240,6 +250,16 @@ Code slab_project_within(const Slab *slab, const SlabLimits *limits, const doubl
         vector_copy(dim, d.point, x);
     }
     return OK;
+}
+
+Code slab_project_within(const Slab *slab, const SlabLimits *limits, const double *weights,
+                         double *x, bool *found) {
+    SlabSearch search = slab_search(slab, NULL);
+    for (Index j = 0; j < slab->set.dim; j++) {
+        search.target[j] = clamp(x[j], -FARTHEST, FARTHEST);
+        search.travel[j] = 0.0;
+    }
+    return slab_descend(slab, limits, weights, &search, x, found);
 }
 
 Code slab_project(Set *set, const double *weights, double *x) {

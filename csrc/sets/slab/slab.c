@@ -183,12 +183,11 @@ static Code reserve_scratch(Slab *slab) {
     SlabScratch *s = slab->scratch;
     RESERVE(context, s->ramps, size);
     RESERVE(context, s->free, size);
-    RESERVE(context, s->states, size);
     RESERVE(context, s->scales, size);
     RESERVE(context, s->normals.vectors, slab->rows * size);
     RESERVE(context, s->normals.magnitudes, slab->rows * size);
-    RESERVE(context, s->for_projection, 4 * size);
-    RESERVE(context, s->for_oracle, 7 * size);
+    RESERVE(context, s->for_projection, 5 * size);
+    RESERVE(context, s->for_oracle, 5 * size);
     RESERVE(context, s->for_faces, 2 * size);
     return OK;
 }

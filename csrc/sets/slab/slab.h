@@ -30,7 +30,6 @@ typedef struct {
     double *scales; /* of the free coordinates */
     Normals normals;
     double *for_projection, *for_oracle, *for_faces;
-    unsigned char *states;
 } SlabScratch;
 
 typedef struct Slab {
@@ -74,7 +73,39 @@ Code slab_poll(const Slab *slab);
 /* The error for a set in which no point can be found. */
 Code slab_no_point(const Slab *slab);
 
-/* From projection.c. Projects x onto a part of the set, or leaves it as it was and says so. */
+/* A search among the multipliers, whose target has moved by -W^-1 A' multipliers. The lengths of
+ * the paths that each has travelled measure their rounding. */
+typedef struct {
+    double *target, *travel;
+    const double *home; /* where a target goes that rounding hides; NULL for the origin */
+    double multipliers[SLAB_MAX_ROWS], row_travel[SLAB_MAX_ROWS];
+} SlabSearch;
+
+static inline SlabSearch slab_search(const Slab *slab, const double *home) {
+    double *room = slab->scratch->for_projection;
+    return (SlabSearch){room, room + slab->set.dim, .home = home};
+}
+
+/* A target that is within rounding of its home, or else of a bound, is meant to be there. The
+ * margin is wider where no bound would stop it. */
+static inline void slab_settle(const SlabLimits *limits, const SlabSearch *s, Index j) {
+    const double target = s->target[j];
+    const double low = limits->lower[j];
+    const double high = limits->upper[j];
+    const double home = clamp(s->home ? s->home[j] : 0.0, low, high);
+    const double end = target < home ? low : high;
+    const double blur = (s->home && isinf(end) ? CANCELLED : 4.0 * DBL_EPSILON) * s->travel[j];
+    if (fabs(target - home) <= blur || fabs(target - end) <= blur) {
+        s->target[j] = fabs(target - home) <= blur ? home : end;
+        s->travel[j] = 0.0;
+    }
+}
+
+/* From projection.c. Goes on from the search's multipliers to the answer x, if it finds one. */
+Code slab_descend(const Slab *slab, const SlabLimits *limits, const double *weights,
+                  SlabSearch *search, double *x, bool *found);
+
+/* Projects x onto a part of the set, or leaves it as it was and says so. */
 Code slab_project_within(const Slab *slab, const SlabLimits *limits, const double *weights,
                          double *x, bool *found);
 Code slab_project(Set *set, const double *weights, double *x);
