@@ -1,16 +1,17 @@
 """Portfolios and SVM duals, each written as a plain Polytope, against Clarabel.
 
-Run ``python -m benchmarks.constrained.portfolios [WORD ...]`` with ARCS_DATA set; the words choose
-cases by name. Both solvers start from NumPy arrays, so their set-up is counted. Each answer is
-judged by its rows, and by a gap from SciPy's linprog or by OR-Library's published frontier.
+Run ``python -m benchmarks.constrained.portfolios [--alone] [WORD ...]`` with ARCS_DATA set. The
+words choose cases by name, and ``--alone`` leaves Clarabel out. Both solvers start from NumPy
+arrays, so their set-up is counted. Each answer is judged by its rows, and by a gap from SciPy's
+linprog or by OR-Library's published frontier.
 """
 
 from __future__ import annotations
 
+import argparse
 import functools
 import lzma
 import statistics
-import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -193,13 +194,13 @@ def by_clarabel(problem: Problem) -> Any:
     return np.array(solver.solve().x)
 
 
-def race(problems: list[Problem]) -> list[tuple[float, float]]:
+def race(problems: list[Problem], solvers: list[Any]) -> list[tuple[float, float]]:
     """For each solver, the median seconds for a problem and the worst error."""
-    times: dict[Any, list[float]] = {by_arcs: [], by_clarabel: []}
+    times: dict[Any, list[float]] = {solve: [] for solve in solvers}
     answers = {}
     for _ in range(15):
         for solve, taken in times.items():
-            if sum(taken) < 1.0:
+            if sum(taken) < 0.3:
                 began = time.process_time()
                 answers[solve] = [solve(problem) for problem in problems]
                 taken.append(time.process_time() - began)
@@ -212,19 +213,29 @@ def race(problems: list[Problem]) -> list[tuple[float, float]]:
     ]
 
 
-def main(words: list[str]) -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--alone", action="store_true")
+    options = parser.parse_args()
+    solvers = [by_arcs] if options.alone else [by_arcs, by_clarabel]
+    columns = ["Case", "arcs, ms", "Error", "Clarabel, ms", "Its error", "Ratio"]
     print(harness.hardware())
-    harness.print_header(["Case", "arcs, ms", "Clarabel, ms", "Ratio", "Error", "Clarabel's error"])
+    harness.print_header(columns[:3] if options.alone else columns)
     ratios = []
     for title, make in cases():
-        if all(word in title for word in words):
+        if all(word in title for word in options.words):
             made = make()
-            (ours, error), (theirs, their_error) = race(made if isinstance(made, list) else [made])
-            ratios.append(theirs / ours if error <= TOL else np.nan)
-            harness.print_row([title, 1e3 * ours, 1e3 * theirs, ratios[-1], error, their_error])
-    print(f"\nGeometric mean {np.exp(np.log(ratios).mean()):.3g}, least {np.min(ratios):.3g}")
+            (ours, error), *peers = race(made if isinstance(made, list) else [made], solvers)
+            row = [title, 1e3 * ours, error]
+            for theirs, their_error in peers:
+                ratios.append(theirs / ours if error <= TOL else np.nan)
+                row += [1e3 * theirs, their_error, ratios[-1]]
+            harness.print_row(row)
+    if ratios:
+        print(f"\nGeometric mean {np.exp(np.log(ratios).mean()):.3g}, least {np.min(ratios):.3g}")
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(sys.argv[1:])
+        main()

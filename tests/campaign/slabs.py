@@ -23,7 +23,15 @@ def _start(rng, lower, upper, answer, units, rows):
     return np.clip(answer + units * move / max(abs(move).max(), 1), lower, upper)
 
 
-def draw_capped_simplex(rng, lower, upper, answer, normal, units):
+def _felt(lower, upper, answer, normal, units):
+    """In units that a row of like entries can feel. Below those, the rounding of its side would
+    decide where the minimum is."""
+    factors = np.maximum(1e-8 * units.max() / units, 1.0)
+    return lower * factors, upper * factors, answer * factors, normal / factors, units * factors
+
+
+def draw_capped_simplex(rng, *parts):
+    lower, upper, answer, normal, units = _felt(*parts)
     total, ones = answer.sum(), np.ones((1, len(answer)))
     normal = normal + np.sign(total) * rng.uniform(0.2, 1) / units.max()
     miss = _miss(lower, upper, ones, total, total)
@@ -38,7 +46,11 @@ def draw_rows(rng, lower, upper, answer, normal, units):
         rng.uniform(0.3, 2, shape) if rng.random() < 0.7 else 1
     )
     rows *= (rng.random(shape) < 0.8) | (units == units.max())
-    rows /= units if rng.random() < 0.5 else units.max()
+    if rng.random() < 0.5:
+        rows /= units
+    else:
+        lower, upper, answer, normal, units = _felt(lower, upper, answer, normal, units)
+        rows /= units.max()
     values = rows @ answer
     rows, values = rows * np.where(values < 0, -1, 1)[:, None], abs(values)
     tight = rng.random(len(rows)) < 0.7

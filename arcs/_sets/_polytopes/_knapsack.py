@@ -143,16 +143,17 @@ def _take_bounds(
 ) -> tuple[Array, list[float]] | None:
     """Tighten the bounds by the rows that have one entry. Returns the others, if they are few."""
     dense = isinstance(A, np.ndarray)
-    if dense and np.count_nonzero(A) == A.size and A.shape[1] > 1:
+    present = A != 0
+    if dense and present.all() and A.shape[1] > 1:
         return (A, b.tolist()) if len(A) <= 4 * MOST_ROWS else None
-    counts = np.asarray((A != 0).sum(axis=1)).ravel()
+    counts = np.asarray(present.sum(axis=1)).ravel()
     long = np.flatnonzero(counts > 1)
     if len(long) > 4 * MOST_ROWS or np.any((counts == 0) & ((b != 0) if equal else (b < 0))):
         return None
     single = np.flatnonzero(counts == 1)
     if single.size:
         entries = (A @ np.ones(len(lower)))[single]
-        columns = ((A != 0) @ np.arange(len(lower), dtype=float))[single].astype(np.intp)
+        columns = (present.argmax(axis=1) if dense else present @ np.arange(len(lower)))[single]
         with np.errstate(over="ignore"):
             limits = b[single] / entries + 0.0
         if not np.isfinite(limits).all():
