@@ -51,7 +51,7 @@ class Simplex(ConvexSet):
         if np.any((low > high) | (low == math.inf) | (high == -math.inf)):
             raise ValueError("the bounds are crossed: a lower bound exceeds its upper bound")
         given: Any = total
-        is_number = isinstance(given, numbers.Real | np.ndarray) and np.ndim(given) == 0
+        is_number = np.ndim(total) == 0 and isinstance(total, numbers.Real | np.ndarray)
         if is_number and given < 0 and np.any(low < 0):
             super().__init__(total=-check_number(-given, "total"), lower=low, upper=high)
         else:

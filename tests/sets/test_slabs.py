@@ -51,6 +51,18 @@ def test_capped_simplex_fills_its_cheapest_coordinates(spread):
     np.testing.assert_allclose(arcs.Simplex(500.5, upper=2.0).lmo(cost), expected, atol=1e-12)
 
 
+def test_a_search_that_ends_at_a_bound_is_not_undone():
+    A, bounds = [[2, 2, 1], [0, 1, -1]], [(-1, 2), (-2, 0), (0, 3)]
+    region = arcs.Polytope(A_eq=A, b_eq=[-3, -3], bounds=bounds)
+    np.testing.assert_allclose(region.lmo([-0.8, -0.7, -1.7]), [-1, -4 / 3, 5 / 3])
+
+
+@pytest.mark.parametrize("size", [1e-300, 1e300])
+def test_oracle_serves_any_scale(size):
+    vertex = arcs.Simplex(size, upper=0.6 * size).lmo([3.0, 1.0, 2.0])
+    np.testing.assert_allclose(vertex / size, [0.0, 0.6, 0.4])
+
+
 def nearest_by_faces(arguments, target, weights):
     """The best of the projections onto each face's affine hull that lie in the set."""
     n, (lower, upper) = len(target), arguments["bounds"].T

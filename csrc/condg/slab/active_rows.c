@@ -148,7 +148,7 @@ static bool advance(ActiveRows *s) {
         const double next = i == blocker
                                 ? end_of(s, i)
                                 : clamp(x[j] + length * s->step[i], set->lower[j], set->upper[j]);
-        moved |= fabs(next - x[j]) > NOISE * fabs(next);
+        moved = moved || fabs(next - x[j]) > NOISE * fabs(next);
         s->q->move[j] += next - x[j];
         x[j] = next;
     }

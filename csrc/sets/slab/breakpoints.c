@@ -17,14 +17,14 @@ static Index merge(Index count, Ramp *ramps, Bracket *b) {
     for (Index i = 0; i < count; i++) {
         const Ramp ramp = ramps[i];
         const bool over = ramp.end <= own.low;
-        const bool spans = (ramp.start <= own.low) & (ramp.end >= own.high);
+        const bool spans = (ramp.start <= own.low) && (ramp.end >= own.high);
         own.base += over ? ramp.amount : 0.0;
         if (spans) {
             own.base += ramp.rate * (own.low - ramp.start);
             own.slope += ramp.rate;
         }
         ramps[kept] = ramp;
-        kept += !over & !spans & (ramp.start < own.high);
+        kept += !over && !spans && (ramp.start < own.high);
     }
     *b = own;
     return kept;

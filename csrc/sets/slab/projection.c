@@ -91,7 +91,7 @@ static Subspace following_coordinates(const Dual *d) {
     for (Index j = 0; j < d->slab->set.dim; j++) {
         free[count] = j;
         count +=
-            (d->search->target[j] == d->point[j]) & (d->limits->lower[j] < d->limits->upper[j]);
+            (d->search->target[j] == d->point[j]) && (d->limits->lower[j] < d->limits->upper[j]);
     }
     return (Subspace){count, free};
 }
@@ -104,12 +104,11 @@ static bool find_direction(Dual *d) {
     sort_by_terms(&d->held, d->terms);
     const Subspace free = following_coordinates(d);
     const Normals *normals = slab_normals(slab, &d->held, free, d->weights);
-    double misses[SLAB_MAX_ROWS];
-    double errors[SLAB_MAX_ROWS];
+    double misses[SLAB_MAX_ROWS] = {0};
+    double errors[SLAB_MAX_ROWS] = {0};
     double largest = 0.0;
     Index stuck = -1;
     for (Index p = 0; p < d->held.count; p++) {
-        misses[p] = errors[p] = 0.0;
         for (Index q = 0; q <= p; q++) {
             misses[p] += normals->mix[p][q] * d->misses[rows[q]];
             errors[p] += fabs(normals->mix[p][q]) * d->tolerance * d->terms[rows[q]];
@@ -168,7 +167,7 @@ static bool move(const Dual *d, double length) {
         s->target[j] = clamp(before + change, -FARTHEST, FARTHEST);
         s->travel[j] += fabs(change);
         slab_settle(d->limits, s, j);
-        moved |= s->target[j] != before;
+        moved = moved || s->target[j] != before;
     }
     for (Index i = 0; i < d->slab->rows; i++) {
         s->multipliers[i] += length * d->direction[i];

@@ -84,7 +84,7 @@ Subspace slab_free_coordinates(const Slab *slab, const SlabLimits *limits, const
     Index count = 0;
     for (Index j = 0; j < slab->set.dim; j++) {
         free[count] = j;
-        count += (x[j] > limits->lower[j]) & (x[j] < limits->upper[j]);
+        count += (x[j] > limits->lower[j]) && (x[j] < limits->upper[j]);
     }
     return (Subspace){count, free};
 }
