@@ -32,8 +32,9 @@ class LinearOracle(ConvexSet):
     costly : bool
         Ask the oracle as seldom as can be, once an epoch, and only for gradients of f at points of
         the set. So a shortest-path oracle never sees a negative cost. Unless `contains` accepts
-        `x0`, no such point is known at first: the first call is then for the gradient at `x0`, or
-        at zero, and the solve starts from its answer. The published methods refuse such a set.
+        `x0`, which is zero by default, no such point is known at first: the first call is then for
+        the gradient at `x0`, and the solve starts from its answer. The published
+        methods refuse such a set.
 
     Examples
     --------

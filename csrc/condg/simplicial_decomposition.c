@@ -73,7 +73,7 @@ static Code ask(Decomposition *d, double share, double *gain) {
     vector_copy(dim, q->x, d->query);
     vector_copy(dim, q->residual, residual);
     vector_approach(2 * dim, share, d->centre, d->query);
-    TRY(set_lmo(q->set, residual, q->vertex));
+    TRY(term_lmo(q->term, residual, q->x, q->vertex));
     const double value = 0.5 * (vector_slope(dim, residual, d->query, d->origin) +
                                 vector_slope(dim, d->first_residual, d->query, d->origin));
     const double bound = value - vector_slope(dim, residual, d->query, q->vertex);
@@ -114,8 +114,7 @@ static Code begin(Decomposition *d, const Quadratic *q, double gap) {
         q->term->resized = false;
     }
     if (d->hull.vertices.count == 0 || !vector_equal(dim, q->x, d->answer)) {
-        vector_fill(d->hull.vertices.count, 0.0, d->hull.weights);
-        TRY(hull_append(&d->hull, q->x, 1.0));
+        TRY(hull_anchor(&d->hull, q->x));
     }
     /* The shift should be of the size of the entries, and the first vertex shows that size. */
     vector_subtract(dim, q->vertex, q->x, q->move);

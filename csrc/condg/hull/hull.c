@@ -8,6 +8,10 @@
 
 /* The points may fill this many doubles (96 MB), or else number MIN_POINTS. */
 enum { BUDGET = 12000000, MIN_POINTS = 8 };
+/* Up to this many dimensions, enough unused points are kept to surround an anchor. */
+enum { SURROUNDED = 32 };
+/* A mean of equal numbers may be off by this many units in the last place. */
+static const double ULPS = 3.0;
 
 Code hull_clear(Hull *hull, Context *context, Index dim, const double *vertex) {
     vertices_clear(&hull->vertices, context, dim, vertex);
@@ -44,12 +48,22 @@ Code hull_append(Hull *hull, const double *point, double weight) {
     return vertices_append(&hull->vertices, point);
 }
 
-/* out = the sum of the points with these weights, which rounding may not take past a bound. */
+Code hull_anchor(Hull *hull, const double *x) {
+    vector_fill(hull->vertices.count, 0.0, hull->weights);
+    hull->factored = false;
+    return hull_append(hull, x, 1.0);
+}
+
+/* out = the sum of the points with these weights, which rounding may not take off a bound. */
 static Code combine(const Hull *hull, const double *weights, double *out) {
     const Matrix vertices = vertices_matrix(&hull->vertices, hull->vertices.count);
     TRY(matrix_multiply_transposed(hull->vertices.context, &vertices, ENTRIES, 1, weights, out));
     for (Index j = 0; j < hull->vertices.dim; j++) {
-        out[j] = clamp(out[j], hull->least[j], hull->most[j]);
+        const double rounding = ULPS * DBL_EPSILON * fabs(out[j]);
+        if (out[j] - hull->least[j] <= rounding || hull->most[j] - out[j] <= rounding) {
+            const bool low = out[j] - hull->least[j] < hull->most[j] - out[j];
+            out[j] = low ? hull->least[j] : hull->most[j];
+        }
     }
     return OK;
 }
@@ -112,7 +126,7 @@ Code hull_make_room(Hull *hull, double *scratch) {
     for (Index i = 0; i < hull->vertices.count; i++) {
         used += hull->weights[i] > 0.0;
     }
-    const Index spare = used / 8 + 8;
+    const Index spare = used / 8 + 8 + (hull->vertices.dim <= SURROUNDED ? hull->vertices.dim : 0);
     if (is_crowded(hull, 1.0)) {
         drop_unused(hull, 0);
         while (is_crowded(hull, 0.95)) {

@@ -34,6 +34,10 @@ Code hull_clear(Hull *hull, Context *context, Index dim, const double *vertex);
 
 Code hull_append(Hull *hull, const double *point, double weight);
 
+/* Adds x and gives it all the weight. A mean of distant points is rounded at their size, but small
+ * weights on them then move x as finely as its own digits allow. */
+Code hull_anchor(Hull *hull, const double *x);
+
 /* Keeps the points within their budgets, and drops the oldest of those that have no weight. A
  * merged point comes last, and is not `known`. `scratch` holds one point. */
 Code hull_make_room(Hull *hull, double *scratch);

@@ -7,8 +7,6 @@
 #include "base/memory.h"
 #include "condg/active_set.h"
 #include "sets/balls/ordered_ball.h"
-#include <stdio.h>
-#include <stdlib.h>
 
 typedef struct {
     Quadratic *q;
@@ -86,22 +84,18 @@ static Code iterate(const Cone *c, bool *solved) {
         TRY(quadratic_gap(q, &gap));
         /* One round is always taken: a working set may hold only a small part of the whole gap. */
         if (gap <= (round > 0 ? q->tolerance : 0.0)) {
-            if (getenv("TRACE"))
-                printf("  dim %ld rounds %ld\n", (long)q->set->dim, (long)round);
             return OK;
         }
         TRY(minimise(c));
         if (!quadratic_falls(q, 0.0)) {
             break;
         }
-        const bool gains = quadratic_falls(q, 0.0) && q->slope + 0.5 * q->curvature < 0.0;
+        const bool gains = q->slope + 0.5 * q->curvature < 0.0;
         quadratic_accept(q, 1.0);
         if (!gains) {
             break;
         }
     }
-    if (getenv("TRACE"))
-        printf("  dim %ld gave up\n", (long)q->set->dim);
     *solved = false;
     return OK;
 }

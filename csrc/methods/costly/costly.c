@@ -11,9 +11,6 @@
 #include "methods/adaptive/safeguard.h"
 #include "methods/adaptive/steps.h"
 #include "methods/costly/reduced_hessian.h"
-#include <stdlib.h>
-#include <stdio.h>
-#define ENV(n, d) (getenv(n) ? atof(getenv(n)) : (d))
 
 /* Epochs without progress after which the solve has stalled; a long solve has earned more. */
 enum { PATIENCE = 30 };
@@ -24,7 +21,7 @@ enum { LEAST_STEPS = 10, IDLE_STEPS = 4, MEASUREMENTS = 3 };
 /* The steps go on until the hull's gap is this share of the set's, and then for as long as each
  * leaves no more than that share. They stop at the next share of the gap that would end the solve.
  */
-#define FORCING ENV("FORCING", 0.1)
+static const double FORCING = 0.1;
 static const double AIM = 0.3;
 /* If f has no useful gradient at a start outside the set, it is taken this share further on. */
 static const double NUDGE = 1e-3;
@@ -160,6 +157,8 @@ static Code step(Costly *c, bool *taken) {
 /* Takes steps until the hull's gap is `*reached`, or they show that the Hessian is stale. */
 static Code descend(Costly *c, double goal, bool *moved, bool *reached) {
     Snapshot *now = &c->now;
+    RESERVE(c->run->context, c->weights, c->hull.capacity);
+    RESERVE(c->run->context, c->slopes, c->hull.capacity);
     TRY(reduced_hessian_extend(&c->hessian, now));
     TRY(hull_slopes(&c->hull, now->gradient, now->x, c->slopes));
     double least_gap = now->gap;
@@ -170,9 +169,6 @@ static Code descend(Costly *c, double goal, bool *moved, bool *reached) {
         const double gap = now->gap;
         bool taken = false;
         TRY(step(c, &taken));
-        if (ENV("TRACE", 0))
-            printf("   t %ld taken %d f %.15g gap %g err %g k %ld\n", (long)t, taken, now->value,
-                   now->gap, now->gap_error, (long)c->hull.vertices.count);
         if (!taken) {
             break;
         }
@@ -196,21 +192,24 @@ static Code minimise(Costly *c, bool *moved) {
     TRY(reduced_hessian_centre(&c->hessian));
     TRY(hull_make_room(hull, c->next.x));
     TRY(add_vertex(c, &is_new));
-    RESERVE(c->run->context, c->weights, hull->capacity);
-    RESERVE(c->run->context, c->slopes, hull->capacity);
     /* An answer that was known already shows that only these steps stand in the way. */
     const double goal = is_new ? FORCING * c->now.gap : 0.0;
+    bool anchored = false;
     for (int round = 1;; round++) {
-        const bool fresh = hull->known == 0;
         const double value = c->now.value;
         const double gap = c->now.gap;
         bool reached = false;
         TRY(descend(c, goal, moved, &reached));
         const bool gained = c->now.value < value - c->now.value_error || c->now.gap < 0.5 * gap;
-        if (reached || round == MEASUREMENTS || (fresh && !gained)) {
+        if (reached || round == MEASUREMENTS || (anchored && !gained)) {
             return OK;
         }
         hull->known = 0;
+        anchored = !gained || c->now.gap <= c->now.gap_error;
+        if (anchored) { /* the rounding of the points' mean may be what stands in the way */
+            TRY(hull_make_room(hull, c->next.x));
+            TRY(hull_anchor(hull, c->now.x));
+        }
         if (!gained) {
             TRY(source->doubt(source, (Subspace){c->now.size, NULL}, &c->now));
             TRY(safeguard_stay(&c->inner, &c->now));

@@ -3,7 +3,11 @@
 
 #include "base/memory.h"
 
-enum { MAX_PROBES = 12 };
+enum { MAX_PROBES = 20 };
+/* A probe moves some entry of x by at least this many units in its last place. */
+static const double LEAST_ULPS = 1e3;
+/* The shift is at least this share of the newest point's curvature. */
+static const double LEAST_SHIFT = 1e-3;
 /* A probe may be this many times longer or shorter than the ideal one. */
 static const double LATITUDE = 30.0;
 /* Where f is straight or concave, a step may well reach the point, but need not aim much further.
@@ -37,42 +41,64 @@ Code reduced_hessian_centre(ReducedHessian *hessian) {
     return OK;
 }
 
-/* `change` becomes the Hessian times the way from x to point i, and `*curvature` its product with
- * that way. The ideal probe is as long as a step towards the point would be, or else balances
- * the slope's error against the Hessian's change. */
+/* The least share of the way from x to `end` that x has the digits to show. */
+static double least_share(Index dim, const double *x, const double *end) {
+    double share = 1.0;
+    for (Index j = 0; j < dim; j++) {
+        const double way = fabs(end[j] - x[j]);
+        share = way > 0.0 ? smaller(LEAST_ULPS * DBL_EPSILON * fabs(x[j]) / way, share) : share;
+    }
+    return larger(share, DBL_MIN);
+}
+
+/* `change` becomes the Hessian times the way from x to `end`, as measured over a share of it, and
+ * `*curvature` its product with that way. */
+static Code measure(ReducedHessian *hessian, const Snapshot *snapshot, const double *end,
+                    double share, double *change, double *curvature) {
+    Source *source = hessian->source;
+    const Index dim = snapshot->size;
+    double *point = hessian->point + dim;
+    vector_copy(dim, snapshot->x, point);
+    vector_approach(dim, share, end, point);
+    TRY(source->batch(source, NULL, (Subspace){dim, NULL}, point, NULL, change));
+    vector_add(dim, -1.0, snapshot->gradient, change);
+    vector_scale(dim, 1.0 / share, change);
+    *curvature = vector_slope(dim, change, end, snapshot->x);
+    return context_poll(source->objective->context);
+}
+
+/* Measures the way to point i. The ideal probe is as long as a step towards the point would be, or
+ * else balances the slope's error against the Hessian's change. It is sought within a bracket. */
 static Code probe(ReducedHessian *hessian, const Snapshot *snapshot, Index i, double *change,
                   double *curvature) {
     const Index dim = snapshot->size;
     double *end = hessian->point;
-    double *point = end + dim;
     vertices_read(&hessian->hull->vertices, i, end);
     const double slope = fabs(vector_slope(dim, snapshot->gradient, end, snapshot->x));
-    double share = hessian->probe > 0.0 ? hessian->probe : 1.0;
+    const double least = least_share(dim, snapshot->x, end);
+    double low = least;
+    double high = 1.0;
+    double share = hessian->probe > 0.0 ? larger(hessian->probe, least) : 1.0;
     *curvature = 0.0;
     for (int trial = 0; trial < MAX_PROBES && !vector_equal(dim, end, snapshot->x); trial++) {
-        vector_copy(dim, snapshot->x, point);
-        vector_approach(dim, share, end, point);
-        TRY(hessian->source->batch(hessian->source, NULL, (Subspace){dim, NULL}, point, NULL,
-                                   change));
-        TRY(context_poll(hessian->source->objective->context));
-        vector_add(dim, -1.0, snapshot->gradient, change);
-        vector_scale(dim, 1.0 / share, change);
-        *curvature = vector_slope(dim, change, end, snapshot->x);
+        TRY(measure(hessian, snapshot, end, share, change, curvature));
+        double ideal = 1.0;
         if (!isfinite(*curvature)) {
-            share /= LATITUDE;
-            continue;
+            ideal = share * smaller(share, 0.5 / LATITUDE);
+        } else if (*curvature > slope) {
+            const double balance = sqrt(snapshot->gap_error / *curvature);
+            ideal = clamp(larger(slope / *curvature, balance), least, 1.0);
         }
-        const double ideal =
-            *curvature > slope
-                ? clamp(larger(slope / *curvature, sqrt(snapshot->gap_error / *curvature)),
-                        DBL_EPSILON, 1.0)
-                : 1.0;
-        hessian->probe = ideal;
-        if (share <= LATITUDE * ideal && ideal <= LATITUDE * share) {
+        *(ideal < share ? &high : &low) = share;
+        hessian->probe = share;
+        if (isfinite(*curvature) &&
+            ((share <= LATITUDE * ideal && ideal <= LATITUDE * share) || high <= 2.0 * low)) {
+            hessian->probe = clamp(ideal, low, high);
             break;
         }
         /* Halfway, in logarithms, once the curvature has proved to depend on the length. */
-        share = trial == 0 ? ideal : sqrt(share * ideal);
+        share = sqrt(trial == 0 ? ideal : share) * sqrt(ideal);
+        share = share >= low && share <= high ? share : sqrt(low) * sqrt(high);
     }
     if (!(*curvature > 0.0 && isfinite(*curvature))) {
         vector_fill(dim, 0.0, change);
@@ -123,7 +149,7 @@ Code reduced_hessian_extend(ReducedHessian *hessian, const Snapshot *snapshot) {
         shift += hull->weights[i] * row_of(hull, i)[i];
     }
     const double newest = row_of(hull, hull->known - 1)[hull->known - 1];
-    shift = larger(larger(shift, 1e-3 * newest), 1e-280);
+    shift = larger(larger(shift, LEAST_SHIFT * newest), 1e-280);
     for (Index i = 0; i < hull->known; i++) {
         for (Index j = 0; j < hull->known; j++) {
             row_of(hull, i)[j] += shift;
