@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -15,6 +16,9 @@ from ._objectives._base import Objective
 from ._result import Result, Status
 from ._sets._base import ROUNDING, ConvexSet, same
 from ._sets._l1 import L1Ball
+
+# What the sets call their radius.
+SIZES = frozenset({"radius", "total", "trace"})
 
 
 def radius_path(
@@ -57,10 +61,7 @@ def radius_path(
     [(1.0, [1.0, 0.0]), (3.0, [2.5, 0.5])]
     """
     values = check_radii(radii)
-    if not callable(constraint):
-        raise TypeError(
-            f"constraint must make a set from a radius, as arcs.L1Ball does, not be {constraint!r}"
-        )
+    _check_family(constraint)
     order = np.argsort(values, kind="stable")
     results: list[Result] = []
     try:
@@ -69,6 +70,32 @@ def radius_path(
         vars(error)["arcs_path"] = results
         raise
     return [results[position] for position in np.argsort(order)]
+
+
+def _check_family(constraint: Any) -> None:
+    """Refuse what cannot make a set from a radius alone."""
+    demand = "constraint must make a set from a radius, as arcs.L1Ball does"
+    if not callable(constraint):
+        raise TypeError(f"{demand}, not be {constraint!r}")
+    if not (isinstance(constraint, type) and constraint.__module__.startswith("arcs.")):
+        return
+    name, arguments = constraint.__name__, list(inspect.signature(constraint).parameters)
+    if not SIZES.intersection(arguments):
+        raise TypeError(
+            f"{demand}, but {name} has no radius; give a function such as lambda r: arcs.Box(-r, r)"
+        )
+    if arguments[0] not in SIZES:
+        raise TypeError(
+            f"{demand}, but {name} needs {arguments[0]} too; give "
+            f"lambda r: arcs.{name}({arguments[0]}, r)"
+        )
+
+
+def _set_at(constraint: Callable[[float], Any], radius: float) -> ConvexSet:
+    region = constraint(radius)
+    if region is None:
+        raise TypeError(f"constraint must return a set, but for the radius {radius} it gave None")
+    return check_constraint(region)
 
 
 def check_radii(radii: ArrayLike) -> Array:
@@ -91,7 +118,7 @@ def follow_path(
 ) -> None:
     """Give `receive` the result for each of some ascending radii, as soon as it is known."""
     ahead = deque(map(float, radii))
-    region, is_cold = check_constraint(constraint(ahead[0])), True
+    region, is_cold = _set_at(constraint, ahead[0]), True
 
     def proceed(result: Result, first: Spec) -> float | None:
         nonlocal region, is_cold
@@ -103,7 +130,7 @@ def follow_path(
         receive(result)
         if not ahead:
             return None
-        region = check_constraint(constraint(ahead[0]))
+        region = _set_at(constraint, ahead[0])
         if result.status != Status.CONVERGED:  # its last epochs taught the solver only rounding
             return None
         return _level(first, region._describe(first["shape"]))

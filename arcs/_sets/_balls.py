@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import norm
 
 from .._checks import Array, Shape, Spec, check_number
-from ._base import ConvexSet, relative_excess
+from ._base import ConvexSet, Linear, relative_excess
+from ._l1 import L1Ball
 from ._norms import box_about, check_center, offset, spread
 
 # Past this p, the ball and the box differ by no more than rounding.
@@ -76,11 +77,16 @@ class LpBall(ConvexSet):
         kind = {1: "l1_ball", 2: "l2_ball"}.get(self.p, "lp_ball")
         return {"kind": kind, **self._parameters, "center": center}
 
-    def _linear(self, shape: Shape) -> tuple[Any, Array, Array, Array, Array] | None:
+    def _linear(self, shape: Shape) -> Linear | None:
         if self.p <= BOX_POWER:
             return None
         box = self._spec(shape)
-        return None, np.empty(0), np.empty(0), box["lower"].ravel(), box["upper"].ravel()
+        return Linear(None, None, None, box["lower"].ravel(), box["upper"].ravel())
+
+    def _linear_within(self, shape: Shape, lower: Any, upper: Any) -> Linear | None:
+        if self.p != 1:
+            return None
+        return L1Ball(self.radius, center=self.center)._linear_within(shape, lower, upper)
 
     def _excess(self, x: Array) -> float:
         x = offset(x, self.center)

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from .._checks import Array, Shape, Spec, check_count, check_flag, check_number
-from ._base import ConvexSet, broadcast, relative_excess
-from ._norms import box_about, check_center, check_weights, offset, spread
+from ._base import ConvexSet, Linear, broadcast, relative_excess
+from ._norms import box_about, check_center, check_weights, offset, signed_row, spread
 
 
 class L1Ball(ConvexSet):
@@ -81,16 +80,20 @@ class L1Ball(ConvexSet):
             return max(excess, float(below / np.abs(moved).max()))
         return excess
 
-    def _linear(self, shape: Shape) -> tuple[Any, Array, Array, Array, Array] | None:
-        if not self.positive:
-            return None
-        weights = broadcast(
-            np.asarray(1.0 if self.weights is None else self.weights), shape, "weights"
+    def _linear(self, shape: Shape) -> Linear | None:
+        return self._linear_within(shape, -np.inf, np.inf) if self.positive else None
+
+    def _linear_within(self, shape: Shape, lower: Any, upper: Any) -> Linear:
+        weights, center = (
+            broadcast(np.asarray(default if values is None else values), shape, name).ravel()
+            for name, values, default in [
+                ("weights", self.weights, 1.0),
+                ("center", self.center, 0.0),
+            ]
         )
-        lower = broadcast(np.asarray(0.0 if self.center is None else self.center), shape, "center")
-        row, lower = weights.ravel(), lower.ravel()
-        low, high = np.array([-np.inf]), np.array([self.radius + row @ lower])
-        return sparse.csr_array(row[None]), low, high, lower, np.full(row.size, np.inf)
+        own = center if self.positive else -np.inf
+        row = signed_row(self, weights, center, np.maximum(lower, own), upper)
+        return Linear(row[None], -np.inf, self.radius + row @ center, own, np.inf)
 
 
 class OrderedL1Ball(ConvexSet):
@@ -158,3 +161,11 @@ class KSparsePolytope(ConvexSet):
 
     def _excess(self, x: Array) -> float:
         return relative_excess(max(np.abs(x).max(), np.abs(x).sum() / self.k), self.radius)
+
+    def _linear(self, shape: Shape) -> Linear | None:
+        is_box = self.k >= math.prod(shape)
+        return Linear(None, None, None, -self.radius, self.radius) if is_box else None
+
+    def _linear_within(self, shape: Shape, lower: Any, upper: Any) -> Linear:
+        row = signed_row(self, np.ones(math.prod(shape)), 0.0, lower, upper)
+        return Linear(row[None], -np.inf, self.k * self.radius, -self.radius, self.radius)

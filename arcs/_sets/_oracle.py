@@ -33,8 +33,8 @@ class LinearOracle(ConvexSet):
         Ask the oracle as seldom as can be, once an epoch, and only for gradients of f at points of
         the set. So a shortest-path oracle never sees a negative cost. Unless `contains` accepts
         `x0`, which is zero by default, no such point is known at first: the first call is then for
-        the gradient at `x0`, and the solve starts from its answer. The published
-        methods refuse such a set.
+        the gradient at `x0`, and the solve starts from its answer. The published methods, `Product`
+        and `Rows` refuse such a set.
 
     Examples
     --------
