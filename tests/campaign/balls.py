@@ -137,3 +137,15 @@ def behind_costly_oracle(region):
         contains=lambda x: region.miss(x) <= 1e-13,
         costly=True,
     )
+
+
+def is_lopsided(region):
+    """Whether a costly oracle's coordinates differ by many orders in how many units wide they are.
+
+    The rounding of a wide one's slope then swamps the gap, and only a direction that is not a
+    gradient could take it out.
+    """
+    if not region.set._parameters.get("costly"):
+        return False
+    is_simplex = isinstance(region.set._parameters["lmo"].__self__, arcs.Simplex)
+    return is_simplex and region.units.max() > 1e6 * region.units.min()

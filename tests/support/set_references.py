@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment, linprog
 
 import arcs
+from arcs._sets import OrderedL1Ball
 
 from . import slab_problems, transport_problems
 
@@ -72,6 +73,29 @@ def group_ball(rng, d):
         arcs.GroupBall(labels, radius, weights=weights),
         lambda g: -radius * (norms(g) / weights).max(),
         lambda x: weights @ norms(x) - radius,
+    )
+
+
+def ordered_ball(rng, d):
+    weights, radius = np.sort(rng.uniform(0.2, 3.0, d))[::-1], rng.uniform(0.5, 3.0)
+
+    def largest_first(x):
+        return np.sort(np.abs(x))[::-1]
+
+    return Reference(
+        OrderedL1Ball(weights, radius),
+        lambda g: -radius * (largest_first(g).cumsum() / weights.cumsum()).max(),
+        lambda x: weights @ largest_first(x) - radius,
+    )
+
+
+def centred_ball(rng, d, p):
+    """The centre is one number, so that it suits x of any shape."""
+    ball, center = lp_ball(rng, d, p), rng.uniform(-0.5, 0.5)
+    return Reference(
+        arcs.LpBall(p, ball.set.radius, center=center),
+        lambda g: ball.lowest(g) + center * g.sum(),
+        lambda x: ball.violation(x - center),
     )
 
 
@@ -189,6 +213,8 @@ FAMILIES = {
         for p in (1, 1.01, 1.5, 2, 4, 300, math.inf)
     },
     "groups": group_ball,
+    "ordered": ordered_ball,
+    **{f"centred p={p}": lambda rng, d, p=p: centred_ball(rng, d, p) for p in (1, 3)},
     "k-sparse": k_sparse,
     "birkhoff": birkhoff,
     "transport": transport,
