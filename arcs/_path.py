@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, Spec, check_array
-from ._minimize import Stretch, check_constraint, minimize
+from ._minimize import Stretch, minimize
 from ._objectives._base import Objective
 from ._result import Result, Status
 from ._sets._base import ROUNDING, ConvexSet, same
+from ._sets._intersection import check_constraint
 from ._sets._l1 import L1Ball
 
 # What the sets call their radius.
