@@ -148,4 +148,4 @@ def is_lopsided(region):
     if not region.set._parameters.get("costly"):
         return False
     is_simplex = isinstance(region.set._parameters["lmo"].__self__, arcs.Simplex)
-    return is_simplex and region.units.max() > 1e6 * region.units.min()
+    return is_simplex and bool(region.units.max() > 1e6 * region.units.min())
