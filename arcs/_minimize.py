@@ -157,6 +157,8 @@ def minimize(
     labels = _find_labels(objective, x0)
     if start is not None:
         settings.update(start=start, outside=_must_move(constraint, start, x0))
+    elif set_spec.get("costly") and constraint._start_excess(np.zeros(job.shape)) == 0:
+        settings.update(start=np.zeros(job.shape), outside=False)
     latest: list[Result] = []
 
     def present(fields: Spec) -> Spec:

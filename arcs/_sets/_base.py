@@ -101,6 +101,10 @@ class ConvexSet(abc.ABC):
         """The fields of a `Linear`, for a set that is a short list of linear constraints."""
         return None
 
+    def _linear_within(self, shape: Shape, lower: Any, upper: Any) -> Linear | None:
+        """The same, for a set that is such a list only within these bounds on ``x.ravel()``."""
+        return None
+
     def _hides_ray(self, shape: Shape) -> bool:
         """Whether it is unbounded in a way that takes work to find, so that its spec is silent."""
         return False

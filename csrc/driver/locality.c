@@ -83,7 +83,12 @@ static Code split_by_size(const Split *s, bool exact) {
     double gap = 0.0;
     TRY(term_gap(s->term, push, x, s->point, &gap));
     /* A costly oracle has answered only for the whole gradient, whose gap is a bound too. */
-    s->out->gap += set->recalled && vector_largest(set->dim, push) > 0.0 ? s->snapshot->gap : gap;
+    if (set->recalled && vector_largest(set->dim, push) > 0.0) {
+        gap = s->snapshot->gap;
+        vector_copy(set->dim, s->snapshot->gradient, push);
+        vector_copy(set->dim, s->snapshot->vertex, s->point);
+    }
+    s->out->gap += gap;
     for (Index j = 0; j < set->dim; j++) {
         const double reach = MOST_LENGTHS * sqrt(size / s->out->weights[j]);
         s->out->roughness =

@@ -370,4 +370,5 @@ REGIONS = {
 def draw_region(rng, choices):
     shares = np.array(list(choices.values()))
     make = list(choices)[rng.choice(len(shares), p=shares / shares.sum())]
-    return make.__name__, make(rng, int(rng.choice([1, 2, 3, 4, 6, 9, 14])))
+    region = make(rng, int(rng.choice([1, 2, 3, 4, 6, 9, 14])))
+    return "lopsided " * balls.is_lopsided(region) + make.__name__, region

@@ -81,9 +81,9 @@ def test_a_bound_that_stands_for_no_limit_leaves_a_polytope_exact(limit):
     chain = np.array([[1.0, 0.0, 0.0], [-1.0, 1.0, 0.0], [0.0, -1.0, 1.0]])
     region = arcs.Polytope(chain, [0.7, 0.0, 0.0], bounds=(0, limit))
     target = np.array([0.9, 0.5, 0.9])
-    result = arcs.minimize(lambda x: np.sum((x - target) ** 2), constraint=region)
+    result = arcs.minimize(lambda x: np.sum((x - target) ** 2), constraint=region, tol=1e-10)
     assert result.success
-    np.testing.assert_allclose(result.x, 0.7, atol=1e-5)
+    np.testing.assert_allclose(result.x, 0.7, atol=1e-5)  # |x - x*|^2 <= f - min f <= tol f
 
 
 def test_a_budget_may_end_while_the_start_is_moved_into_the_set():
