@@ -129,10 +129,23 @@ def _as_linear(part: ConvexSet | Linear, shape: Shape) -> Linear | None:
     return None if fields is None else Linear(*fields)
 
 
+def _common_bounds(systems: list[Linear], shape: Shape) -> tuple[Array, Array]:
+    lower, upper = np.full(math.prod(shape), -np.inf), np.full(math.prod(shape), np.inf)
+    for system in systems:
+        lower, upper = np.maximum(lower, system.lower), np.minimum(upper, system.upper)
+    return lower, upper
+
+
 def _join(parts: tuple[ConvexSet | Linear, ...], shape: Shape) -> ConvexSet:
     listed = [_as_linear(part, shape) for part in parts]
     systems = [system for system in listed if system is not None]
-    rest: list[Any] = [part for part, system in zip(parts, listed, strict=True) if system is None]
+    known, rest = _common_bounds(systems, shape), []
+    for part, system in zip(parts, listed, strict=True):
+        if system is None and isinstance(part, ConvexSet):
+            if within := part._linear_within(shape, *known):
+                systems.append(within)
+            else:
+                rest.append(part)
     if len(rest) > 1 or not all(map(can_lift, rest)):
         names = " and ".join(type(part).__name__ for part in rest)
         raise ValueError(
@@ -140,11 +153,8 @@ def _join(parts: tuple[ConvexSet | Linear, ...], shape: Shape) -> ConvexSet:
             "simplices and transport plans can, and beside them one L1Ball, KSparsePolytope or "
             "ConvexHull"
         )
-    lower, upper = np.full(math.prod(shape), -np.inf), np.full(math.prod(shape), np.inf)
-    for system in systems:
-        lower, upper = np.maximum(lower, system.lower), np.minimum(upper, system.upper)
     rows = stack_rows([system[:3] for system in systems if system.A is not None])
-    joined = Linear(*rows, lower, upper)
+    joined = Linear(*rows, *_common_bounds(systems, shape))
     return _Lifted(rest[0], joined, shape) if rest else _polytope(joined)
 
 

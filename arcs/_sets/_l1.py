@@ -83,7 +83,7 @@ class L1Ball(ConvexSet):
     def _linear(self, shape: Shape) -> Linear | None:
         return self._linear_within(shape, -np.inf, np.inf) if self.positive else None
 
-    def _linear_within(self, shape: Shape, lower: Any, upper: Any) -> Linear:
+    def _linear_within(self, shape: Shape, lower: Any, upper: Any) -> Linear | None:
         weights, center = (
             broadcast(np.asarray(default if values is None else values), shape, name).ravel()
             for name, values, default in [
@@ -92,7 +92,9 @@ class L1Ball(ConvexSet):
             ]
         )
         own = center if self.positive else -np.inf
-        row = signed_row(self, weights, center, np.maximum(lower, own), upper)
+        row = signed_row(weights, center, np.maximum(lower, own), upper)
+        if row is None:
+            return None
         return Linear(row[None], -np.inf, self.radius + row @ center, own, np.inf)
 
 
@@ -166,6 +168,8 @@ class KSparsePolytope(ConvexSet):
         is_box = self.k >= math.prod(shape)
         return Linear(None, None, None, -self.radius, self.radius) if is_box else None
 
-    def _linear_within(self, shape: Shape, lower: Any, upper: Any) -> Linear:
-        row = signed_row(self, np.ones(math.prod(shape)), 0.0, lower, upper)
+    def _linear_within(self, shape: Shape, lower: Any, upper: Any) -> Linear | None:
+        row = signed_row(np.ones(math.prod(shape)), 0.0, lower, upper)
+        if row is None:
+            return None
         return Linear(row[None], -np.inf, self.k * self.radius, -self.radius, self.radius)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Array, Shape, Spec, check_array
-from ._base import ConvexSet, broadcast
+from ._base import broadcast
 
 # An entry of center + offset may be off by this share of the centre's, by rounding alone.
 CENTER_ROUNDING = 4 * np.finfo(np.float64).eps
@@ -48,13 +48,8 @@ def box_about(center: Array | None, reach: NDArray[Any], positive: bool = False)
     return {"kind": "box", "lower": middle if positive else middle - reach, "upper": middle + reach}
 
 
-def signed_row(ball: ConvexSet, weights: Array, center: Any, lower: Any, upper: Any) -> Array:
-    """The a for which ``a @ (x - center)`` is the weighted L1 norm, for all x within the bounds."""
+def signed_row(weights: Array, center: Any, lower: Any, upper: Any) -> Array | None:
+    """The a for which ``a @ (x - center)`` is the weighted L1 norm, for all x within the bounds.
+    None if they let an entry be on either side of its centre."""
     signs = np.where(lower >= center, 1.0, np.where(upper <= center, -1.0, 0.0))
-    if (open_ended := np.flatnonzero((signs == 0) & (weights > 0))).size:
-        raise ValueError(
-            f"{type(ball).__name__} cannot be intersected with other constraints unless bounds "
-            f"keep each entry to one side of its centre, as x >= 0 does; entry {open_ended[0]} can "
-            "be on either side"
-        )
-    return signs * weights
+    return None if ((signs == 0) & (weights > 0)).any() else signs * weights

@@ -166,12 +166,6 @@ def test_a_ball_that_is_rows_and_bounds_joins_a_list(sets, row, side, lower, upp
     assert res.fun == pytest.approx(least, rel=2e-6)
 
 
-@pytest.mark.parametrize("ball", [arcs.L1Ball(1.0), arcs.KSparsePolytope(2, 1.0)])
-def test_a_list_says_why_a_signed_ball_cannot_join(ball):
-    with pytest.raises(ValueError, match="entry 0 can be on either side"):
-        arcs.minimize(SQUARES, constraint=ball, bounds=(-1, 1))
-
-
 @pytest.mark.parametrize(
     ("make", "message"),
     [

@@ -40,7 +40,8 @@ CASES = {
     "rows alone": ({"constraint": [BUDGET, TARGET]}, [BUDGET, TARGET], None),
     "sparse rows": ({"constraint": LinearConstraint(sparse.csr_array(ONES), 1, 1)}, [BUDGET], None),
     "simplex and a row": ({"constraint": [arcs.Simplex(), TARGET]}, [BUDGET, TARGET], Bounds(0, 1)),
-    "simplex and bounds": ({"constraint": arcs.Simplex(), "bounds": (0, 0.3)}, [BUDGET], Bounds(0, 0.3)),
+    "simplex and bounds": ({"constraint": arcs.Simplex(), "bounds": (0, 0.3)},
+                           [BUDGET], Bounds(0, 0.3)),
     "leverage": (
         {"constraint": [arcs.L1Ball(1.3), BUDGET], "bounds": (-0.1, 0.6)},
         [BUDGET, LinearConstraint(SIGNS, ub=1.3)],
