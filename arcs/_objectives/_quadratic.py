@@ -52,7 +52,7 @@ class Quadratic(Objective):
 
     def __init__(self, Q: Any, c: ArrayLike | None = None, constant: float = 0.0):
         self._labels = labels_of(Q)
-        own = labels_of(c) if np.ndim(c) == 1 else None
+        own = labels_of(c) if c is not None and np.ndim(c) == 1 else None
         if self._labels and own and self._labels != own and set(self._labels) == set(own):
             raise ValueError("Q and c have the same labels in different orders; reindex one")
         self._labels = self._labels or own

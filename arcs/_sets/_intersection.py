@@ -162,7 +162,8 @@ def _polytope(system: Linear) -> Polytope:
     A, low, high = system[:3]
     bounds = np.column_stack(system[3:])
     try:
-        return Polytope(*(() if A is None else _one_sided(A, low, high)), bounds=bounds)
+        A_ub, b_ub, A_eq, b_eq = (None,) * 4 if A is None else _one_sided(A, low, high)
+        return Polytope(A_ub, b_ub, A_eq, b_eq, bounds)
     except ValueError as error:
         if "is empty" not in str(error):
             raise

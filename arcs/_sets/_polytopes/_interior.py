@@ -72,8 +72,8 @@ class Entries(NamedTuple):
             self.shape[1],
         )
         if columns is not None:
-            column, width = (np.cumsum(columns) - 1)[column], np.count_nonzero(columns)
-        return Entries(row, column, self.value[taken], (np.count_nonzero(rows), width))
+            column, width = (np.cumsum(columns) - 1)[column], int(columns.sum())
+        return Entries(row, column, self.value[taken], (int(rows.sum()), width))
 
     def dense(self) -> Array:
         array = np.zeros(self.shape, order="F")
@@ -246,7 +246,7 @@ def _factor(M: Entries | Array, A: Entries, springs: Array) -> tuple[Array, Call
 
 def long_lines(row: NDArray[Any], size: int) -> Flags:
     """The rows with so many entries that they are best eliminated last."""
-    return np.bincount(row, minlength=size) > 10 * np.sqrt(size)
+    return np.asarray(np.bincount(row, minlength=size) > 10 * np.sqrt(size))
 
 
 def _sparse_solver(K: Entries) -> Callable[..., Any]:
@@ -278,9 +278,9 @@ def _sparse_solver(K: Entries) -> Callable[..., Any]:
 
 def serve() -> None:
     """Answers each problem that arrives on the standard input, given as plain tuples."""
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         fields = pickle.load(sys.stdin.buffer)
-        problem = Subproblem(*(Entries(*f) if isinstance(f, tuple) else f for f in fields))
+        problem = Subproblem._make(Entries(*f) if isinstance(f, tuple) else f for f in fields)
         pickle.dump(solve(problem), sys.stdout.buffer)
         sys.stdout.buffer.flush()
 

@@ -57,9 +57,9 @@ class Interior:
         slope = power_of_two(np.abs(slopes).max() or length * bends.max())
         scales = system.units * np.sqrt(length / slope)
         M = _scaled_metric(matrix, diagonal, scales)
-        limits = self.limits / length
+        low, high = self.limits / length
         problem = Subproblem(
-            M, slopes / slope, z / length, self.rows, *limits, system.slight / length / 4
+            M, slopes / slope, z / length, self.rows, low, high, system.slight / length / 4
         )
         found = self._run(problem, deadline)
         if found is None:
