@@ -6,30 +6,33 @@
 #include "linalg/vector.h"
 
 /* The system is singular, once for each connected block of the links; this share of its diagonal
- * makes it definite. */
+ * makes it definite, or else a larger one. */
 static const double LEAST_DAMPING = 1e-13;
 
 static bool is_tall(const Margins *m) { return m->rows >= m->columns; }
 
 Code laplacian_create(Context *context, const Margins *m, Laplacian *out) {
     const Index side = index_min(m->rows, m->columns);
-    *out = (Laplacian){context, .margins = m};
+    *out = (Laplacian){context, .margins = m, .factor = {side, side}};
     RESERVE(context, out->links, m->rows * m->columns);
     RESERVE(context, out->scaled, m->rows * m->columns);
-    RESERVE(context, out->complement, side * side);
+    RESERVE(context, out->factor.upper, side * side);
+    RESERVE(context, out->factor.inverse_pivots, side);
+    RESERVE(context, out->factors, m->rows + m->columns);
     RESERVE(context, out->leaks, m->rows + m->columns);
     RESERVE(context, out->diagonal, m->rows + m->columns);
     return OK;
 }
 
-Code laplacian_factor(Laplacian *s) {
+static Code factor_with(Laplacian *s, double damping, bool *definite) {
     const Margins *m = s->margins;
     const bool tall = is_tall(m);
-    const Index side = tall ? m->columns : m->rows;
-    double *factors = s->leaks;
+    const Index side = s->factor.size;
+    double *complement = s->factor.upper;
+    double *factors = s->factors;
     margins_add_up(m, s->links, s->diagonal);
     for (Index k = 0; k < m->rows + m->columns; k++) {
-        s->diagonal[k] = (1.0 + LEAST_DAMPING) * s->diagonal[k] + s->leaks[k] + DBL_MIN;
+        s->diagonal[k] = (1.0 + damping) * s->diagonal[k] + s->leaks[k] + DBL_MIN;
         factors[k] = (k < m->rows) == tall ? 1.0 / sqrt(s->diagonal[k]) : 1.0;
     }
     for (Index i = 0; i < m->rows; i++) {
@@ -41,14 +44,25 @@ Code laplacian_factor(Laplacian *s) {
         }
     }
     TRY(blas_syrk(s->context, tall ? 'N' : 'T', side, m->rows + m->columns - side, -1.0, s->scaled,
-                  m->columns, 0.0, s->complement, side));
+                  m->columns, 0.0, complement, side));
     for (Index i = 0; i < side; i++) {
-        s->complement[i * side + i] += s->diagonal[tall ? m->rows + i : i];
-        for (Index j = 0; j < i; j++) {
-            s->complement[i * side + j] = s->complement[j * side + i];
-        }
+        complement[i * side + i] += s->diagonal[tall ? m->rows + i : i];
     }
-    return cholesky_factor(s->context, &s->factor, s->complement, side, NULL, side);
+    TRY(lapack_cholesky(s->context, side, complement, side, definite));
+    for (Index i = 0; i < side; i++) {
+        s->factor.inverse_pivots[i] = 1.0 / complement[i * side + i];
+    }
+    return OK;
+}
+
+Code laplacian_factor(Laplacian *s) {
+    bool definite = false;
+    double damping = LEAST_DAMPING;
+    while (!definite && damping < 1.0) {
+        TRY(factor_with(s, damping, &definite));
+        damping *= 100.0;
+    }
+    return definite ? OK : context_stop(s->context, NON_FINITE);
 }
 
 /* Takes what the other side's multipliers do out of the rows' entries, or else the columns'. */

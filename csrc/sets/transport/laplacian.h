@@ -13,7 +13,7 @@ typedef struct {
     double *links;    /* rows x columns, not negative; the caller's to fill */
     double *leaks;    /* for each line, what to add to the diagonal; likewise */
     double *diagonal; /* for each line */
-    double *scaled, *complement;
+    double *scaled, *factors;
     Cholesky factor; /* of what remains for the shorter side once the longer is eliminated */
 } Laplacian;
 

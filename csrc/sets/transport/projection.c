@@ -7,7 +7,11 @@
 #include "linalg/vector.h"
 #include "sets/transport/laplacian.h"
 
-enum { MAX_NEWTON_STEPS = 25 };
+enum { MAX_NEWTON_STEPS = 40 };
+/* A line that misses this share of its sum is put right alone; a full one only once the coarse miss
+ * is below the next, since until then its surplus entries show Newton's method the way. */
+static const double FAR = 0.3;
+static const double NEAR = 0.1;
 
 struct Projector {
     Context *context;
@@ -47,7 +51,8 @@ static void take_weights(const Projector *p, const double *weights) {
 }
 
 /* Factors the system at x. Each entry also adds the share `leak` of its link to the diagonal, which
- * keeps the step finite for a block of the support that cannot meet its sums. */
+ * keeps the step finite for a block of the support that cannot meet its sums. A small line adds less,
+ * as it misses less. */
 static Code factor_system(Projector *p, const double *x, double barrier, double leak) {
     const double *ease = p->ease;
     double *links = p->system.links;
@@ -64,7 +69,7 @@ static Code factor_system(Projector *p, const double *x, double barrier, double 
         }
     }
     for (Index k = 0; k < p->lines; k++) {
-        p->system.leaks[k] = leak * p->spans[k];
+        p->system.leaks[k] = leak * p->spans[k] * smaller(p->margins.sums[k], 1.0);
     }
     return laplacian_factor(&p->system);
 }
@@ -125,14 +130,18 @@ static double advance(const Projector *p, const double *weights, double barrier,
     enum { MAX_TRIALS = 60 };
     find_move(p);
     const double first = vector_dot(p->lines, p->multipliers, p->misses);
+    double blur = 0.0; /* of the slope: the totals of a block agree only to rounding */
+    for (Index k = 0; k < p->lines; k++) {
+        blur += SUM_ERROR * p->margins.sums[k] * fabs(p->multipliers[k]);
+    }
     double low = 0.0;
     double high = INFINITY;
     double length = 1.0;
-    for (int trial = 0; first > 0.0 && trial < MAX_TRIALS; trial++) {
+    for (int trial = 0; first > -blur && trial < MAX_TRIALS; trial++) {
         double found[2];
         survey_for[p->context->isa](p, weights, barrier, x, length, found);
         const double slope = first - found[0];
-        if (fabs(slope) <= 0.1 * first) {
+        if (fabs(slope) <= 0.1 * first + blur) {
             vector_add(p->dim, length, p->move, x);
             return length;
         }
@@ -163,6 +172,64 @@ static double coarse_miss(const Projector *p) {
     return worst;
 }
 
+/* Moves the multiplier of one line alone, so that the line has its sum. Newton's method on that
+ * convex function starts from above, where no entry exceeds the sum, and only ever drops entries. */
+static void level_line(const Projector *p, Index line, double *x) {
+    const Margins *m = &p->margins;
+    const bool is_row = line < m->rows;
+    const Index first = is_row ? line * m->columns : line - m->rows;
+    const Index stride = is_row ? 1 : m->columns;
+    const Index length = is_row ? m->columns : m->rows;
+    const double sum = m->sums[line];
+    double *entries = p->move; /* neither is needed until the next step */
+    double *rates = p->system.links;
+    double shift = p->misses[line] < 0.0 ? 0.0 : INFINITY;
+    for (Index i = 0; i < length; i++) {
+        entries[i] = x[first + i * stride];
+        rates[i] = p->ease[first + i * stride];
+        if (entries[i] + shift * rates[i] > sum) {
+            shift = (sum - entries[i]) / rates[i];
+        }
+    }
+    for (Index count = length, before = 0; count != before && isfinite(shift);) {
+        double excess = -sum;
+        double slope = 0.0;
+        before = count;
+        count = 0;
+        for (Index i = 0; i < before; i++) {
+            const double entry = entries[i] + shift * rates[i];
+            if (entry > 0.0) {
+                excess += entry;
+                slope += rates[i];
+                entries[count] = entries[i];
+                rates[count++] = rates[i];
+            }
+        }
+        shift -= count > 0 ? excess / slope : 0.0;
+    }
+    for (Index i = 0; i < length && isfinite(shift); i++) {
+        const Index j = first + i * stride;
+        x[j] += shift * p->ease[j];
+        const double entry = larger(x[j], 0.0);
+        p->misses[is_row ? m->rows + i : i] -= entry - p->point[j];
+        p->point[j] = entry;
+    }
+}
+
+/* The dual hardly feels a small line, so one length of step cannot suit them all. Those that it has
+ * left far from their sums are put right one by one. Returns whether there were any. */
+static bool level_lines(const Projector *p, double *x) {
+    const bool near = coarse_miss(p) < NEAR;
+    bool any = false;
+    for (Index k = 0; k < p->lines; k++) {
+        if ((near ? fabs(p->misses[k]) : p->misses[k]) > FAR * p->margins.sums[k]) {
+            level_line(p, k, x);
+            any = true;
+        }
+    }
+    return any;
+}
+
 /* Newton's method on the dual. `*miss` is the coarse miss that is allowed, and becomes the one that
  * is left. Small lines are brought to their own precision for as long as that goes quickly. */
 static Code balance(Projector *p, const double *weights, double barrier, double *x, double *miss) {
@@ -173,7 +240,10 @@ static Code balance(Projector *p, const double *weights, double barrier, double 
     double last = INFINITY;
     for (int step = 0;; step++) {
         place_point(p, barrier, x);
-        const double fine = margins_misses(&p->margins, p->point, p->misses);
+        double fine = margins_misses(&p->margins, p->point, p->misses);
+        if (barrier == 0.0 && level_lines(p, x)) {
+            fine = margins_misses(&p->margins, p->point, p->misses);
+        }
         *miss = coarse_miss(p);
         const bool done = *miss <= allowed && (fine <= 10.0 * allowed || !(fine < 0.5 * last));
         if (done || step == MAX_NEWTON_STEPS || length == 0.0) {

@@ -78,9 +78,9 @@ static Code remove_normals(Set *set, const double *weights, const double *x, boo
     return projector_remove_normals(t->projector, weights, x, again, g);
 }
 
-/* The system squares no weight, but its solution loses as many digits as they span. */
+/* The weights of an entropy span as many orders as its plan. This keeps products of them finite. */
 static void adapt_weights(const Set *set, double *weights) {
-    const double least = 1e-10 * vector_largest(set->dim, weights);
+    const double least = 1e-30 * vector_largest(set->dim, weights);
     for (Index j = 0; j < set->dim; j++) {
         weights[j] = larger(weights[j], least);
     }
