@@ -5,6 +5,8 @@
 #include "linalg/matrix/matrix.h"
 
 enum { MAX_DENSE = 400, LEAST_PAIRS = 10, MOST_PAIRS = 120 };
+/* It takes this many coordinates that move each way, for each exception, to show f separable. */
+enum { WITNESSES = 200 };
 /* A replay takes about pairs^2 dim multiply-adds, and may take this many. */
 static const double REPLAY_WORK = 2e6;
 /* An update leaves at least these shares of the predicted curvature along its step. */
@@ -86,6 +88,7 @@ static Code show(Bfgs *bfgs, Index first) {
         metric->dim = dim;
         metric->matrix = NULL;
         metric->apply = apply_limited;
+        TRY(bfgs->pairs == 0 ? diagonal_metric_reserve(metric->context, dim, metric) : OK);
         vector_gather(subspace, bfgs->base, metric->diagonal);
         return OK;
     }
@@ -207,12 +210,38 @@ static void fit_diagonal(Bfgs *bfgs, const double *step, const double *change) {
     }
 }
 
+/* A separable convex f is the one kind whose gradient follows the step in every coordinate. */
+static bool looks_separable(const Bfgs *bfgs, const double *step, const double *change) {
+    Index rising = 0;
+    Index falling = 0;
+    Index against = 0;
+    for (Index j = 0; j < bfgs->dim; j++) {
+        rising += step[j] > 0.0 && change[j] > 0.0;
+        falling += step[j] < 0.0 && change[j] < 0.0;
+        against += step[j] * change[j] < 0.0;
+    }
+    return index_min(rising, falling) > WITNESSES * (1 + against);
+}
+
+/* Gives each coordinate its own secant, which leaves the pairs nothing to add. */
+static Code separate(Bfgs *bfgs, const double *step, const double *change) {
+    for (Index j = 0; j < bfgs->dim; j++) {
+        const double shape = change[j] / (step[j] * bfgs->scale);
+        bfgs->shape[j] = shape > 0.0 && isfinite(shape) ? shape : bfgs->shape[j];
+    }
+    bfgs->pairs = 0;
+    return replay(bfgs);
+}
+
 Code bfgs_update(Bfgs *bfgs, const double *step, const double *change) {
     const Index dim = bfgs->dim;
     if (vector_largest(dim, step) == 0.0) {
         return OK;
     }
     fit_diagonal(bfgs, step, change);
+    if (bfgs->learns_shape && looks_separable(bfgs, step, change)) {
+        return separate(bfgs, step, change);
+    }
     const bool full = bfgs->pairs == bfgs->capacity;
     if (full) { /* several go at once, since that takes a replay */
         const Index dropped = bfgs->capacity / 5;
