@@ -6,6 +6,8 @@
 #include "linalg/vector.h"
 
 enum { NONE = -1 };
+/* Potentials of this many times the costs that count would drown them in rounding. */
+static const double MOST_POTENTIAL = 16.0;
 
 typedef struct {
     Index n;
@@ -54,31 +56,58 @@ static Index search(const Matching *m, Index row) {
     return column;
 }
 
-Code assignment_solve(Context *context, Index n, const double *costs, Index *owners) {
+/* Prices the columns by the rows' potentials, matches every row, and leaves the new potentials. */
+static Code match(Context *context, const Matching *m, double *potentials) {
+    const Index n = m->n;
+    vector_fill(n, INFINITY, m->prices);
+    for (Index i = 0; i < n; i++) {
+        const double *costs = m->costs + i * n;
+        const double potential = potentials[i];
+        m->owners[i] = m->holdings[i] = NONE;
+        for (Index j = 0; j < n; j++) {
+            m->prices[j] = smaller(costs[j] - potential, m->prices[j]);
+        }
+    }
+    for (Index row = 0; row < n; row++) {
+        for (Index column = search(m, row); column != NONE;) {
+            const Index parent = m->parents[column];
+            const Index freed = m->holdings[parent];
+            m->owners[column] = parent;
+            m->holdings[parent] = column;
+            column = freed;
+        }
+        if (row % 16 == 15) {
+            TRY(context_poll(context));
+        }
+    }
+    double least = INFINITY;
+    for (Index i = 0; i < n; i++) {
+        potentials[i] = m->costs[i * n + m->holdings[i]] - m->prices[m->holdings[i]];
+        least = smaller(potentials[i], least);
+    }
+    for (Index i = 0; i < n; i++) {
+        potentials[i] -= least;
+    }
+    return OK;
+}
+
+Code assignment_solve(Context *context, Index n, const double *costs, double *potentials,
+                      Index *owners) {
     Matching m = {.n = n, .costs = costs, .owners = owners};
     RESERVE(context, m.prices, 2 * n);
     RESERVE(context, m.holdings, 3 * n);
     m.distances = m.prices + n;
     m.parents = m.holdings + n;
     m.columns = m.parents + n;
-    vector_fill(n, INFINITY, m.prices);
-    for (Index i = 0; i < n; i++) {
-        owners[i] = m.holdings[i] = NONE;
-        for (Index j = 0; j < n; j++) {
-            m.prices[j] = smaller(costs[i * n + j], m.prices[j]);
-        }
+    const double given = vector_largest(n, potentials);
+    TRY(match(context, &m, potentials));
+    double chosen = 0.0;
+    for (Index j = 0; j < n; j++) {
+        chosen = larger(fabs(costs[owners[j] * n + j]), chosen);
     }
-    for (Index row = 0; row < n; row++) {
-        for (Index column = search(&m, row); column != NONE;) {
-            const Index parent = m.parents[column];
-            const Index freed = m.holdings[parent];
-            owners[column] = parent;
-            m.holdings[parent] = column;
-            column = freed;
-        }
-        if (row % 16 == 15) {
-            TRY(context_poll(context));
-        }
+    if (given > MOST_POTENTIAL * chosen) {
+        vector_fill(n, 0.0, potentials);
+        TRY(match(context, &m, potentials));
     }
     memory_release(context, m.prices);
     memory_release(context, m.holdings);

@@ -14,6 +14,7 @@ typedef struct {
     /* Each is made when it is first needed. */
     Network *network;
     Index *owners;
+    double *potentials;
     Projector *projector;
 } Transport;
 
@@ -27,9 +28,12 @@ static Code cheapest_plan(Set *set, const double *direction, double *vertex) {
 static Code cheapest_permutation(Set *set, const double *direction, double *vertex) {
     Transport *t = (Transport *)set;
     const Index n = t->margins.rows;
-    RESERVE(set->context, t->owners, n);
+    if (!t->potentials) {
+        RESERVE(set->context, t->owners, n);
+        RESERVE(set->context, t->potentials, n);
+    }
     set_normalise(set, direction, vertex);
-    TRY(assignment_solve(set->context, n, vertex, t->owners));
+    TRY(assignment_solve(set->context, n, vertex, t->potentials, t->owners));
     vector_fill(set->dim, 0.0, vertex);
     for (Index j = 0; j < n; j++) {
         vertex[t->owners[j] * n + j] = 1.0;
