@@ -13,6 +13,8 @@
 
 /* After this many epochs without progress, the source is asked to doubt its accuracy. */
 enum { DOUBT_EPOCHS = 4 };
+/* After steps to vertices the metric is out of date, and its subproblem is worth little care. */
+static const double ROUGH_FORCING = 0.5;
 
 typedef struct {
     Schedule schedule;
@@ -93,7 +95,7 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
                      .restart = true,
                      .alpha = 1.0,
                      .gamma = 1.0,
-                     .inner_tolerance = model->forcing * judge_room(run, snapshot),
+                     .inner_tolerance = (moved ? ROUGH_FORCING : model->forcing) * judge_room(run, snapshot),
                      .share = 1.0};
     return steps_begin(&a->steps, model, epoch, snapshot);
 }

@@ -14,10 +14,10 @@ static const double MOST_PROMISE = 1e3;
 static const double SHORTEST = 0.02;
 /* f must fall by this share of what the parabola says, so that no step leaps onto a plateau. */
 static const double FIDELITY = 0.5;
-/* The steps are zigzagging once a few in a row, with positive curvature, each gain less than this
+/* The steps are zigzagging once several in a row, with positive curvature, each gain less than this
  * share of what all have gained. */
 static const double FEEBLE = 1e-3;
-enum { MAX_FEEBLE = 3 };
+enum { MAX_FEEBLE = 12 };
 /* The later gradient's weight in breaking the ties of the first. */
 static const double TIE_BREAK = 1e-9;
 
