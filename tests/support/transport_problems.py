@@ -22,3 +22,21 @@ def violation(x, a, b):
     x, sums = np.reshape(x, (len(a), len(b))), np.append(a, b)
     misses = np.abs(np.append(x.sum(axis=1), x.sum(axis=0)) - sums)
     return max((misses / np.maximum(sums, 5e-324)).max(), float(x.min() < 0))
+
+
+def planted(rng, shape, orders):
+    """A sparse plan whose lines span that many orders, and a gradient for which it is optimal."""
+    support = rng.random(shape) < 0.3
+    support[0, 0] = True
+    rows, columns = (10 ** -rng.uniform(0, orders, n) for n in shape)
+    plan = support * rng.random(shape) * np.outer(rows, columns)
+    potentials = np.add.outer(*(rng.normal(size=n) for n in shape))
+    return plan, potentials + ~support * rng.random(shape)
+
+
+def sinkhorn(kernel, a, b):
+    v = np.ones(len(b))
+    for _ in range(2000):
+        u = a / (kernel @ v)
+        v = b / (u @ kernel)
+    return u[:, None] * kernel * v

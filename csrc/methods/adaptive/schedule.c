@@ -95,7 +95,8 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
                      .restart = true,
                      .alpha = 1.0,
                      .gamma = 1.0,
-                     .inner_tolerance = (moved ? ROUGH_FORCING : model->forcing) * judge_room(run, snapshot),
+                     .inner_tolerance =
+                         (moved ? ROUGH_FORCING : model->forcing) * judge_room(run, snapshot),
                      .share = 1.0};
     return steps_begin(&a->steps, model, epoch, snapshot);
 }

@@ -51,8 +51,8 @@ static void take_weights(const Projector *p, const double *weights) {
 }
 
 /* Factors the system at x. Each entry also adds the share `leak` of its link to the diagonal, which
- * keeps the step finite for a block of the support that cannot meet its sums. A small line adds less,
- * as it misses less. */
+ * keeps the step finite for a block of the support that cannot meet its sums. A small line adds
+ * less, as it misses less. */
 static Code factor_system(Projector *p, const double *x, double barrier, double leak) {
     const double *ease = p->ease;
     double *links = p->system.links;
@@ -173,7 +173,8 @@ static double coarse_miss(const Projector *p) {
 }
 
 /* Moves the multiplier of one line alone, so that the line has its sum. Newton's method on that
- * convex function starts from above, where no entry exceeds the sum, and only ever drops entries. */
+ * convex function starts from above, where no entry exceeds the sum, and only ever drops entries.
+ */
 static void level_line(const Projector *p, Index line, double *x) {
     const Margins *m = &p->margins;
     const bool is_row = line < m->rows;
