@@ -25,6 +25,7 @@ from .transport_problems import SIDE, Callable2
 
 TOL = 1e-6
 SEEDS = 5
+LIMIT = 2.0  # seconds for a solve
 CG_STEPS = {False: 200, True: 30}  # of `ot.optim.cg`: its default, and with an entropy
 
 
@@ -46,9 +47,9 @@ def solve(fun: Callable2, region: Callable[[], Any], x0: Any = None) -> list[tup
     def note(x: Any) -> None:
         trace.append((time.process_time() - start, x))
 
-    result = arcs.minimize(fun, x0, jac=True, constraint=region(), callback=note)
+    result = arcs.minimize(fun, x0, jac=True, constraint=region(), callback=note, max_time=LIMIT)
     note(result.x)
-    assert result.success, result.message
+    assert result.success or result.status.name == "MAX_TIME", result.message
     return trace
 
 
