@@ -286,8 +286,8 @@ Code projector_project(Projector *p, const double *weights, const double *guess,
     TRY(factor_system(p, guess, 0.0, 0.0));
     for (Index j = 0; j < p->dim; j++) {
         const double tame = clamp(shrink * x[j], -1e100, 1e100); /* so that no square overflows */
-        const bool moves = (p->ease[j] > 0.0) & (x[j] > -INFINITY);
-        p->point[j] = moves & (guess[j] > 0.0) ? tame : 0.0;
+        const bool moves = (p->ease[j] > 0.0) && (x[j] > -INFINITY);
+        p->point[j] = moves && (guess[j] > 0.0) ? tame : 0.0;
         x[j] = moves ? tame : -INFINITY;
     }
     margins_misses(&p->margins, p->point, p->misses);
