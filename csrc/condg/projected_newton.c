@@ -39,6 +39,11 @@ static Code iterate(Quadratic *q, Index max_products, bool *solved) {
     RESERVE(q->set->context, q->weights, q->set->dim);
     term_weights(q->term, q->metric->diagonal, q->weights);
     q->products_left = max_products;
+    /* In its own metric a projection is the answer, which on these sets is dear to confirm. */
+    const bool one_step = q->set->projection->by_factoring && q->tolerance > 0.0 &&
+                          metric_is_known(q->metric) && !q->metric->matrix &&
+                          !q->metric->off_diagonal &&
+                          vector_equal(q->set->dim, q->weights, q->metric->diagonal);
     double length = 1.0;
     double value = 0.0;
     double recent[MEMORY] = {0};
@@ -63,6 +68,10 @@ static Code iterate(Quadratic *q, Index max_products, bool *solved) {
         const bool whole = value + 0.9 * q->slope + 0.5 * q->curvature <= allowed;
         const double share = whole ? 1.0 : smaller(-q->slope / q->curvature, 1.0);
         quadratic_accept(q, share);
+        if (one_step && t == 0) {
+            *solved = true;
+            return OK;
+        }
         value += share * (q->slope + 0.5 * share * q->curvature);
         recent[t % MEMORY] = value;
         length = q->curvature > 0.0 ? clamp(size / q->curvature, 1e-12, 1e12) : 1.0;
