@@ -77,7 +77,7 @@ def _is_ready(graph: Graph, X: Any) -> bool:
     )
 
 
-def _column(name: str, several: bool, pieces: list[Any]) -> Any:
+def _column(name: str, pieces: list[Any], several: bool = False) -> Any:
     values = join_columns(pieces)
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries")
@@ -181,7 +181,7 @@ def read_table(
         matrix.keys = list(flatten(X.__dask_keys__()))
     vectors: dict[str, Any] = {}
     for name, value in given.items():
-        column = functools.partial(_column, name, several and name == "y")
+        column = functools.partial(_column, name, several=several and name == "y")
         vectors[name] = (
             _parts(graph, "column", blocks[name], column) if name in lazy else column([value])
         )

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .. import _core
 from .._checks import Array, Spec, check_flag, check_number
+from .._checks._frames import labels_of
 from .._checks._targets import check_labels, check_responses, check_targets, check_weights
 from .._dask import is_dask, is_distributed
 from .._dask._local import check_local_order
@@ -55,6 +56,7 @@ class LinearModel(Objective):
     ):
         self._l2 = check_number(l2, "l2")
         self._intercept = check_flag(intercept, "intercept")
+        self._labels = list(X.columns) if is_dask(X) and hasattr(X, "columns") else labels_of(X)
         if is_dask(X) or is_distributed(X):
             self._read_distributed(X, y, sample_weight)
             return

@@ -81,6 +81,9 @@ class Blocks(ConvexSet):
             {} if radius is None else {"radius": radius}
         )
 
+    def _hides_ray(self, shape: Shape) -> bool:
+        return any(region._hides_ray(own) for region, own, _ in self._factors(shape))
+
     def _worst(self, x: Array, measure: str) -> float:
         excesses = [
             getattr(region, measure)(block) for region, blocks in self._cut(x) for block in blocks

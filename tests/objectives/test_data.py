@@ -279,7 +279,8 @@ def test_nan_is_found_in_any_layout_even_in_a_row_with_no_weight(layout, value):
     ("change", "message"),
     [
         ({"y": np.arange(119) % 2}, "y must have one entry for each of the 120 rows"),
-        ({"y": np.eye(120, 2)}, "y must have one entry"),
+        ({"y": np.eye(119, 2)}, "y must have .* for each of the 120 rows"),
+        ({"y": np.ones((120, 2, 2))}, "y must have one entry"),
         ({"sample_weight": np.ones(121)}, "sample_weight must have one entry"),
         ({"sample_weight": np.zeros(120)}, "sample_weight is zero for every row"),
         ({"sample_weight": np.arange(120) - 1}, "sample_weight has negative"),

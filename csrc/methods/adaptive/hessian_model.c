@@ -1,6 +1,8 @@
 /* A metric from the objective's own Hessian, damped as in Levenberg and Marquardt's method: a
  * matrix from a sample of the rows, or products, whichever costs less. See docs/method.md. */
 #include "base/memory.h"
+#include "condg/blocks/block_metric.h"
+#include "condg/blocks/by_rows.h"
 #include "driver/driver.h"
 #include "methods/adaptive/model.h"
 #include "sets/knapsack.h"
@@ -11,6 +13,7 @@ enum {
     MOST_FIRST = 256,         /* up to this number */
     ROWS_PER_COORDINATE = 30, /* gives a Hessian that is good to about a fifth */
     MAX_DENSE = 2500,         /* coordinates of a metric held as a matrix: 50 MB */
+    SMALL_DENSE = 128,        /* up to which a matrix is better than a shared block's products */
     PATIENCE = 8
 };
 static const double FIRST_DAMPING = 1e-3;
@@ -33,6 +36,7 @@ typedef struct {
     Model model;
     Metric dense;
     HessianMetric implicit;
+    BlockMetric shared;
     double damping, relaxation;
     double effort;       /* a factor on the rows sampled for the metric */
     bool exact;          /* the metric saw every row */
@@ -63,6 +67,32 @@ static double restricted_cost(const HessianModel *m, const CurvatureCosts *costs
     return cheap && working->complete && !m->shortened ? costs->product / costs->pass : INFINITY;
 }
 
+/* Whether the shared block on so many columns costs less than the products that it saves. */
+static bool block_pays(const HessianModel *m, Index columns, double product) {
+    const Objective *objective = m->model.run->objective;
+    const double cost = objective->shared_block->cost(objective, columns);
+    const double each = (double)objective->blocks * (double)columns * (double)columns / 4.0;
+    return columns <= MAX_DENSE && !m->needs_products &&
+           (m->needs_matrix || cost + TYPICAL_PRODUCTS * each <= TYPICAL_PRODUCTS * product);
+}
+
+/* The Hessian is exact and constant, so it starts with no more damping than its rounding needs. */
+static Code build_shared(HessianModel *m) {
+    Model *model = &m->model;
+    const Index dim = model->working->subspace.dim;
+    m->damping = m->shared.block.matrix ? m->damping : LEAST_DAMPING;
+    TRY(block_metric_build(model->run->objective, m->damping, &m->shared));
+    const bool splits = whole_block_metric(&m->shared.metric) &&
+                        set_splits(model->working->term->set, m->shared.block.dim);
+    const bool fits = dim <= MAX_DENSE;
+    if (!splits && fits && (m->shared.blocks == 1 || dim <= SMALL_DENSE || m->needs_matrix)) {
+        return block_metric_expand(&m->shared, &m->dense);
+    }
+    model->metric = &m->shared.metric;
+    model->metric->max_products = fits ? 2 * dim : 0;
+    return OK;
+}
+
 /* Chooses the cheaper form of the metric, builds it, and sizes the batches to match. */
 static Code build(Model *model, const Snapshot *snapshot) {
     (void)snapshot;
@@ -83,6 +113,12 @@ static Code build(Model *model, const Snapshot *snapshot) {
     model->step_cost = restricted_cost(m, &costs);
     model->batch_rows = 0.0;
     model->metric = &m->dense;
+    if (objective->shared_block) {
+        TRY(block_metric_select(objective, model->working->subspace, &m->shared));
+        if (block_pays(m, m->shared.columns.dim, costs.product)) {
+            return build_shared(m);
+        }
+    }
     if (fits && isfinite(matrix_cost) &&
         (m->needs_matrix || matrix_cost <= TYPICAL_PRODUCTS * costs.product)) {
         TRY(dense_metric_reserve(objective->context, dim, &m->dense));
@@ -217,6 +253,23 @@ static Code learn(Model *model, const Report *report) {
     return consider_reuse(m, report->previous, report->next);
 }
 
+/* Outputs that the set holds apart use different columns, so between them they need the whole
+ * block, and each is best left to find its own. */
+static Code take_all_if_split(HessianModel *m) {
+    const Run *run = m->model.run;
+    Objective *objective = run->objective;
+    if (!objective->shared_block || objective->blocks == 1) {
+        return OK;
+    }
+    const Index width = objective->dim / objective->blocks;
+    CurvatureCosts costs = {0};
+    TRY(objective->curvature->select(objective, (Subspace){objective->dim, NULL}, 1.0, &costs));
+    if (set_splits(run->term->set, width) && block_pays(m, width, costs.product)) {
+        m->model.growth.least = objective->dim;
+    }
+    return OK;
+}
+
 Code hessian_model_create(Run *run, const WorkingSet *working, Model **out) {
     const Index least = index_min(LEAST_WORKING + run->objective->dim / WIDE_SHARE, MOST_FIRST);
     HessianModel *m = NULL;
@@ -235,5 +288,5 @@ Code hessian_model_create(Run *run, const WorkingSet *working, Model **out) {
     m->damping = FIRST_DAMPING;
     m->relaxation = m->effort = 1.0;
     *out = &m->model;
-    return OK;
+    return take_all_if_split(m);
 }
