@@ -7,6 +7,7 @@
 #include "condg/active_set.h"
 #include "condg/blocks/block_metric.h"
 #include "condg/blocks/lanes.h"
+#include "condg/blocks/splitting.h"
 #include "condg/corrective.h"
 #include "sets/product/product.h"
 
@@ -14,6 +15,7 @@
 static const double ROW_FORCING = 1e-9;
 /* The rows of one loop take about this many multiply-adds at most, so that it polls in time. */
 static const double LOOP_WORK = 1e9;
+enum { LEAST_GUESSED = 6 }; /* coordinates; with fewer, a guess costs as much as it saves */
 
 /* A row's set, or the box that has the row from coordinate `first` on. */
 typedef struct {
@@ -26,6 +28,8 @@ typedef struct RowSolver {
     Metric *block;
     Row *rows;
     Index first; /* row of the loop in hand */
+    LaneMatrix shared;
+    double *splitting;
 
     Quadratic row;
     Term term;
@@ -84,13 +88,27 @@ static void lanes_task(void *data, Index chunk, Index first, Index last) {
                                     s->whole->x + i * size, s->whole->residual + i * size};
         }
         if (count == LANES || (count > 0 && i + 1 == s->first + last)) {
-            lanes_minimise(s->block->context->isa, size, s->block->matrix, count, lanes);
+            lanes_minimise(s->block->context->isa, &s->shared, count, lanes);
             count = 0;
         }
     }
 }
 
+/* The first call guesses the faces, and later ones start on those that it found. */
+static Code share_matrix(RowSolver *s) {
+    const Index size = s->block->dim;
+    s->shared = (LaneMatrix){size, .matrix = s->block->matrix};
+    if (!s->splitting && size >= LEAST_GUESSED) {
+        RESERVE(s->block->context, s->splitting, size * (size + 1));
+        splitting_prepare(size, s->block->matrix, s->splitting, s->splitting + size);
+        s->shared.penalty = s->splitting;
+        s->shared.inverse = s->splitting + size;
+    }
+    return OK;
+}
+
 static Code solve_in_lanes(RowSolver *s, Index rows) {
+    TRY(share_matrix(s));
     const double size = (double)s->block->dim;
     const double each = size * size * (8.0 + size * size / 32.0);
     const Index most = (Index)(LOOP_WORK / each);

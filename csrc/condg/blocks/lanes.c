@@ -1,6 +1,10 @@
 /* Every lane takes the same steps, without a branch, so flags are doubles. The face is factored
  * afresh for each step, which at these sizes costs less than an update would in one lane alone. A
- * pinned coordinate has an inverse pivot of zero, and that is all that takes it out of a solve. */
+ * pinned coordinate has an inverse pivot of zero, and that is all that takes it out of a solve.
+ *
+ * To need few steps a lane first leaps: it takes the whole step and pins every coordinate that has
+ * crossed a bound, and the next step restores the sum. Once that fails to reach a lower face, it
+ * stops at the first bound instead, which cannot cycle. */
 #include "condg/blocks/lanes.h"
 
 /* As in active_set.c and cholesky.c. */
@@ -11,6 +15,9 @@ static const double PINNED = 0.0;
 static const double FREE = 1.0;
 static const double REFUSED = -1.0;
 
+static const double OVER_RELAXATION = 1.7;
+enum { ROWS_AT_ONCE = 4, GUESSES_PER_COORDINATE = 2 };
+
 typedef double Each[LANES];
 #define FOR_LANES(l) _Pragma("omp simd") for (int l = 0; (l) < LANES; (l)++)
 
@@ -18,6 +25,8 @@ typedef struct {
     _Alignas(64) Each total, is_equality;
     Each multiplier;
     Each is_live, is_blocked; /* the lane is not finished; its last step ended at a bound */
+    Each leaps;
+    Each fall; /* of the quadratic, since the last minimiser of a face */
 
     Each lower[MAX_LANE_SIZE], upper[MAX_LANE_SIZE], weights[MAX_LANE_SIZE]; /* zero in a box */
     Each x[MAX_LANE_SIZE], residual[MAX_LANE_SIZE], states[MAX_LANE_SIZE];
@@ -28,7 +37,7 @@ typedef struct {
     Each factor[MAX_LANE_SIZE * (MAX_LANE_SIZE - 1) / 2];
 
     Index size;
-    const double *matrix;
+    const double *matrix, *penalty, *inverse;
     double softness[MAX_LANE_SIZE]; /* the inverse of the diagonal */
 } Lanes;
 
@@ -51,6 +60,52 @@ INLINE void subtract_dot(Index count, Each *a, Each *b, const double *start, dou
     FOR_LANES(l) { out[l] = sum[l]; }
 }
 
+/* Rows from i on of out = matrix v. */
+INLINE void multiply_rows(Index size, const double *matrix, Each *v, Index i, const int count,
+                          Each *out) {
+    Each sums[ROWS_AT_ONCE] = {{0}};
+    for (Index p = 0; p < size; p++) {
+#pragma GCC unroll 4
+        for (int r = 0; r < count; r++) {
+            const double entry = matrix[(i + r) * size + p];
+            FOR_LANES(l) { sums[r][l] += entry * v[p][l]; }
+        }
+    }
+#pragma GCC unroll 4
+    for (int r = 0; r < count; r++) {
+        FOR_LANES(l) { out[i + r][l] = sums[r][l]; }
+    }
+}
+
+INLINE void multiply(Index size, const double *matrix, Each *v, Each *out) {
+    Index i = 0;
+    for (; i + ROWS_AT_ONCE <= size; i += ROWS_AT_ONCE) {
+        multiply_rows(size, matrix, v, i, ROWS_AT_ONCE, out);
+    }
+    for (; i < size; i++) {
+        multiply_rows(size, matrix, v, i, 1, out);
+    }
+}
+
+/* Entry j of `count` rows of L from i on. Their sums do not wait for each other. */
+INLINE void eliminate(Lanes *s, Index j, Index i, const int count) {
+    Each sums[ROWS_AT_ONCE];
+    for (int r = 0; r < count; r++) {
+        FOR_LANES(l) { sums[r][l] = s->matrix[j * s->size + i + r]; }
+    }
+    for (Index p = 0; p < j; p++) {
+#pragma GCC unroll 4
+        for (int r = 0; r < count; r++) {
+            const double *entry = factor_row(s, i + r)[p];
+            FOR_LANES(l) { sums[r][l] -= entry[l] * s->work[p][l]; }
+        }
+    }
+    for (int r = 0; r < count; r++) {
+        double *entry = factor_row(s, i + r)[j];
+        FOR_LANES(l) { entry[l] = sums[r][l] * s->inverse_pivots[j][l]; }
+    }
+}
+
 INLINE void factor_faces(Lanes *s) {
     const Index size = s->size;
     for (Index j = 0; j < size; j++) {
@@ -66,11 +121,12 @@ INLINE void factor_faces(Lanes *s) {
             s->pivots[j][l] = larger(entry[l], PIVOT_FLOOR * diagonal);
             s->inverse_pivots[j][l] = larger(s->states[j][l], 0.0) / s->pivots[j][l];
         }
-        for (Index i = j + 1; i < size; i++) {
-            Each *below = factor_row(s, i);
-            FOR_LANES(l) { entry[l] = s->matrix[j * size + i]; }
-            subtract_dot(j, below, s->work, entry, entry);
-            FOR_LANES(l) { below[j][l] = entry[l] * s->inverse_pivots[j][l]; }
+        Index i = j + 1;
+        for (; i + ROWS_AT_ONCE <= size; i += ROWS_AT_ONCE) {
+            eliminate(s, j, i, ROWS_AT_ONCE);
+        }
+        for (; i < size; i++) {
+            eliminate(s, j, i, 1);
         }
     }
 }
@@ -106,7 +162,7 @@ INLINE void newton_step(Lanes *s) {
     Each change;
     subtract_dot(s->size, s->normal, s->x, s->total, slack);
     FOR_LANES(l) {
-        slack[l] = slack[l] > NOISE * s->total[l] ? slack[l] : 0.0;
+        slack[l] = fabs(slack[l]) > NOISE * s->total[l] ? slack[l] : 0.0;
         s->multiplier[l] = slack[l] > 0.0 ? 0.0 : s->multiplier[l];
     }
     for (Index j = 0; j < s->size; j++) {
@@ -155,7 +211,10 @@ INLINE void advance(Lanes *s) {
             s->is_live[l] = fabs(step) <= DBL_MAX ? s->is_live[l] : 0.0;
         }
     }
-    FOR_LANES(l) { s->is_blocked[l] = 0.0; }
+    FOR_LANES(l) {
+        s->is_blocked[l] = 0.0;
+        length[l] = larger(length[l], s->leaps[l]);
+    }
     for (Index j = 0; j < s->size; j++) {
         FOR_LANES(l) {
             const double x = s->x[j][l];
@@ -172,16 +231,21 @@ INLINE void advance(Lanes *s) {
         }
     }
     for (Index j = 0; j < s->size; j++) {
-        Each residual;
         FOR_LANES(l) {
             const double state = s->work[j][l] > 0.0 ? REFUSED : s->states[j][l];
             s->states[j][l] = moved[l] > 0.0 ? larger(state, PINNED) : state;
-            residual[l] = s->residual[j][l];
         }
-        for (Index p = 0; p < s->size; p++) {
-            FOR_LANES(l) { residual[l] -= s->matrix[j * s->size + p] * s->step[p][l]; }
+    }
+    multiply(s->size, s->matrix, s->step, s->work);
+    for (Index j = 0; j < s->size; j++) {
+        FOR_LANES(l) {
+            s->fall[l] += (s->residual[j][l] - 0.5 * s->work[j][l]) * s->step[j][l];
+            s->residual[j][l] -= s->work[j][l];
         }
-        FOR_LANES(l) { s->residual[j][l] = residual[l]; }
+    }
+    FOR_LANES(l) {
+        s->leaps[l] = s->is_blocked[l] > 0.0 || s->fall[l] > 0.0 ? s->leaps[l] : 0.0;
+        s->fall[l] = s->is_blocked[l] > 0.0 ? s->fall[l] : 0.0;
     }
 }
 
@@ -217,7 +281,76 @@ INLINE void release(Lanes *s) {
     }
 }
 
+/* Steps of the alternating direction method of multipliers, which take turns at the sum and at the
+ * bounds. `point` is clipped to the bounds, and what was clipped off stands for their multipliers.
+ */
+INLINE void alternate(Lanes *s, Each *point) {
+    Each *conormal = s->inverse_pivots;
+    Each slack;
+    Each share = {0};
+    multiply(s->size, s->inverse, s->weights, conormal);
+    subtract_dot(s->size, s->weights, s->x, s->total, slack);
+    subtract_dot(s->size, s->weights, conormal, share, share);
+    FOR_LANES(l) { share[l] = share[l] < 0.0 ? 1.0 / share[l] : 0.0; }
+    for (Index t = 0; t < GUESSES_PER_COORDINATE * s->size; t++) {
+        Each price;
+        for (Index j = 0; j < s->size; j++) {
+            const double penalty = s->penalty[j];
+            FOR_LANES(l) {
+                const double inside = clamp(point[j][l], s->lower[j][l], s->upper[j][l]);
+                s->normal[j][l] = inside - s->x[j][l];
+                s->work[j][l] =
+                    penalty * (s->normal[j][l] + (inside - point[j][l])) - s->residual[j][l];
+            }
+        }
+        multiply(s->size, s->inverse, s->work, s->step);
+        subtract_dot(s->size, s->weights, s->step, slack, price);
+        FOR_LANES(l) { price[l] = price[l] < 0.0 ? price[l] : s->is_equality[l] * price[l]; }
+        FOR_LANES(l) { price[l] *= share[l]; }
+        for (Index j = 0; j < s->size; j++) {
+            FOR_LANES(l) {
+                const double step = s->step[j][l] - price[l] * conormal[j][l];
+                point[j][l] += OVER_RELAXATION * (step - s->normal[j][l]);
+            }
+        }
+    }
+}
+
+/* Moves to a point that is likely to be on the answer's face, though it may be off the sum. Where
+ * signs can change the sum is not linear, and there is no guess. */
+INLINE void guess_faces(Lanes *s) {
+    Each *point = s->pivots;
+    Each sum = {0};
+    Each usable;
+    memcpy(point, s->x, (size_t)s->size * sizeof *point);
+    alternate(s, point);
+    FOR_LANES(l) { usable[l] = s->leaps[l]; }
+    for (Index j = 0; j < s->size; j++) {
+        FOR_LANES(l) {
+            usable[l] = fabs(point[j][l]) <= DBL_MAX ? usable[l] : 0.0;
+            usable[l] = s->weights[j][l] * s->lower[j][l] < 0.0 ? 0.0 : usable[l];
+            point[j][l] = clamp(point[j][l], s->lower[j][l], s->upper[j][l]);
+            sum[l] += s->weights[j][l] * point[j][l];
+        }
+    }
+    FOR_LANES(l) { usable[l] = sum[l] >= 0.5 * s->is_equality[l] * s->total[l] ? usable[l] : 0.0; }
+    for (Index j = 0; j < s->size; j++) {
+        FOR_LANES(l) {
+            const double next = usable[l] > 0.0 ? point[j][l] : s->x[j][l];
+            s->step[j][l] = next - s->x[j][l];
+            s->x[j][l] = next;
+        }
+    }
+    multiply(s->size, s->matrix, s->step, s->work);
+    for (Index j = 0; j < s->size; j++) {
+        FOR_LANES(l) { s->residual[j][l] += s->work[j][l]; }
+    }
+}
+
 INLINE void minimise(Lanes *s) {
+    if (s->inverse) {
+        guess_faces(s);
+    }
     for (Index j = 0; j < s->size; j++) {
         s->softness[j] = 1.0 / s->matrix[j * (s->size + 1)];
         FOR_LANES(l) {
@@ -243,6 +376,9 @@ static void load(Lanes *s, int l, const Lane *lane) {
     s->is_equality[l] = knapsack->rule == SUM_EQUAL;
     s->is_live[l] = 1.0;
     s->multiplier[l] = 0.0;
+    /* Coordinates pinned anywhere but at zero could leave no way to restore a sum. */
+    s->leaps[l] = !coupled || set_is_one_hot(&knapsack->set);
+    s->fall[l] = INFINITY;
     for (Index j = 0; j < s->size; j++) {
         s->lower[j][l] = set_lower(&knapsack->set, lane->first + j);
         s->upper[j][l] = set_upper(&knapsack->set, lane->first + j);
@@ -252,10 +388,13 @@ static void load(Lanes *s, int l, const Lane *lane) {
     }
 }
 
-void lanes_minimise(Isa isa, Index size, const double *matrix, Index count, const Lane *lanes) {
+void lanes_minimise(Isa isa, const LaneMatrix *shared, Index count, const Lane *lanes) {
+    const Index size = shared->size;
     Lanes s; /* it is large, and only what is used gets a value */
     s.size = size;
-    s.matrix = matrix;
+    s.matrix = shared->matrix;
+    s.penalty = shared->penalty;
+    s.inverse = shared->inverse;
     for (int l = 0; l < LANES; l++) {
         load(&s, l, lanes + index_min(l, count - 1));
     }

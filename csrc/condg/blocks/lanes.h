@@ -14,7 +14,15 @@ typedef struct {
     double *x, *residual; /* as in a Quadratic */
 } Lane;
 
-/* Minimises up to LANES problems of `size` coordinates. It is safe inside a task. */
-void lanes_minimise(Isa isa, Index size, const double *matrix, Index count, const Lane *lanes);
+/* What the problems share. */
+typedef struct {
+    Index size;
+    const double *matrix;
+    /* From splitting.h, to guess the faces; or NULL if the points are on good ones already. */
+    const double *penalty, *inverse;
+} LaneMatrix;
+
+/* Minimises up to LANES problems. It is safe inside a task. */
+void lanes_minimise(Isa isa, const LaneMatrix *shared, Index count, const Lane *lanes);
 
 #endif

@@ -161,6 +161,7 @@ static Code offer_capabilities(Product *p) {
     for (Index f = 0; f < p->count; f++) {
         const Set *own = p->factors[f].set;
         set->lmo_near = own->lmo_near ? lmo_near : set->lmo_near;
+        set->costly = set->costly || own->costly;
         set->resize = own->resize ? set->resize : NULL;
         set->radius = larger(own->radius, set->radius);
         set->lacks_origin = set->lacks_origin || own->lacks_origin;
@@ -189,5 +190,11 @@ Code product_create(Context *context, Index count, const Factor *factors, Set **
     *out = &p->blocks.set;
     TRY(flatten(p));
     TRY(offer_capabilities(p));
-    return measure(p);
+    TRY(measure(p));
+    if ((*out)->costly && isinf((*out)->diameter)) {
+        return FAIL(context, ERROR_INPUT,
+                    "a product with a costly oracle is known only by its vertices, so its other "
+                    "sets must be bounded; bound them, or use costly=False");
+    }
+    return OK;
 }
