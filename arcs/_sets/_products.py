@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from .._checks import Array, Shape, Spec, check_count, real_array
 from ._base import ROUNDING, ConvexSet, same
+from ._intersection import Intersection
 
 
 class Factor(NamedTuple):
@@ -54,6 +56,10 @@ class Blocks(ConvexSet):
     def _factors(self, shape: Shape) -> list[Factor]:
         """The blocks of an x of this shape. Raises if the shape does not suit."""
 
+    @functools.cached_property
+    def _polytope(self) -> ConvexSet:
+        return Intersection((self,))
+
     def _cut(self, x: Array) -> Iterator[tuple[ConvexSet, Array]]:
         """Each factor's set, and its blocks of x along a first axis."""
         flat, start = x.ravel(), 0
@@ -76,6 +82,8 @@ class Blocks(ConvexSet):
                 for side in ("lower", "upper")
             }
             return {"kind": "box", **bounds}
+        if any(spec["kind"] == "polytope" for spec in specs) and self._linear(shape) is not None:
+            return self._polytope._spec(shape)  # whose solvers see across the blocks
         radius = specs.radius()
         return {"kind": "product", "factors": specs} | (
             {} if radius is None else {"radius": radius}

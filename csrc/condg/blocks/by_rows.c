@@ -9,6 +9,7 @@
 #include "condg/blocks/lanes.h"
 #include "condg/blocks/splitting.h"
 #include "condg/corrective.h"
+#include "condg/inner_solvers.h"
 #include "sets/product/product.h"
 
 /* A solver that is not exact takes each row's gap down to this share. */
@@ -73,7 +74,8 @@ static Row *list_rows(Set *set, Index length, Row *out) {
 }
 
 static bool fits_lane(const RowSolver *s, Index i) {
-    return s->rows[i].set->knapsack && s->block->dim <= MAX_LANE_SIZE;
+    const Set *set = s->rows[i].set;
+    return (is_box(set) || set_is_one_hot(set)) && s->block->dim <= MAX_LANE_SIZE;
 }
 
 static void lanes_task(void *data, Index chunk, Index first, Index last) {
@@ -171,9 +173,12 @@ static Code solve_row(RowSolver *s, Index i, bool *solved) {
     TRY(quadratic_gap(q, &gap));
     q->tolerance = smaller(ROW_FORCING * gap,
                            s->whole->tolerance * (double)q->set->dim / (double)s->whole->set->dim);
-    return !(gap > 0.0)             ? OK
-           : set_is_one_hot(q->set) ? solve_one_hot(q, solved)
-                                    : corrective_solve(q, &s->stiff, solved);
+    if (!(gap > 0.0) || set_is_one_hot(q->set)) {
+        return gap > 0.0 ? solve_one_hot(q, solved) : OK;
+    }
+    TRY(corrective_solve(q, &s->stiff, solved));
+    /* An active set can stop at a vertex where both the bounds and the sum are tight. */
+    return q->set->knapsack && !is_box(q->set) ? projected_newton(q, solved) : OK;
 }
 
 Code solve_by_rows(Quadratic *q, bool *solved) {

@@ -3,7 +3,7 @@
  * pinned coordinate has an inverse pivot of zero, and that is all that takes it out of a solve.
  *
  * To need few steps a lane first leaps: it takes the whole step and pins every coordinate that has
- * crossed a bound, and the next step restores the sum. Once that fails to reach a lower face, it
+ * crossed a bound, and the next step restores the sum. From the first minimiser of a face on, it
  * stops at the first bound instead, which cannot cycle. */
 #include "condg/blocks/lanes.h"
 
@@ -26,7 +26,6 @@ typedef struct {
     Each multiplier;
     Each is_live, is_blocked; /* the lane is not finished; its last step ended at a bound */
     Each leaps;
-    Each fall; /* of the quadratic, since the last minimiser of a face */
 
     Each lower[MAX_LANE_SIZE], upper[MAX_LANE_SIZE], weights[MAX_LANE_SIZE]; /* zero in a box */
     Each x[MAX_LANE_SIZE], residual[MAX_LANE_SIZE], states[MAX_LANE_SIZE];
@@ -238,15 +237,9 @@ INLINE void advance(Lanes *s) {
     }
     multiply(s->size, s->matrix, s->step, s->work);
     for (Index j = 0; j < s->size; j++) {
-        FOR_LANES(l) {
-            s->fall[l] += (s->residual[j][l] - 0.5 * s->work[j][l]) * s->step[j][l];
-            s->residual[j][l] -= s->work[j][l];
-        }
+        FOR_LANES(l) { s->residual[j][l] -= s->work[j][l]; }
     }
-    FOR_LANES(l) {
-        s->leaps[l] = s->is_blocked[l] > 0.0 || s->fall[l] > 0.0 ? s->leaps[l] : 0.0;
-        s->fall[l] = s->is_blocked[l] > 0.0 ? s->fall[l] : 0.0;
-    }
+    FOR_LANES(l) { s->leaps[l] = smaller(s->is_blocked[l], s->leaps[l]); }
 }
 
 /* Where a lane has reached the minimiser of its face, frees the coordinates that promise most. If
@@ -324,7 +317,7 @@ INLINE void guess_faces(Lanes *s) {
     Each usable;
     memcpy(point, s->x, (size_t)s->size * sizeof *point);
     alternate(s, point);
-    FOR_LANES(l) { usable[l] = s->leaps[l]; }
+    FOR_LANES(l) { usable[l] = 1.0; }
     for (Index j = 0; j < s->size; j++) {
         FOR_LANES(l) {
             usable[l] = fabs(point[j][l]) <= DBL_MAX ? usable[l] : 0.0;
@@ -376,9 +369,7 @@ static void load(Lanes *s, int l, const Lane *lane) {
     s->is_equality[l] = knapsack->rule == SUM_EQUAL;
     s->is_live[l] = 1.0;
     s->multiplier[l] = 0.0;
-    /* Coordinates pinned anywhere but at zero could leave no way to restore a sum. */
-    s->leaps[l] = !coupled || set_is_one_hot(&knapsack->set);
-    s->fall[l] = INFINITY;
+    s->leaps[l] = 1.0;
     for (Index j = 0; j < s->size; j++) {
         s->lower[j][l] = set_lower(&knapsack->set, lane->first + j);
         s->upper[j][l] = set_upper(&knapsack->set, lane->first + j);

@@ -7,7 +7,7 @@
 
 enum { LANES = 8, MAX_LANE_SIZE = 32 };
 
-/* One problem: a knapsack, or in a box the coordinates from `first` on. */
+/* One problem: an L1 ball or a simplex, or in a box the coordinates from `first` on. */
 typedef struct {
     const Knapsack *knapsack;
     Index first;

@@ -9,6 +9,7 @@ typedef struct {
     Set *set;
     Index at;    /* its first coordinate */
     bool shared; /* other blocks use the same Set, so it remembers nothing of this one */
+    struct Nearest **nearest; /* the state of searches in its set */
 } Block;
 
 /* The last face described, on one block. */

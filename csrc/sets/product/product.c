@@ -11,6 +11,8 @@ typedef struct {
     double *shares; /* of each factor's radius in the product's */
     double *bounds, *centre;
     Projection projection;
+    FindNearest *nearest;
+    struct Nearest **searches; /* by factor */
 } Product;
 
 enum { POLL_EVERY = 1024 }; /* blocks; one that takes long polls by itself */
@@ -41,6 +43,22 @@ static Code lmo(Set *set, const double *direction, double *vertex) {
     return lmo_near(set, direction, NULL, vertex);
 }
 
+/* A search that a budget ends must still leave x in the set. */
+static Code project_block(Product *p, const Block *block, const double *weights, double *x) {
+    Set *own = block->set;
+    if (own->projection) {
+        return own->projection->project(own, weights + block->at, x + block->at);
+    }
+    const Code code = p->nearest(own, block->nearest, weights + block->at, x + block->at);
+    if (code == STOPPED && own->context->outcome != MAX_TIME) {
+        double *zero = NULL;
+        RESERVE(own->context, zero, p->blocks.set.dim);
+        TRY(lmo(&p->blocks.set, zero, x));
+        memory_release(own->context, zero);
+    }
+    return code;
+}
+
 static Code project(Set *set, const double *weights, double *x) {
     const Blocks *product = (Blocks *)set;
     for (Index b = 0; b < product->count; b++) {
@@ -56,7 +74,7 @@ static Code project(Set *set, const double *weights, double *x) {
             continue;
         }
         vector_copy(dim, x + block->at, product->question);
-        TRY(block->set->projection->project(block->set, weights + block->at, x + block->at));
+        TRY(project_block((Product *)set, block, weights, x));
         TRY(poll(set, b));
     }
     return OK;
@@ -66,7 +84,9 @@ static void adapt_weights(const Set *set, double *weights) {
     const Blocks *product = (const Blocks *)set;
     for (Index b = 0; b < product->count; b++) {
         const Set *own = product->blocks[b].set;
-        own->projection->adapt_weights(own, weights + product->blocks[b].at);
+        if (own->projection) {
+            own->projection->adapt_weights(own, weights + product->blocks[b].at);
+        }
     }
 }
 
@@ -138,14 +158,17 @@ static Code flatten(Product *p) {
     }
     RESERVE(all->set.context, all->blocks, total);
     RESERVE(all->set.context, all->question, longest);
+    RESERVE(all->set.context, p->searches, p->count);
     for (Index f = 0; f < p->count; f++) {
         Set *own = p->factors[f].set;
         const Blocks *inner = own->lmo == lmo ? (Blocks *)own : NULL;
         for (Index i = 0; i < p->factors[f].count; i++, all->set.dim += own->dim) {
             for (Index b = 0; b < (inner ? inner->count : 1); b++) {
-                const Block block = inner ? inner->blocks[b] : (Block){.set = own};
-                all->blocks[all->count++] = (Block){block.set, all->set.dim + block.at,
-                                                    block.shared || p->factors[f].count > 1};
+                const Block block =
+                    inner ? inner->blocks[b] : (Block){.set = own, .nearest = p->searches + f};
+                all->blocks[all->count++] =
+                    (Block){block.set, all->set.dim + block.at,
+                            block.shared || p->factors[f].count > 1, block.nearest};
             }
         }
     }
@@ -155,6 +178,7 @@ static Code flatten(Product *p) {
 static Code offer_capabilities(Product *p) {
     Set *set = &p->blocks.set;
     bool has_faces = true;
+    /* No block is rounded at the size of another, even if it is projected by factoring. */
     p->projection = (Projection){project, adapt_weights, false};
     set->projection = &p->projection;
     set->resize = resize;
@@ -165,8 +189,7 @@ static Code offer_capabilities(Product *p) {
         set->resize = own->resize ? set->resize : NULL;
         set->radius = larger(own->radius, set->radius);
         set->lacks_origin = set->lacks_origin || own->lacks_origin;
-        set->projection = own->projection ? set->projection : NULL;
-        p->projection.by_factoring |= own->projection && own->projection->by_factoring;
+        set->projection = own->costly ? NULL : set->projection;
         has_faces = has_faces && own->faces;
     }
     RESERVE(set->context, p->shares, p->count);
@@ -176,7 +199,8 @@ static Code offer_capabilities(Product *p) {
     return has_faces ? blocks_offer_faces(&p->blocks) : OK;
 }
 
-Code product_create(Context *context, Index count, const Factor *factors, Set **out) {
+Code product_create(Context *context, Index count, const Factor *factors, FindNearest *nearest,
+                    Set **out) {
     double dim = 0.0;
     for (Index f = 0; f < count; f++) {
         dim += factors[f].count > 0 ? (double)factors[f].count * (double)factors[f].set->dim : NAN;
@@ -186,7 +210,8 @@ Code product_create(Context *context, Index count, const Factor *factors, Set **
     }
     Product *p = NULL;
     RESERVE(context, p, 1);
-    *p = (Product){{.set = set_new(context, 0, lmo)}, count, .factors = factors};
+    *p =
+        (Product){{.set = set_new(context, 0, lmo)}, count, .factors = factors, .nearest = nearest};
     *out = &p->blocks.set;
     TRY(flatten(p));
     TRY(offer_capabilities(p));
