@@ -114,7 +114,7 @@ class Blocks(ConvexSet):
         return False
 
     def _linear(self, shape: Shape) -> tuple[Any, Array, Array, Array, Array] | None:
-        """``(A, low, high, lower, upper)`` on ``x.ravel()``, or None unless every block has them."""
+        """``(A, low, high, lower, upper)`` on ``x.ravel()``, if every block has them."""
         matrices, vectors = [], []
         for region, own, repeats in self._factors(shape):
             found = region._linear(own)
@@ -174,7 +174,7 @@ class Product(Blocks):
             missing = shape[1:]
         elif unknown > 1:
             raise ValueError(
-                f"the Product needs sizes: {unknown} of its sets do not know the size of their block"
+                f"the Product needs sizes: {unknown} of its sets do not know their own"
             )
         elif rest < unknown or (rest and not unknown):
             least = "more than " if unknown else ""
