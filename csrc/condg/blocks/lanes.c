@@ -19,6 +19,7 @@ static const double OVER_RELAXATION = 1.7;
 enum { ROWS_AT_ONCE = 4, GUESSES_PER_COORDINATE = 2 };
 
 typedef double Each[LANES];
+// NOLINTNEXTLINE(bugprone-macro-parentheses): it declares the name
 #define FOR_LANES(l) _Pragma("omp simd") for (int l = 0; (l) < LANES; (l)++)
 
 typedef struct {
