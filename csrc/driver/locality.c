@@ -199,6 +199,11 @@ static Code examine(Locality *locality, Source *source, Snapshot *snapshot, Exam
         for (Index j = 0; j < dim; j++) {
             found->curvature[j] = fabs(known->diagonal[j]);
         }
+    } else if (source->exact && source->objective->shared_block) {
+        Objective *objective = source->objective;
+        CurvatureCosts costs;
+        TRY(objective->curvature->select(objective, (Subspace){dim, NULL}, 0.0, &costs));
+        TRY(objective->curvature->diagonal(objective, found->curvature));
     } else if (source->exact) {
         const Precision precision =
             precision_new(found->value_error / found->unit, found->value_error, 0.0);

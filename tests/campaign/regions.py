@@ -10,6 +10,7 @@ import arcs
 
 from . import balls
 from .plans import draw_plan
+from .products import draw_product, draw_repeats
 from .slabs import draw_capped_simplex, draw_rows
 
 
@@ -354,12 +355,27 @@ def many_rows(rng, dim):
     return polytope(rng, dim, large=True)
 
 
+def _factor(rng):
+    """Of the sets that have faces."""
+    vectors = [box, open_box, l1_ball, lp_ball, simplex, group_ball, k_sparse, centred_ball]
+    kinds = dict.fromkeys([*vectors, open_ball, ordered_ball, capped_simplex, box_with_rows], 1)
+    return draw_region(rng, kinds)[1]
+
+
+def product(rng, dim):
+    return Region(*draw_product(rng, [_factor(rng) for _ in range(2 + dim % 2)]))
+
+
+def rows(rng, dim):
+    return Region(*draw_repeats(rng, _factor(rng)))
+
+
 # With how often each is drawn.
 VECTOR_REGIONS = {
     box: 6, l1_ball: 5, lp_ball: 4, simplex: 3, group_ball: 2, polytope: 2, oracle: 1,
     convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1, open_box: 4,
     transport: 1, many_rows: 1, capped_simplex: 1, box_with_rows: 2,
-    centred_ball: 3, open_ball: 3, ordered_ball: 2, costly_oracle: 1,
+    centred_ball: 3, open_ball: 3, ordered_ball: 2, costly_oracle: 1, product: 2, rows: 1,
 }  # fmt: skip
 REGIONS = {
     **VECTOR_REGIONS, shifted_box: 2, shifted_open_box: 1, shifted_ball: 1, nuclear_ball: 1,

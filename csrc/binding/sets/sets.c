@@ -3,6 +3,7 @@
 
 #include "binding/bind.h"
 #include "binding/spec.h"
+#include "condg/blocks/nearest.h"
 #include "core.h"
 
 /* What the specs of most sets hold. */
@@ -142,7 +143,7 @@ static Code product(const Request *r, Set **out) {
         TRY(spec_index(spec, "repeats", &factors[f].count));
         TRY(bind_set(r->host, spec, &factors[f].set));
     }
-    TRY(product_create(&r->host->context, count, factors, out));
+    TRY(product_create(&r->host->context, count, factors, nearest_by_condg, out));
     return spec_require((*out)->dim == r->shape.size, "the size of the factors");
 }
 
