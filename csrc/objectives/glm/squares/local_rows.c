@@ -6,6 +6,7 @@
 #include "linalg/matrix/gram.h"
 #include "linalg/matrix/multivector.h"
 #include "linalg/matrix/products.h"
+#include "objectives/glm/squares/narrow_pass.h"
 
 /* A panel holds about this many residuals, unless that would leave BLAS too few outputs. */
 enum { PANEL_ENTRIES = 16384, WIDE_PANEL = 128, NARROW_PANEL = 16 };
@@ -133,7 +134,11 @@ static Code residuals(RowSums *rows, const Residuals *wanted) {
     const Index width = index_min(index_max(PANEL_ENTRIES / n / 8 * 8, least), wanted->vectors);
     RESERVE_FRESH(rows->context, local->residuals, width * n);
     RESERVE_FRESH(rows->context, local->panel, width * n);
-    for (Index first = 0; first < wanted->vectors; first += width) {
+    const Index done = narrow_outputs(&local->matrix, &local->targets, wanted);
+    if (done > 0) {
+        TRY(narrow_pass(rows->context, &local->matrix, &local->targets, sample.weights, wanted));
+    }
+    for (Index first = done; first < wanted->vectors; first += width) {
         const Index count = index_min(width, wanted->vectors - first);
         const Index at = first * rows->columns;
         TRY(multiply(local, sample.rows, false, count, wanted->x + at, local->residuals));
