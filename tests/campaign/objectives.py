@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy import optimize, sparse, special
 
 import arcs
 
-from .regions import REGIONS, VECTOR_REGIONS, Region, beyond, draw_region, draw_units, far
+from . import regions
+from .regions import FIRST_SETS, MORE_SETS, Region, beyond, draw_region, draw_units, far
 
 EPS = np.finfo(float).eps
 ULPS = 1000  # by which rounding may move x, or the terms of f
@@ -36,9 +38,9 @@ BOWLS = {
 }
 
 
-def black_box(rng):
+def black_box(rng, sets=FIRST_SETS):
     """scale * (level + the sum of a bowl over A z + <tilt, z>), for z = (x - answer) / units."""
-    name, region = draw_region(rng, REGIONS)
+    name, region = draw_region(rng, sets)
     answer, units, dim = region.answer, region.units, region.answer.size
     bowl = rng.choice([*BOWLS, "quadratic", "quadratic"])
     value, slope = BOWLS[bowl]
@@ -77,9 +79,7 @@ def black_box(rng):
 
 def quadratic(rng):
     """A `Quadratic` that may be singular. Its terms cancel, so the answer is near the origin."""
-    name, region = draw_region(
-        rng, {k: n for k, n in REGIONS.items() if "shifted" not in k.__name__}
-    )
+    name, region = draw_region(rng, regions.unshifted(FIRST_SETS | MORE_SETS))
     answer, units, dim = region.answer.ravel(), region.units.ravel(), region.answer.size
     A = np.linalg.qr(rng.normal(size=(dim, dim)))[0] if rng.random() < 0.7 else np.eye(dim)
     A *= 10.0 ** (-rng.choice([0, 1, 1, 2, 3]) * rng.random((dim, 1)))
@@ -146,10 +146,10 @@ def _stored(rng, X):
     return forms[rng.integers(len(forms))](X)
 
 
-def linear_model(rng):
+def linear_model(rng, sets=FIRST_SETS):
     """The margins are scaled until the loss slopes along the answer as the normal does. A change of
     rank one in X, which moves no margin, then mends the rest of the gradient."""
-    name, region = draw_region(rng, VECTOR_REGIONS)
+    name, region = draw_region(rng, regions.of_vectors(sets))
     units, dim = region.units.ravel(), region.answer.size
     z, normal = region.answer.ravel() / units, region.normal.ravel() * units
     if not z.any() or abs(normal @ z) < 0.05 * abs(normal).max() * abs(z).max():
@@ -291,7 +291,19 @@ def completion(rng):
     )
 
 
+# Each million seeds are a series, with its kinds of problem and their shares. New kinds go into a
+# new series, so that a seed which once went wrong stays the same problem.
+MILLION = 1_000_000
+SERIES = {
+    0: {black_box: 0.55, linear_model: 0.39, multinomial: 0.04, completion: 0.02},
+    1: {
+        partial(black_box, sets=MORE_SETS): 0.45,
+        partial(linear_model, sets=MORE_SETS): 0.3,
+        quadratic: 0.25,
+    },
+}
+
+
 def draw_problem(seed):
-    rng = np.random.default_rng(seed)
-    kinds = [black_box, linear_model, multinomial, completion, quadratic]
-    return kinds[rng.choice(len(kinds), p=[0.47, 0.33, 0.03, 0.02, 0.15])](rng)
+    rng, kinds = np.random.default_rng(seed), SERIES[seed // MILLION]
+    return list(kinds)[rng.choice(len(kinds), p=list(kinds.values()))](rng)

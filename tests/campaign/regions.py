@@ -370,17 +370,25 @@ def rows(rng, dim):
     return Region(*draw_repeats(rng, _factor(rng)))
 
 
-# With how often each is drawn.
-VECTOR_REGIONS = {
+# With how often each is drawn. A change here changes the problem of every seed in the series.
+FIRST_SETS = {
     box: 6, l1_ball: 5, lp_ball: 4, simplex: 3, group_ball: 2, polytope: 2, oracle: 1,
-    convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1, open_box: 4,
-    transport: 1, many_rows: 1, capped_simplex: 1, box_with_rows: 2,
-    centred_ball: 3, open_ball: 3, ordered_ball: 2, costly_oracle: 1, product: 2, rows: 1,
+    convex_hull: 1, k_sparse: 1, birkhoff: 0.5, lopsided_oracle: 0.1,
+    shifted_box: 2, nuclear_ball: 1, spectraplex: 0.5,
 }  # fmt: skip
-REGIONS = {
-    **VECTOR_REGIONS, shifted_box: 2, shifted_open_box: 1, shifted_ball: 1, nuclear_ball: 1,
-    spectraplex: 0.5,
+MORE_SETS = {
+    open_box: 4, transport: 1, many_rows: 1, capped_simplex: 1, box_with_rows: 2, centred_ball: 3,
+    open_ball: 3, ordered_ball: 2, costly_oracle: 1, product: 2, rows: 1,
+    shifted_open_box: 1, shifted_ball: 1,
 }  # fmt: skip
+
+
+def unshifted(choices):
+    return {make: share for make, share in choices.items() if "shifted" not in make.__name__}
+
+
+def of_vectors(choices):
+    return {k: n for k, n in unshifted(choices).items() if k not in (nuclear_ball, spectraplex)}
 
 
 def draw_region(rng, choices):

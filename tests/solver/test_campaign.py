@@ -1,6 +1,7 @@
 """The first seeds of the campaign, and those that once went wrong."""
 
 import pytest
+from campaign.objectives import MILLION, SERIES
 from campaign.verdict import judge
 
 SEEDS = 500
@@ -22,3 +23,12 @@ def test_so_is_one_at_the_end_of_a_path(seed):
     verdict = judge(seed, warm=True)
     allowed = ("solved", "failed") if "lopsided" in verdict.name else ("solved",)
     assert verdict.kind in allowed, verdict
+
+
+@pytest.mark.parametrize(("count", "warm"), [(300, False), (100, True)])
+@pytest.mark.parametrize("series", list(SERIES)[1:])
+def test_a_later_series_has_no_false_claim_and_few_failures(series, count, warm):
+    verdicts = [judge(series * MILLION + seed, warm=warm) for seed in range(count)]
+    assert [verdict for verdict in verdicts if verdict.kind == "false"] == []
+    failures = [verdict for verdict in verdicts if verdict.kind == "failed"]
+    assert len(failures) <= 0.03 * count, failures
