@@ -18,8 +18,8 @@ MISMATCH = 1e-5
 class OperatorData:
     """A `scipy.sparse.linalg.LinearOperator`, checked, and what the core must know of its columns.
 
-    Only products with several `outputs` use ``matmat``, and only if it agrees with ``matvec``: SciPy's
-    default hands that columns of shape (n, 1), which many functions of a vector do not expect.
+    Only products with several `outputs` use ``matmat``, and only if it agrees with ``matvec``:
+    SciPy's default hands that columns of shape (n, 1), which a function of a vector may not expect.
     """
 
     centres = None

@@ -87,11 +87,12 @@ static Code bound_by_duality(Run *run, Snapshot *snapshot) {
 /* Differences that found f level along a coordinate with no end say nothing of it further out. */
 static bool is_blind(const Run *run, const Snapshot *snapshot) {
     const Set *set = run->term->set;
-    bool blind = false;
     for (Index j = 0; set->lmo_near && !run->source->exact && j < set->dim; j++) {
-        blind |= snapshot->gradient[j] == 0.0 && isinf(set_upper(set, j) - set_lower(set, j));
+        if (snapshot->gradient[j] == 0.0 && isinf(set_upper(set, j) - set_lower(set, j))) {
+            return true;
+        }
     }
-    return blind;
+    return false;
 }
 
 Code certify(Run *run, Snapshot *snapshot) {

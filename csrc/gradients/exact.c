@@ -101,8 +101,10 @@ static double carried_to_gap(const Set *set, const double *errors, const double 
     for (Index j = 0; j < set->dim; j++) {
         if (x[j] != 0.0) {
             at_point += errors[j] * fabs(x[j]);
-            const double weight = one_hot ? knapsack_weight(one_hot, j) : 0.0;
-            at_other = larger(weight > 0.0 ? errors[j] * one_hot->total / weight : 0.0, at_other);
+            if (one_hot && knapsack_weight(one_hot, j) > 0.0) {
+                const double reach = one_hot->total / knapsack_weight(one_hot, j);
+                at_other = larger(errors[j] * reach, at_other);
+            }
         }
         if (vertex[j] != 0.0) {
             at_vertex += errors[j] * fabs(vertex[j]);

@@ -35,11 +35,13 @@ static Code pass_request(Wire wire, const RowSums *rows, Request *r) {
 
 /* Residuals come as their squares, their sums, and then any gradient. */
 static Index answer_size(const RowSums *rows, const Request *r) {
-    const Index sizes[] = {[SUM_RESIDUALS] = 2 * r->residuals.vectors,
-                           [SUM_GRADIENTS] = (2 + rows->columns) * r->residuals.vectors,
-                           [SUM_COLUMN_SQUARES] = rows->columns,
-                           [SUM_GRAM] = r->columns.dim * r->columns.dim};
-    return sizes[r->question];
+    if (r->question == SUM_GRAM) {
+        return r->columns.dim * r->columns.dim;
+    }
+    if (r->question == SUM_COLUMN_SQUARES) {
+        return rows->columns;
+    }
+    return (2 + (r->question == SUM_GRADIENTS ? rows->columns : 0)) * r->residuals.vectors;
 }
 
 static Code answer_request(RowSums *rows, const Request *r, double *out) {
