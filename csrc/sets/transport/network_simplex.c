@@ -103,7 +103,7 @@ static void count_out(Index count, const double *sums, Node *nodes) {
     double owed = 0.0;
     for (Index k = 0; k < count && total > 0.0; k++) {
         owed += rate * (double)nodes[k].flow;
-        const int64_t part = nodes[k].flow > (int64_t)1 << 32 ? (int64_t)owed : 0;
+        const int64_t part = nodes[k].flow > (int64_t)UINT32_MAX ? (int64_t)owed : 0;
         nodes[k].flow += part;
         missing -= part;
         owed -= (double)part;
