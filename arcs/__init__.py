@@ -11,10 +11,11 @@ from ._objectives._callables import FiniteSum
 from ._objectives._completion import MatrixCompletion
 from ._objectives._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
 from ._objectives._quadratic import Quadratic
-from ._path import radius_path
+from ._path import penalty_path, radius_path
 from ._plots import plot_convergence, plot_path
 from ._result import Result, Status
 from ._sets import *  # noqa: F403
+from ._sets._penalty import NormPenalty
 from ._version import __version__
 
 if _typing.TYPE_CHECKING:
@@ -44,6 +45,7 @@ __all__ = [
     "LowRankImputer",
     "MatrixCompletion",
     "Multinomial",
+    "NormPenalty",
     "Quadratic",
     "Result",
     "SquaredHinge",
@@ -51,6 +53,7 @@ __all__ = [
     "__version__",
     "datasets",
     "minimize",
+    "penalty_path",
     "plot_convergence",
     "plot_path",
     "radius_path",

@@ -19,6 +19,7 @@ from ._objectives._callables import Function
 from ._result import Result, Status, make_result
 from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._intersection import check_constraint
+from ._sets._penalty import NormPenalty, check_penalty
 
 
 class Stretch(NamedTuple):
@@ -29,12 +30,22 @@ class Stretch(NamedTuple):
     proceed: Callable[[Result, Spec], float | None]  # a result and the first spec: the next level
 
 
+class PenaltyStretch(NamedTuple):
+    """In place of a penalty: the first of up to `length` strengths that one solver takes."""
+
+    first: NormPenalty
+    length: int
+    # Given a result and the dual norm of its gradient, the next penalty, which is not zero.
+    proceed: Callable[[Result, float], NormPenalty | None]
+
+
 def minimize(
     fun: Objective | Callable[..., Any] | None,
     x0: Any = None,
     *,
     constraint: Any = None,
     bounds: Any = None,
+    penalty: NormPenalty | None = None,
     jac: Callable[..., Any] | bool | None = None,
     args: Any = (),
     method: str = "arcs",
@@ -69,6 +80,9 @@ def minimize(
         that are polyhedral means their intersection. The default is no constraint.
     bounds : sequence of (min, max), or scipy.optimize.Bounds, optional
         As in SciPy, with None for no bound. They hold as well as `constraint`.
+    penalty : NormPenalty, optional
+        Added to the objective, and to ``res.fun``. An L1 penalty combines with a box or `bounds`;
+        the others with no constraint.
     jac : callable or True, optional
         The gradient ``jac(x, *args)``, or True if `fun` returns ``(value, gradient)``.
     args : tuple
@@ -119,10 +133,12 @@ def minimize(
     (True, array([0.5, 0.5]))
     """
     began = time.monotonic()
-    objective = _check_objective(fun, jac)
+    objective = check_objective(fun, jac)
     stretch = constraint if isinstance(constraint, Stretch) else None
     constraint = stretch.first if stretch else check_constraint(constraint, bounds)
     method = check_method(method)
+    strengths = penalty if isinstance(penalty, PenaltyStretch) else None
+    penalty = check_penalty(strengths.first if strengths else penalty, method)
     order = _check_order(order, objective)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a callable, not {callback!r}")
@@ -137,11 +153,13 @@ def minimize(
         "atol": check_number(atol, "atol"),
         "options": check_options(method, options),
         "seed": check_seed(rng),
-        "path": stretch is not None and stretch.length > 1,
+        "path": any(path.length > 1 for path in (stretch, strengths) if path),
     }
     start = None if x0 is None else objective._read_start(x0)
+    shape = find_shape(objective, constraint, penalty, start)
+    constraint = penalty._domain(constraint, shape) if penalty else constraint
     job = Job(
-        _find_shape(objective, constraint, start),
+        shape,
         settings,
         constraint,
         x0,
@@ -152,6 +170,8 @@ def minimize(
     if not objective._is_black_box and (job.args or job.vectorized or workers not in (None, 1)):
         raise ValueError("args, vectorized and workers apply only to callables and FiniteSum")
     set_spec = constraint._describe(job.shape)
+    if penalty and (penalty_spec := penalty._spec(shape)):
+        set_spec["penalty"] = penalty_spec
     if method != "arcs" and constraint._hides_ray(job.shape):
         set_spec["diameter"] = np.inf  # which the core refuses
     labels = _find_labels(objective, x0)
@@ -165,11 +185,17 @@ def minimize(
         return objective._present(fields, job)
 
     def receive(fields: Spec) -> float | None:
+        nonlocal penalty
         latest[:] = [make_result(present(fields), method, exact=order == 1)]
         latest[0].update(labels)
-        if stretch is None or latest[0].status == Status.INTERRUPTED:
+        if penalty:
+            latest[0]["strength"] = penalty.strength
+        if latest[0].status == Status.INTERRUPTED:
             return None
-        return stretch.proceed(latest[0], set_spec)
+        if strengths:
+            penalty = strengths.proceed(latest[0], fields["dual_norm"])
+            return penalty._level if penalty and "penalty" in set_spec else None
+        return stretch.proceed(latest[0], set_spec) if stretch else None
 
     try:
         with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:
@@ -183,7 +209,8 @@ def minimize(
     return latest[0]
 
 
-def _check_objective(fun: Any, jac: Any) -> Objective:
+def check_objective(fun: Any, jac: Any) -> Objective:
+    """An objective, or a callable made into one."""
     if not isinstance(fun, Objective):
         return Function(fun, jac)
     if jac is not None and jac is not False:
@@ -203,11 +230,15 @@ def _check_order(order: Any, objective: Objective) -> int:
     return int(order)
 
 
-def _find_shape(objective: Objective, constraint: ConvexSet, start: Array | None) -> Shape:
+def find_shape(
+    objective: Objective, constraint: ConvexSet, penalty: NormPenalty | None, start: Array | None
+) -> Shape:
+    """The shape of x."""
     if start is None:
         shape = objective._shape
-        if constraint._shape and len(constraint._shape) >= len(shape or ()):
-            shape = constraint._shape if objective._takes(constraint._shape) else shape
+        for known in (constraint._shape, penalty.ball._shape if penalty else None):
+            if known and len(known) >= len(shape or ()) and objective._takes(known):
+                shape = known
         if shape is None:
             raise ValueError("x0 is needed: neither the objective nor the set knows the shape of x")
         return shape

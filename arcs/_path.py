@@ -1,4 +1,4 @@
-"""Solutions for a range of radii, each of which goes on from the one before."""
+"""Solutions for a range of radii or strengths, each of which goes on from the one before."""
 
 from __future__ import annotations
 
@@ -10,16 +10,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, Spec, check_array
-from ._minimize import Stretch, minimize
+from ._checks import Array, Spec, check_array, check_count
+from ._checks._frames import axis_labels
+from ._minimize import PenaltyStretch, Stretch, check_objective, find_shape, minimize
 from ._objectives._base import Objective
 from ._result import Result, Status
 from ._sets._base import ROUNDING, ConvexSet, same
+from ._sets._box import Box
 from ._sets._intersection import check_constraint
 from ._sets._l1 import L1Ball
+from ._sets._penalty import UNIT_L1_BALL, NormPenalty
 
 # What the sets call their radius.
 SIZES = frozenset({"radius", "total", "trace"})
+# A path of a given count ends at this share of the largest useful strength.
+WEAKEST = 1e-3
 
 
 def radius_path(
@@ -99,13 +104,13 @@ def _set_at(constraint: Callable[[float], Any], radius: float) -> ConvexSet:
     return check_constraint(region)
 
 
-def check_radii(radii: ArrayLike) -> Array:
-    """At least one radius, and none negative."""
-    values = check_array(radii, "radii")
+def check_radii(radii: ArrayLike, name: str = "radii") -> Array:
+    """At least one radius or strength, and none negative."""
+    values = check_array(radii, name)
     if values.ndim != 1 or values.size == 0:
-        raise ValueError(f"radii must be a list of numbers, but its shape is {values.shape}")
+        raise ValueError(f"{name} must be a list of numbers, but its shape is {values.shape}")
     if values.min() < 0:
-        raise ValueError(f"radii must not be negative, but one is {values.min()}")
+        raise ValueError(f"{name} must not be negative, but one is {values.min()}")
     return values
 
 
@@ -179,3 +184,133 @@ def _carry_over(last: Result, radius: float, region: ConvexSet, x0: Any) -> Any:
     if start is None and region._excess(last.x) > 0:
         return x0  # a cold start; on a vertex or a face, f might not be defined
     return last.x if start is None else start
+
+
+def penalty_path(
+    objective: Objective | Callable[..., Any],
+    strengths: int | ArrayLike,
+    ball: ConvexSet = UNIT_L1_BALL,
+    **minimize_arguments: Any,
+) -> list[Result]:
+    """Minimise one objective with a `NormPenalty` of each strength.
+
+    The strengths are solved from the largest down, by one solver, which keeps all that it has
+    learned of the objective.
+
+    Parameters
+    ----------
+    objective : objective or callable
+        As for `minimize`. Its data are checked and laid out once.
+    strengths : int or array of shape (k,)
+        The values, in any order. Or a count: they then fall geometrically, from the least strength
+        that makes every penalised entry zero to a thousandth of that.
+    ball : set
+        As for `NormPenalty`.
+    **minimize_arguments
+        Passed to `minimize`. Budgets apply to each strength, and `x0` to the largest.
+
+    Returns
+    -------
+    list of Result
+        In the order of `strengths`. Each has the field ``strength``.
+
+    Notes
+    -----
+    An exception, or `KeyboardInterrupt`, carries the results that were finished as its attribute
+    ``arcs_path``.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> loss = arcs.Quadratic([[1.0, 0.0], [0.0, 1.0]], [-3.0, -1.0])
+    >>> [(res.strength, res.x.round(4).tolist()) for res in arcs.penalty_path(loss, [2, 0.5])]
+    [(2.0, [1.0, 0.0]), (0.5, [2.5, 0.5])]
+    >>> [round(res.strength, 6) for res in arcs.penalty_path(loss, 4)]
+    [3.0, 0.3, 0.03, 0.003]
+    """
+    if "penalty" in minimize_arguments:
+        raise TypeError("penalty_path takes no penalty; give its strengths and its ball")
+    results: list[Result] = []
+    try:
+        if isinstance(strengths, int | np.integer):
+            count = check_count(strengths, "a count of strengths", least=1)
+            largest, start = largest_strength(objective, ball, **minimize_arguments)
+            values = largest * np.geomspace(1.0, WEAKEST, count)
+            minimize_arguments["x0"] = start
+        else:
+            values = check_radii(strengths, "strengths")
+        order = np.argsort(-values, kind="stable")
+        follow_penalties(objective, values[order], ball, results.append, **minimize_arguments)
+    except BaseException as error:
+        vars(error)["arcs_path"] = results
+        raise
+    return [results[position] for position in np.argsort(order)]
+
+
+def largest_strength(
+    objective: Objective | Callable[..., Any],
+    ball: ConvexSet,
+    x0: Any = None,
+    constraint: Any = None,
+    bounds: Any = None,
+    **minimize_arguments: Any,
+) -> tuple[float, Any]:
+    """The least strength that holds each penalised entry at zero, or at its bound nearest to zero,
+    and the solution there."""
+    penalty = NormPenalty(1.0, ball)
+    checked = check_objective(objective, minimize_arguments.get("jac"))
+    given = None if x0 is None else checked._read_start(x0)
+    region = check_constraint(constraint, bounds)
+    shape = find_shape(checked, region, penalty, given)
+    box, free = penalty._domain(region, shape), penalty._free(shape)
+    sides = box._spec(shape)
+    start = np.zeros(shape) if given is None else np.where(free, given, 0.0)
+    start = np.clip(start, sides["lower"], sides["upper"])
+    quiet = {**minimize_arguments, "callback": None, "progress": False}
+    if free.any():
+        rest = Box(np.where(free, sides["lower"], start), np.where(free, sides["upper"], start))
+        start = np.asarray(minimize(objective, start, constraint=rest, **quiet).x)
+    dual_norms: list[float] = []
+    probe: Any = PenaltyStretch(penalty, 1, lambda _, dual_norm: dual_norms.append(dual_norm))
+    result = minimize(objective, start, constraint=box, penalty=probe, **{**quiet, "max_iter": 0})
+    if not np.isfinite(result.gap):
+        raise ValueError(
+            "the largest useful strength needs the gradient where the penalised entries are zero, "
+            f"which was not to be had; give the strengths themselves. {result.message}"
+        )
+    return dual_norms[0] * ball.radius, _labelled_like(x0, start)
+
+
+def _labelled_like(x0: Any, x: Array) -> Any:
+    """`x`, with the labels of a start from pandas."""
+    if not axis_labels(x0):
+        return x
+    labelled = x0.astype(float)
+    labelled.iloc[:] = x
+    return labelled
+
+
+def follow_penalties(
+    objective: Objective | Callable[..., Any],
+    strengths: Iterable[float],
+    ball: ConvexSet,
+    receive: Callable[[Result], None],
+    x0: Any = None,
+    **minimize_arguments: Any,
+) -> None:
+    """Give `receive` the result for each of some descending strengths, as soon as it is known."""
+    ahead = deque(NormPenalty(strength, ball) for strength in strengths)
+
+    def proceed(result: Result, _: float) -> NormPenalty | None:
+        ahead.popleft()
+        receive(result)
+        # A run that did not converge taught the solver only rounding, and zero is no penalty.
+        goes_on = ahead and result.status == Status.CONVERGED and ahead[0]._level > 0
+        return ahead[0] if goes_on else None
+
+    start = x0
+    while ahead:
+        stretch: Any = PenaltyStretch(ahead[0], len(ahead), proceed)
+        last = minimize(objective, start, penalty=stretch, **minimize_arguments)
+        lost = last.status in (Status.NON_FINITE, Status.UNBOUNDED)
+        start = x0 if lost else _labelled_like(x0, last.x)

@@ -70,7 +70,7 @@ class Result(OptimizeResult):
     x : ndarray
         The point that passed the stopping rule, or else the best one seen. Always feasible.
     fun : float
-        The objective at `x`; NaN if there is no function oracle.
+        The objective at `x`, with any penalty; NaN if there is no function oracle.
     intercept : float or ndarray
         Only for an objective that has one.
     gap : float
@@ -92,6 +92,8 @@ class Result(OptimizeResult):
         over the coordinates as the oracle would, counts as a call; a projection does not.
     history : dict of ndarray
         ``time``, ``fun``, ``gap`` and the running counts: a row for the start and for each epoch.
+    strength : float
+        Only with a penalty: its strength.
     labels : list of lists
         Only if `x0` or the objective's data had some: those along the last axes of `x`.
     """
@@ -139,7 +141,7 @@ class Result(OptimizeResult):
 def make_result(point: Spec, method: str, exact: bool) -> Result:
     """Complete the core's report, whose x and intercept already have the user's shape."""
     result = Result(point)
-    del result["peak_bytes"]
+    del result["peak_bytes"], result["dual_norm"]
     status = Status(result["status"])
     success = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
     if status == Status.UNBOUNDED:

@@ -18,7 +18,7 @@ static Code describe(const Run *run, const Snapshot *snapshot, PyObject *fields)
         TRY(spec_put(fields, "intercept",
                      array_from_vector(run->objective->intercepts, snapshot->intercept)));
     }
-    TRY(spec_put(fields, "fun", PyFloat_FromDouble(snapshot->value)));
+    TRY(spec_put(fields, "fun", PyFloat_FromDouble(snapshot_total(snapshot))));
     TRY(spec_put(fields, "gap", PyFloat_FromDouble(snapshot->gap)));
     TRY(spec_put(fields, "gap_error", PyFloat_FromDouble(snapshot->gap_error)));
     TRY(spec_put(fields, "certified", PyBool_FromLong(!snapshot->local && !run->concave)));
@@ -119,6 +119,7 @@ static Code report(const Run *run, Outcome outcome, PyObject *receive, double *l
         fields && describe(run, &run->best, fields) == OK && put_history(run, fields) == OK &&
         spec_put(fields, "note", PyUnicode_FromString(run->note)) == OK &&
         spec_put(fields, "peak_bytes", PyLong_FromSize_t(run->context->peak_bytes)) == OK &&
+        spec_put(fields, "dual_norm", PyFloat_FromDouble(run->term->dual_norm)) == OK &&
         spec_put(fields, "status", PyLong_FromLong(outcome)) == OK;
     PyObject *answer = described ? PyObject_CallOneArg(receive, fields) : NULL;
     *level = answer && PyFloat_Check(answer) ? PyFloat_AS_DOUBLE(answer) : NAN;
@@ -145,6 +146,20 @@ static Code run_and_report(Host *host, Solver *solver, const double *start, bool
     return reported == OK ? code : reported;
 }
 
+static Code penalise(Host *host, PyObject *set_spec, Solver *solver) {
+    PyObject *spec = NULL;
+    Set *ball = NULL;
+    double strength = NAN;
+    TRY(spec_object(host, set_spec, "penalty", &spec));
+    if (!spec) {
+        return OK;
+    }
+    TRY(spec_require(PyDict_Check(spec), "penalty"));
+    TRY(bind_set(host, spec, &ball));
+    TRY(spec_double(spec, "strength", &strength));
+    return solver_penalise(solver, ball, strength);
+}
+
 static Code solve(Host *host, PyObject *objective_spec, PyObject *set_spec, PyObject *spec,
                   PyObject *receive) {
     Objective *objective = NULL;
@@ -155,6 +170,7 @@ static Code solve(Host *host, PyObject *objective_spec, PyObject *set_spec, PyOb
     TRY(bind_set(host, set_spec, &set));
     TRY(read_settings(host, spec, &settings));
     TRY(solver_create(objective, set, &settings, &solver));
+    TRY(penalise(host, set_spec, solver));
 
     const double *start = NULL;
     bool outside = false;

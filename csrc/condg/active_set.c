@@ -47,10 +47,11 @@ static void newton_step(ActiveSet *s) {
         along += s->normal[i] * s->residual[j] / diagonal(s, j);
         length += s->normal[i] * s->normal[i] / diagonal(s, j);
     }
-    if (length == 0.0) { /* no free coordinate counts towards a sum */
-        s->multiplier = 0.0;
+    /* The multiplier is a penalty's price, or zero if no free coordinate counts towards a sum. */
+    if (length == 0.0 || set_is_penalty(&knapsack->set)) {
+        s->multiplier = knapsack->set.price;
         for (Index i = 0; i < m; i++) {
-            s->step[i] = -s->residual[s->free[i]];
+            s->step[i] = -(s->residual[s->free[i]] + s->multiplier * normal(s, s->free[i]));
         }
         cholesky_forward(s->context, &s->factor, s->step);
         cholesky_backward(s->context, &s->factor, s->step);

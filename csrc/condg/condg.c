@@ -33,7 +33,7 @@ static Code frank_wolfe(const Quadratic *q, bool *solved) {
 }
 
 Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
-    Set *set = subproblem->term->set;
+    Set *set = term_shape(subproblem->term);
     Context *context = set->context;
     const double gamma = subproblem->gamma;
     const double tau = subproblem->tau;
@@ -59,9 +59,13 @@ Code condg_solve(CondG *condg, const Subproblem *subproblem, double *x) {
         q->metric = &condg->euclidean;
     }
     bool solved = true;
-    TRY(!condg->corrective    ? frank_wolfe(q, &solved)
-        : quadratic_splits(q) ? solve_by_rows(q, &solved)
-                              : corrective_solve(q, &condg->stiff, &solved));
+    const double price = set->price;
+    set->price *= gamma / (1.0 + gamma * tau); /* as the gradient was */
+    const bool splits = condg->corrective && !q->term->penalty && quadratic_splits(q);
+    const Code code = !condg->corrective ? frank_wolfe(q, &solved)
+                      : splits           ? solve_by_rows(q, &solved)
+                                         : corrective_solve(q, &condg->stiff, &solved);
+    set->price = price;
     condg->crawled = !solved;
-    return OK;
+    return code;
 }

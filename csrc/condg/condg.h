@@ -2,7 +2,8 @@
  *
  *     h(x) = gamma (<gradient, x> + tau |x - query_point|^2 / 2) + |x - centre|^2 / 2,
  *
- * until the Frank-Wolfe gap of h is at most `tolerance`. */
+ * until the Frank-Wolfe gap of h is at most `tolerance`. A term's penalty is added beside
+ * <gradient, x>, and needs the corrective form. */
 #ifndef ARCS_CONDG_CONDG_H
 #define ARCS_CONDG_CONDG_H
 

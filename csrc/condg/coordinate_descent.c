@@ -1,6 +1,7 @@
 /* Coordinate descent for one-hot vertices, in a metric known by its root. The constraint on the sum
  * is kept by the method of multipliers: a move changes the price of the sum at once, so a sweep
- * trades weight between vertices as pairwise steps would, at the cost of one column a move. */
+ * trades weight between vertices as pairwise steps would, at the cost of one column a move. A
+ * penalty's price is fixed. */
 #include "condg/inner_solvers.h"
 
 #include "base/memory.h"
@@ -20,6 +21,7 @@ typedef struct CoordinateDescent {
     double *y, *rows; /* the point, and the root's columns times y - x */
     double offset;    /* <the root's offsets, y - x> */
     double multiplier, excess, firmness;
+    double total; /* of the sum, or the size that a penalty's gap gives it */
     Index *order;
 } CoordinateDescent;
 
@@ -50,18 +52,19 @@ static void visit(CoordinateDescent *s, Index j, Progress *progress) {
     const double above = larger(y - (slope + charge) / curvature, 0.0);
     const double below =
         q->set->common_lower < 0.0 ? smaller(y - (slope - charge) / curvature, 0.0) : 0.0;
-    const double move = above + below - y;
+    const double next = clamp(above + below, set_lower(q->set, j), set_upper(q->set, j));
+    const double move = next - y;
     progress->give += y + move != 0.0 ? weight * weight / q->metric->diagonal[j] : 0.0;
     if (move == 0.0) {
         return;
     }
     major_axpy(isa, root->columns, ENTRIES, column, &move, s->rows);
-    s->y[j] = above + below;
+    s->y[j] = next;
     s->offset += root->offsets[j] * move;
     s->excess += weight * (fabs(s->y[j]) - fabs(y));
     progress->gain += curvature * move * move;
     /* A free coordinate's slope counts over its own size, as the others' do over the total. */
-    const double unit = weight > 0.0 ? weight : q->set->knapsack->total / (fabs(y) + fabs(move));
+    const double unit = weight > 0.0 ? weight : s->total / (fabs(y) + fabs(move));
     progress->violation = larger(curvature * fabs(move) / unit, progress->violation);
 }
 
@@ -75,8 +78,12 @@ static Progress sweep(CoordinateDescent *s, Index count) {
         s->order[i] = j;
         visit(s, j, &progress);
     }
-    s->multiplier = price(s);
-    s->firmness = progress.give > 0.0 ? FIRMNESS / progress.give : 4.0 * s->firmness;
+    if (set_is_penalty(s->q->set)) {
+        s->excess = 0.0;
+    } else {
+        s->multiplier = price(s);
+        s->firmness = progress.give > 0.0 ? FIRMNESS / progress.give : 4.0 * s->firmness;
+    }
     return progress;
 }
 
@@ -112,14 +119,15 @@ static Code begin(CoordinateDescent *s) {
             q->x[j] != 0.0 || s->multiplier == 0.0 ? weight * weight / q->metric->diagonal[j] : 0.0;
         s->order[j] = j;
     }
-    s->firmness = give > 0.0 ? FIRMNESS / give : 0.0;
+    s->firmness = give > 0.0 && !set_is_penalty(q->set) ? FIRMNESS / give : 0.0;
+    s->total = set_is_penalty(q->set) ? larger(q->term->radius, DBL_MIN) : knapsack->total;
     return OK;
 }
 
 /* Sweeps over all coordinates alternate with runs over the support, which cost less. */
 static Code descend(CoordinateDescent *s, bool *solved) {
     const Quadratic *q = s->q;
-    const double total = q->set->knapsack->total;
+    const double total = s->total;
     Index count = q->set->dim;
     double first_violation = 0.0;
     double gain = 0.0;

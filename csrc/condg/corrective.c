@@ -18,6 +18,7 @@ enum { SMALL = 128, MEDIUM = 400 };
 typedef enum {
     ORACLE,
     PROJECTION,
+    PENALTY,
     FACES,
     KNAPSACK,
     ONE_HOT,
@@ -46,6 +47,7 @@ static const struct Row {
     {SLAB,        MATRIX,        brief_projected_newton,   active_rows,              false},
     {ORDERED,     MATRIX,        ordered_active_set,       projected_newton,         false},
     {FACES,       PRODUCTS,      projected_newton,         NULL,                     false},
+    {PENALTY,     PRODUCTS,      projected_newton,         NULL,                     false},
     {PROJECTION,  MEDIUM_MATRIX, projected_newton,         simplicial_decomposition, true},
     {PROJECTION,  PRODUCTS,      projected_newton,         NULL,                     false},
     {ORACLE,      PRODUCTS,      simplicial_decomposition, NULL,                     false},
@@ -57,6 +59,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
     const bool matrix = q->metric->matrix != NULL;
     const bool term_offers[] = {[ORACLE] = true,
                                 [PROJECTION] = set->projection != NULL,
+                                [PENALTY] = set_is_penalty(set),
                                 [FACES] = set->faces != NULL,
                                 [KNAPSACK] = set->knapsack != NULL,
                                 [ONE_HOT] = set_is_one_hot(set),

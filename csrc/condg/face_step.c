@@ -136,7 +136,7 @@ static double reach(const FaceStep *s) {
     }
     /* From inside a ball the step may also leave it. The sum is convex, so its chord is safe. */
     const Knapsack *ball = s->q->set->knapsack;
-    if (ball && ball->rule == SUM_AT_MOST && !s->face.constrained) {
+    if (ball && ball->rule == SUM_AT_MOST && !s->face.constrained && !set_is_penalty(&ball->set)) {
         const double before = knapsack_sum(ball, s->q->x);
         double after = 0.0;
         for (Index j = 0; j < ball->set.dim; j++) {
@@ -162,6 +162,10 @@ static double begin(FaceStep *s) {
         s->reduced[j] = q->residual[j];
         along += s->face.normal[j] * q->residual[j] / q->weights[j];
         length += s->face.normal[j] * s->face.normal[j] / q->weights[j];
+    }
+    if (set_is_penalty(q->set)) {
+        vector_add(q->set->dim, q->set->price, s->face.normal, s->reduced);
+        return q->set->price;
     }
     if (!s->face.constrained) {
         return s->face.several ? 1.0 : 0.0;
@@ -263,6 +267,7 @@ Code face_step(Quadratic *q, double forcing) {
     s->q = q;
     TRY(reserve(s));
     q->set->faces->describe(q->set, q->x, &s->face);
+    s->face.constrained = s->face.constrained && !set_is_penalty(q->set);
     if (s->face.count <= (Index)s->face.constrained) {
         return OK;
     }

@@ -19,7 +19,7 @@ static Code propose(Quadratic *q, double length, double *size) {
     if (!vector_finite(q->set->dim, q->trial)) {
         vector_copy(q->set->dim, q->vertex, q->trial); /* the limit of long steps */
     } else {
-        TRY(term_prox(q->term, q->weights, q->trial));
+        TRY(term_step(q->term, q->weights, q->x, q->residual, length, q->trial));
     }
     TRY(quadratic_measure(q));
     double sum = 0.0;

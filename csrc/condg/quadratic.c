@@ -10,7 +10,7 @@ Code quadratic_measure(Quadratic *q) {
     vector_subtract(dim, q->trial, q->x, q->move);
     q->products_left--;
     TRY(q->metric->apply(q->metric, q->move, q->product));
-    q->slope = vector_dot(dim, q->residual, q->move);
+    q->slope = vector_dot(dim, q->residual, q->move) + term_rise(q->term, q->x, q->trial);
     q->curvature = vector_dot(dim, q->move, q->product);
     return context_poll(q->set->context);
 }

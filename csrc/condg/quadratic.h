@@ -1,6 +1,6 @@
 /* CondG's subproblem, in the form that all its solvers take:
  *
- *     minimise q(y) = <residual, y - x> + (y - x)' M (y - x) / 2 over the set. */
+ *     minimise q(y) = <residual, y - x> + (y - x)' M (y - x) / 2 + h(y) - h(x) over the set. */
 #ifndef ARCS_CONDG_QUADRATIC_H
 #define ARCS_CONDG_QUADRATIC_H
 
@@ -9,14 +9,14 @@
 
 typedef struct {
     Term *term;
-    Set *set; /* the term's */
+    Set *set; /* the term's shape */
     Metric *metric;
     double tolerance; /* on the gap of q */
     double *x, *residual;
 
     /* Scratch. The last three may hold a candidate: a point, its offset from x, M times that. */
     double *vertex, *trial, *move, *product;
-    double slope, curvature; /* of q along the candidate's move */
+    double slope, curvature; /* of q along the candidate's move, with h taken as straight */
     Index products_left;     /* for a solver that counts them */
 
     /* What each solver keeps between calls; NULL at first. */
@@ -28,8 +28,9 @@ typedef struct {
     double *weights; /* projected Newton's: M's diagonal, in a form that the term accepts */
 } Quadratic;
 
-/* Moves x in place, and keeps `residual` the gradient of q at x. `*solved` comes in true. A solver
- * that gives up short of the tolerance makes it false, and leaves x in the set and no worse. */
+/* Moves x in place, and keeps `residual` the gradient at x of q's smooth part. `*solved` comes in
+ * true. A solver that gives up short of the tolerance makes it false, and leaves x in the set and
+ * no worse. */
 typedef Code InnerSolver(Quadratic *q, bool *solved);
 
 /* The Frank-Wolfe gap of q at x, by one call of the oracle, which leaves its answer in `vertex`. */

@@ -55,10 +55,13 @@ static Code bound_by_convexity(Run *run, Snapshot *snapshot) {
     vector_fill(dim, convexity, weights);
     TRY(term_step(run->term, weights, snapshot->x, snapshot->gradient, 1.0, point));
     const double distance = vector_distance(dim, snapshot->x, point);
-    const double bound = vector_slope(dim, snapshot->gradient, snapshot->x, point) -
+    const double bound = term_slope(run->term, snapshot->gradient, snapshot->x, point) -
                          0.5 * convexity * distance * distance;
-    /* A very weak convexity gives a bound of no use, beside which the estimate is the better. */
-    if (bound <= larger(snapshot->gap, certificate_threshold(run, snapshot->value))) {
+    /* A very weak convexity gives a bound of no use, beside which the estimate is the better. A
+     * gap that is a bound already steers CondG, so it gives way only to end the solve. */
+    const double threshold = certificate_threshold(run, snapshot_total(snapshot));
+    if (bound <=
+        (snapshot->local ? larger(snapshot->gap, threshold) : smaller(snapshot->gap, threshold))) {
         snapshot->gap = larger(bound, 0.0);
         snapshot->local = false;
     }
@@ -77,7 +80,7 @@ static Code bound_by_duality(Run *run, Snapshot *snapshot) {
     }
     run->term->convexity = run->objective->constant_hessian->floor;
     TRY(term_dual_gap(run->term, snapshot->gradient, snapshot->x, &snapshot->gap));
-    const bool passes = snapshot->gap <= certificate_threshold(run, snapshot->value);
+    const bool passes = snapshot->gap <= certificate_threshold(run, snapshot_total(snapshot));
     const bool early = run->rows == 0 ? run->free_start : run->rows <= TRUSTED_EPOCHS;
     snapshot->dual = passes ? !(run->term->cut && polytope->may_enclose) : early;
     vector_copy(snapshot->size, snapshot->x, snapshot->vertex);
@@ -96,27 +99,41 @@ static bool is_blind(const Run *run, const Snapshot *snapshot) {
 
 Code certify(Run *run, Snapshot *snapshot) {
     const Set *set = run->term->set;
-    const double scale = certificate_scale(run, snapshot->value);
+    const bool penalised = run->term->penalty != NULL;
+    snapshot->penalty = term_value(run->term, snapshot->x);
+    const double scale = certificate_scale(run, snapshot_total(snapshot));
     TRY(term_size_window(run->term, snapshot->x, snapshot->gradient, scale));
     TRY(bound_by_duality(run, snapshot));
     if (set->costly && !set->recalled && vector_finite(set->dim, snapshot->gradient) &&
         vector_largest(set->dim, snapshot->gradient) == 0.0) { /* every point is an answer */
         vector_copy(set->dim, snapshot->x, snapshot->vertex);
         snapshot->gap = 0.0;
+    } else if (penalised && run->term->on_loss) {
+        const bool is_square =
+            run->objective->shared_block != NULL; /* a quadratic, never negative */
+        TRY(term_bound(run->term, snapshot->value, is_square, snapshot->gradient, snapshot->x,
+                       snapshot->vertex, &snapshot->gap));
     } else if (!snapshot->dual) {
         TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
     }
     snapshot->local = run->term->cut || is_blind(run, snapshot);
     run->source->assess(run->source, snapshot);
+    if (penalised) {
+        /* Estimated slopes cannot show that the dual norm is within the strength. */
+        snapshot->local = snapshot->local || !(run->source->exact || run->term->on_loss);
+        snapshot->value_error =
+            larger(16.0 * DBL_EPSILON * snapshot->penalty, snapshot->value_error);
+        snapshot->gap_error += 4.0 * DBL_EPSILON * snapshot->penalty;
+    }
     if (!isfinite(snapshot->gap)) {
         return context_stop(run->context, NON_FINITE);
     }
     if (snapshot->gap < 0.0) {
-        TRY(check_oracle(run, snapshot, snapshot->x));
+        TRY(penalised ? OK : check_oracle(run, snapshot, snapshot->x));
         snapshot->gap = -snapshot->gap; /* it is wrong by at least that, and may hide as much */
         snapshot->gap_error = larger(snapshot->gap, snapshot->gap_error);
     }
-    if (snapshot->local && set->projection && run->source->exact &&
+    if ((snapshot->local || penalised) && set->projection && run->source->exact &&
         run->objective->convexity > 0.0) {
         return bound_by_convexity(run, snapshot);
     }

@@ -13,7 +13,8 @@ static const double LEAST_BEND = 1e-13;
 static const double STRAIGHT = 0.5;
 
 static double promise(const Divergence *d, const Snapshot *snapshot) {
-    return vector_slope(snapshot->size, snapshot->gradient, d->anchor, snapshot->x);
+    return vector_slope(snapshot->size, snapshot->gradient, d->anchor, snapshot->x) +
+           (d->anchor_penalty - snapshot->penalty);
 }
 
 static bool is_flat(const Snapshot *snapshot, const double *curvature, const double *from,
@@ -29,18 +30,19 @@ Code divergence_track(Divergence *d, Context *context, const Snapshot *snapshot,
     RESERVE(context, d->anchor, 2 * snapshot->size);
     if (first) {
         d->start = d->anchor + snapshot->size;
-        d->start_value = snapshot->value;
+        d->start_value = snapshot_total(snapshot);
         vector_copy(snapshot->size, snapshot->x, d->start);
     }
     if (!d->moved) {
         d->first_size = larger(vector_largest(snapshot->size, snapshot->x), d->first_size);
-        d->first_value = larger(fabs(snapshot->value), d->first_value);
+        d->first_value = larger(fabs(snapshot_total(snapshot)), d->first_value);
         d->moved = !first && !vector_equal(snapshot->size, snapshot->x, d->anchor);
     }
-    const double fall = larger(d->anchor_value - snapshot->value, 0.0);
+    const double fall = larger(d->anchor_value - snapshot_total(snapshot), 0.0);
     if (first || promise(d, snapshot) < STRAIGHT * fall) {
         vector_copy(snapshot->size, snapshot->x, d->anchor);
-        d->anchor_value = snapshot->value;
+        d->anchor_value = snapshot_total(snapshot);
+        d->anchor_penalty = snapshot->penalty;
     }
     return OK;
 }
@@ -51,20 +53,21 @@ Sign divergence_sign(const Divergence *d, const Snapshot *snapshot, const double
         return NO_SIGN;
     }
     const double growth = vector_largest(snapshot->size, snapshot->x) / d->first_size;
-    const double depth = d->first_value > 0.0 ? -snapshot->value / d->first_value : 0.0;
+    const double depth = d->first_value > 0.0 ? -snapshot_total(snapshot) / d->first_value : 0.0;
     const bool unresolved = d->has_rows && growth > UNRESOLVED_GROWTH && depth > UNRESOLVED_GROWTH;
     const double fall = promise(d, snapshot);
     if (fall > threshold && (growth > RUNAWAY_GROWTH || depth > RUNAWAY_GROWTH || unresolved)) {
         return RUNAWAY;
     }
-    const bool fell = !(d->anchor_value - snapshot->value <= threshold); /* or has no values */
+    const bool fell =
+        !(d->anchor_value - snapshot_total(snapshot) <= threshold); /* or has no values */
     return fell && fall > threshold && is_flat(snapshot, curvature, d->anchor, fall) ? FLAT_LINE
                                                                                      : NO_SIGN;
 }
 
 bool divergence_ends_in_rounding(const Divergence *d, const Snapshot *snapshot,
                                  const double *curvature, double threshold) {
-    const double fall = d->start_value - snapshot->value;
+    const double fall = d->start_value - snapshot_total(snapshot);
     return d->moved && snapshot->local && fall > larger(threshold, fabs(d->start_value)) &&
            is_flat(snapshot, curvature, d->start, fall);
 }

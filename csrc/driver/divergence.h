@@ -9,7 +9,7 @@
 typedef struct {
     double first_size, first_value; /* of x and of f, in size, once x has moved */
     bool moved;
-    double *anchor, anchor_value; /* where f began to fall along a straight line */
+    double *anchor, anchor_value, anchor_penalty; /* where f began to fall along a straight line */
     double *start, start_value;
     bool has_rows; /* the set is a polytope of many rows */
 } Divergence;

@@ -14,6 +14,7 @@ Code driver_evaluate(Run *run, Snapshot *snapshot) {
         return context_stop(run->context, NON_FINITE);
     }
     if (run->rows == 0) { /* the value is worth having even if a budget denies the gradient */
+        snapshot->penalty = term_value(run->term, snapshot->x);
         snapshot->gap = INFINITY;
         snapshot->gap_error = 0.0;
         TRY(run_keep(run, snapshot));
@@ -29,7 +30,7 @@ static Code append_row(Run *run, const Snapshot *snapshot) {
     }
     HistoryRow *row = run->history + run->rows++;
     row->time = context_elapsed(run->context) - run->unrecorded_time;
-    row->value = snapshot->value;
+    row->value = snapshot_total(snapshot);
     row->gap = snapshot->gap;
     for (int counter = 0; counter < COUNTERS; counter++) {
         row->counts[counter] = run->context->counts[counter] - run->unrecorded[counter];
@@ -46,16 +47,17 @@ static Code compare(Run *run, const Snapshot *snapshot) {
         return run_keep(run, snapshot);
     }
     const double error = snapshot->value_error;
-    const bool lower = snapshot->value < best->value - error;
-    const bool higher = snapshot->value > best->value + error;
+    const bool lower = snapshot_total(snapshot) < snapshot_total(best) - error;
+    const bool higher = snapshot_total(snapshot) > snapshot_total(best) + error;
     const bool tighter = snapshot->gap < 0.5 * run->least_gap;
     const bool progress = lower || (tighter && snapshot->gap > 1e-3 * snapshot->gap_error);
     run->idle_epochs = progress ? 0 : run->idle_epochs + 1;
     run->least_gap = tighter ? snapshot->gap : run->least_gap;
-    if (run->source && snapshot->value < best->value - CLEAR_FALL * fabs(best->value)) {
+    if (run->source &&
+        snapshot_total(snapshot) < snapshot_total(best) - CLEAR_FALL * fabs(snapshot_total(best))) {
         RESERVE(run->context, run->earlier, best->size);
         vector_copy(best->size, best->x, run->earlier);
-        run->earlier_value = best->value;
+        run->earlier_value = snapshot_total(best);
     }
     return lower || (!higher && snapshot->gap < best->gap) ? run_keep(run, snapshot) : OK;
 }
@@ -70,7 +72,9 @@ static Code finish(Run *run, const Snapshot *snapshot, Outcome outcome) {
     if (outcome_is_success(outcome) && run->concave) {
         run_note(run, "The objective is not convex, so x is only a stationary point.");
     } else if (outcome_is_success(outcome) && snapshot->local) {
-        run_note(run, "The gap is a local estimate, since the set has no end near x.");
+        run_note(run, run->term->penalty
+                          ? "The gap is a local estimate."
+                          : "The gap is a local estimate, since the set has no end near x.");
     }
     return context_stop(run->context, outcome);
 }

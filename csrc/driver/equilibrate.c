@@ -47,7 +47,7 @@ static Code place(Equilibration *p) {
         return condg_solve(&p->condg, &projection, p->point);
     }
     term_weights(p->source->term, weights, weights);
-    return term_prox(p->source->term, weights, p->point);
+    return term_project(p->source->term, weights, p->point);
 }
 
 static double shortest_step(const Equilibration *p, Index j) {

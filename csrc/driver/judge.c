@@ -38,34 +38,35 @@ double judge_room(const Run *run, const Snapshot *snapshot) {
     const Locality *near = &run->locality;
     /* A loss cannot fall by more than itself, however large the gap. */
     const double room =
-        run->objective->is_loss ? smaller(snapshot->value, snapshot->gap) : snapshot->gap;
+        run->objective->is_loss ? smaller(snapshot_total(snapshot), snapshot->gap) : snapshot->gap;
     if (snapshot->local) { /* it is on f's own scale already, and must go below the threshold */
         return room;
     }
     const bool examined = near->weights != NULL;
     return examined ? smaller(room, larger(near->gap, 0.0) + near->fall)
-                    : larger(room, judge_threshold(run, snapshot->value));
+                    : larger(room, judge_threshold(run, snapshot_total(snapshot)));
 }
 
 /* An estimated gap must pass with its error, or differences that vanish would pass. */
 static bool gap_passes(const Run *run, const Snapshot *snapshot) {
     const bool trusted = is_exact(run) && !snapshot->noisy;
     return snapshot->gap + (trusted ? 0.0 : snapshot->gap_error) <=
-           judge_threshold(run, snapshot->value);
+           judge_threshold(run, snapshot_total(snapshot));
 }
 
 /* The fall that an examination may still predict, for a window's gap to be believed. */
 static double window_allowance(const Run *run, const Snapshot *snapshot) {
     const double margin = is_exact(run) ? WINDOW_MARGIN : ESTIMATED_WINDOW_MARGIN;
     const bool passes = snapshot->local && gap_passes(run, snapshot);
-    return passes ? margin * judge_threshold(run, snapshot->value) : 0.0;
+    return passes ? margin * judge_threshold(run, snapshot_total(snapshot)) : 0.0;
 }
 
 static bool gap_is_spent(const Snapshot *snapshot) { return snapshot->gap <= snapshot->gap_error; }
 
 /* A loss is never negative, so its value bounds its error. */
 static bool has_vanished(const Run *run, const Snapshot *snapshot, double threshold) {
-    return run->objective->is_loss && snapshot->value <= larger(threshold, snapshot->value_error);
+    return run->objective->is_loss &&
+           snapshot_total(snapshot) <= larger(threshold, snapshot->value_error);
 }
 
 /* A true gap that is no more than the rounding of f, with its own error, proves the same of f. */
@@ -79,7 +80,7 @@ static bool should_examine(const Run *run, const Snapshot *snapshot) {
         return false;
     }
     if (snapshot->local && gap_passes(run, snapshot) && !run->in_valley) {
-        const double scale = certificate_scale(run, snapshot->value);
+        const double scale = certificate_scale(run, snapshot_total(snapshot));
         if (gap_is_spent(snapshot) || run->epoch == 0 || snapshot->dual ||
             term_window_fall(run->term, snapshot->gap, scale) <= window_allowance(run, snapshot)) {
             return true;
@@ -114,7 +115,7 @@ static Outcome read_locality(const Run *run, double threshold, double allowance,
 }
 
 static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
-    const double threshold = judge_threshold(run, snapshot->value);
+    const double threshold = judge_threshold(run, snapshot_total(snapshot));
     if (has_vanished(run, snapshot, threshold)) {
         *outcome = PRECISION_LIMIT;
         return OK;
@@ -145,7 +146,7 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
 
 /* The model's curvature raises the suspicion of a flat line, and a measured one must confirm it. */
 static Code watch_divergence(Run *run, Snapshot *snapshot, Outcome *outcome) {
-    const double threshold = judge_threshold(run, snapshot->value);
+    const double threshold = judge_threshold(run, snapshot_total(snapshot));
     Sign sign = divergence_sign(&run->divergence, snapshot, run->term->curvature, threshold);
     if (sign == FLAT_LINE) {
         TRY(locality_measure_curvature(&run->locality, run->source, snapshot));

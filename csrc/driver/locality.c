@@ -64,6 +64,7 @@ static Code split_by_projection(const Split *s, bool exact) {
     term_weights(s->term, s->out->weights, weights);
     TRY(term_step(s->term, weights, s->snapshot->x, s->snapshot->gradient, 1.0, s->point));
     split_at_point(s, weights, exact);
+    s->out->gap += term_rise(s->term, s->point, s->snapshot->x);
     return OK;
 }
 
@@ -149,7 +150,7 @@ static Code split_by_multipliers(const Split *s) {
  * adds to f at a minimum. */
 static double add_resolution(const Source *source, const Snapshot *snapshot, Examination *found) {
     const double *x = snapshot->x;
-    const Projection *projection = source->set->projection;
+    const Projection *projection = term_shape(source->term)->projection;
     const double least =
         projection && projection->by_factoring ? vector_largest(snapshot->size, x) : 0.0;
     double blur = 0.0;
@@ -164,6 +165,7 @@ static double add_resolution(const Source *source, const Snapshot *snapshot, Exa
         const bool resting = !source->exact && found->errors[j] == 0.0;
         found->errors[j] += resting ? 0.0 : sqrt(found->curvature[j]) * blur;
     }
+    shift += 4.0 * DBL_EPSILON * snapshot->penalty;
     found->value_error = larger(shift, found->value_error) + blur * blur;
     return blur * blur;
 }

@@ -29,7 +29,8 @@ typedef struct {
 
 static Code evaluate(Trial *t) {
     TRY(t->run->objective->evaluate(t->run->objective, t->point, &t->value, NULL));
-    t->refuted = t->value < t->snapshot->value - t->clear;
+    t->value += term_value(t->run->term, t->point);
+    t->refuted = t->value < snapshot_total(t->snapshot) - t->clear;
     return OK;
 }
 
@@ -50,17 +51,16 @@ static Code stretch_step(Trial *t) {
     Locality *locality = &t->run->locality;
     const Snapshot *snapshot = t->snapshot;
     double stretch = 1.0;
-    t->value = snapshot->value;
-    for (int i = 0; i < MAX_STRETCHES && !t->refuted && t->value <= snapshot->value + t->clear;
-         i++) {
+    t->value = snapshot_total(snapshot);
+    for (int i = 0;
+         i < MAX_STRETCHES && !t->refuted && t->value <= snapshot_total(snapshot) + t->clear; i++) {
         stretch *= STRETCH;
         TRY(term_step(t->run->term, t->weights, snapshot->x, snapshot->gradient, stretch,
                       t->point));
         if (!is_near(locality, snapshot, t->point)) {
             break;
         }
-        const double promise =
-            vector_slope(snapshot->size, snapshot->gradient, snapshot->x, t->point);
+        const double promise = term_slope(t->run->term, snapshot->gradient, snapshot->x, t->point);
         TRY(promise > t->clear ? evaluate(t) : OK);
     }
     vector_scale(snapshot->size, t->refuted ? 1.0 / stretch : 1.0, locality->weights);
@@ -72,7 +72,7 @@ static Code move_on(Trial *t, double share) {
     for (Index j = 0; j < t->snapshot->size; j++) {
         t->point[j] = x[j] + share * (x[j] - t->run->earlier[j]);
     }
-    TRY(term_prox(t->run->term, t->weights, t->point));
+    TRY(term_project(t->run->term, t->weights, t->point));
     return evaluate(t);
 }
 
@@ -80,8 +80,8 @@ static Code move_on(Trial *t, double share) {
  * needs no gradient, so it also leads out of a dent that rounding has made. */
 static Code repeat_move(Trial *t) {
     TRY(move_on(t, 0.5));
-    const double behind = t->run->earlier_value - t->snapshot->value;
-    const double ahead = t->value - t->snapshot->value;
+    const double behind = t->run->earlier_value - snapshot_total(t->snapshot);
+    const double ahead = t->value - snapshot_total(t->snapshot);
     const double bend = (2.0 * behind + 4.0 * ahead) / 3.0;
     const double share = 0.5 * (behind - bend) / bend;
     return !t->refuted && fabs(share) < 1.0 && bend * share * share > t->clear ? move_on(t, share)

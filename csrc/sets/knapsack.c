@@ -141,6 +141,7 @@ static Code create(Knapsack knapsack, Code (*resize)(Set *, double), Set **out) 
 Code l1_ball_create(Context *context, Index dim, double radius, const double *weights,
                     bool positive, Set **out) {
     Knapsack ball = {set_new(context, dim, one_hot_lmo), SUM_AT_MOST, .weights = weights};
+    ball.set.norm = &l1_norm;
     ball.set.common_lower = positive ? 0.0 : -INFINITY;
     for (Index j = 0; weights && j < dim; j++) {
         ball.set.lmo_near = weights[j] == 0.0 ? one_hot_lmo_near : ball.set.lmo_near;

@@ -9,7 +9,8 @@ typedef enum { SUM_FREE, SUM_AT_MOST, SUM_EQUAL } SumRule;
 
 typedef struct Knapsack {
     Set set;
-    SumRule rule; /* unless it is SUM_FREE, zero lies within the bounds, which are common */
+    SumRule rule; /* unless it is SUM_FREE, zero lies within the bounds, which are common, but in a
+                     penalty */
     double total;
     const double *weights; /* NULL: all ones. In an L1 ball a zero leaves its coordinate free. */
     double *own;           /* the bounds or weights of a slice, or of a box that was resized */
@@ -46,8 +47,8 @@ static inline bool set_is_one_hot(const Set *set) {
 static inline void knapsack_interval(const Knapsack *knapsack, Index j, double sign, double *low,
                                      double *high) {
     const bool coupled = knapsack->rule != SUM_FREE && knapsack_weight(knapsack, j) > 0.0;
-    *low = coupled && sign > 0.0 ? 0.0 : set_lower(&knapsack->set, j);
-    *high = coupled && sign < 0.0 ? 0.0 : set_upper(&knapsack->set, j);
+    *low = larger(coupled && sign > 0.0 ? 0.0 : -INFINITY, set_lower(&knapsack->set, j));
+    *high = smaller(coupled && sign < 0.0 ? 0.0 : INFINITY, set_upper(&knapsack->set, j));
 }
 
 /* How fast the Lagrangian falls when x_j moves the better way that its bounds allow, which
@@ -76,5 +77,6 @@ void knapsack_repair(const Knapsack *knapsack, double *x);
 extern const Projection knapsack_projection;
 extern const Faces knapsack_faces;
 extern const Screening knapsack_screening;
+extern const Norm l1_norm; /* the L1 ball's alone */
 
 #endif

@@ -12,7 +12,7 @@ double knapsack_sum(const Knapsack *knapsack, const double *x) {
 }
 
 void knapsack_repair(const Knapsack *knapsack, double *x) {
-    if (knapsack->rule == SUM_FREE) {
+    if (knapsack->rule == SUM_FREE || set_is_penalty(&knapsack->set)) {
         return;
     }
     const Set *set = &knapsack->set;
@@ -115,8 +115,31 @@ static Code project(Set *set, const double *weights, double *x) {
     return OK;
 }
 
+static double rise(Set *set, const double *from, const double *to) {
+    const Knapsack *knapsack = set->knapsack;
+    if (!from) {
+        return knapsack_sum(knapsack, to);
+    }
+    double sum = 0.0;
+#pragma omp simd reduction(+ : sum)
+    for (Index j = 0; j < set->dim; j++) {
+        sum += knapsack_weight(knapsack, j) * (fabs(to[j]) - fabs(from[j]));
+    }
+    return sum;
+}
+
+static Code shrink(Set *set, const double *weights, double multiplier, double *x) {
+    for (Index j = 0; j < set->dim; j++) {
+        const double cut = multiplier * knapsack_weight(set->knapsack, j) / weights[j];
+        x[j] = clamp(x[j] - clamp(x[j], -cut, cut), set_lower(set, j), set_upper(set, j));
+    }
+    return OK;
+}
+
+static bool is_free(const Set *set, Index j) { return knapsack_weight(set->knapsack, j) == 0.0; }
+
 static bool is_tight(const Knapsack *knapsack, const double *x) {
-    return knapsack->rule == SUM_EQUAL ||
+    return knapsack->rule == SUM_EQUAL || set_is_penalty(&knapsack->set) ||
            (knapsack->rule == SUM_AT_MOST &&
             set_on_boundary(knapsack_sum(knapsack, x), knapsack->total));
 }
@@ -146,6 +169,9 @@ static Code retract(Set *set, const double *weights, const double *x, double *tr
 
 /* At the optimum gradient_j = -multiplier w_j sign(x_j) on the support; this is the mean. */
 double knapsack_multiplier(const Knapsack *knapsack, const double *x, const double *gradient) {
+    if (set_is_penalty(&knapsack->set)) {
+        return knapsack->set.price;
+    }
     if (!is_tight(knapsack, x) || knapsack->total == 0.0) {
         return 0.0;
     }
@@ -189,6 +215,10 @@ static void rank(const Set *set, const double *x, const double *gradient, double
     if (knapsack->rule != SUM_FREE) {
         const double multiplier = knapsack_multiplier(knapsack, x, gradient);
         rank_coupled_for[set->context->isa](knapsack, x, gradient, multiplier, priority);
+        for (Index j = 0; set_is_penalty(set) && set->lower && j < set->dim; j++) {
+            const bool blocked = (gradient[j] > 0.0 ? set->lower[j] : set->upper[j]) == 0.0;
+            priority[j] = blocked && x[j] == 0.0 ? -multiplier - fabs(gradient[j]) : priority[j];
+        }
         return;
     }
     for (Index j = 0; j < set->dim; j++) {
@@ -203,17 +233,19 @@ static Code take_slice(const Set *set, Subspace subspace, Set **slice) {
     Knapsack *part = (Knapsack *)*slice;
     RESERVE(set->context, part, 1);
     double *own = part->own;
-    RESERVE(set->context, own, 2 * subspace.dim);
+    RESERVE(set->context, own, (set_is_penalty(set) ? 3 : 2) * subspace.dim);
     *part = *whole;
     part->own = own;
     part->set.dim = subspace.dim;
     part->set.knapsack = part;
-    if (whole->rule == SUM_FREE) {
+    if (whole->rule == SUM_FREE || (set_is_penalty(set) && set->lower)) {
         vector_gather(subspace, set->lower, own);
         vector_gather(subspace, set->upper, own + subspace.dim);
         part->set.lower = own;
         part->set.upper = own + subspace.dim;
-    } else if (whole->weights) {
+        own += 2 * subspace.dim;
+    }
+    if (whole->weights) {
         vector_gather(subspace, whole->weights, own);
         part->weights = own;
     }
@@ -221,6 +253,7 @@ static Code take_slice(const Set *set, Subspace subspace, Set **slice) {
     return OK;
 }
 
+const Norm l1_norm = {rise, shrink, is_free};
 const Projection knapsack_projection = {project, keep_weights, false};
 const Faces knapsack_faces = {describe_face, retract, no_more_normals};
 const Screening knapsack_screening = {rank, take_slice};

@@ -63,6 +63,17 @@ typedef struct {
     Code (*slice)(const Set *set, Subspace subspace, Set **slice);
 } Screening;
 
+/* The norm r whose unit ball the set is, at a radius of 1. It lets the set be a penalty. */
+typedef struct {
+    /* r(to) - r(from), with as little cancellation as can be. A NULL `from` is zero. */
+    double (*rise)(Set *set, const double *from, const double *to);
+    /* Replaces x by the minimiser of multiplier r(y) + the sum of weights[j] (y[j] - x[j])^2 / 2.
+     * The weights are as for `project`. */
+    Code (*shrink)(Set *set, const double *weights, double multiplier, double *x);
+    /* Whether r ignores the coordinate. It is asked only of a set that has `lmo_near`. */
+    bool (*is_free)(const Set *set, Index j);
+} Norm;
+
 /* The part of a set that lies within `reach` of its point x, in each coordinate. */
 typedef struct {
     const double *x, *reach;
@@ -92,6 +103,11 @@ struct Set {
     bool lacks_origin; /* so that a larger multiple does not hold a smaller one */
     Set *ball;         /* NULL, or the set is this one moved to `centre`: see balls/translation.h */
 
+    /* Zero, or the set is the penalty `price` r. Its faces and ranks are then those of the ball
+     * through x, with the multiplier fixed at the price, and nothing holds x to that ball. */
+    double price;
+
+    const Norm *norm;
     const Projection *projection;
     const Faces *faces;
     const BoundaryHessian *boundary_hessian;
@@ -141,6 +157,13 @@ static inline double window_end(const Set *set, Window *window, Index j, double 
 /* Whether a point at which phi is `size` lies on the boundary phi = `radius`, to rounding. */
 static inline bool set_on_boundary(double size, double radius) {
     return size >= (1.0 - 1e-10) * radius;
+}
+
+static inline bool set_is_penalty(const Set *set) { return set->price > 0.0; }
+
+/* Whether a ball's norm acts on a point at which it is `size`. */
+static inline bool set_is_tight(const Set *set, double size) {
+    return set_is_penalty(set) || set_on_boundary(size, set->radius);
 }
 
 /* Parts from which most sets make their capabilities. */

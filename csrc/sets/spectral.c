@@ -11,12 +11,21 @@ static const double RESIDUAL = 1e-12;
 /* The Gram matrix gives singular values down to this share of the largest to about 1e-13. */
 static const double GRAM_RANGE = 0.02;
 
+/* A norm takes a factorisation, so those of a few points are kept: a step's two ends, and one more.
+ */
+enum { KEPT_NORMS = 3 };
+
+typedef struct {
+    double *x, norm;
+} KnownNorm;
+
 typedef struct {
     Set set;
     Index rows, columns;
     double *vector; /* of the last answer, from which the next search starts */
     Factors factors;
-    bool wide_range; /* the last projection kept values too small for the Gram matrix */
+    bool wide_range;             /* the last projection kept values too small for the Gram matrix */
+    KnownNorm known[KEPT_NORMS]; /* the last used comes first */
 } Spectral;
 
 Index spectrum_shrink(Index count, double *values, double total, bool capped) {
@@ -91,6 +100,89 @@ static Code nuclear_project(Set *set, const double *weights, double *x) {
     return inside ? OK : factors_expand(context, factors, x);
 }
 
+static void use_known(Spectral *s, int position) {
+    const KnownNorm used = s->known[position];
+    memmove(s->known + 1, s->known, (size_t)position * sizeof used);
+    s->known[0] = used;
+}
+
+static Code keep_norm(Spectral *s, const double *x, double norm) {
+    use_known(s, KEPT_NORMS - 1);
+    RESERVE(s->set.context, s->known[0].x, s->set.dim);
+    vector_copy(s->set.dim, x, s->known[0].x);
+    s->known[0].norm = norm;
+    return OK;
+}
+
+/* Leaves the norm first among those that are known. */
+static Code find_norm(Spectral *s, const double *x) {
+    for (int i = 0; i < KEPT_NORMS && s->known[i].x; i++) {
+        if (vector_equal(s->set.dim, s->known[i].x, x)) {
+            use_known(s, i);
+            return OK;
+        }
+    }
+    double *scaled = NULL;
+    RESERVE(s->set.context, scaled, s->set.dim);
+    const double scale = set_normalise(&s->set, x, scaled);
+    TRY(scale > 0.0 ? block_svd(s->set.context, scaled, &s->factors) : OK);
+    memory_release(s->set.context, scaled);
+    return keep_norm(s, x,
+                     scale > 0.0 ? scale * vector_sum(s->factors.rank, s->factors.values) : 0.0);
+}
+
+/* NaN if it cannot be found, which ends a solve as any value that is not finite does. A number
+ * cannot carry an interrupt or the end of the time, so those wait for the next poll. */
+static double nuclear_norm_of(Spectral *s, const double *x) {
+    Context *context = s->set.context;
+    const double deadline = context->deadline;
+    const double next_poll = context->next_poll;
+    context->deadline = context->next_poll = INFINITY;
+    const bool found = vector_finite(s->set.dim, x) && find_norm(s, x) == OK;
+    context->deadline = deadline;
+    context->next_poll = next_poll;
+    return found ? s->known[0].norm : NAN;
+}
+
+static double nuclear_rise(Set *set, const double *from, const double *to) {
+    const double before = from ? nuclear_norm_of((Spectral *)set, from) : 0.0;
+    return nuclear_norm_of((Spectral *)set, to) - before;
+}
+
+static Code nuclear_shrink(Set *set, const double *weights, double multiplier, double *x) {
+    Spectral *s = (Spectral *)set;
+    Factors *factors = &s->factors;
+    const double cut = multiplier / weights[0];
+    double *scaled = NULL;
+    if (!vector_finite(set->dim, x)) {
+        return OK;
+    }
+    RESERVE(set->context, scaled, set->dim);
+    const double scale = set_normalise(set, x, scaled);
+    const bool vanishes = scale * sqrt(vector_dot(set->dim, scaled, scaled)) <= cut;
+    for (bool accurate = vanishes; !accurate;) {
+        accurate = s->wide_range;
+        TRY(accurate ? block_svd(set->context, scaled, factors)
+                     : block_svd_by_gram(set->context, scaled, factors));
+        s->wide_range = cut < GRAM_RANGE * scale * factors->values[0];
+        accurate = accurate || !s->wide_range;
+    }
+    memory_release(set->context, scaled);
+    Index kept = 0;
+    while (!vanishes && kept < factors->rank && scale * factors->values[kept] > cut) {
+        factors->values[kept] = scale * factors->values[kept] - cut;
+        kept++;
+    }
+    if (kept == 0) {
+        vector_fill(set->dim, 0.0, x);
+        return OK;
+    }
+    factors_truncate(factors, kept);
+    const double norm = vector_sum(kept, factors->values);
+    TRY(factors_expand(set->context, factors, x));
+    return keep_norm(s, x, norm);
+}
+
 /* x = factor (x + x') / 2, symmetric to the last bit. */
 static void symmetrise(Index side, double factor, double *x) {
     for (Index i = 0; i < side; i++) {
@@ -146,6 +238,7 @@ static void even_weights(const Set *set, double *weights) {
     vector_fill(set->dim, vector_sum(set->dim, weights) / (double)set->dim, weights);
 }
 
+static const Norm nuclear_norm = {nuclear_rise, nuclear_shrink, NULL};
 static const Projection nuclear_projection = {nuclear_project, even_weights, true};
 static const Projection spectraplex_projection = {spectraplex_project, even_weights, true};
 
@@ -169,7 +262,8 @@ static Code create(Set set, const Projection *projection, Index rows, double rad
 }
 
 Code nuclear_ball_create(Context *context, Index rows, Index columns, double radius, Set **out) {
-    const Set set = set_new(context, rows * columns, nuclear_lmo);
+    Set set = set_new(context, rows * columns, nuclear_lmo);
+    set.norm = &nuclear_norm;
     return create(set, &nuclear_projection, rows, radius, out);
 }
 

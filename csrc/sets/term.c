@@ -1,16 +1,47 @@
-/* What h does, by way of its set. */
+/* What h does, by way of its set and its penalty. */
 #include "sets/term.h"
 
 #include "base/memory.h"
 #include "sets/constraints.h"
+#include "sets/penalty.h"
 
 /* A coordinate's length is the move over which its curvature changes f by f's own size. The
  * window's corners are this many lengths away. */
 static const double WINDOW = 100.0;
 static const double MOST_REACH = 1e150; /* whose square is finite */
 
+double term_value(const Term *term, const double *x) { return term_rise(term, NULL, x); }
+
+double term_rise(const Term *term, const double *from, const double *to) {
+    Set *ball = term->penalty;
+    return ball ? ball->price * ball->norm->rise(ball, from, to) : 0.0;
+}
+
+double term_slope(const Term *term, const double *gradient, const double *to, const double *from) {
+    return vector_slope(term->set->dim, gradient, to, from) + term_rise(term, from, to);
+}
+
+Code term_slice(const Term *term, Subspace subspace, Term *slice) {
+    slice->on_loss = term->on_loss;
+    slice->radius = term->radius;
+    TRY(term->penalty ? term->penalty->screening->slice(term->penalty, subspace, &slice->penalty)
+                      : OK);
+    return term->set->screening->slice(term->set, subspace, &slice->set);
+}
+
+static bool needs_window(const Term *term) {
+    return term->penalty ? !term->on_loss || term->penalty->lmo_near : term->set->lmo_near != NULL;
+}
+
 Code term_set_level(Term *term, double level) {
     Set *set = term->set;
+    if (term->penalty) {
+        if (!(level > 0.0 && isfinite(level))) {
+            return FAIL(set->context, ERROR_INPUT, "a strength must be finite and positive");
+        }
+        term->penalty->price = level;
+        return OK;
+    }
     if (!set->resize) {
         return FAIL(set->context, ERROR_INPUT, "this set has no radius to change");
     }
@@ -22,7 +53,7 @@ Code term_set_level(Term *term, double level) {
 }
 
 Code term_learn_curvature(Term *term, Subspace subspace, const double *curvature) {
-    if (term->set->lmo_near) {
+    if (needs_window(term)) {
         RESERVE(term->set->context, term->curvature, term->set->dim);
         vector_scatter(subspace, curvature, term->curvature);
     }
@@ -31,7 +62,7 @@ Code term_learn_curvature(Term *term, Subspace subspace, const double *curvature
 
 Code term_size_window(Term *term, const double *x, const double *gradient, double scale) {
     const Index dim = term->set->dim;
-    if (!term->set->lmo_near) {
+    if (!needs_window(term)) {
         return OK;
     }
     RESERVE(term->set->context, term->reach, dim);
@@ -48,6 +79,7 @@ Code term_size_window(Term *term, const double *x, const double *gradient, doubl
 }
 
 Code term_share_window(const Term *term, Subspace subspace, Term *slice) {
+    slice->radius = term->radius;
     if (term->reach) {
         RESERVE(term->set->context, slice->reach, subspace.dim);
         vector_gather(subspace, term->reach, slice->reach);
@@ -68,7 +100,46 @@ Code term_lmo(Term *term, const double *direction, const double *x, double *vert
     return OK;
 }
 
+static Code measure(Term *term, const double *gradient, const double *x, double *vertex,
+                    PenaltyGap *parts) {
+    TRY(term->reach ? OK : term_size_window(term, x, gradient, 0.0));
+    RESERVE(term->set->context, term->scratch, term->set->dim);
+    Window window = {x, term->reach, false};
+    TRY(penalty_measure(term->penalty, gradient, &window, term->scratch, vertex, parts));
+    term->dual_norm = parts->dual;
+    term->cut = window.cut;
+    return OK;
+}
+
+/* Where the dual norm is within the strength, the radius plays no part. */
+static Code penalised_gap(Term *term, const double *gradient, const double *x, double *vertex,
+                          double *gap) {
+    PenaltyGap parts;
+    TRY(measure(term, gradient, x, vertex, &parts));
+    Window window = {x, term->reach, false};
+    if (!term->on_loss) {
+        term->radius = parts.norm + penalty_window_radius(term->penalty, &window, vertex);
+        term->cut = term->cut || parts.dual > term->penalty->price;
+    }
+    *gap = penalty_gap(term->penalty, &parts, larger(term->radius, parts.norm), gradient, &window,
+                       vertex);
+    return OK;
+}
+
+Code term_bound(Term *term, double loss, bool is_square, const double *gradient, const double *x,
+                double *vertex, double *gap) {
+    PenaltyGap parts;
+    TRY(measure(term, gradient, x, vertex, &parts));
+    Window window = {x, term->reach, false};
+    term->radius = larger(penalty_loss_radius(term->penalty, &parts, loss, is_square), parts.norm);
+    *gap = penalty_gap(term->penalty, &parts, term->radius, gradient, &window, vertex);
+    return OK;
+}
+
 Code term_gap(Term *term, const double *gradient, const double *x, double *vertex, double *gap) {
+    if (term->penalty) {
+        return penalised_gap(term, gradient, x, vertex, gap);
+    }
     TRY(term_lmo(term, gradient, x, vertex));
     *gap = vector_slope(term->set->dim, gradient, x, vertex);
     return OK;
@@ -92,10 +163,10 @@ Code term_dual_gap(Term *term, const double *gradient, const double *x, double *
 
 void term_weights(const Term *term, const double *weights, double *out) {
     vector_copy(term->set->dim, weights, out);
-    term->set->projection->adapt_weights(term->set, out);
+    term_shape(term)->projection->adapt_weights(term_shape(term), out);
 }
 
-Code term_prox(const Term *term, const double *weights, double *x) {
+Code term_project(const Term *term, const double *weights, double *x) {
     return term->set->projection->project(term->set, weights, x);
 }
 
@@ -104,5 +175,7 @@ Code term_step(const Term *term, const double *weights, const double *x, const d
     for (Index j = 0; j < term->set->dim; j++) {
         out[j] = x[j] - length * gradient[j] / weights[j];
     }
-    return term_prox(term, weights, out);
+    Set *ball = term->penalty;
+    return ball ? ball->norm->shrink(ball, weights, length * ball->price, out)
+                : term_project(term, weights, out);
 }

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "methods/costly/costly.h"
 #include "methods/methods.h"
+#include "sets/penalty.h"
 #include "solver/start.h"
 
 struct Solver {
@@ -61,6 +62,18 @@ Code solver_create(Objective *objective, Set *set, const Settings *settings, Sol
     }
     *out = solver;
     return OK;
+}
+
+Code solver_penalise(Solver *solver, Set *ball, double strength) {
+    const Run *run = &solver->run;
+    if (run->settings.method != METHOD_ARCS || run->best.x) {
+        return FAIL(run->context, ERROR_INPUT,
+                    "only the default method takes a penalty, and only before its first run");
+    }
+    TRY(penalty_prepare(ball, solver->term.set));
+    solver->term.penalty = ball;
+    solver->term.on_loss = run->objective->is_loss;
+    return solver_set_level(solver, strength);
 }
 
 Code solver_set_level(Solver *solver, double level) { return term_set_level(&solver->term, level); }

@@ -10,7 +10,11 @@ typedef struct Solver Solver;
 /* The objective and the set share one context, which from now on serves this solver alone. */
 Code solver_create(Objective *objective, Set *set, const Settings *settings, Solver **out);
 
-/* Changes the radius of the set. It fails for a set that has none. */
+/* Adds `strength` times the norm of a ball's shape, whatever its radius, before the first run. The
+ * solver's set must be a box, and unless the ball is an L1 ball, one with no finite bound. */
+Code solver_penalise(Solver *solver, Set *ball, double strength);
+
+/* Changes the strength of the penalty, or else the radius of the set, which must have one. */
 Code solver_set_level(Solver *solver, double level);
 
 /* Minimises from `start`, which is first moved into the set if it may be `outside`. With a NULL

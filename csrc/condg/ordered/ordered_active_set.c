@@ -65,6 +65,7 @@ static Code minimise(const Cone *c) {
     Knapsack ball = {set_new(q->set->context, dim, NULL), SUM_AT_MOST, q->set->radius,
                      .weights = c->prices};
     ball.set.common_lower = 0.0;
+    ball.set.price = q->set->price;
     choose(c);
     sum_blocks(c);
     TRY(active_set_minimise(&q->active_set, &ball, c->matrix, dim, false, c->differences,

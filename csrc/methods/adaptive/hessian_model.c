@@ -63,7 +63,7 @@ static Code review(Model *model, Snapshot *snapshot) {
 static double restricted_cost(const HessianModel *m, const CurvatureCosts *costs) {
     const WorkingSet *working = m->model.working;
     const bool cheap = costs->has_root && costs->product <= RESTRICTED_COST * costs->pass &&
-                       working->subspace.coordinates && set_is_one_hot(working->term->set);
+                       working->subspace.coordinates && set_is_one_hot(term_shape(working->term));
     return cheap && working->complete && !m->shortened ? costs->product / costs->pass : INFINITY;
 }
 
@@ -82,7 +82,7 @@ static Code build_shared(HessianModel *m) {
     const Index dim = model->working->subspace.dim;
     m->damping = m->shared.block.matrix ? m->damping : LEAST_DAMPING;
     TRY(block_metric_build(model->run->objective, m->damping, &m->shared));
-    const bool splits = whole_block_metric(&m->shared.metric) &&
+    const bool splits = whole_block_metric(&m->shared.metric) && !model->run->term->penalty &&
                         set_splits(model->working->term->set, m->shared.block.dim);
     const bool fits = dim <= MAX_DENSE;
     if (!splits && fits && (m->shared.blocks == 1 || dim <= SMALL_DENSE || m->needs_matrix)) {
@@ -131,7 +131,7 @@ static Code build(Model *model, const Snapshot *snapshot) {
         return OK;
     }
     /* A root is a copy of the working columns, which only coordinate steps repay. */
-    const Set *set = model->working->term->set;
+    const Set *set = term_shape(model->working->term);
     const bool by_root =
         !m->needs_products && costs.has_root && set_is_one_hot(set->ball ? set->ball : set);
     TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
@@ -168,7 +168,8 @@ static Code observe(Model *model, const Secant *secant) {
 /* Decides whether the next epoch may keep the metric, and if so teaches it this epoch's step. */
 static Code consider_reuse(HessianModel *m, const Snapshot *previous, const Snapshot *next) {
     const double rate = next->gap / previous->gap;
-    const bool settled = previous->value - next->value <= SETTLED_FALL * fabs(next->value);
+    const bool settled = snapshot_total(previous) - snapshot_total(next) <=
+                         SETTLED_FALL * fabs(snapshot_total(next));
     m->model.reusable = m->costly && rate <= (settled ? GOOD_RATE : GOOD_RATE * GOOD_RATE);
     if (!m->model.reusable) {
         return OK;
@@ -202,8 +203,8 @@ static bool finds_valley(const HessianModel *m, const Snapshot *previous, const 
     /* A gradient's entry is a long sum, whose terms are about this times the diagonal's root. */
     const double size = sqrt(previous->value * (1.0 + 1e-3 * (double)m->model.run->objective->n));
     double terms = 0.0;
-    double slope = 0.0;
-    double end_slope = 0.0;
+    double slope = term_rise(m->model.run->term, previous->x, next->x);
+    double end_slope = slope;
     double held = 0.0;
     for (Index i = 0; i < subspace.dim; i++) {
         const Index j = subspace_at(subspace, i);
@@ -258,7 +259,7 @@ static Code learn(Model *model, const Report *report) {
 static Code take_all_if_split(HessianModel *m) {
     const Run *run = m->model.run;
     Objective *objective = run->objective;
-    if (!objective->shared_block || objective->blocks == 1) {
+    if (!objective->shared_block || objective->blocks == 1 || run->term->penalty) {
         return OK;
     }
     const Index width = objective->dim / objective->blocks;

@@ -125,7 +125,7 @@ static Code learn(Model *model, const Report *report) {
     const Snapshot *next = report->next;
     const Subspace subspace = model->working->subspace;
     run->objective->rounding->gradient(run->objective, next->x, m->errors);
-    double slope = 0.0;
+    double slope = term_rise(run->term, previous->x, next->x);
     double bend = 0.0;
     double held = 0.0;
     double size = 0.0;

@@ -80,8 +80,8 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
     bool moved = false;
     TRY(vertex_steps_take(&a->vertex_steps, run, &schedule->next, snapshot, &moved));
     TRY(model->review(model, snapshot));
-    /* At a new level every coordinate may seem wanted, until a step has reached the boundary. */
-    const double wanted = s == 1 ? DBL_MAX : 0.0;
+    /* At a new radius every coordinate may seem wanted, until a step has reached the boundary. */
+    const double wanted = s == 1 && !run->term->penalty ? DBL_MAX : 0.0;
     if (model->reusable && working_set_holds(&a->working, run->term, snapshot, wanted)) {
         TRY(s == 1 ? working_set_slice(&a->working, run->term) : OK);
     } else {
@@ -123,7 +123,7 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     a->blocked_at = *blocked ? run->epoch + 1 : a->blocked_at;
 
     /* A batch that leads nowhere is the batch's failure, and not the model's. */
-    const bool flat = previous->value - next->value <= previous->value_error;
+    const bool flat = snapshot_total(previous) - snapshot_total(next) <= previous->value_error;
     const bool stuck = report.share == 0.0 || (report.share < 0.01 && flat);
     report.failures = a->failures = stuck && !a->steps.epoch->batch ? a->failures + 1 : 0;
     if (a->failures > 0 || run->idle_epochs == DOUBT_EPOCHS) {
@@ -131,7 +131,9 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     }
     TRY(report.share == 0.0 ? safeguard_stay(run, next) : OK);
     TRY(steps_end(&a->steps, &report));
-    vertex_steps_observe(&a->vertex_steps, run, previous, next);
+    if (!run->term->penalty) { /* which has no vertices to step to */
+        vertex_steps_observe(&a->vertex_steps, run, previous, next);
+    }
     return a->model->learn(a->model, &report);
 }
 

@@ -113,7 +113,7 @@ static Code pace(Steps *s, const double *x, const double *gradient) {
     TRY(term_gap(e->term, gradient, x, s->scratch, &gap));
     const double rate = gap / s->last_gap;
     const double goal = e->batch ? BATCH_GOAL : s->differences ? GOAL : 0.0;
-    const double aim = AIM * judge_threshold(s->run, snapshot->value);
+    const double aim = AIM * judge_threshold(s->run, snapshot_total(snapshot));
     const double expected = gap * clamp(rate, model->forcing, 1.0); /* after this step */
     bool done = !(rate <= model->slowest) || gap <= goal * snapshot->gap || expected <= aim;
     s->last_gap = gap;
@@ -148,9 +148,9 @@ static Code leave_batch(Steps *s, Index more, double *iterate) {
     s->epoch->batch = NULL;
     TRY(line_search_begin(&s->search, s->run->source, true));
     TRY(line_search_run(&s->search, iterate, false));
-    judge_batch(s, promised, snapshot->value - s->search.value);
+    judge_batch(s, promised, snapshot_total(snapshot) - s->search.value);
     s->most = s->t + more;
-    s->epoch->last = !(s->search.value < snapshot->value);
+    s->epoch->last = !(s->search.value < snapshot_total(snapshot));
     return OK;
 }
 
@@ -179,7 +179,8 @@ Code steps_end(Steps *s, Report *report) {
     const Snapshot *previous = report->previous;
     const Snapshot *next = report->next;
     if (e->batch && e->batch == s->fixed) {
-        judge_batch(s, s->first_value - s->search.value, previous->value - next->value);
+        judge_batch(s, s->first_value - s->search.value,
+                    snapshot_total(previous) - snapshot_total(next));
         const bool spent = s->t < WORTHWHILE_STEPS && next->gap > BRISK * previous->gap;
         const bool failed = report->share < BATCH_FIDELITY || s->run->idle_epochs >= 2;
         s->fixed = spent || failed ? NULL : s->fixed;

@@ -14,7 +14,7 @@ static const double SMALL_FALL = 0.03;
 
 static Code stop_when_near(const Run *run, const Snapshot *snapshot) {
     const double before = run->history[run->rows - 2].value;
-    const double fall = before - snapshot->value;
+    const double fall = before - snapshot_total(snapshot);
     return fall < SMALL_FALL * fabs(before) ? context_stop(run->context, CALLBACK) : OK;
 }
 
@@ -67,7 +67,7 @@ Code subsample_start(Run *run, Code (*method)(Run *, const double *), Snapshot *
     Snapshot trial = *first;
     trial.x = answer;
     TRY(run->source->value(run->source, &trial));
-    if (!(trial.value < plain)) {
+    if (!(trial.value + term_rise(run->term, first->x, answer) < plain)) {
         return driver_evaluate(run, first);
     }
     vector_copy(first->size, answer, first->x);

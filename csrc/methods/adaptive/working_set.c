@@ -56,7 +56,7 @@ static double find_cut(WorkingSet *working, Index dim, Growth growth) {
 }
 
 Code working_set_choose(WorkingSet *working, Term *term, const Snapshot *snapshot, Growth growth) {
-    const Set *set = term->set;
+    const Set *set = term_shape(term);
     const Index dim = set->dim;
     working->subspace = (Subspace){dim, NULL};
     working->term = term;
@@ -86,12 +86,12 @@ Code working_set_slice(WorkingSet *working, Term *term) {
         return OK;
     }
     working->term = &working->slice;
-    return term->set->screening->slice(term->set, working->subspace, &working->slice.set);
+    return term_slice(term, working->subspace, &working->slice);
 }
 
 bool working_set_holds(const WorkingSet *working, const Term *term, const Snapshot *snapshot,
                        double priority) {
-    const Set *set = term->set;
+    const Set *set = term_shape(term);
     if (!working->subspace.coordinates) {
         return true;
     }

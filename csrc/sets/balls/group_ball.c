@@ -111,6 +111,58 @@ static void shrink_group(const GroupBall *ball, Index g, const double *weights, 
     }
 }
 
+/* Turns x into y, given the norms of y's groups. */
+static void scale_groups(const GroupBall *ball, const double *weights, double multiplier,
+                         double *x) {
+    for (Index j = 0; j < ball->set.dim; j++) {
+        const Index g = ball->labels[j];
+        const double held = weights[j] * ball->norms[g];
+        x[j] = held > 0.0 ? x[j] * (held / (held + multiplier * ball->prices[g])) : 0.0;
+    }
+}
+
+/* No group moves by more than its price over its least weight, which gives the lower bound. */
+static Code shrink(Set *set, const double *weights, double multiplier, double *x) {
+    const GroupBall *ball = (GroupBall *)set;
+    measure(ball, x);
+    for (Index g = 0; g < ball->groups; g++) {
+        if (ball->prices[g] > 0.0 && ball->norms[g] > 0.0) {
+            double least = INFINITY;
+            for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+                least = smaller(weights[ball->members[i]], least);
+            }
+            ball->norms[g] = larger(ball->norms[g] - multiplier * ball->prices[g] / least, 0.0);
+            shrink_group(ball, g, weights, x, multiplier);
+        }
+    }
+    scale_groups(ball, weights, multiplier, x);
+    return OK;
+}
+
+/* |b| - |a| = <b - a, b + a> / (|b| + |a|) */
+static double norm_rise(Set *set, const double *from, const double *to) {
+    const GroupBall *ball = (GroupBall *)set;
+    const double size = measure(ball, to);
+    if (!from) {
+        return size;
+    }
+    vector_copy(ball->groups, ball->norms, ball->rates);
+    measure(ball, from);
+    double sum = 0.0;
+    for (Index g = 0; g < ball->groups; g++) {
+        const double inverse = 1.0 / larger(ball->norms[g] + ball->rates[g], DBL_MIN);
+        double change = 0.0;
+        for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
+            const Index j = ball->members[i];
+            change += (to[j] - from[j]) * (inverse * (to[j] + from[j]));
+        }
+        sum += ball->prices[g] * change;
+    }
+    return sum;
+}
+
+static bool norm_ignores(const Set *set, Index j) { return is_free((const GroupBall *)set, j); }
+
 /* Each norm is convex and falling in the multiplier, so Newton's method rises to the root without
  * overshooting, its tangents are lower bounds, and a group that has vanished stays so. */
 static Code project(Set *set, const double *weights, double *x) {
@@ -139,11 +191,7 @@ static Code project(Set *set, const double *weights, double *x) {
             break;
         }
     }
-    for (Index j = 0; j < set->dim; j++) {
-        const Index g = ball->labels[j];
-        const double held = weights[j] * ball->norms[g];
-        x[j] = held > 0.0 ? x[j] * (held / (held + multiplier * ball->prices[g])) : 0.0;
-    }
+    scale_groups(ball, weights, multiplier, x);
     const double size = measure(ball, x);
     for (Index j = 0; size > set->radius && j < set->dim; j++) {
         x[j] *= is_free(ball, j) ? 1.0 : set->radius / size;
@@ -153,7 +201,7 @@ static Code project(Set *set, const double *weights, double *x) {
 
 static void describe_face(const Set *set, const double *x, Face *face) {
     const GroupBall *ball = (const GroupBall *)set;
-    face->constrained = set_on_boundary(measure(ball, x), set->radius);
+    face->constrained = set_is_tight(set, measure(ball, x));
     face->count = 0;
     for (Index j = 0; j < set->dim; j++) {
         const Index g = ball->labels[j];
@@ -219,7 +267,7 @@ static void solve_hessian(const Set *set, const Face *face, const double *x, dou
  * predicts, so a group that the step takes through zero stays there. */
 static Code retract(Set *set, const double *weights, const double *x, double *trial) {
     const GroupBall *ball = (GroupBall *)set;
-    const bool tight = set_on_boundary(measure(ball, x), set->radius);
+    const bool tight = set_is_tight(set, measure(ball, x));
     for (Index g = 0; tight && g < ball->groups; g++) {
         const double along = group_dot(ball, g, x, trial);
         const double cosine =
@@ -228,19 +276,20 @@ static Code retract(Set *set, const double *weights, const double *x, double *tr
             trial[ball->members[i]] *= smaller(cosine, 1.0);
         }
     }
-    return project(set, weights, trial);
+    return set_is_penalty(set) ? OK : project(set, weights, trial);
 }
 
 /* All coordinates of a group have one rank, so a working set holds whole groups. */
 static void rank(const Set *set, const double *x, const double *gradient, double *priority) {
     const GroupBall *ball = (const GroupBall *)set;
     /* At the optimum <gradient, x> = -multiplier radius. */
-    const bool tight = set_on_boundary(measure(ball, x), set->radius) && set->radius > 0.0;
+    const bool tight = set_is_tight(set, measure(ball, x)) && set->radius > 0.0;
     double alignment = vector_dot(set->dim, gradient, x);
     for (Index g = 0; g < ball->groups; g++) {
         alignment -= ball->prices[g] == 0.0 ? group_dot(ball, g, gradient, x) : 0.0;
     }
-    const double multiplier = tight ? larger(-alignment / set->radius, 0.0) : 0.0;
+    const double estimate = tight ? larger(-alignment / set->radius, 0.0) : 0.0;
+    const double multiplier = set_is_penalty(set) ? set->price : estimate;
     measure(ball, gradient);
     for (Index g = 0; g < ball->groups; g++) {
         ball->norms[g] =
@@ -325,6 +374,7 @@ static Code slice(const Set *set, Subspace subspace, Set **out) {
     return arrange(part, subspace, whole->labels, whole->groups, whole->prices);
 }
 
+static const Norm group_norm = {norm_rise, shrink, norm_ignores};
 static const Projection projection = {project, keep_weights, false};
 static const Faces faces = {describe_face, retract, no_more_normals};
 static const BoundaryHessian boundary_hessian = {apply_hessian, solve_hessian};
@@ -345,6 +395,7 @@ Code group_ball_create(Context *context, Index dim, const Index *labels, Index g
     }
     ball->set.resize = resize;
     ball->set.radius = radius;
+    ball->set.norm = &group_norm;
     ball->set.projection = &projection;
     ball->set.faces = &faces;
     ball->set.boundary_hessian = &boundary_hessian;

@@ -82,8 +82,7 @@ static Code lmo(Set *set, const double *direction, double *vertex) {
 /* Makes the face of x the last one. */
 static void find_face(OrderedBall *ball, const double *x) {
     const Index count = ordered_ball_sort(ball, x, 0.0, ball->face);
-    const bool tight =
-        set_on_boundary(ordered_ball_norm(ball, count, ball->face), ball->set.radius);
+    const bool tight = set_is_tight(&ball->set, ordered_ball_norm(ball, count, ball->face));
     ball->face_count = tight ? count : 0;
 }
 
@@ -116,7 +115,7 @@ static double signed_sum(const OrderedBall *ball, Cluster c, const double *x, co
 static void describe_face(const Set *set, const double *x, Face *face) {
     const OrderedBall *ball = (const OrderedBall *)set;
     const Index count = ordered_ball_sort(ball, x, 0.0, ball->order);
-    const bool tight = set_on_boundary(ordered_ball_norm(ball, count, ball->order), set->radius);
+    const bool tight = set_is_tight(set, ordered_ball_norm(ball, count, ball->order));
     face->constrained = false;
     face->count = 0;
     for (Index j = 0; j < set->dim; j++) {
@@ -126,6 +125,9 @@ static void describe_face(const Set *set, const double *x, Face *face) {
             face->low[j] = tight && x[j] > 0.0 ? 0.0 : -INFINITY;
             face->high[j] = tight && x[j] < 0.0 ? 0.0 : INFINITY;
         }
+    }
+    for (Index i = 0; set_is_penalty(set) && i < count; i++) { /* only a cluster's sum matters */
+        face->normal[ball->order[i].at] = copysign(ball->weights[i], x[ball->order[i].at]);
     }
 }
 
@@ -140,7 +142,7 @@ static Code remove_normals(Set *set, const double *weights, const double *x, boo
     for (Cluster c = cluster_at(ball, weights, 0); c.first < c.end;
          c = cluster_at(ball, weights, c.end)) {
         ball->levels[c.first] = signed_sum(ball, c, x, g);
-        along += c.price * ball->levels[c.first] / c.stiffness;
+        along += set_is_penalty(set) ? 0.0 : c.price * ball->levels[c.first] / c.stiffness;
         length += c.price * c.price / c.stiffness;
     }
     for (Cluster c = cluster_at(ball, weights, 0); c.first < c.end;
@@ -158,7 +160,7 @@ static Code remove_normals(Set *set, const double *weights, const double *x, boo
 static Code retract(Set *set, const double *weights, const double *x, double *trial) {
     OrderedBall *ball = (OrderedBall *)set;
     find_face(ball, x);
-    if (ball->face_count == 0) {
+    if (ball->face_count == 0 && !set_is_penalty(set)) {
         return set->projection->project(set, weights, trial);
     }
     for (Cluster c = cluster_at(ball, weights, 0); c.first < c.end;
@@ -168,7 +170,9 @@ static Code retract(Set *set, const double *weights, const double *x, double *tr
             trial[ball->face[i].at] = size > 0.0 ? copysign(size, x[ball->face[i].at]) : 0.0;
         }
     }
-    ordered_ball_repair(ball, trial);
+    if (!set_is_penalty(set)) {
+        ordered_ball_repair(ball, trial);
+    }
     return OK;
 }
 
@@ -180,8 +184,9 @@ static void rank(const Set *set, const double *x, const double *gradient, double
     const bool tight =
         held > 0 && set_on_boundary(ordered_ball_norm(ball, held, ball->order), set->radius);
     /* At the optimum <gradient, x> = -multiplier radius. */
-    const double multiplier =
+    const double estimate =
         tight ? larger(-vector_dot(set->dim, gradient, x) / set->radius, 0.0) : 0.0;
+    const double multiplier = set_is_penalty(set) ? set->price : estimate;
     for (Index j = 0; j < set->dim; j++) {
         priority[j] = x[j] == 0.0 ? gradient[j] : 0.0;
     }
@@ -251,6 +256,7 @@ Code ordered_ball_create(Context *context, Index dim, const double *weights, dou
     *ball = (OrderedBall){set_new(context, dim, lmo), .weights = weights};
     ball->set.resize = resize;
     ball->set.radius = radius;
+    ball->set.norm = &ordered_norm;
     ball->set.projection = &ordered_projection;
     ball->set.faces = &faces;
     /* Faces are flat, but end where no bound on a coordinate shows, so steps must be measured. */

@@ -40,6 +40,7 @@ void ordered_ball_repair(const OrderedBall *ball, double *x);
 
 /* See ordered_projection.c. */
 extern const Projection ordered_projection;
+extern const Norm ordered_norm;
 
 static inline bool set_is_ordered_ball(const Set *set) {
     return set->projection == &ordered_projection;

@@ -92,6 +92,27 @@ static Code find_multiplier(Shrinkage *s) {
     return OK;
 }
 
+/* Turns the sizes in `forces` into h |x|, in order. */
+static void find_forces(Shrinkage *s) {
+    const OrderedBall *ball = s->ball;
+    for (Index i = 0; i < s->nonzero; i++) {
+        s->fall += ball->weights[i] * ball->weights[i] / s->weights[ball->forces[i].at];
+        ball->forces[i].key *= s->weights[ball->forces[i].at];
+    }
+    ranking_sort(s->nonzero, ball->forces, ball->spare);
+}
+
+static void write_answer(const Shrinkage *s, double *x) {
+    const OrderedBall *ball = s->ball;
+    for (Index i = 0; i < s->alive; i++) {
+        ball->order[i].key = copysign(ball->levels[i], x[ball->order[i].at]);
+    }
+    vector_fill(ball->set.dim, 0.0, x);
+    for (Index i = 0; i < s->alive; i++) {
+        x[ball->order[i].at] += ball->order[i].key;
+    }
+}
+
 static Code project(Set *set, const double *weights, double *x) {
     const OrderedBall *ball = (OrderedBall *)set;
     Shrinkage s = {ball, weights, x, .nonzero = ordered_ball_sort(ball, x, 0.0, ball->forces)};
@@ -100,21 +121,34 @@ static Code project(Set *set, const double *weights, double *x) {
         vector_scale(set->dim, s.norm > set->radius ? set->radius / s.norm : 1.0, x);
         return OK;
     }
-    for (Index i = 0; i < s.nonzero; i++) {
-        s.fall += ball->weights[i] * ball->weights[i] / weights[ball->forces[i].at];
-        ball->forces[i].key *= weights[ball->forces[i].at];
-    }
-    ranking_sort(s.nonzero, ball->forces, ball->spare);
+    find_forces(&s);
     TRY(find_multiplier(&s));
-    for (Index i = 0; i < s.alive; i++) {
-        ball->order[i].key = copysign(ball->levels[i], x[ball->order[i].at]);
-    }
-    vector_fill(set->dim, 0.0, x);
-    for (Index i = 0; i < s.alive; i++) {
-        x[ball->order[i].at] += ball->order[i].key;
-    }
+    write_answer(&s, x);
     ordered_ball_repair(ball, x);
     return OK;
 }
 
+static Code shrink_by(Set *set, const double *weights, double multiplier, double *x) {
+    const OrderedBall *ball = (OrderedBall *)set;
+    Shrinkage s = {ball, weights, x, multiplier,
+                   .nonzero = ordered_ball_sort(ball, x, 0.0, ball->forces)};
+    find_forces(&s);
+    TRY(shrink(&s));
+    write_answer(&s, x);
+    return OK;
+}
+
+static double rise(Set *set, const double *from, const double *to) {
+    const OrderedBall *ball = (OrderedBall *)set;
+    const Index before = from ? ordered_ball_sort(ball, from, 0.0, ball->forces) : 0;
+    const Index after = ordered_ball_sort(ball, to, 0.0, ball->order);
+    double sum = 0.0;
+    for (Index i = 0; i < index_max(before, after); i++) {
+        sum += ball->weights[i] *
+               ((i < after ? ball->order[i].key : 0.0) - (i < before ? ball->forces[i].key : 0.0));
+    }
+    return sum;
+}
+
 const Projection ordered_projection = {project, keep_weights, false};
+const Norm ordered_norm = {rise, shrink_by, NULL};
