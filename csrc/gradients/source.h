@@ -12,12 +12,18 @@ typedef struct {
     double *x, *gradient, *intercept;
     double *vertex; /* the oracle's answer to the gradient */
     double value;   /* NaN with no function oracle */
+    double penalty; /* h at x, which the driver adds: a source knows only f */
     double value_error;
     double gap, gap_error;
     bool noisy; /* gap_error holds more than the rounding of doubles */
     bool local; /* the gap is that of the term's window, and so only an estimate */
     bool dual;  /* the gap is the bound that the term's multipliers give, and the vertex is x */
 } Snapshot;
+
+/* f + h, which is what is minimised. */
+static inline double snapshot_total(const Snapshot *snapshot) {
+    return snapshot->value + snapshot->penalty;
+}
 
 /* Gives a zeroed snapshot its arrays. */
 Code snapshot_reserve(const Objective *objective, Snapshot *snapshot);

@@ -17,6 +17,7 @@ static Code model_value(LineSearch *s, const double *x, double *value) {
     const Subspace subspace = s->epoch->subspace;
     vector_scatter(subspace, x, s->point);
     TRY(s->objective->batch_evaluate(s->objective, s->epoch->batch, s->point, value, NULL));
+    *value += term_value(s->epoch->term, x);
     for (Index i = 0; s->epoch->batch && i < subspace.dim; i++) {
         *value += s->shift[i] * (x[i] - s->snapshot->x[subspace_at(subspace, i)]);
     }
@@ -30,7 +31,7 @@ Code line_search_begin(LineSearch *s, Source *source, bool searches) {
     RESERVE(context, s->gradient, subspace.dim);
     vector_gather(subspace, s->snapshot->x, s->x);
     vector_gather(subspace, s->snapshot->gradient, s->gradient);
-    s->value = s->snapshot->value;
+    s->value = snapshot_total(s->snapshot);
     if (!searches) {
         return OK;
     }
@@ -47,7 +48,7 @@ Code line_search_begin(LineSearch *s, Source *source, bool searches) {
 }
 
 static double slope_to(const LineSearch *s, const double *y) {
-    return smaller(vector_slope(s->epoch->subspace.dim, s->gradient, y, s->x), 0.0);
+    return smaller(term_slope(s->epoch->term, s->gradient, y, s->x), 0.0);
 }
 
 /* The minimiser of the parabola, as a multiple of the step to y. */

@@ -23,9 +23,10 @@ static Code examine(Run *run, const Snapshot *previous, Snapshot *next, double *
                     bool *blocked) {
     Source *source = run->source;
     const Index dim = next->size;
-    const double slope = smaller(vector_slope(dim, previous->gradient, next->x, previous->x), 0.0);
+    const double slope =
+        smaller(term_slope(run->term, previous->gradient, next->x, previous->x), 0.0);
     TRY(source->value(source, next));
-    const double rise = next->value - previous->value;
+    const double rise = next->value - previous->value + term_rise(run->term, previous->x, next->x);
     const bool fell = safeguard_fell(rise, slope, previous->value_error);
     const double suspect = run->objective->rounding ? 4.0 * previous->value_error
                                                     : SUSPECT_RISE * fabs(previous->value);
@@ -35,7 +36,7 @@ static Code examine(Run *run, const Snapshot *previous, Snapshot *next, double *
         return OK;
     }
     TRY(source->gradient(source, next));
-    const double end_slope = vector_slope(dim, next->gradient, next->x, previous->x);
+    const double end_slope = term_slope(run->term, next->gradient, next->x, previous->x);
     if (!vector_finite(dim, next->gradient)) {
         *blocked = true;
         *cut = 0.5;
