@@ -239,7 +239,8 @@ static Code find_step(FaceStep *s, double forcing) {
             break;
         }
         promised += 0.5 * length * size;
-        if (t == next_check && !is_flat(q->set)) {
+        /* Where M is singular on a face, a penalty's model falls without end. */
+        if (t == next_check && (!is_flat(q->set) || (set_is_penalty(q->set) && reach(s) < 1.0))) {
             bool outruns = false;
             TRY(outruns_face(s, promised, &outruns));
             if (outruns) {

@@ -133,6 +133,9 @@ Code term_bound(Term *term, double loss, bool is_square, const double *gradient,
     Window window = {x, term->reach, false};
     term->radius = larger(penalty_loss_radius(term->penalty, &parts, loss, is_square), parts.norm);
     *gap = penalty_gap(term->penalty, &parts, term->radius, gradient, &window, vertex);
+    if (is_square) {
+        *gap = smaller(penalty_square_bound(term->penalty, &parts, loss), *gap);
+    }
     return OK;
 }
 

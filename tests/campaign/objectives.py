@@ -10,6 +10,7 @@ from scipy import optimize, sparse, special
 import arcs
 
 from . import regions
+from .penalties import OF_VECTORS, PENALTIES, penalised
 from .regions import FIRST_SETS, MORE_SETS, Region, beyond, draw_region, draw_units, far
 
 EPS = np.finfo(float).eps
@@ -25,6 +26,7 @@ class Problem:
     rounding: Callable = lambda x: 0.0  # of f, near x and near the answer
     least_scale: float = 0.0
     arguments: dict = field(default_factory=dict)
+    multiplier: float = 0.0  # the gradient at the answer is minus this times the normal
 
 
 # Each has its minimum of zero at zero; with its derivative.
@@ -47,7 +49,8 @@ def black_box(rng, sets=FIRST_SETS):
     A = np.linalg.qr(rng.normal(size=(dim, dim)))[0] if rng.random() < 0.7 else np.eye(dim)
     A *= 10.0 ** (-rng.choice([0, 1, 1, 2, 3]) * rng.random((dim, 1)))
     tilt = -(region.normal * units).ravel()
-    tilt *= 10.0 ** rng.uniform(-2, 0.5) / (abs(tilt).max() or 1)
+    steepness = 10.0 ** rng.uniform(-2, 0.5) / (abs(tilt).max() or 1)
+    tilt *= steepness
     level, scale = rng.choice([0, 0, 1, 1, 100, -5, 1e-4]), draw_units(rng, 1)[0]
     if bowl == "plateau" and tilt.any():  # a valley along an edge hides up to 1e-11 of f's terms
         level = level or 1.0
@@ -74,18 +77,23 @@ def black_box(rng, sets=FIRST_SETS):
 
     arguments = {"x0": region.start, "jac": jac if order else None}
     name = f"{bowl} order={order} {name} level={level}"
-    return Problem(name, region, lambda x: scale * (level + rise(x)), error, rounding, 0, arguments)
+
+    def fun(x):
+        return scale * (level + rise(x))
+
+    return Problem(name, region, fun, error, rounding, 0, arguments, scale * steepness)
 
 
-def quadratic(rng):
+def quadratic(rng, sets=FIRST_SETS | MORE_SETS):
     """A `Quadratic` that may be singular. Its terms cancel, so the answer is near the origin."""
-    name, region = draw_region(rng, regions.unshifted(FIRST_SETS | MORE_SETS))
+    name, region = draw_region(rng, regions.unshifted(sets))
     answer, units, dim = region.answer.ravel(), region.units.ravel(), region.answer.size
     A = np.linalg.qr(rng.normal(size=(dim, dim)))[0] if rng.random() < 0.7 else np.eye(dim)
     A *= 10.0 ** (-rng.choice([0, 1, 1, 2, 3]) * rng.random((dim, 1)))
     A *= rng.random((dim, 1)) < rng.choice([1, 1, 0.6])
     tilt = -region.normal.ravel() * units
-    tilt *= 10.0 ** rng.uniform(-2, 0.5) / (abs(tilt).max() or 1)
+    steepness = 10.0 ** rng.uniform(-2, 0.5) / (abs(tilt).max() or 1)
+    tilt *= steepness
     level, scale, z = rng.choice([0, 1, 1, 100, -5]), draw_units(rng, 1)[0], answer / units
     H = A.T @ A
     Q = scale * H / np.outer(units, units)
@@ -105,7 +113,7 @@ def quadratic(rng):
     order = int(rng.random() < 0.9)
     arguments = {"order": order, "x0": region.start if region.answer.ndim > 1 else None}
     name = f"Quadratic order={order} {name} level={level}"
-    return Problem(name, region, fun, error, rounding, 0, arguments)
+    return Problem(name, region, fun, error, rounding, 0, arguments, scale * steepness)
 
 
 # Of a margin and a target: the value and its derivative.
@@ -206,9 +214,11 @@ def linear_model(rng, sets=FIRST_SETS):
     order = int(rng.random() < 0.9)
     name = f"{loss.__name__} order={order} {name} offsets={offsets.any()}"
     region = _flat(region)
-    return Problem(
-        name, region, fun, error, least_scale=1e-3 * f(0 * z), arguments={"order": order}
-    )
+    known = {
+        "arguments": {"order": order},
+        "multiplier": -(scale**2) * (gradient @ z) / (normal @ z or 1),
+    }
+    return Problem(name, region, fun, error, least_scale=1e-3 * f(0 * z), **known)
 
 
 def _flat(region):
@@ -300,6 +310,11 @@ SERIES = {
         partial(black_box, sets=MORE_SETS): 0.45,
         partial(linear_model, sets=MORE_SETS): 0.3,
         quadratic: 0.25,
+    },
+    2: {
+        partial(penalised, draw=black_box, sets=PENALTIES): 0.4,
+        partial(penalised, draw=linear_model, sets=OF_VECTORS): 0.4,
+        partial(penalised, draw=quadratic, sets=PENALTIES): 0.2,
     },
 }
 

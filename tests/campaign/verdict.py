@@ -34,10 +34,14 @@ def _scaled(region, factor):
     return type(region)(**{**region._parameters, **{k: times(getattr(region, k)) for k in sizes}})
 
 
-def _solve_warm(seed, fun, constraint, **arguments):
-    """As the end of a path through multiples of the set, near and far, on one solver."""
+def _solve_warm(seed, fun, constraint, penalty=None, **arguments):
+    """As the end of a path through multiples of the set or the penalty, near and far."""
     rng = np.random.default_rng(seed)
     powers = rng.choice([-40, -20, -8, -3, -1, 1, 3, 8, 20, 40], rng.integers(1, 4))
+    if penalty:
+        strengths = penalty.strength * 2.0 ** np.append(abs(powers), 0)
+        path = arcs.penalty_path(fun, strengths, penalty.ball, constraint=constraint, **arguments)
+        return path[-1]
     factors = [0.0 if rng.random() < 0.1 else 2.0**power for power in powers]
     sets = [region for factor in factors if (region := _scaled(constraint, factor)) is not None]
     sets.append(constraint)
