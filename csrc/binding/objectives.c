@@ -5,6 +5,7 @@
 #include "binding/spec.h"
 #include "binding/squares.h"
 #include "core.h"
+#include "objectives/glm/ridge.h"
 
 Code bind_loss(Host *host, PyObject *spec, LinearData *data) {
     const char *loss = "";
@@ -12,7 +13,7 @@ Code bind_loss(Host *host, PyObject *spec, LinearData *data) {
     TRY(spec_text(host, spec, "loss", &loss));
     TRY(spec_double(spec, "parameter", &data->parameter));
     TRY(spec_index(spec, "outputs", &data->outputs));
-    TRY(spec_double(spec, "l2", &data->l2));
+    TRY(spec_double(spec, "offset_size", &data->offset_size));
     TRY(spec_flag(spec, "intercept", &data->has_intercept));
     TRY(spec_doubles(host, spec, "column_squares", data->matrix.columns, &data->column_squares));
     data->loss = loss_find(loss);
@@ -29,10 +30,22 @@ Code bind_linear_model(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_doubles(host, spec, "targets", data.matrix.rows, &data.targets));
     TRY(spec_doubles(host, spec, "weights", data.matrix.rows, &data.weights));
     TRY(spec_doubles(host, spec, "leverage", data.matrix.rows, &data.leverage));
+    TRY(spec_require(data.outputs <= INT64_MAX / data.matrix.rows, "outputs"));
+    TRY(spec_doubles(host, spec, "offsets", data.outputs * data.matrix.rows, &data.offsets));
     TRY(spec_require(data.targets != NULL, "a part of the linear model"));
     TRY(linear_model_create(&host->context, &data, out));
     host_watch_matrix(host, &((LinearModel *)*out)->data.matrix);
     return OK;
+}
+
+/* Replaces a linear model by the one with the spec's factors and ridge term. */
+static Code bind_ridge(Host *host, PyObject *spec, Objective **objective) {
+    LinearModel *model = (LinearModel *)*objective;
+    Ridge ridge = {0};
+    TRY(spec_double(spec, "l2", &ridge.least));
+    TRY(spec_doubles(host, spec, "strengths", model->data.matrix.columns, &ridge.strengths));
+    TRY(spec_doubles(host, spec, "factors", model->data.matrix.columns, &ridge.factors));
+    return ridge_create(model, ridge, objective);
 }
 
 static Code bind_completion(Host *host, PyObject *spec, Objective **out) {
@@ -60,10 +73,11 @@ static Code bind_completion(Host *host, PyObject *spec, Objective **out) {
 static const struct {
     const char *kind;
     Code (*bind)(Host *host, PyObject *spec, Objective **out);
+    bool is_linear;
 } OBJECTIVES[] = {
-    {"completion", bind_completion}, {"linear", bind_linear_model},
-    {"squares", bind_squares},       {"distributed", bind_distributed_model},
-    {"callables", bind_callables},   {"quadratic", bind_quadratic},
+    {"completion", bind_completion, false}, {"linear", bind_linear_model, true},
+    {"squares", bind_squares, true},        {"distributed", bind_distributed_model, true},
+    {"callables", bind_callables, false},   {"quadratic", bind_quadratic, false},
 };
 
 Code bind_objective(Host *host, PyObject *spec, Objective **out) {
@@ -72,6 +86,7 @@ Code bind_objective(Host *host, PyObject *spec, Objective **out) {
     for (size_t i = 0; i < sizeof OBJECTIVES / sizeof *OBJECTIVES; i++) {
         if (strcmp(OBJECTIVES[i].kind, kind) == 0) {
             TRY(OBJECTIVES[i].bind(host, spec, out));
+            TRY(OBJECTIVES[i].is_linear ? bind_ridge(host, spec, out) : OK);
             TRY(spec_double(spec, "l2", &(*out)->convexity));
             return spec_double(spec, "least_scale", &(*out)->least_scale);
         }

@@ -66,7 +66,6 @@ Code bind_row_sums(Host *host, PyObject *spec, LinearData *data, RowSums **out) 
 Code bind_squares_on(Host *host, PyObject *spec, LinearData *data, RowSums *rows, Objective **out) {
     Moments moments = {0};
     data->loss = loss_find("squared");
-    TRY(spec_double(spec, "l2", &data->l2));
     TRY(spec_flag(spec, "intercept", &data->has_intercept));
     TRY(spec_doubles(host, spec, "column_squares", rows->columns, &data->column_squares));
     TRY(spec_doubles(host, spec, "column_means", rows->columns, &moments.column_means));

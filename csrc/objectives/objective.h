@@ -38,8 +38,8 @@ typedef struct {
 /* A Hessian as B'B - offsets offsets' + diag(shifts), with B stored by columns. */
 typedef struct {
     const Matrix *columns;
-    const double *offsets;
-    double *shifts; /* the caller may add to them */
+    double *entries; /* the values of `columns`. The caller may change these and the rest. */
+    double *offsets, *shifts;
 } HessianRoot;
 
 typedef struct Objective Objective;

@@ -1,7 +1,7 @@
-/* A generalised linear model, f(x) = sum_i w_i loss(a_i.x + b, y_i) + l2 |x|^2 / 2, and the back
- * end that holds its rows: in memory (local/) or in blocks elsewhere (distributed/). A back end
- * only sums over rows, with the intercepts b as given. The model adds the ridge term, minimises
- * over b, and eliminates it from the Hessian.
+/* A generalised linear model, f(x) = sum_i w_i loss(a_i.x + o_i + b, y_i), and the back end that
+ * holds its rows: in memory (local/) or in blocks elsewhere (distributed/). A back end only sums
+ * over rows, with the intercepts b as given. The model minimises over b, and eliminates it from the
+ * Hessian. ridge.h adds a ridge term.
  *
  * There are m outputs, and x holds one vector after another. The subspace has k coordinates. */
 #ifndef ARCS_OBJECTIVES_GLM_BACKEND_H
@@ -21,7 +21,8 @@ typedef struct {
     const double *weights;        /* summing to one; NULL if they are equal */
     const double *column_squares; /* each column's mean square */
     const double *leverage;       /* see matrix_leverage; NULL if it is still to be found */
-    double l2;
+    const double *offsets;        /* the o_i, one output after another; or NULL */
+    double offset_size;           /* their root mean square */
     bool has_intercept;
 } LinearData;
 
@@ -53,6 +54,8 @@ typedef struct {
                            const double *reference, double *out);
     Code (*perturbed_values)(LinearModel *model, const Batch *batch, const double *x,
                              const Perturbations *moves, double *values);
+    /* For the columns times `factors`, unless that is NULL. Needed if the objective offers them. */
+    Code (*constants)(LinearModel *model, const double *factors, Constants *constants);
 
     /* As in Curvature, on the model's subspace. Unless it is NULL, `cross` gets the Hessian's entry
      * between each coordinate and the intercept of its own output. */
@@ -79,7 +82,6 @@ struct LinearModel {
     LossSums sums;
     double *output_slopes; /* their sums by output, for several intercepts */
     double margin_size;    /* of the terms that were added up to give a typical margin */
-    double ridge;
     /* `column_sizes` and `margin_size` again, but perhaps of only the unsaturated rows. */
     const double *error_sizes;
     double error_margin;

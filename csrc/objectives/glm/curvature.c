@@ -11,16 +11,17 @@ double usable_column_curvature(const LinearModel *model, Index column, double me
     /* Where every row is saturated f looks linear. A little of the curvature at which one step
      * would undo the margins keeps steps finite. */
     const double undoing = model->sums.slope_size / larger(model->margin_size, 1.0);
-    if (model->data.loss->classifies && model->sums.curvature < 1e-12 * undoing) {
-        return 1e-3 * undoing * model->data.column_squares[column] + model->data.l2;
+    const bool saturates = model->data.loss->classifies || model->data.loss->exponential;
+    if (saturates && model->sums.curvature < 1e-12 * undoing) {
+        return 1e-3 * undoing * model->data.column_squares[column];
     }
     if (measured > 1e-14 * uncentred) {
-        return measured + model->data.l2;
+        return measured;
     }
     /* f is flat along a column that is empty or constant. It must be free to take up slack, as on a
      * simplex, but not so free that the rounding of its gradient moves it. */
     const double flat = larger(1e-6 * model->sums.curvature * model->least_square, 1e-10 * typical);
-    return (uncentred > 0.0 || typical == 0.0 ? flat : typical) + model->data.l2;
+    return uncentred > 0.0 || typical == 0.0 ? flat : typical;
 }
 
 double usable_curvature(const LinearModel *model, Index j, double measured, double uncentred) {
@@ -100,9 +101,7 @@ static Code apply(Objective *objective, const double *p, double *out) {
     if (model->data.has_intercept) {
         intercepts_respond(model, &model->factor, model->step);
     }
-    TRY(model->backend->finish_product(model, p, model->step, out));
-    vector_add(model->subspace.dim, model->data.l2, p, out);
-    return OK;
+    return model->backend->finish_product(model, p, model->step, out);
 }
 
 const Curvature linear_curvature = {select_subspace, build_matrix, diagonal, apply};

@@ -1,4 +1,4 @@
-/* The Hessian of a linear model: the back end's sums and the ridge term, less the intercepts'
+/* The Hessian of a linear model: the back end's sums, less the intercepts'
  * share, which is the Schur complement. */
 #ifndef ARCS_OBJECTIVES_GLM_CURVATURE_H
 #define ARCS_OBJECTIVES_GLM_CURVATURE_H
@@ -10,7 +10,7 @@ static const double BLAS_SPEED = 16.0;
 
 extern const Curvature linear_curvature;
 
-/* The diagonal entry for the subspace's coordinate j, with the ridge term. It stands in for a
+/* The diagonal entry for the subspace's coordinate j. It stands in for a
  * `measured` one that is zero, or too small to trust against the `uncentred` sum that it was
  * computed from. */
 double usable_curvature(const LinearModel *model, Index j, double measured, double uncentred);

@@ -4,6 +4,9 @@
 /* Enough to open and close a bracket across the range of doubles. */
 enum { MAX_STEPS = 2500 };
 
+/* The least ratio of two sums that their difference still tells to a few digits. */
+static const double LEAST_RATIO = 1e-12;
+
 Code intercepts_factor(const LinearModel *model, double *hessian, Cholesky *factor) {
     const Index m = model->data.outputs;
     double trace = 1e-200;
@@ -99,6 +102,37 @@ static Code fit_one(LinearModel *model) {
     return context_stop(model->objective.context, STALLED); /* no gap would be a bound here */
 }
 
+/* The best intercept multiplies every mean by the ratio of the counts' sum to the means', which is
+ * one more than Newton's step. Where that is out of range, a bracket grows and is halved. */
+static Code fit_exponential(LinearModel *model) {
+    const LossSums *sums = &model->sums;
+    double *intercept = model->objective.intercept;
+    Bracket bracket = {{-INFINITY, INFINITY}, .last_end = -1};
+    double reach = larger(-log(LEAST_RATIO), 1e-12 * fabs(*intercept));
+    double previous = INFINITY;
+    for (int step = 0; step < MAX_STEPS; step++) {
+        const double newton = -sums->slope / sums->curvature;
+        /* A small step that the one before did not make needless is rounding in the margins. */
+        const bool rounded = previous < 1e-6 && fabs(newton) > 0.5 * previous;
+        const double least = smaller(4.0 * DBL_EPSILON * (1.0 + fabs(*intercept)), 1e-6);
+        if (!(fabs(newton) > least) || rounded || extrapolates(model, &newton)) {
+            return OK;
+        }
+        previous = fabs(newton);
+        const bool in_range = isfinite(newton) && 1.0 + newton > LEAST_RATIO;
+        double next = *intercept + (in_range ? log1p(newton) : copysign(reach, newton));
+        reach = in_range ? reach : larger(8.0 * reach, 1e-3 * fabs(next));
+        bracket.ends[newton < 0.0] = *intercept;
+        next = is_inside(&bracket, next) ? next : 0.5 * (bracket.ends[0] + bracket.ends[1]);
+        if (!is_inside(&bracket, next)) {
+            return OK;
+        }
+        *intercept = next;
+        TRY(model->backend->measure(model));
+    }
+    return context_stop(model->objective.context, STALLED);
+}
+
 /* Goes along the model's step, by at most 8 at first, until the slope has fallen by half. */
 static Code search(LinearModel *model) {
     const Index m = model->data.outputs;
@@ -156,7 +190,7 @@ static Code fit_many(LinearModel *model) {
 
 Code intercepts_fit(LinearModel *model) {
     if (model->data.outputs == 1) {
-        return fit_one(model);
+        return model->data.loss->exponential ? fit_exponential(model) : fit_one(model);
     }
     TRY(fit_many(model));
     subtract_mean(model->data.outputs, model->objective.intercept);

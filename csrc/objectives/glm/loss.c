@@ -97,5 +97,8 @@ const Loss *loss_find(const char *name) {
             return losses + i;
         }
     }
+    if (strcmp(poisson_loss.name, name) == 0) {
+        return &poisson_loss;
+    }
     return strcmp(multinomial_loss.name, name) == 0 ? &multinomial_loss : NULL;
 }

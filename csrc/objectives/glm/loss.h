@@ -31,11 +31,12 @@ typedef struct {
     bool classifies;  /* one output, whose targets are -1 and +1 */
     bool quadratic;   /* the curvature never changes */
     bool has_corners; /* the curvature is zero on whole intervals */
+    bool exponential; /* the slope is the curvature less a constant, and both grow as exp(margin) */
 } Loss;
 
 /* NULL if there is no such loss. */
 const Loss *loss_find(const char *name);
 
-extern const Loss multinomial_loss;
+extern const Loss multinomial_loss, poisson_loss;
 
 #endif

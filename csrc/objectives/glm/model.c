@@ -1,4 +1,4 @@
-/* The ridge term, the counts and the rounding errors, around the sums of a back end. */
+/* The counts and the rounding errors, around the sums of a back end. */
 #include "objectives/glm/model.h"
 
 #include "base/memory.h"
@@ -19,7 +19,8 @@ double linear_margin_size(const LinearModel *model, const double *sizes, const d
         }
         largest = larger(size, largest);
     }
-    return largest;
+    /* The rounding of an exponential is as that of a margin of one. */
+    return largest + model->data.offset_size + (model->data.loss->exponential ? 1.0 : 0.0);
 }
 
 Code linear_count_pass(const LinearModel *model) {
@@ -33,11 +34,6 @@ Code linear_count_pass(const LinearModel *model) {
     return OK;
 }
 
-static double ridge(const LinearModel *model, const double *x) {
-    const double l2 = model->data.l2;
-    return l2 > 0.0 ? 0.5 * l2 * vector_dot(model->objective.dim, x, x) : 0.0;
-}
-
 static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
     LinearModel *model = (LinearModel *)objective;
     model->counts_value = value != NULL;
@@ -48,12 +44,8 @@ static Code evaluate(Objective *objective, const double *x, double *value, doubl
     model->error_sizes = model->column_sizes;
     model->error_margin = model->margin_size = linear_margin_size(model, model->column_sizes, x);
     TRY(model->backend->finish(model, x, gradient));
-    model->ridge = ridge(model, x);
-    if (gradient && model->data.l2 > 0.0) {
-        vector_add(objective->dim, model->data.l2, x, gradient);
-    }
     if (value) {
-        *value = model->sums.value + model->ridge;
+        *value = model->sums.value;
     }
     return OK;
 }
@@ -63,11 +55,7 @@ static Code batch_gradient(Objective *objective, const Batch *batch, const doubl
     LinearModel *model = (LinearModel *)objective;
     TRY(context_spend(objective->context, COUNT_GRADIENTS,
                       (reference ? 2 : 1) * batch_size(objective, batch)));
-    TRY(model->backend->batch_gradient(model, batch, x, reference, out));
-    for (Index j = 0; model->data.l2 > 0.0 && j < objective->dim; j++) {
-        out[j] += model->data.l2 * (reference ? x[j] - reference[j] : x[j]);
-    }
-    return OK;
+    return model->backend->batch_gradient(model, batch, x, reference, out);
 }
 
 static Code perturbed_values(Objective *objective, const Batch *batch, const double *x,
@@ -75,38 +63,29 @@ static Code perturbed_values(Objective *objective, const Batch *batch, const dou
     LinearModel *model = (LinearModel *)objective;
     TRY(context_spend(objective->context, COUNT_VALUES,
                       moves->count * batch_size(objective, batch)));
-    TRY(model->backend->perturbed_values(model, batch, x, moves, values));
-    const double at_x = ridge(model, x);
-    for (Index p = 0; p < moves->count; p++) {
-        const double from = x[moves->coordinates[p]];
-        const double to = moves->positions[p];
-        values[p] += at_x + 0.5 * model->data.l2 * (to - from) * (to + from);
-    }
-    return OK;
+    return model->backend->perturbed_values(model, batch, x, moves, values);
 }
 
 /* A margin is off by the rounding of its terms; the loss's derivatives carry that onward. */
 static double value_error(const Objective *objective) {
     const LinearModel *model = (const LinearModel *)objective;
-    return DBL_EPSILON * (16.0 * (model->sums.value + model->ridge) +
-                          model->sums.slope_size * model->error_margin);
+    return DBL_EPSILON * (16.0 * model->sums.value + model->sums.slope_size * model->error_margin);
 }
 
 void linear_gradient_error(const LinearModel *model, double slope_size, double margin_size,
-                           const double *x, double *out) {
+                           double *out) {
     const double summing = 1.0 + SUM_DRIFT * sqrt((double)model->objective.n);
     const double slope_error = summing * slope_size + model->sums.curvature * margin_size;
-    const double l2 = model->data.l2;
     for (Index j = 0; j < model->data.matrix.columns; j++) {
-        out[j] = 4.0 * DBL_EPSILON * (slope_error * model->error_sizes[j] + l2 * fabs(x[j]));
+        out[j] = 4.0 * DBL_EPSILON * slope_error * model->error_sizes[j];
     }
 }
 
 static void gradient_error(const Objective *objective, const double *x, double *out) {
+    (void)x;
     const LinearModel *model = (const LinearModel *)objective;
     for (Index first = 0; first < objective->dim; first += model->data.matrix.columns) {
-        linear_gradient_error(model, model->sums.slope_size, model->error_margin, x + first,
-                              out + first);
+        linear_gradient_error(model, model->sums.slope_size, model->error_margin, out + first);
     }
 }
 
@@ -123,7 +102,6 @@ Code linear_model_set(Context *context, const LinearData *data, const Backend *b
                                    .has_gradients = true,
                                    .fused = true,
                                    .is_loss = true,
-                                   .convexity = data->l2,
                                    .intercepts = data->has_intercept ? data->outputs : 0,
                                    .intercept = model->objective.intercept,
                                    .evaluate = evaluate,

@@ -16,6 +16,6 @@ double linear_margin_size(const LinearModel *model, const double *sizes, const d
 
 /* The rounding errors in one output's gradient, from the sizes of its slopes and margins' terms. */
 void linear_gradient_error(const LinearModel *model, double slope_size, double margin_size,
-                           const double *x, double *out);
+                           double *out);
 
 #endif

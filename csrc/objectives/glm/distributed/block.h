@@ -6,7 +6,7 @@
 
 #include "objectives/glm/backend.h"
 
-/* What is asked, and the parts of the answer that it fills. None includes the ridge term. */
+/* What is asked, and the parts of the answer that it fills. */
 typedef enum {
     ASK_VALUE,         /* totals, slopes, intercepts */
     ASK_GRADIENT,      /* those, the gradient as `vector`, and if wanted `cross` and `matrix` */
@@ -63,8 +63,7 @@ static inline Index packed_at(Index i, Index j) { return j * (j + 1) / 2 + i; }
 Index block_answer_size(const BlockRequest *request, Index outputs);
 BlockAnswer block_answer_parts(const BlockRequest *request, Index outputs, double *flat);
 
-/* Fills `flat`, which starts as zeros. The model is local, with no ridge term, and no intercept to
- * fit. */
+/* Fills `flat`, which starts as zeros. The model is local, with no intercept to fit. */
 Code block_answer(LinearModel *model, BlockPlace place, const BlockRequest *request, double *flat);
 
 #endif

@@ -127,7 +127,8 @@ static Code take_sums(DistributedModel *d) {
     LinearModel *model = &d->model;
     const Index m = model->data.outputs;
     BlockRequest request = request_for(d, model->counts_gradient ? ASK_GRADIENT : ASK_VALUE);
-    const double scale = model->data.parameter > 0.0 ? model->data.parameter : 1.0;
+    const double scale =
+        model->data.loss->has_corners && model->data.parameter > 0.0 ? model->data.parameter : 1.0;
     const bool at_hand =
         d->early.ready &&
         (model->data.loss->quadratic ||
@@ -172,7 +173,8 @@ static Code intercept_hessian(LinearModel *model, double *out) {
 /* Newton's step d changes each row's slope u to u + h d, for its curvature h, and these new slopes
  * sum to zero. They are therefore a feasible dual point, and the gap of the gradient that they give
  * bounds f - f* up to their Fenchel-Young gap. That is of order d^4, and zero where the loss is
- * quadratic over the step; the value is off by order d^3. */
+ * quadratic over the step; the value is off by order d^3. For an exponential loss they are the
+ * true slopes after a step of log(1 + d), so nothing is off. */
 static bool extrapolate(LinearModel *model, const double *step) {
     const DistributedModel *d = (DistributedModel *)model;
     const BlockAnswer *answer = &d->answer;
@@ -180,16 +182,23 @@ static bool extrapolate(LinearModel *model, const double *step) {
     const Index dim = model->objective.dim;
     const double size = vector_largest(m, step);
     const double slope = vector_dot(m, answer->slopes, step);
+    const bool exponential = model->data.loss->exponential;
     const bool is_short =
-        model->data.loss->quadratic || model->data.loss->has_corners
+        exponential ? size <= EARLY_DRIFT
+        : model->data.loss->quadratic || model->data.loss->has_corners
             ? size * sqrt(answer->totals[TOTAL_CROWDING]) <= 1.0 /* no row passes a corner */
             : size <= (d->blocks.solving ? SOLVING_STEP : EXACT_STEP);
     /* The value must not be what is left of a much larger one. */
     if (!is_short || !(-slope <= model->sums.value) || (model->counts_gradient && !answer->cross)) {
         return false;
     }
-    model->sums.value += 0.5 * slope;
-    vector_add(m, 1.0, step, model->objective.intercept);
+    if (exponential) {
+        model->sums.value += model->sums.curvature * (*step - (1.0 + *step) * log1p(*step));
+        model->objective.intercept[0] += log1p(*step);
+    } else {
+        model->sums.value += 0.5 * slope;
+        vector_add(m, 1.0, step, model->objective.intercept);
+    }
     for (Index c = 0; model->counts_gradient && c < m; c++) {
         vector_add(dim, step[c], answer->cross + c * dim, answer->vector);
     }

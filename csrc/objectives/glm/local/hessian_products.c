@@ -267,6 +267,6 @@ Code local_root(Objective *objective, HessianRoot *root, double *diagonal) {
             usable_curvature(model, j, measured, w->offsets[j] != 0.0 ? 100.0 * diagonal[j] : 0.0);
         w->shifts[j] = diagonal[j] - measured;
     }
-    *root = (HessianRoot){columns, w->offsets, w->shifts};
+    *root = (HessianRoot){columns, w->copy.values, w->offsets, w->shifts};
     return OK;
 }

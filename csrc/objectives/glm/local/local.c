@@ -51,6 +51,7 @@ static Code begin(LinearModel *model, const double *x, double *gradient) {
     shift_by_mean_margin(local, 1.0);
     TRY(matrix_multiply(model->objective.context, &data->matrix, ENTRIES, data->outputs, x,
                         local->margins));
+    add_offsets(data, (Selection){.count = data->matrix.rows}, data->matrix.rows, local->margins);
     shift_by_mean_margin(local, -1.0);
     return local_measure(model);
 }
@@ -161,6 +162,17 @@ static Code has_every_class(Context *context, const LinearData *part, bool *all)
     return OK;
 }
 
+/* Gives `part` the offsets of the rows that were chosen for it. */
+static Code sample_offsets(Context *context, const LinearData *whole, const Index *chosen,
+                           LinearData *part) {
+    const Index rows = part->matrix.rows;
+    double *offsets = NULL;
+    RESERVE(context, offsets, whole->outputs * rows);
+    add_offsets(whole, (Selection){0, rows, chosen}, rows, offsets);
+    part->offsets = offsets;
+    return OK;
+}
+
 static Code subsample(Objective *objective, Index rows, Objective **part) {
     Context *context = objective->context;
     const LinearData *whole = &((LinearModel *)objective)->data;
@@ -193,11 +205,16 @@ static Code subsample(Objective *objective, Index rows, Objective **part) {
     data.targets = targets;
     data.leverage = NULL;
     data.weights = whole->weights ? weights : NULL;
-    bool usable = true;
+    TRY(whole->offsets ? sample_offsets(context, whole, chosen, &data) : OK);
+    bool usable = !data.loss->exponential || vector_dot(rows, weights, targets) > 0.0;
     if (data.has_intercept && classifies(&data)) {
         TRY(has_every_class(context, &data, &usable));
     }
     return usable ? linear_model_create(context, &data, part) : OK;
+}
+
+static Code find_constants(Objective *objective, Constants *constants) {
+    return local_constants((LinearModel *)objective, NULL, constants);
 }
 
 static const Backend backend = {.begin = begin,
@@ -206,6 +223,7 @@ static const Backend backend = {.begin = begin,
                                 .intercept_hessian = local_intercept_hessian,
                                 .batch_gradient = batch_gradient,
                                 .perturbed_values = local_perturbed_values,
+                                .constants = local_constants,
                                 .select = select_subspace,
                                 .matrix = local_matrix,
                                 .diagonal = local_diagonal,
@@ -216,7 +234,8 @@ static const Design design = {local_sample, local_root, restricted_gradient};
 static Code set_data(Context *context, const LinearData *data, LocalModel *local) {
     const Index n = data->matrix.rows;
     TRY(linear_model_set(context, data, &backend, &local->model));
-    local->model.objective.constants = local_constants;
+    local->model.objective.constants =
+        isfinite(data->loss->curvature_bound) ? find_constants : NULL;
     local->model.objective.subsample = subsample;
     local->model.objective.design = data->outputs == 1 ? &design : NULL;
     RESERVE(context, local->margins, data->outputs * n);

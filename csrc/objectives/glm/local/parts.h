@@ -4,8 +4,8 @@
 
 #include "objectives/glm/local/rows.h"
 
-/* The smoothness constants, for the published schedules. */
-Code local_constants(Objective *objective, Constants *constants);
+/* Backend.constants, for the published schedules. */
+Code local_constants(LinearModel *model, const double *factors, Constants *constants);
 
 /* Changes the rows' curvatures where the true ones would mislead Newton's method. `relaxation` is
  * that of Curvature.select. */

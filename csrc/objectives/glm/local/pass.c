@@ -45,6 +45,15 @@ static LossBlock stored_block(const LocalModel *local, Index first, Index count)
                        .curvatures = local->curvatures + first};
 }
 
+void add_offsets(const LinearData *data, Selection rows, Index stride, double *margins) {
+    for (Index c = 0; data->offsets && c < data->outputs; c++) {
+        const double *offsets = data->offsets + c * data->matrix.rows;
+        for (Index i = 0; i < rows.count; i++) {
+            margins[c * stride + i] += offsets[selection_at(rows, i)];
+        }
+    }
+}
+
 static LossSums run_loss(const LocalModel *local, Selection rows, const double *x, double *margins,
                          LossBlock *block) {
     const Matrix *matrix = &local->model.data.matrix;
@@ -56,6 +65,7 @@ static LossSums run_loss(const LocalModel *local, Selection rows, const double *
             vector_fill(rows.count, 0.0, margins + c * block->stride);
         }
     }
+    add_offsets(&local->model.data, rows, block->stride, margins);
     block->margins = margins;
     return local->model.data.loss->kernels[isa](block);
 }

@@ -1,4 +1,4 @@
-/* Passes over the rows in memory, which count nothing and leave out the ridge term. */
+/* Passes over the rows in memory, which count nothing. */
 #ifndef ARCS_OBJECTIVES_GLM_LOCAL_PASS_H
 #define ARCS_OBJECTIVES_GLM_LOCAL_PASS_H
 
@@ -10,6 +10,10 @@ Code local_measure(LinearModel *model);
 /* The targets and weights of `rows`, which are those of the batch from its position `first` on. */
 void gather_rows(const LocalModel *local, const Batch *batch, Selection rows, double *targets,
                  double *weights);
+
+/* Adds their offsets to the margins of `rows`, in which each output starts `stride` after the last.
+ */
+void add_offsets(const LinearData *data, Selection rows, Index stride, double *margins);
 
 /* One fused pass over a batch: margins, loss and gradient, a block of rows at a time. Gives the
  * sums at x and, unless `gradient` is NULL, the gradient at x less that at `reference` (which may

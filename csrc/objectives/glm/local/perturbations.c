@@ -60,6 +60,7 @@ static Code load(Slab *slab, const Batch *batch, Index first, Index count, const
         rows_dot(objective->context->isa, a, slab->rows, x + c * a->columns,
                  slab->margins + c * count);
     }
+    add_offsets(&local->model.data, slab->rows, count, slab->margins);
     gather_rows(local, batch, slab->rows, slab->targets, slab->weights);
     return matrix_sparse(a) ? transpose(slab) : OK;
 }

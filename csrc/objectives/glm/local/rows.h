@@ -34,7 +34,8 @@ typedef struct {
     LinearModel model;
     double *equal_weights; /* one block of 1 / n */
 
-    /* The last full evaluation. Arrays hold `outputs` runs of n; margins omit the intercept. */
+    /* The last full evaluation. Arrays hold `outputs` runs of n; margins omit only the intercept.
+     */
     double *margins, *slopes, *curvatures;
     double *active_sizes; /* of the columns, over the rows that have a slope */
     double *scratch;

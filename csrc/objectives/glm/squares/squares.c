@@ -78,16 +78,16 @@ static Code finish(LinearModel *model, const double *x, double *gradient) {
 /* As for one output, but each has errors of its own size. */
 static double value_error(const Objective *objective) {
     const Squares *s = (const Squares *)objective;
-    return DBL_EPSILON * (16.0 * (s->model.sums.value + s->model.ridge) +
+    return DBL_EPSILON * (16.0 * s->model.sums.value +
                           vector_dot(s->model.data.outputs, s->slope_sizes, s->margin_sizes));
 }
 
 static void gradient_error(const Objective *objective, const double *x, double *out) {
+    (void)x;
     const Squares *s = (const Squares *)objective;
     const Index d = s->rows->columns;
     for (Index c = 0; c < s->model.data.outputs; c++) {
-        linear_gradient_error(&s->model, s->slope_sizes[c], s->margin_sizes[c], x + c * d,
-                              out + c * d);
+        linear_gradient_error(&s->model, s->slope_sizes[c], s->margin_sizes[c], out + c * d);
     }
 }
 
@@ -196,7 +196,6 @@ static Code apply(Objective *objective, const double *p, double *out) {
     const Residuals wanted = {.vectors = s->model.data.outputs, .x = s->move, .gradient = s->image};
     TRY(sum_centred(s, wanted, s->shifts));
     vector_gather(subspace, s->image, out);
-    vector_add(subspace.dim, s->model.data.l2, p, out);
     return OK;
 }
 
