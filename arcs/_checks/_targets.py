@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from . import Array, check_array, check_present, real_array
+from . import Array, check_array, check_number, check_present, real_array
+
+LARGEST_POISSON_COUNT = 1e90
+LARGEST_OFFSET = 1e150
 
 
 def _one_per_row(values: NDArray[Any], rows: int, name: str) -> NDArray[Any]:
@@ -38,6 +41,59 @@ def check_responses(y: Any, rows: int) -> NDArray[Any]:
             f"but its shape is {values.shape}"
         )
     return values
+
+
+def check_counts(least: float, most: float) -> None:
+    """Refuse counts with these extremes unless a Poisson model can have them."""
+    if least < 0:
+        raise ValueError(f"y has negative values (down to {least:g}), but Poisson needs counts")
+    if most > LARGEST_POISSON_COUNT:
+        raise ValueError("y has values so large that the loss overflows; rescale it")
+
+
+def check_offset(offset: Any, rows: int, outputs: int, shared: bool = False) -> Array:
+    """Offsets with a column for each output, copied. If `shared`, one column may serve them all."""
+    values = check_array(offset, "offset")
+    if values.ndim == 0:
+        values = np.full(rows, values)
+    if outputs == 1 or (shared and values.shape[1:] in ((), (1,))):
+        values = _one_per_row(values, rows, "offset")[:, None]
+    elif values.shape != (rows, outputs):
+        raise ValueError(
+            f"offset must have a row for each of the {rows} rows of X, and a column for each of "
+            f"the {outputs} outputs or classes, but its shape is {values.shape}"
+        )
+    if np.abs(values).max() > LARGEST_OFFSET:
+        raise ValueError("offset has values so large that their squares overflow")
+    return values
+
+
+def less_offset(y: NDArray[Any], offset: Any) -> Array:
+    """Real targets less their offsets, which is what a loss of the residual sees."""
+    columns = y.reshape(len(y), -1)
+    rest: Array = columns - check_offset(offset, *columns.shape, shared=True)
+    return rest.reshape(y.shape)
+
+
+def check_per_column(values: Any, name: str, columns: int) -> Array:
+    """A finite number for each column of X, copied."""
+    array = check_array(values, name)
+    if array.shape != (columns,):
+        raise ValueError(
+            f"{name} must have one entry for each of the {columns} columns of X, but its shape is "
+            f"{array.shape}"
+        )
+    return array
+
+
+def check_ridge(l2: Any, columns: int) -> float | Array:
+    """The strength of a ridge term, or one for each column."""
+    if np.ndim(l2) == 0:
+        return check_number(l2, "l2")
+    strengths = check_per_column(l2, "l2", columns)
+    if strengths.min() < 0:
+        raise ValueError("l2 has negative entries")
+    return strengths
 
 
 def check_weights(sample_weight: Any, rows: int) -> Array | None:

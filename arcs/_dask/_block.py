@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Array, Spec, check_array
-from .._checks._targets import sort_labels
+from .._checks._targets import check_offset, less_offset, sort_labels
 from .._machine._config import machine_settings
 from .._matrices._data import Data, as_matrix, column_means, subtract_centres
+from .._matrices._data import mean_and_variance as mean_and_variance
 from ._graph import add
 from ._table import join_columns, shape_of
 
@@ -51,6 +52,17 @@ def prepare_targets(labelled: bool, first_row: int, _: Any, y: Any, weights: Any
     classes = distinct(y)
     positions = np.searchsorted(classes, y).astype(np.min_scalar_type(len(classes)))
     return {**side, "y": positions, "classes": classes}
+
+
+def add_offset(side: Spec, offset: Any) -> Spec:
+    """The same with the block's offsets, one output after another as the core takes them."""
+    values = check_offset(offset, len(offset), offset.shape[1] if offset.ndim == 2 else 1)
+    return {**side, "offsets": np.ascontiguousarray(values.T)}
+
+
+def subtract_offset(side: Spec) -> Spec:
+    """The same with the offsets moved into real targets."""
+    return {**side, "y": less_offset(side["y"], side["offsets"].T), "offsets": None}
 
 
 @dataclass(frozen=True)
@@ -110,6 +122,8 @@ class ColumnStatistics:
     labels: NDArray[Any]
     totals: Array
     scatter: Any  # the real targets' squared distances from their blocks' means
+    extremes: tuple[float, float] = (-np.inf, np.inf)  # of the real targets
+    offset_sums: Array | None = None  # of each output's offsets, and of their squares
 
 
 Survey = ColumnStatistics  # its name in older pickles
@@ -128,19 +142,17 @@ def column_statistics(weighting: Weighting, block: Any, side: Spec) -> ColumnSta
     y = side["y"]
     means = column_means(matrix, weights, settings)
     found = (total * np.array([means, squares]), matrix["values"].size, "starts" in matrix)
+    offsets, moments = side.get("offsets"), None
+    if offsets is not None:
+        shares = np.full(len(y), 1.0 / len(y)) if weights is None else weights
+        moments = total * np.array([offsets @ shares, offsets**2 @ shares])
     if "classes" in side:
         totals: Any = np.bincount(y, weights) * (1.0 if weights is None else total)
-        return ColumnStatistics(*found, side["classes"], totals, 0.0)
+        return ColumnStatistics(*found, side["classes"], totals, 0.0, offset_sums=moments)
     mean, variance = mean_and_variance(y, weights) if total else np.zeros((2, *y.shape[1:]))
-    return ColumnStatistics(*found, np.array([mean]), np.array([total]), total * variance)
-
-
-def mean_and_variance(values: Array, weights: Array | None) -> tuple[Any, Any]:
-    """Along the first axis. Exact for a constant, and infinite if they overflow."""
-    origin = values[0 if weights is None else weights.argmax()]
-    with np.errstate(over="ignore", invalid="ignore"):
-        mean = origin + np.average(values - origin, axis=0, weights=weights)
-        return mean, np.average((values - mean) ** 2, axis=0, weights=weights)
+    return ColumnStatistics(
+        *found, np.array([mean]), np.array([total]), total * variance, (y.min(), y.max()), moments
+    )
 
 
 def merge(labelled: bool, parts: list[ColumnStatistics]) -> ColumnStatistics:
@@ -157,6 +169,8 @@ def merge(labelled: bool, parts: list[ColumnStatistics]) -> ColumnStatistics:
         labels,
         totals,
         sum(part.scatter for part in parts),
+        (min(part.extremes[0] for part in parts), max(part.extremes[1] for part in parts)),
+        None if parts[0].offset_sums is None else add([part.offset_sums for part in parts]),
     )
 
 
@@ -185,6 +199,7 @@ def answer(message: tuple[Model, Spec], block: Any, side: Spec) -> Any:
         **model.spec,
         **model.weighting.matrix(block, side),
         "targets": _aligned(targets),
+        "offsets": _aligned(side.get("offsets")),
         "weights": weights,
         "column_squares": np.zeros(model.weighting.columns),  # only the client uses them
         "first_row": side["first_row"],

@@ -27,6 +27,7 @@ class DistributedData:
     """
 
     _centred: DistributedData | None = None
+    _less_offset: DistributedData | None = None
 
     def __init__(
         self, table: Table, sides: list[Any], labelled: bool, weighting: _block.Weighting
@@ -57,19 +58,28 @@ class DistributedData:
 
     @classmethod
     def read(
-        cls, X: Any, y: Any, sample_weight: Any, labelled: bool, several: bool = False
+        cls,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        labelled: bool,
+        several: bool = False,
+        offset: Any = None,
     ) -> DistributedData:
         """Check a Dask X, and start to hold its blocks on the workers if there is a client.
 
         With `several`, y may have more than one column.
         """
-        table = read_table(X, y, sample_weight, _block.prepare_matrix, several)
+        table = read_table(X, y, sample_weight, _block.prepare_matrix, several, offset)
         vectors = [table.y] if table.weights is None else [table.y, table.weights]
         tasks = [
             (functools.partial(_block.prepare_targets, labelled, first_row), *keys)
             for first_row, *keys in zip(table.starts, table.X, *vectors, strict=False)
         ]
         sides = table.graph.add("targets", tasks)
+        if table.offset is not None:
+            pairs = zip(sides, table.offset, strict=True)
+            sides = table.graph.add("offsets", [(_block.add_offset, *pair) for pair in pairs])
         table.graph.keep(table.X + sides)
         return cls(table, sides, labelled, _block.Weighting(table.columns))
 
@@ -91,6 +101,27 @@ class DistributedData:
         if not np.isfinite(spread).all():
             raise ValueError("y has values so large that the loss overflows; rescale it")
         return np.array([mean - spread, mean + spread]), np.ones(2)
+
+    @property
+    def target_extremes(self) -> tuple[float, float]:
+        """The least and the largest of real targets."""
+        return self._statistics.extremes
+
+    @property
+    def offset_moments(self) -> Array | None:
+        """The weighted mean of each output's offsets and of their squares, if there are any."""
+        sums = self._statistics.offset_sums
+        return None if sums is None else sums / self._total
+
+    def less_offset(self) -> DistributedData:
+        """The same rows, with their offsets taken off the real targets."""
+        if self.offset_moments is None:
+            return self
+        if self._less_offset is None:
+            sides = self.graph.add("less", [(_block.subtract_offset, key) for key in self._sides])
+            self.graph.keep(self._table.X + self._sides + sides)
+            self._less_offset = DistributedData(self._table, sides, False, self._weighting)
+        return self._less_offset
 
     def reweighted(self, weights: Array) -> DistributedData:
         """The same rows, with each class scaled to the weight of its stand-ins in `weights`."""

@@ -155,20 +155,29 @@ class Table:
     X: list[Key]
     y: list[Key]
     weights: list[Key] | None
+    offset: list[Key] | None = None
 
 
 def read_table(
-    X: Any, y: Any, sample_weight: Any, convert: Callable[[list[Any]], Any], several: bool = False
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    convert: Callable[[list[Any]], Any],
+    several: bool = False,
+    offset: Any = None,
 ) -> Table:
-    """Line up a Dask X with y and the weights, which may be chunked otherwise or be local.
+    """Line up a Dask X with y, the weights and an offset, which may be chunked otherwise or local.
 
     Rows that Dask moves must be moved by the same tasks, or by equal plans into equal blocks. With
-    `several`, y may have more than one column.
+    `several`, y may have more than one column, as the offset always may.
     """
     check_matrix(X)
     if np.isscalar(sample_weight) and check_array(sample_weight, "sample_weight") > 0:
         sample_weight = None
     given = {"y": y} if sample_weight is None else {"y": y, "sample_weight": sample_weight}
+    level = check_array(offset, "offset") if np.isscalar(offset) else None
+    if offset is not None and level is None:
+        given["offset"] = offset
     lazy = {name: value for name, value in given.items() if is_dask(value)}
     for name, value in lazy.items():
         if getattr(value, "ndim", 1) == 0:
@@ -181,7 +190,9 @@ def read_table(
         matrix.keys = list(flatten(X.__dask_keys__()))
     vectors: dict[str, Any] = {}
     for name, value in given.items():
-        column = functools.partial(_column, name, several=several and name == "y")
+        column = functools.partial(
+            _column, name, several=several if name == "y" else name == "offset"
+        )
         vectors[name] = (
             _parts(graph, "column", blocks[name], column) if name in lazy else column([value])
         )
@@ -197,6 +208,9 @@ def read_table(
             raise ValueError("X has no rows")
         starts = [0, *itertools.accumulate(int(rows) for rows in matrix.rows if rows)]
         matched = {name: _match(graph, value, name, starts) for name, value in vectors.items()}
-    return Table(
-        graph, starts, int(matrix.columns), keys, matched["y"], matched.get("sample_weight")
-    )
+    if level is not None:
+        matched["offset"] = graph.add(
+            "column", [(np.full, int(rows), float(level)) for rows in np.diff(starts)]
+        )
+    weights, offsets = matched.get("sample_weight"), matched.get("offset")
+    return Table(graph, starts, int(matrix.columns), keys, matched["y"], weights, offsets)

@@ -22,6 +22,7 @@ LEAST_SAMPLED_ROWS = 2000
 LEAST_FILLED_ENTRIES = 10_000
 # A variance below this share of the mean square has lost digits that a solve may need.
 FAR_VARIANCE = 1e-4
+FAR_COLUMNS = 16  # that are read again at a time
 
 
 def _float_values(values: NDArray[Any], name: str = "X") -> NDArray[Any]:
@@ -81,6 +82,15 @@ def _is_nearly_full(spec: Spec, times: int = 1) -> bool:
 def is_far(means: Any, squares: Any) -> Any:
     """Whether values with these means and mean squares are far from zero beside their spread."""
     return squares - means**2 < FAR_VARIANCE * squares
+
+
+def mean_and_variance(values: Array, weights: Array | None) -> tuple[Any, Any]:
+    """Along the first axis. Exact for a constant, and infinite if they overflow."""
+    origin = values[0 if weights is None else weights.argmax()]
+    with np.errstate(over="ignore", invalid="ignore"):
+        shifted = values - origin
+        mean = np.average(shifted, axis=0, weights=weights)
+        return origin + mean, np.average((shifted - mean) ** 2, axis=0, weights=weights)
 
 
 def subtract_centres(spec: Spec, centres: Array) -> Spec:
@@ -182,6 +192,23 @@ class Data:
                     f"{name} has values so large that their squares overflow; rescale it"
                 )
             raise ValueError(f"{name} contains NaN or infinity")
+
+    def column_deviations(self, weights: Array | None) -> Array:
+        """The standard deviation of each column, under the weights that it was made with."""
+        means = column_means(self._spec, weights, machine_settings())
+        variances: Array = self.column_squares - means**2
+        far = np.flatnonzero(is_far(means, self.column_squares))
+        if self.sparse and far.size:
+            columns = _rebuild(self._spec)[:, far].tocsc()
+            for position, j in enumerate(far):
+                column = columns[:, [position]].toarray().astype(np.float64)
+                variances[j] = mean_and_variance(column, weights)[1].item()
+        else:
+            for first in range(0, far.size, FAR_COLUMNS):
+                some = far[first : first + FAR_COLUMNS]
+                values = self._spec["values"][:, some].astype(np.float64, copy=False)
+                variances[some] = mean_and_variance(values, weights)[1]
+        return np.sqrt(variances)
 
     def stored(self) -> Spec:
         """The matrix as plain values, without what is derived from it or laid out for the core."""

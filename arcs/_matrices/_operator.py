@@ -18,8 +18,8 @@ MISMATCH = 1e-5
 class OperatorData:
     """A `scipy.sparse.linalg.LinearOperator`, checked, and what the core must know of its columns.
 
-    Only products with several `outputs` use ``matmat``, and only if it agrees with ``matvec``: SciPy's
-    default hands that columns of shape (n, 1), which many functions of a vector do not expect.
+    Only products with several `outputs` use ``matmat``, and only if it agrees with ``matvec``:
+    SciPy's default hands that columns of shape (n, 1), which many functions do not expect.
     """
 
     centres = None
@@ -98,7 +98,7 @@ class OperatorData:
 
     def _measure(self, shares: Array, means: Array) -> Array:
         """The variances about `means`, a column at a time."""
-        units = np.eye(self.shape[1])[:, None]
+        units = (np.eye(1, self.shape[1], j) for j in range(self.shape[1]))
         columns = (self.multiply(unit, False)[0] for unit in units)
         return np.array([shares @ (a - mean) ** 2 for a, mean in zip(columns, means, strict=True)])
 
@@ -118,6 +118,11 @@ class OperatorData:
             typical, error = np.median(logarithms), 3.0 * np.sqrt(2.0 / PROBES)
             squares[squares > 0] = np.exp(np.clip(typical, logarithms - error, logarithms + error))
         return squares
+
+    def column_deviations(self, weights: Array | None) -> Array:
+        """The weighted standard deviation of each column, from a product with each."""
+        shares = np.full(self.shape[0], 1.0 / self.shape[0]) if weights is None else weights
+        return np.sqrt(self._measure(shares, self.multiply(shares[None], True)[0]))
 
     def stored(self) -> Any:
         """What a pickle holds."""

@@ -1,10 +1,10 @@
-"""Linear models: a loss of ``a_i . x + intercept`` for each row ``a_i`` of X."""
+"""Linear models: a loss of ``a_i . x + offset_i + intercept`` for each row ``a_i`` of X."""
 
 from __future__ import annotations
 
 import abc
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,17 @@ from scipy.sparse.linalg import LinearOperator
 from .. import _core
 from .._checks import Array, Spec, check_flag, check_number
 from .._checks._frames import labels_of
-from .._checks._targets import check_labels, check_responses, check_targets, check_weights
+from .._checks._targets import (
+    check_counts,
+    check_labels,
+    check_offset,
+    check_per_column,
+    check_responses,
+    check_ridge,
+    check_targets,
+    check_weights,
+    less_offset,
+)
 from .._dask import is_dask, is_distributed
 from .._dask._local import check_local_order
 from .._machine._config import machine_settings
@@ -28,6 +38,13 @@ NULL_SHARE = 1e-3
 # set's columns are read many times an epoch.
 MOST_COLUMNS_BY_ROWS = 1024
 TINY = np.finfo(np.float64).tiny  # a class may have no weight where there is no intercept
+# In a solve, exp(margin) gives way to its parabola here, which is far past every count and leaves
+# room to square a gradient. The second is as far as a double can follow it.
+SOLVING_MARGIN, LARGEST_MARGIN = 230.0, 709.4
+LEAST_WEIGHT = 1e-50  # of a row whose margin is watched for passing the first
+SUCCESSES = (0, 1)  # the core's outcomes CONVERGED and PRECISION_LIMIT
+
+Model = TypeVar("Model", bound="LinearModel")
 
 
 class LinearModel(Objective):
@@ -44,6 +61,9 @@ class LinearModel(Objective):
     _least_scale = 0.0
     _target_centre: float  # `_targets` are y less this
     _data: Any  # a Data, or a DistributedData
+    _l2: float | Array
+    _offsets: Array | None = None  # a row for each output; on Dask they are with the data
+    _factors: Array | None = None  # on the columns of X
 
     def __init__(
         self,
@@ -51,22 +71,26 @@ class LinearModel(Objective):
         y: ArrayLike,
         *,
         sample_weight: ArrayLike | None = None,
-        l2: float = 0.0,
+        offset: ArrayLike | None = None,
+        l2: ArrayLike = 0.0,
         intercept: bool = False,
     ):
-        self._l2 = check_number(l2, "l2")
+        self._l2 = 0.0
         self._intercept = check_flag(intercept, "intercept")
         self._labels = list(X.columns) if is_dask(X) and hasattr(X, "columns") else labels_of(X)
         if is_dask(X) or is_distributed(X):
-            self._read_distributed(X, y, sample_weight)
+            self._read_distributed(X, y, sample_weight, offset, l2)
             return
-        check_local_order(y=y, sample_weight=sample_weight)
-        self._read_local(X, y, sample_weight)
+        check_local_order(y=y, sample_weight=sample_weight, offset=offset)
+        self._read_local(X, y, sample_weight, offset)
+        self._l2 = check_ridge(l2, self._data.shape[1])
         self._least_scale = NULL_SHARE * self._null_loss()
 
-    def _read_local(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def _read_local(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> None:
         X = as_matrix(X)
         self._read_targets(y, sample_weight, *X.shape)
+        if offset is not None:
+            self._offsets = np.ascontiguousarray(check_offset(offset, X.shape[0], self._outputs).T)
         self._data = Data(X, self._weights, self._is_tall(*X.shape), centring=self._intercept)
 
     def __getstate__(self) -> Spec:
@@ -98,23 +122,37 @@ class LinearModel(Objective):
     def _find_target_centre(self) -> float:
         return 0.0
 
-    def _read_distributed(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def _read_distributed(self, X: Any, y: Any, sample_weight: Any, offset: Any, l2: Any) -> None:
         """The rows stay on Dask's workers, and `_targets` and `_weights` are their stand-ins.
 
-        If X is a `DistributedData` already, y and the weights are given for its stand-ins.
+        If X is a `DistributedData` already, y and the weights are given for its stand-ins, and it
+        holds any offset.
         """
         from .._dask._distributed import DistributedData
 
         labelled = isinstance(self, _Classification)
         data = X
         if not is_distributed(X):
-            data = DistributedData.read(X, y, sample_weight, labelled, self._takes_columns)
+            data = DistributedData.read(X, y, sample_weight, labelled, self._takes_columns, offset)
+        elif offset is not None:
+            raise ValueError("rows that have been read from Dask hold their own offset")
         with data.graph.releasing_on_error():
+            self._l2 = check_ridge(l2, data.shape[1])
+            data = data.less_offset() if isinstance(self, _Regression) else data
             if data is not X:
                 y, sample_weight = data.stand_ins()
+            self._data = data
             self._read_targets(y, sample_weight, len(y), data.shape[1])
             self._data = data.reweighted(sample_weight)
             self._null_intercept = self._guess_intercept()
+            moments = self._data.offset_moments
+            if moments is not None:
+                if moments.shape[1] != self._outputs:
+                    raise ValueError(
+                        f"offset must have a column for each of the {self._outputs} outputs or "
+                        f"classes, but it has {moments.shape[1]}"
+                    )
+                self._null_intercept = self._null_intercept - moments[0]
             self._least_scale = NULL_SHARE * self._null_loss()
 
     def _guess_intercept(self) -> Array:
@@ -125,9 +163,59 @@ class LinearModel(Objective):
     def _encode(self, y: ArrayLike, rows: int) -> Array:
         """The targets as the core's loss takes them."""
 
-    @abc.abstractmethod
     def _null_loss(self) -> float:
         """The objective at x = 0."""
+        if is_distributed(self._data):
+            return self.value(np.zeros(self._shape or ()))
+        return self._loss_without_columns()
+
+    def _loss_without_columns(self) -> float:
+        zeros = {"values": np.zeros((len(self._targets), 1)), "column_squares": np.zeros(1)}
+        settings = {**machine_settings(), "x": np.zeros(self._outputs)}
+        return float(_core.evaluate({**self._loss_spec(), **zeros}, settings)["value"])
+
+    def _offset_size(self) -> float | None:
+        """The root mean square of the offsets, or None if there are none."""
+        if self._offsets is not None:
+            squares = np.average(self._offsets**2, axis=1, weights=self._weights)
+        elif is_distributed(self._data) and self._data.offset_moments is not None:
+            squares = self._data.offset_moments[1]
+        else:
+            return None
+        return float(np.sqrt(squares.max()))
+
+    def _column_deviations(self) -> Array:
+        """The weighted standard deviation of each column: exactly zero for a constant."""
+        data = self._data
+        deviations: Array = (
+            data.column_spreads() if is_distributed(data) else data.column_deviations(self._weights)
+        )
+        return deviations if self._factors is None else deviations * np.abs(self._factors)
+
+    def _but(self: Model, **changes: Any) -> Model:
+        """A model that shares this one's data. `copy.copy` would check them all over again."""
+        model = object.__new__(type(self))
+        vars(model).update(vars(self), **changes)
+        return model
+
+    def _scaled(self: Model, factors: ArrayLike) -> Model:
+        """The model of ``X * factors``, with no copy of X. Its `l2` acts on its own x."""
+        own = check_per_column(factors, "factors", self._data.shape[1])
+        return self._but(_factors=own if self._factors is None else own * self._factors)
+
+    def _coefficients(self, x: Array) -> Array:
+        """Those of the columns as they are stored."""
+        return x if self._factors is None else x * self._factors
+
+    def _model_spec(self) -> Spec:
+        """What the core needs beyond the rows."""
+        strengths = self._l2 if isinstance(self._l2, np.ndarray) else None
+        return {
+            "l2": self._l2 if strengths is None else float(strengths.min()),
+            "strengths": strengths,
+            "factors": self._factors,
+            "least_scale": self._least_scale,
+        }
 
     def _loss_spec(self) -> Spec:
         return {
@@ -138,6 +226,7 @@ class LinearModel(Objective):
             "intercept": self._intercept,
             "targets": self._targets,
             "weights": self._weights,
+            "offsets": self._offsets,
         }
 
     def _layout(self, job: Job) -> bool | None:
@@ -158,7 +247,7 @@ class LinearModel(Objective):
         )
 
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:
-        spec = {**self._loss_spec(), "l2": self._l2, "least_scale": self._least_scale}
+        spec = {**self._loss_spec(), **self._model_spec(), "offset_size": self._offset_size()}
         if is_distributed(self._data):
             spec.update(null_intercept=self._null_intercept, target_centre=self._target_centre)
             solving = job.constraint is not None
@@ -175,7 +264,7 @@ class LinearModel(Objective):
         if not self._intercept:
             return fields
         centres = self._core_data().centres
-        shift = 0.0 if centres is None else fields["x"] @ centres
+        shift = 0.0 if centres is None else self._coefficients(fields["x"]) @ centres
         if self._outputs > 1:  # the intercepts sum to zero
             return {**fields, "intercept": fields["intercept"] - (shift - np.mean(shift))}
         return {**fields, "intercept": (fields["intercept"] + (self._target_centre - shift)).item()}
@@ -186,6 +275,16 @@ class LinearModel(Objective):
 
 
 class _Regression(LinearModel):
+    """A loss of the residual, for which an offset is a change in y."""
+
+    def _read_local(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> None:
+        X = as_matrix(X)
+        super()._read_local(X, self._less_offset(y, offset, X.shape[0]), sample_weight, None)
+
+    def _less_offset(self, y: Any, offset: Any, rows: int) -> Any:
+        check = check_responses if self._takes_columns else check_targets
+        return y if offset is None else less_offset(check(y, rows), offset)
+
     def _encode(self, y: ArrayLike, rows: int) -> Array:
         return check_targets(y, rows)
 
@@ -198,11 +297,8 @@ class _Regression(LinearModel):
         return float(y[0 if weights is None else weights.argmax()]) if far else 0.0
 
     def _null_loss(self) -> float:
-        if is_distributed(self._data) and self._loss != "squared":  # two moments do not tell
-            return self.value(np.zeros(self._data.shape[1]))
-        zeros = {"values": np.zeros((len(self._targets), 1)), "column_squares": np.zeros(1)}
-        settings = {**machine_settings(), "x": np.zeros(1)}
-        loss = float(_core.evaluate({**self._loss_spec(), **zeros}, settings)["value"])
+        # The two moments that Dask's stand-ins have tell only the squared loss.
+        loss = self._loss_without_columns() if self._loss == "squared" else super()._null_loss()
         if not np.isfinite(loss):
             raise ValueError("y has values so large that the loss overflows; rescale it")
         return loss
@@ -233,6 +329,9 @@ class _Classification(LinearModel):
         return targets
 
     def _null_loss(self) -> float:
+        return self._constant_loss() if self._offset_size() is None else super()._null_loss()
+
+    def _constant_loss(self) -> float:
         """The cross-entropy of the best constant prediction."""
         if not self._intercept:
             return float(np.log(len(self._shares)))
@@ -251,8 +350,10 @@ class Logistic(_Classification):
         Labels of any type that can be sorted.
     sample_weight : array of shape (n,), optional
         Makes the mean a weighted one.
-    l2 : float
-        Adds ``l2 / 2 * |x|^2``.
+    offset : array of shape (n,), optional
+        A fixed term that is added to each row's ``a_i.x``. Like the weights, it may be Dask's.
+    l2 : float or array of shape (d,)
+        Adds ``sum(l2 * x**2) / 2``.
     intercept : bool
         Adds an intercept, which is outside the set and the ridge term.
 
@@ -275,7 +376,7 @@ class SquaredHinge(_Classification):
 
     _loss = "squared_hinge"
 
-    def _null_loss(self) -> float:
+    def _constant_loss(self) -> float:
         return float(4.0 * self._shares.prod()) if self._intercept else 1.0
 
 
@@ -283,7 +384,7 @@ class Multinomial(_Classification):
     """The mean cross-entropy of a softmax. The arguments are those of `Logistic`.
 
     x has shape ``(n_classes, n_features)``, with the classes in sorted order. Intercepts sum to
-    zero.
+    zero. An offset has shape ``(n, n_classes)``.
     """
 
     _loss = "multinomial"
@@ -307,6 +408,8 @@ class LeastSquares(_Regression):
     y : array of shape (n,) or (n, m)
         Real targets. For m > 1, x has shape ``(m, d)``, there is an intercept for each column, and
         y is borrowed as X is. One column is the same as a vector.
+    offset : array of shape (n,) or (n, m), optional
+        It is subtracted from a copy of y.
     sample_weight, l2, intercept
         As for `Logistic`.
 
@@ -338,10 +441,11 @@ class LeastSquares(_Regression):
         if self._targets.ndim == 2:
             self._responses = Responses(self._targets, self._weights, self._intercept)
 
-    def _read_local(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def _read_local(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> None:
         if not isinstance(X, LinearOperator):
-            super()._read_local(X, y, sample_weight)
+            super()._read_local(X, y, sample_weight, offset)
             return
+        y = self._less_offset(y, offset, X.shape[0])
         self._read_responses(check_responses(y, X.shape[0]), sample_weight, X.shape[1])
         self._data = OperatorData(X, self._weights, self._intercept, self._outputs)
 
@@ -368,15 +472,15 @@ class LeastSquares(_Regression):
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:
         if self._responses is None:
             return super()._bind(job)
-        return self._responses.bind(
-            self._core_data(), job, l2=self._l2, least_scale=self._least_scale
-        )
+        return self._responses.bind(self._core_data(), job, **self._model_spec())
 
     def _present(self, fields: Spec, job: Job) -> Spec:
         if self._responses is None or not self._intercept:
             return super()._present(fields, job)
         x, centres = fields["x"].reshape(job.shape), self._core_data().centres
-        shift = self._responses.centres - (0.0 if centres is None else x @ centres)
+        shift = self._responses.centres - (
+            0.0 if centres is None else self._coefficients(x) @ centres
+        )
         intercept = fields["intercept"] + shift
         return {**fields, "x": x, "intercept": intercept if self._outputs > 1 else intercept.item()}
 
@@ -400,8 +504,81 @@ class Huber(_Regression):
         *,
         delta: float = 1.0,
         sample_weight: ArrayLike | None = None,
-        l2: float = 0.0,
+        offset: ArrayLike | None = None,
+        l2: ArrayLike = 0.0,
         intercept: bool = False,
     ):
         self._parameter = check_number(delta, "delta", positive=True)
-        super().__init__(X, y, sample_weight=sample_weight, l2=l2, intercept=intercept)
+        super().__init__(
+            X, y, sample_weight=sample_weight, offset=offset, l2=l2, intercept=intercept
+        )
+
+
+class Poisson(LinearModel):
+    """Half the mean Poisson deviance: ``exp(m_i) - y_i m_i``, less its least value.
+
+    Here ``m_i = a_i.x`` is the logarithm of the expected count.
+
+    Parameters
+    ----------
+    X : array, frame or sparse matrix of shape (n, d)
+        As for `Logistic`.
+    y : array of shape (n,)
+        Counts, or any other numbers that are not negative.
+    offset : array of shape (n,), optional
+        Added to each ``m_i``: usually the logarithm of an exposure.
+    sample_weight, l2, intercept
+        As for `Logistic`.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> arcs.Poisson([[1.0], [2.0]], [1, 3]).gradient([0.0])
+    array([-2.])
+    """
+
+    _loss = "poisson"
+    _parameter = SOLVING_MARGIN
+
+    def _encode(self, y: ArrayLike, rows: int) -> Array:
+        counts = check_targets(y, rows)
+        data = vars(self).get("_data")  # Dask's rows are read first, and these are stand-ins
+        check_counts(*(data.target_extremes if data else (counts.min(), counts.max())))
+        if self._intercept and not np.average(counts, weights=self._weights) > 0:
+            raise ValueError(
+                "y is zero in every row that has weight, so no intercept is best: the loss falls "
+                "for ever as it goes down"
+            )
+        return counts
+
+    def _guess_intercept(self) -> Array:
+        logarithm: Array = np.log(super()._guess_intercept().clip(TINY))
+        return logarithm
+
+    def _null_loss(self) -> float:
+        """With no intercept it is exponential in the offset, and is capped so as to be a scale."""
+        loss = super()._null_loss()
+        if self._intercept:
+            return loss
+        mean = float(np.average(self._targets, weights=self._weights))
+        return min(loss, mean + self._but(_intercept=True)._null_loss() if mean > 0 else 1.0)
+
+    def _evaluate(self, x: Array, gradient: bool) -> Spec:
+        model = self if self._intercept else self._but(_parameter=LARGEST_MARGIN)
+        return LinearModel._evaluate(model, x, gradient)
+
+    def _present(self, fields: Spec, job: Job) -> Spec:
+        """A point at which the core's parabola stands in for exp is not passed off as an answer."""
+        fields = super()._present(fields, job)
+        if self._intercept or not fields["fun"] > np.exp(SOLVING_MARGIN) * LEAST_WEIGHT:
+            return fields
+        x = np.asarray(fields["x"])
+        hidden = self.value(x) - LinearModel._evaluate(self, x, False)["value"]
+        if not hidden > 0:
+            return fields
+        if fields.get("status") in SUCCESSES:
+            raise ValueError(
+                f"the expected counts overflow: a.x + offset exceeds {SOLVING_MARGIN:g} at the "
+                "best point of the set; rescale X or the offset, or use intercept=True"
+            )
+        return {**fields, "fun": fields["fun"] + hidden, "gap": fields["gap"] + hidden}

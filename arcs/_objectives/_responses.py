@@ -35,7 +35,7 @@ class Responses:
         if not np.isfinite(self.null_loss):
             raise ValueError("y has values so large that the loss overflows; rescale it")
 
-    def bind(self, data: Any, job: Job, **more: float) -> AbstractContextManager[Spec]:
+    def bind(self, data: Any, job: Job, **more: Any) -> AbstractContextManager[Spec]:
         """Describe to the core the model of these targets on X, which is the same in each call."""
         spec: Spec = {**more, "intercept": self._intercept, "column_squares": data.column_squares}
         if self._intercept:

@@ -24,6 +24,7 @@ LOSSES = ("Logistic", "LeastSquares", "Huber", "SquaredHinge", "Multinomial")
 
 every_shape = pytest.mark.parametrize("shape", SHAPES)
 every_loss = pytest.mark.parametrize("loss", LOSSES)
+with_poisson = pytest.mark.parametrize("loss", [*LOSSES, "Poisson"])
 main_losses = pytest.mark.parametrize("loss", LOSSES[:2])
 either_intercept = pytest.mark.parametrize("intercept", [False, True], ids=["plain", "intercept"])
 
@@ -42,6 +43,8 @@ def _terms(loss, margins, y):
         return (margins - y) ** 2 / 2, margins - y
     if loss == "Huber":
         return special.huber(1.0, margins - y), np.clip(margins - y, -1.0, 1.0)
+    if loss == "Poisson":
+        return special.kl_div(y, np.exp(margins)), np.exp(margins) - y
     signs = np.where(y == y.max(), 1.0, -1.0)
     if loss == "Logistic":
         return np.logaddexp(0.0, -signs * margins), -signs * special.expit(-signs * margins)
@@ -55,16 +58,19 @@ class Problem:
     X: Any
     y: Any
     sample_weight: Any = None
-    l2: float = 0.0
+    l2: Any = 0.0
     intercept: bool = False
+    offset: Any = None
 
     def but(self, **changes):
         return dataclasses.replace(self, **changes)
 
     def objective(self):
-        return getattr(arcs, self.loss)(
-            self.X, self.y, sample_weight=self.sample_weight, l2=self.l2, intercept=self.intercept
-        )
+        names = ("sample_weight", "offset", "l2", "intercept")
+        return getattr(arcs, self.loss)(self.X, self.y, **{n: getattr(self, n) for n in names})
+
+    def margins(self, x):
+        return self.X @ x.T + (0.0 if self.offset is None else self.offset)
 
     def solve(self, constraint=2.0, x0=None, **settings):
         """Over a set, or over the L1 ball of a radius."""
@@ -86,7 +92,9 @@ class Problem:
     def best_intercept(self, x):
         if not self.intercept:
             return 0.0
-        margins = self.X @ x.T
+        margins = self.margins(x)
+        if self.loss == "Poisson":
+            return np.log(self.shares @ self.y) - special.logsumexp(margins, b=self.shares)
 
         def slope(intercept):
             return self.shares @ _terms(self.loss, margins + intercept, self.y)[1]
@@ -100,9 +108,9 @@ class Problem:
     def evaluate(self, x, intercept=None):
         """The value, the gradient, and the derivative in the intercept."""
         intercept = self.best_intercept(x) if intercept is None else intercept
-        values, slopes = _terms(self.loss, self.X @ x.T + intercept, self.y)
+        values, slopes = _terms(self.loss, self.margins(x) + intercept, self.y)
         slopes = (self.shares * slopes.T).T
-        value = self.shares @ values + self.l2 / 2 * np.sum(x**2)
+        value = self.shares @ values + np.sum(self.l2 * x**2) / 2
         return value, (self.X.T @ slopes).T + self.l2 * x, slopes.sum(axis=0)
 
     def scale(self, value):
@@ -129,7 +137,7 @@ class Problem:
         assert self.check(result, radius) <= 1.001 * tol * self.scale(result.fun) + 1e-28
 
 
-def make(shape="small", loss="Logistic", *, weighted=False, seed=0, **settings):
+def make(shape="small", loss="Logistic", *, weighted=False, shifted=False, seed=0, **settings):
     """Noisy targets from a sparse model, for a name in SHAPES or a triple like theirs."""
     rng = np.random.default_rng(seed)
     rows, columns, density = SHAPES.get(shape, shape)
@@ -142,9 +150,14 @@ def make(shape="small", loss="Logistic", *, weighted=False, seed=0, **settings):
     scores += 0.5 * rng.normal(size=scores.shape)
     if loss == "Multinomial":
         y = scores.argmax(axis=1)
+    elif loss == "Poisson":
+        y = rng.poisson(np.exp(0.7 * scores[:, 0] + 0.4))
     else:
         y = scores[:, 0] + 0.4 if loss in ("LeastSquares", "Huber") else 1 * (scores[:, 0] > 0.3)
-    return Problem(loss, X, y, rng.integers(4, size=rows) if weighted else None, **settings)
+    weights = rng.integers(4, size=rows) if weighted else None
+    if shifted:
+        settings["offset"] = rng.normal(0.3, 0.7, (rows, 3) if loss == "Multinomial" else rows)
+    return Problem(loss, X, y, weights, **settings)
 
 
 def assert_identical(first, second):
