@@ -9,7 +9,7 @@ from ._matrices._low_rank import LowRank
 from ._minimize import minimize
 from ._objectives._callables import FiniteSum
 from ._objectives._completion import MatrixCompletion
-from ._objectives._linear import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
+from ._objectives._linear import Huber, LeastSquares, Logistic, Multinomial, Poisson, SquaredHinge
 from ._objectives._quadratic import Quadratic
 from ._path import radius_path
 from ._plots import plot_convergence, plot_path
@@ -44,6 +44,7 @@ __all__ = [
     "LowRankImputer",
     "MatrixCompletion",
     "Multinomial",
+    "Poisson",
     "Quadratic",
     "Result",
     "SquaredHinge",
