@@ -123,6 +123,9 @@ LOSSES = {
 }
 
 
+POISSON = (lambda m, y: special.kl_div(y, np.exp(m)), lambda m, y: np.exp(m) - y)
+
+
 def _root(function):
     """Of a function that rises through zero."""
     reach = 1.0
@@ -146,16 +149,21 @@ def _stored(rng, X):
     return forms[rng.integers(len(forms))](X)
 
 
-def linear_model(rng, sets=FIRST_SETS):
+def linear_model(rng, sets=FIRST_SETS, extended=False):
     """The margins are scaled until the loss slopes along the answer as the normal does. A change of
-    rank one in X, which moves no margin, then mends the rest of the gradient."""
+    rank one in X, which moves no margin, then mends the rest of the gradient.
+
+    If `extended`, the loss may be Poisson's, the rows have offsets, and the columns may be scaled.
+    """
+    again = partial(linear_model, rng, sets if extended else FIRST_SETS, extended)
     name, region = draw_region(rng, regions.of_vectors(sets))
     units, dim = region.units.ravel(), region.answer.size
     z, normal = region.answer.ravel() / units, region.normal.ravel() * units
     if not z.any() or abs(normal @ z) < 0.05 * abs(normal).max() * abs(z).max():
-        return linear_model(rng)
+        return again()
     loss = list(LOSSES)[rng.integers(len(LOSSES))]
-    value, slope = LOSSES[loss]
+    loss = arcs.Poisson if extended and rng.random() < 0.6 else loss
+    value, slope = LOSSES.get(loss, POISSON)
     rows, intercept = rng.choice([30, 100, 300]), bool(rng.integers(2))
     weights = rng.integers(0, 4, rows) + 0.0 if rng.random() < 0.25 else np.ones(rows)
     Z = _columns(rng, rows, dim)
@@ -165,14 +173,24 @@ def linear_model(rng, sets=FIRST_SETS):
         y, ends = np.sign(y), np.argsort(signal)[[0, 3, -4, -1]]
         y[ends], weights[ends] = [-1, 1, -1, 1], 1  # so that the classes overlap
     shares = weights / weights.sum()
+    fixed = rng.normal(size=rows) * rng.choice([0, 0.3, 1]) if extended else 0.0
+    if loss is arcs.Poisson:
+        fixed += np.log(rng.choice([0.3, 3, 100, 1e6]))
+        y = rng.poisson(np.exp(rng.choice([0.3, 1, 2]) * y + fixed)) * rng.choice([1, 0.37])
+        y[weights.argmax()] += 1
+        fixed += intercept * rng.choice([0, -20, 500])
+
+    def with_intercept(m):
+        if intercept and loss is arcs.Poisson:
+            return m + np.log(shares @ y) - special.logsumexp(m, b=shares)
+        return m + (_root(lambda b: shares @ slope(m + b, y)) if intercept else 0.0)
 
     def best_margins(t):
-        shift = _root(lambda b: shares @ slope(t * signal + b, y)) if intercept else 0.0
-        return t * signal + shift
+        return with_intercept(t * signal + fixed)
 
     best = _root(lambda t: shares * signal @ slope(best_margins(t), y))
     if best < 0.1:
-        return linear_model(rng)
+        return again()
     t = best * rng.uniform(0.3, 0.9) ** np.sign(normal @ z)
     Z *= t / np.std(Z @ z)
     margins = best_margins(t)
@@ -187,7 +205,15 @@ def linear_model(rng, sets=FIRST_SETS):
     X = (Z + offsets * Z.std(0)) * scale / units
     targets = (y + regression * _offsets(rng, 1, intercept)) * scale
     options = {"delta": scale} if loss is arcs.Huber else {}
-    fun = loss(_stored(rng, X), targets, sample_weight=weights, intercept=intercept, **options)
+    options.update(sample_weight=weights, offset=fixed * scale if extended else None)
+    if extended and regression:  # far targets would round as the offsets come off
+        targets = y * scale
+    if extended and rng.random() < 0.4:
+        factors = 2.0 ** rng.integers(-20, 20, dim)
+        fun = loss(_stored(rng, X / factors), targets, intercept=intercept, **options)
+        fun = fun._scaled(factors)
+    else:
+        fun = loss(_stored(rng, X), targets, intercept=intercept, **options)
 
     # On the data as they were rounded, with the best intercept.
     centred = (X.astype(np.longdouble) - intercept * X[0]) / scale
@@ -197,8 +223,7 @@ def linear_model(rng, sets=FIRST_SETS):
 
     def f(x):
         m = (centred @ x.ravel()).astype(float)
-        shift = _root(lambda b: shares @ slope(m + b, y)) if intercept else 0.0
-        return scale**2 * (shares @ value(m + shift, y))
+        return scale**2 * (shares @ value(with_intercept(m + fixed), y))
 
     def error(result):
         return f(result.x) - f(region.answer), f(result.x)
@@ -301,6 +326,7 @@ SERIES = {
         partial(linear_model, sets=MORE_SETS): 0.3,
         quadratic: 0.25,
     },
+    3: {partial(linear_model, sets=FIRST_SETS | MORE_SETS, extended=True): 1.0},
 }
 
 

@@ -5,6 +5,9 @@
 #include "linalg/blas.h"
 #include "objectives/glm/intercept.h"
 
+/* A typical count's mean is this far below it, in logarithms, only far from any good fit. */
+static const double LAGGING = 30.0;
+
 double usable_column_curvature(const LinearModel *model, Index column, double measured,
                                double uncentred) {
     const double typical = model->sums.curvature * model->data.column_squares[column];
@@ -14,6 +17,11 @@ double usable_column_curvature(const LinearModel *model, Index column, double me
     const bool saturates = model->data.loss->classifies || model->data.loss->exponential;
     if (saturates && model->sums.curvature < 1e-12 * undoing) {
         return 1e-3 * undoing * model->data.column_squares[column];
+    }
+    /* So it does where an intercept leaves a few rows with all the mean, and the rest lag. */
+    const double lag = model->sums.value / model->sums.curvature;
+    if (model->data.loss->exponential && model->data.has_intercept && lag > LAGGING) {
+        return larger(measured, 0.0) + typical / lag;
     }
     if (measured > 1e-14 * uncentred) {
         return measured;
