@@ -119,7 +119,7 @@ static Code report(const Run *run, Outcome outcome, PyObject *receive, double *l
         fields && describe(run, &run->best, fields) == OK && put_history(run, fields) == OK &&
         spec_put(fields, "note", PyUnicode_FromString(run->note)) == OK &&
         spec_put(fields, "peak_bytes", PyLong_FromSize_t(run->context->peak_bytes)) == OK &&
-        spec_put(fields, "dual_norm", PyFloat_FromDouble(run->term->dual_norm)) == OK &&
+        spec_put(fields, "dual_norm", PyFloat_FromDouble(run->term->parts.dual)) == OK &&
         spec_put(fields, "status", PyLong_FromLong(outcome)) == OK;
     PyObject *answer = described ? PyObject_CallOneArg(receive, fields) : NULL;
     *level = answer && PyFloat_Check(answer) ? PyFloat_AS_DOUBLE(answer) : NAN;

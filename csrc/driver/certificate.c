@@ -69,6 +69,23 @@ static Code bound_by_convexity(Run *run, Snapshot *snapshot) {
     return OK;
 }
 
+/* A penalty's gap is of first order in how far the norm of x is off, which a constraint would fix.
+ * The rescaled dual point gives a bound of second order in that, and so may end the solve sooner.
+ */
+static void bound_by_rescaling(const Run *run, Snapshot *snapshot) {
+    const Objective *objective = run->objective;
+    const double threshold = certificate_threshold(run, snapshot_total(snapshot));
+    double t = 1.0;
+    double bound = penalty_rescale(run->term->penalty, &run->term->parts, &t);
+    if (snapshot->gap <= threshold || !(bound <= threshold)) {
+        return;
+    }
+    bound = fabs(bound) + (objective->is_square        ? (1.0 - t) * (1.0 - t) * snapshot->value
+                           : objective->rescaling_cost ? objective->rescaling_cost(objective, t)
+                                                       : INFINITY);
+    snapshot->gap = bound <= threshold ? bound : snapshot->gap;
+}
+
 /* A quadratic's subproblem is the whole problem, so its multipliers serve f too, and save a linear
  * program. That is still solved where it might end the solve and they cannot, or prove more. */
 static Code bound_by_duality(Run *run, Snapshot *snapshot) {
@@ -109,10 +126,8 @@ Code certify(Run *run, Snapshot *snapshot) {
         vector_copy(set->dim, snapshot->x, snapshot->vertex);
         snapshot->gap = 0.0;
     } else if (penalised && run->term->on_loss) {
-        const bool is_square =
-            run->objective->shared_block != NULL; /* a quadratic, never negative */
-        TRY(term_bound(run->term, snapshot->value, is_square, snapshot->gradient, snapshot->x,
-                       snapshot->vertex, &snapshot->gap));
+        TRY(term_bound(run->term, snapshot->value, run->objective->is_square, snapshot->gradient,
+                       snapshot->x, snapshot->vertex, &snapshot->gap));
     } else if (!snapshot->dual) {
         TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
     }
@@ -132,6 +147,9 @@ Code certify(Run *run, Snapshot *snapshot) {
         TRY(penalised ? OK : check_oracle(run, snapshot, snapshot->x));
         snapshot->gap = -snapshot->gap; /* it is wrong by at least that, and may hide as much */
         snapshot->gap_error = larger(snapshot->gap, snapshot->gap_error);
+    }
+    if (penalised && run->term->on_loss && run->source->exact && !snapshot->local) {
+        bound_by_rescaling(run, snapshot);
     }
     if ((snapshot->local || penalised) && set->projection && run->source->exact &&
         run->objective->convexity > 0.0) {

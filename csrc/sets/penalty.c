@@ -96,14 +96,10 @@ double penalty_loss_radius(const Set *ball, const PenaltyGap *parts, double loss
     return (share * loss - parts->alignment) / steepest;
 }
 
-/* The same with t > 1, which the part that a bound takes would not survive. */
-double penalty_square_bound(const Set *ball, const PenaltyGap *parts, double loss) {
-    const double t = ball->price / parts->dual;
-    if (!(t > 1.0 && t < 2.0) || has_bounds(ball)) {
-        return INFINITY;
-    }
-    return (t - 1.0) * (t - 1.0) * loss + ball->price * parts->norm +
-           t * (parts->alignment + parts->free);
+/* A slope that a bound has released balances h already, and so cannot be scaled up. */
+double penalty_rescale(const Set *ball, const PenaltyGap *parts, double *t) {
+    *t = smaller(ball->price / parts->dual, has_bounds(ball) ? 1.0 : 2.0);
+    return ball->price * parts->norm + *t * (parts->alignment + parts->free);
 }
 
 double penalty_window_radius(const Set *ball, const Window *window, const double *vertex) {

@@ -29,9 +29,9 @@ double penalty_gap(const Set *ball, const PenaltyGap *parts, double radius, cons
  * root of f is convex too. */
 double penalty_loss_radius(const Set *ball, const PenaltyGap *parts, double loss, bool is_square);
 
-/* For the latter, a bound that is of second order in the distance to the minimiser along x, where
- * that gap is of first order. It is infinite unless the dual norm is below the strength. */
-double penalty_square_bound(const Set *ball, const PenaltyGap *parts, double loss);
+/* Finds the largest t for which h outweighs t times the gradient, and returns the gap of that
+ * multiple, which needs no R. What the scaling costs f is still to be added. */
+double penalty_rescale(const Set *ball, const PenaltyGap *parts, double *t);
 
 /* The R that takes `vertex`, the oracle's answer, as far as the window's corners. */
 double penalty_window_radius(const Set *ball, const Window *window, const double *vertex);

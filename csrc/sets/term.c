@@ -3,7 +3,6 @@
 
 #include "base/memory.h"
 #include "sets/constraints.h"
-#include "sets/penalty.h"
 
 /* A coordinate's length is the move over which its curvature changes f by f's own size. The
  * window's corners are this many lengths away. */
@@ -100,13 +99,11 @@ Code term_lmo(Term *term, const double *direction, const double *x, double *vert
     return OK;
 }
 
-static Code measure(Term *term, const double *gradient, const double *x, double *vertex,
-                    PenaltyGap *parts) {
+static Code measure(Term *term, const double *gradient, const double *x, double *vertex) {
     TRY(term->reach ? OK : term_size_window(term, x, gradient, 0.0));
     RESERVE(term->set->context, term->scratch, term->set->dim);
     Window window = {x, term->reach, false};
-    TRY(penalty_measure(term->penalty, gradient, &window, term->scratch, vertex, parts));
-    term->dual_norm = parts->dual;
+    TRY(penalty_measure(term->penalty, gradient, &window, term->scratch, vertex, &term->parts));
     term->cut = window.cut;
     return OK;
 }
@@ -114,28 +111,25 @@ static Code measure(Term *term, const double *gradient, const double *x, double 
 /* Where the dual norm is within the strength, the radius plays no part. */
 static Code penalised_gap(Term *term, const double *gradient, const double *x, double *vertex,
                           double *gap) {
-    PenaltyGap parts;
-    TRY(measure(term, gradient, x, vertex, &parts));
+    const PenaltyGap *parts = &term->parts;
+    TRY(measure(term, gradient, x, vertex));
     Window window = {x, term->reach, false};
     if (!term->on_loss) {
-        term->radius = parts.norm + penalty_window_radius(term->penalty, &window, vertex);
-        term->cut = term->cut || parts.dual > term->penalty->price;
+        term->radius = parts->norm + penalty_window_radius(term->penalty, &window, vertex);
+        term->cut = term->cut || parts->dual > term->penalty->price;
     }
-    *gap = penalty_gap(term->penalty, &parts, larger(term->radius, parts.norm), gradient, &window,
+    *gap = penalty_gap(term->penalty, parts, larger(term->radius, parts->norm), gradient, &window,
                        vertex);
     return OK;
 }
 
 Code term_bound(Term *term, double loss, bool is_square, const double *gradient, const double *x,
                 double *vertex, double *gap) {
-    PenaltyGap parts;
-    TRY(measure(term, gradient, x, vertex, &parts));
+    const PenaltyGap *parts = &term->parts;
+    TRY(measure(term, gradient, x, vertex));
     Window window = {x, term->reach, false};
-    term->radius = larger(penalty_loss_radius(term->penalty, &parts, loss, is_square), parts.norm);
-    *gap = penalty_gap(term->penalty, &parts, term->radius, gradient, &window, vertex);
-    if (is_square) {
-        *gap = smaller(penalty_square_bound(term->penalty, &parts, loss), *gap);
-    }
+    term->radius = larger(penalty_loss_radius(term->penalty, parts, loss, is_square), parts->norm);
+    *gap = penalty_gap(term->penalty, parts, term->radius, gradient, &window, vertex);
     return OK;
 }
 

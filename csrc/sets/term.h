@@ -4,7 +4,7 @@
 #ifndef ARCS_SETS_TERM_H
 #define ARCS_SETS_TERM_H
 
-#include "sets/set.h"
+#include "sets/penalty.h"
 
 /* Start from a zeroed struct with `set` given. The context owns the memory. */
 typedef struct {
@@ -24,7 +24,7 @@ typedef struct {
     /* A penalty's gap looks at points up to some norm: on a loss, the one that term_bound found. */
     bool on_loss;
     double radius;
-    double dual_norm; /* of the last gradient: no larger strength would move x from zero */
+    PenaltyGap parts; /* of the last gap */
     double *scratch;
 } Term;
 

@@ -53,7 +53,7 @@ def boxed_l1_penalty(rng, dim):
     answer, units = region.answer, region.units
     side = rng.choice([-1, 0, 0, 1], dim)
     room = np.where(rng.random((2, dim)) < 0.3, np.inf, units * far(rng, (2, dim)))
-    lower, upper = answer - room[0] * (side >= 0), answer + room[1] * (side <= 0)
+    lower, upper = answer - np.where(side < 0, 0, room[0]), answer + np.where(side > 0, 0, room[1])
     region.normal += side * rng.uniform(0.2, 1, dim) * abs(region.normal * units).max() / units
     region.set, region.start = arcs.Box(lower, upper), np.clip(region.start, lower, upper)
     region.miss = lambda x: max(beyond(x, upper), beyond(-x, -lower))
