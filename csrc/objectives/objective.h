@@ -96,6 +96,7 @@ struct Objective {
     bool has_values, has_gradients;
     bool fused;         /* the gradient comes almost free with the value */
     bool is_loss;       /* f >= 0 */
+    bool is_square;     /* and its root is convex */
     double least_scale; /* a floor under the scale of the stopping rule */
     double convexity;   /* f less this times |x|^2 / 2 is convex, if f is */
     bool concave;       /* f is known to curve downwards somewhere */
@@ -119,6 +120,10 @@ struct Objective {
     Code (*constants)(Objective *objective, Constants *constants);
     /* A cheaper objective from about `rows` of the terms; `*part` stays NULL if there is none. */
     Code (*subsample)(Objective *objective, Index rows, Objective **part);
+    /* An e for which f(v) >= f(x) + t <g, v - x> - e at every v, where x and g are those of the
+     * last `evaluate`; or infinity. It is of the order (1 - t)^2, and is (1 - t)^2 f for a square.
+     */
+    double (*rescaling_cost)(const Objective *objective, double t);
     const Rounding *rounding;
     const Curvature *curvature;
     const Design *design;

@@ -140,6 +140,7 @@ Code completion_create(Context *context, const CompletionData *data, Objective *
                                .has_values = true,
                                .has_gradients = true,
                                .is_loss = true,
+                               .is_square = true,
                                .evaluate = evaluate,
                                .batch_gradient = batch_gradient,
                                .perturbed_values = perturbed_values,

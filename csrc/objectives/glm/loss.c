@@ -87,10 +87,10 @@ LOSS_KERNELS(squared_hinge);
 const Loss *loss_find(const char *name) {
     static const Loss losses[] = {
         {"logistic", logistic_for, .curvature_bound = 0.25, .classifies = true},
-        {"squared", squared_for, .curvature_bound = 1.0, .quadratic = true},
+        {"squared", squared_for, .curvature_bound = 1.0, .quadratic = true, .is_square = true},
         {"huber", huber_for, .curvature_bound = 1.0, .has_corners = true},
         {"squared_hinge", squared_hinge_for, .curvature_bound = 2.0, .classifies = true,
-         .has_corners = true},
+         .is_square = true, .has_corners = true},
     };
     for (size_t i = 0; i < sizeof losses / sizeof *losses; i++) {
         if (strcmp(losses[i].name, name) == 0) {

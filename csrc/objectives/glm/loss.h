@@ -30,6 +30,7 @@ typedef struct {
     double curvature_bound;
     bool classifies;  /* one output, whose targets are -1 and +1 */
     bool quadratic;   /* the curvature never changes */
+    bool is_square;   /* its root is convex */
     bool has_corners; /* the curvature is zero on whole intervals */
     bool exponential; /* the slope is the curvature less a constant, and both grow as exp(margin) */
 } Loss;

@@ -102,6 +102,7 @@ Code linear_model_set(Context *context, const LinearData *data, const Backend *b
                                    .has_gradients = true,
                                    .fused = true,
                                    .is_loss = true,
+                                   .is_square = data->loss->is_square,
                                    .intercepts = data->has_intercept ? data->outputs : 0,
                                    .intercept = model->objective.intercept,
                                    .evaluate = evaluate,

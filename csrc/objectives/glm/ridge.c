@@ -121,6 +121,11 @@ static Code subsample(Objective *objective, Index rows, Objective **part) {
     return *part ? ridge_create((LinearModel *)*part, r->ridge, part) : OK;
 }
 
+static double rescaling_cost(const Objective *objective, double t) {
+    const RidgeModel *r = (const RidgeModel *)objective;
+    return r->inner->rescaling_cost(r->inner, t) + (1.0 - t) * (1.0 - t) * r->term;
+}
+
 static double value_error(const Objective *objective) {
     const RidgeModel *r = (const RidgeModel *)objective;
     return r->inner->rounding->value(r->inner) + 16.0 * DBL_EPSILON * r->term;
@@ -265,6 +270,7 @@ Code ridge_create(LinearModel *model, Ridge ridge, Objective **out) {
     outer->perturbed_values = perturbed_values;
     outer->constants = inner->constants ? find_constants : NULL;
     outer->subsample = inner->subsample ? subsample : NULL;
+    outer->rescaling_cost = inner->rescaling_cost ? rescaling_cost : NULL;
     outer->rounding = &rounding;
     outer->curvature = &curvature;
     outer->design = inner->design ? &design : NULL;

@@ -237,6 +237,8 @@ static Code set_data(Context *context, const LinearData *data, LocalModel *local
     local->model.objective.constants =
         isfinite(data->loss->curvature_bound) ? find_constants : NULL;
     local->model.objective.subsample = subsample;
+    local->model.objective.rescaling_cost =
+        classifies(data) && !data->loss->has_corners ? local_rescaling_cost : NULL;
     local->model.objective.design = data->outputs == 1 ? &design : NULL;
     RESERVE(context, local->margins, data->outputs * n);
     RESERVE(context, local->slopes, data->outputs * n);

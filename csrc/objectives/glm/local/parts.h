@@ -7,6 +7,9 @@
 /* Backend.constants, for the published schedules. */
 Code local_constants(LinearModel *model, const double *factors, Constants *constants);
 
+/* Objective.rescaling_cost, for the logistic and the multinomial loss. */
+double local_rescaling_cost(const Objective *objective, double t);
+
 /* Changes the rows' curvatures where the true ones would mislead Newton's method. `relaxation` is
  * that of Curvature.select. */
 void local_relax(LocalModel *local, double relaxation);
