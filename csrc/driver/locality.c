@@ -190,6 +190,31 @@ static void choose_weights(const Set *set, const Snapshot *snapshot, const doubl
     }
 }
 
+/* Where f is straight a penalty may balance its slope, and only their sum can tend to zero. So the
+ * slope counts as ending, as it does in a set, far beyond where it would use up f's own size. */
+static void bend_straight_coordinates(const Snapshot *snapshot, double *curvature) {
+    const double size = fabs(snapshot->value) + snapshot->penalty;
+    for (Index j = 0; size > 0.0 && j < snapshot->size; j++) {
+        const double least = 1e-4 * (snapshot->gradient[j] / size) * snapshot->gradient[j];
+        curvature[j] = isfinite(least) ? larger(least, curvature[j]) : curvature[j];
+    }
+}
+
+/* An estimated slope's error does not matter where a penalty holds x at zero in spite of it. */
+static Code forgive_held(const Split *s, double *errors) {
+    const Snapshot *snapshot = s->snapshot;
+    for (Index j = 0; j < snapshot->size; j++) {
+        s->point[j] = snapshot->gradient[j] + copysign(errors[j], snapshot->gradient[j]);
+    }
+    term_weights(s->term, s->out->weights, s->scratch);
+    TRY(term_step(s->term, s->scratch, snapshot->x, s->point, 1.0, s->point));
+    for (Index j = 0; j < snapshot->size; j++) {
+        const bool on_bound = set_lower(s->set, j) == 0.0 || set_upper(s->set, j) == 0.0;
+        errors[j] = snapshot->x[j] == 0.0 && s->point[j] == 0.0 && !on_bound ? 0.0 : errors[j];
+    }
+    return OK;
+}
+
 static Code examine(Locality *locality, Source *source, Snapshot *snapshot, Examination *found) {
     const Index dim = source->set->dim;
     const ConstantHessian *known = source->objective->constant_hessian;
@@ -234,6 +259,9 @@ Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot) {
                          locality->weights + dim,
                          locality->weights + 2 * dim};
     locality->resolution = add_resolution(source, snapshot, &found);
+    if (source->term->penalty) {
+        bend_straight_coordinates(snapshot, found.curvature);
+    }
     choose_weights(set, snapshot, found.curvature, locality->weights);
     if (!source->objective->constant_hessian) { /* whose model knows it better */
         TRY(term_learn_curvature(source->term, (Subspace){dim, NULL}, locality->weights));
@@ -246,6 +274,7 @@ Code locality_measure(Locality *locality, Source *source, Snapshot *snapshot) {
     if (!vector_finite(dim, snapshot->gradient)) {
         return context_stop(set->context, NON_FINITE);
     }
+    TRY(source->term->penalty && !source->exact ? forgive_held(&split, found.errors) : OK);
     return set->projection    ? split_by_projection(&split, source->exact)
            : snapshot->dual   ? split_by_multipliers(&split)
            : set->constraints ? split_by_face(&split, source->exact)
