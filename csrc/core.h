@@ -12,6 +12,8 @@
  *     solver_run(solver, NULL, false);     it goes on from the first
  *     solver_free(solver);
  *
+ * For a penalty, the set is a box and solver_penalise comes before the first run.
+ *
  * A call that fails returns a Code other than OK, and leaves the cause in the context. Until there
  * is a solver, memory_release_all frees what was made. tests/c has examples: a
  * linear model and an Objective of one's own in problems.c, and a Set of one's own in shapes.c. */

@@ -75,7 +75,52 @@ static void a_path_takes_fewer_gradients_than_its_cold_fits(void) {
     }
 }
 
-const Test level_tests[] = {TEST(warm_answers_equal_cold_ones_on_every_set),
+static Code open_penalised(Fixture *f, double strength) {
+    static double sides[2 * DIM];
+    Set *everywhere = NULL;
+    vector_fill(DIM, -INFINITY, sides);
+    vector_fill(DIM, INFINITY, sides + DIM);
+    TRY(fixture_state(f));
+    TRY(box_create(&f->context, DIM, sides, sides + DIM, &everywhere));
+    TRY(solver_create(f->objective, everywhere, &f->settings, &f->solver));
+    return solver_penalise(f->solver, f->set, strength);
+}
+
+/* At a minimiser the dual norm of the gradient is within the strength, and <g, x> = -h(x). */
+static void check_penalised_path(Problem problem) {
+    static const double strengths[] = {1e3, 0.05, 0.01, 0.2};
+    Fixture f = fixture_new(problem, 1.0);
+    f.settings.tol = 1e-12;
+    CHECK(open_penalised(&f, 1.0) == OK);
+    for (int i = 0; i < COUNT(strengths); i++) {
+        double gradient[DIM];
+        CHECK(fixture_move(&f, strengths[i]) == OK && outcome_is_success(f.context.outcome));
+        const Snapshot *answer = answer_of(&f);
+        CHECK(f.objective->evaluate(f.objective, answer->x, NULL, gradient) == OK);
+        CHECK_NEAR(vector_dot(DIM, gradient, answer->x), -answer->penalty, 1e-5);
+        CHECK_AT_MOST(problem.shape->violation(answer->x, answer->penalty / strengths[i]), 1e-9);
+        CHECK_AT_MOST(problem.shape->support(gradient), strengths[i] + 1e-5);
+    }
+    CHECK(solver_set_level(f.solver, 0.0) == ERROR_INPUT);
+    fixture_close(&f);
+}
+
+static void the_level_of_a_penalty_is_its_strength(void) {
+    const Shape *const balls[] = {&l1_ball, &weighted_l1_ball, &group_ball, &nuclear_ball};
+    for (int kind = 0; kind < KINDS; kind++) {
+        for (int i = 0; i < COUNT(balls); i++) {
+            Problem problem = kinds[kind];
+            problem.shape = balls[i];
+            check_penalised_path(problem);
+        }
+    }
+    Fixture f = fixture_new((Problem){.shape = &simplex}, 1.0);
+    CHECK(open_penalised(&f, 1.0) == ERROR_INPUT);
+    fixture_close(&f);
+}
+
+const Test level_tests[] = {TEST(the_level_of_a_penalty_is_its_strength),
+                            TEST(warm_answers_equal_cold_ones_on_every_set),
                             TEST(a_set_that_was_made_at_level_zero_can_grow),
                             TEST(only_the_last_of_several_levels_counts),
                             TEST(a_path_takes_fewer_gradients_than_its_cold_fits),
