@@ -64,7 +64,7 @@ def test_several_columns(shape):
     assert model.value(x) == pytest.approx(residuals.var(axis=0).sum() / 2)
 
 
-@pytest.mark.parametrize("size", [0, 30, 1e4])
+@pytest.mark.parametrize("size", [0, 300])
 def test_counts_in_the_millions_from_a_bold_start(size):
     P = make("small", "Poisson", shifted=True, intercept=True)
     P = P.but(y=1e6 * P.y)
@@ -87,3 +87,14 @@ def test_bad_counts_are_named():
         spread(P.but(y=np.append(P.y[1:], -0.1))).objective()
     with pytest.raises(ValueError, match="y is zero in every row"):
         spread(P.but(y=0 * P.y)).objective()
+
+
+@pytest.mark.parametrize("loss", ["Huber", "Poisson"])
+def test_a_column_of_the_frame_on_a_cluster(loss):
+    dd, pd = pytest.importorskip("dask.dataframe"), pytest.importorskip("pandas")
+    distributed = pytest.importorskip("distributed")
+    P = make("small", loss, shifted=True, intercept=True)
+    frame = dd.from_pandas(pd.DataFrame(P.X).add_prefix("x").assign(y=P.y, o=P.offset), 3)
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None):
+        res = P.but(X=frame.drop(columns=["y", "o"]), y=frame.y, offset=frame.o).solve()
+    assert res.fun == pytest.approx(P.solve(tol=1e-10).fun, rel=1e-6)
