@@ -266,13 +266,14 @@ def largest_strength(
     sides = box._spec(shape)
     start = np.zeros(shape) if given is None else np.where(free, given, 0.0)
     start = np.clip(start, sides["lower"], sides["upper"])
-    quiet = {**minimize_arguments, "callback": None, "progress": False}
+    quiet: Spec = {**minimize_arguments, "callback": None, "progress": False}
     if free.any():
         rest = Box(np.where(free, sides["lower"], start), np.where(free, sides["upper"], start))
         start = np.asarray(minimize(objective, start, constraint=rest, **quiet).x)
     dual_norms: list[float] = []
     probe: Any = PenaltyStretch(penalty, 1, lambda _, dual_norm: dual_norms.append(dual_norm))
-    result = minimize(objective, start, constraint=box, penalty=probe, **{**quiet, "max_iter": 0})
+    quiet["max_iter"] = 0
+    result = minimize(objective, start, constraint=box, penalty=probe, **quiet)
     if not np.isfinite(result.gap):
         raise ValueError(
             "the largest useful strength needs the gradient where the penalised entries are zero, "
