@@ -109,7 +109,8 @@ static bool is_blind(const Run *run, const Snapshot *snapshot) {
     const Set *set = run->term->set;
     bool blind = false;
     for (Index j = 0; set->lmo_near && !run->source->exact && j < set->dim; j++) {
-        blind |= snapshot->gradient[j] == 0.0 && isinf(set_upper(set, j) - set_lower(set, j));
+        blind =
+            blind || (snapshot->gradient[j] == 0.0 && isinf(set_upper(set, j) - set_lower(set, j)));
     }
     return blind;
 }
