@@ -108,13 +108,15 @@ def completion(side, share, constraint, stored=False, **arguments):
     return solving(arcs.MatrixCompletion(Y), constraint, **arguments)
 
 
-def distance(shape, constraint, x0=None, **arguments):
+def distance(shape, constraint, x0=None, coupled=False, **arguments):
     """To a point near the set, in very uneven units."""
     target = normal(*shape) / shape[0]
     weights = np.geomspace(1, 1e6, target.size).reshape(shape)
 
     def fun(x):
-        return np.sum(weights * (x - target) ** 2), 2 * weights * (x - target)
+        sums = np.cumsum(x - target).reshape(shape) if coupled else x - target
+        pulls = 2 * weights * sums
+        return np.sum(pulls * sums) / 2, np.cumsum(pulls[::-1])[::-1] if coupled else pulls
 
     x0 = constraint.lmo(target) if x0 is None else x0
     return solving(fun, constraint, x0, jac=True, **arguments)
@@ -148,7 +150,7 @@ SOLVES = {
     "completion by Frank-Wolfe": lambda: completion(
         500, 0.1, arcs.NuclearBall(2e3), True, method="fw"
     ),
-    "a gradient": lambda: distance((20000,), arcs.L2Ball(0.005)),
+    "a gradient": lambda: distance((20000,), arcs.L2Ball(0.005), coupled=True),
     "values alone": lambda: solving(slow, BALL, np.zeros(500)),
     "a finite sum": lambda: solving(arcs.FiniteSum(slow, 500), BALL, np.zeros(5)),
     "workers": lambda: solving(slow, BALL, np.zeros(1000), workers=2),

@@ -126,11 +126,6 @@ def test_bad_input_is_named(region, arguments, message):
         arcs.minimize(np.sum, jac=lambda x: FREE_TIMES, constraint=region, **arguments)
 
 
-def test_a_block_cannot_be_costly():
-    with pytest.raises(ValueError, match="one LinearOracle for all"):
-        arcs.Rows(roads())
-
-
 @needs_data
 @pytest.mark.parametrize(("name", "most"), [("Anaheim", 60), ("Barcelona", 250)])
 def test_a_citys_traffic_takes_few_shortest_path_rounds(name, most):

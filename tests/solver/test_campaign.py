@@ -6,8 +6,8 @@ from campaign.verdict import judge
 
 SEEDS = 500
 FORMER_FAULTS = [
-    532, 1696, 4819, 6324, 7614, 7703, 8335, 12738, 39267, 134310, 139825, 140653, 165956, 294781,
-    1797, 22003, 34912,
+    532, 1696, 4819, 7614, 7703, 8335, 12738, 39267, 134310, 139825, 140653, 165956, 294781,
+    1797, 22003, 34912, 1000050,
 ]  # fmt: skip
 
 
@@ -32,3 +32,8 @@ def test_a_later_series_has_no_false_claim_and_few_failures(series, count, warm)
     assert [verdict for verdict in verdicts if verdict.kind == "false"] == []
     failures = [verdict for verdict in verdicts if verdict.kind == "failed"]
     assert len(failures) <= 0.03 * count, failures
+
+
+def test_a_polytope_of_one_point_draws_no_false_claim():
+    """It ends within thirty roundings of that point, which the judge does not call a success."""
+    assert judge(6324).kind != "false"

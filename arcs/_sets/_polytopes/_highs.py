@@ -26,6 +26,9 @@ OPTIONS = {
 }
 # With fewer entries than this, a run ends too soon for Ctrl-C to be worth a look.
 BRIEF = 2000
+# HiGHS can go round for ever without a pivot, on a program that is unbounded. A run has failed after
+# this many looks at one iteration or, if it should be brief, after this many seconds.
+MOST_IDLE_LOOKS, BRIEF_SECONDS = 10_000, 1.0
 
 
 class Verdict(enum.Enum):
@@ -60,14 +63,19 @@ class Model:
         highs.addRows(rows, sides, sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         self._stop = stop = threading.Event()
 
-        def look(_kind: Any, _message: Any, _state: Any, reply: Any, _data: Any) -> None:
-            reply.user_interrupt = stop.is_set()
+        self._looks = looks = [-1, 0]  # the last iteration seen, and how often
+
+        def look(_kind: Any, _message: Any, state: Any, reply: Any, _data: Any) -> None:
+            iteration = state.simplex_iteration_count
+            looks[:] = iteration, looks[1] + 1 if iteration == looks[0] else 0
+            reply.user_interrupt = stop.is_set() or looks[1] > MOST_IDLE_LOOKS
 
         highs.setCallback(look, None)
         # Only the main thread acts on signals.
         main = threading.current_thread() is threading.main_thread()
-        self._watched = main and matrix.nnz >= BRIEF
-        if self._watched:
+        self._brief = matrix.nnz < BRIEF
+        self._watched = main and not self._brief
+        if not self._brief:
             highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
 
     def run(self, cost: Array, lower: Array, upper: Array, deadline: float) -> Verdict:
@@ -79,13 +87,15 @@ class Model:
         left = deadline - time.monotonic()
         if left <= 0:
             raise OutOfTime
-        highs.setOptionValue("time_limit", highs.getRunTime() + left)  # its clock spans all runs
+        seconds = min(left, BRIEF_SECONDS) if self._brief else left
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # its clock spans all runs
+        self._looks[1] = 0
         if self._watched:
             self._run_interruptibly()
         else:
             self._run_on_this_thread()
         status, statuses = highs.getModelStatus(), self._highspy.HighsModelStatus
-        if status == statuses.kTimeLimit:
+        if status == statuses.kTimeLimit and seconds == left:
             raise OutOfTime
         return {
             statuses.kOptimal: Verdict.OPTIMAL,

@@ -177,5 +177,9 @@ class _Oracle:
         except Endless:
             if not self.polyhedron.is_bounded(self.program.deadline):
                 raise
+        except Unsolved:  # HiGHS may fail to tell that there is no minimum
+            if np.isfinite(high).all() or self.polyhedron.is_bounded(self.program.deadline):
+                raise
+            raise Endless from None
         self.program.bounded = True
         return system.units * self.program.minimise(cost, lower, upper, start)

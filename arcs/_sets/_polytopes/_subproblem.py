@@ -139,19 +139,27 @@ class _Child:
         questions, answers = self._process.stdin, self._process.stdout
         assert questions is not None and answers is not None  # noqa: PT018
         try:
-            pickle.dump([tuple(f) if isinstance(f, Entries) else f for f in problem], questions, 5)
-            questions.flush()
-            poller = select.poll()
-            poller.register(answers, select.POLLIN)
-            while not poller.poll(1e3 * min(max(deadline - time.monotonic(), 0.0), 1.0)):
-                if time.monotonic() >= deadline:
-                    raise OutOfTime
+            fields = [tuple(f) if isinstance(f, Entries) else f for f in problem]
+            unsent = memoryview(pickle.dumps(fields, 5))
+            os.set_blocking(questions.fileno(), False)  # it reads nothing until it has started
+            while unsent:
+                _wait(questions, select.POLLOUT, deadline)
+                unsent = unsent[os.write(questions.fileno(), unsent) :]
+            _wait(answers, select.POLLIN, deadline)
             return pickle.load(answers)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError):
             return None
         except BaseException:
             self._end()
             raise
+
+
+def _wait(pipe: Any, event: int, deadline: float) -> None:
+    poller = select.poll()
+    poller.register(pipe, event)
+    while not poller.poll(1e3 * min(max(deadline - time.monotonic(), 0.0), 1.0)):
+        if time.monotonic() >= deadline:
+            raise OutOfTime
 
 
 def _end(process: subprocess.Popen[bytes], parent: int) -> None:
