@@ -1,5 +1,7 @@
 """LowRankImputer."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -113,10 +115,63 @@ def test_a_relation_is_recovered_and_unrelated_columns_lose_nothing():
     imputer = arcs.LowRankImputer()
     filled = imputer.fit_transform(Y)
     alone = missing[:, :3].sum(axis=1) == 1
-    assert error(filled[alone, :3], truth[alone, :3], Y[alone, :3]) < 0.1
+    assert error(filled[alone, :3], truth[alone, :3], Y[alone, :3]) < 1e-6
     errors = [(each - truth) ** 2 * missing for each in (filled, np.nanmean(Y, axis=0))]
     assert (errors[0].sum(axis=0) < 1.02 * errors[1].sum(axis=0)).all()
     np.testing.assert_allclose(imputer.predict_entries(*missing.nonzero()), filled[missing])
+
+
+def hide(truth, share):
+    return np.where(np.random.default_rng(1).random(truth.shape) < share, np.nan, truth)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3])
+@pytest.mark.parametrize("center", [True, False])
+def test_an_exact_relation_in_a_real_table_is_recovered_without_shrinkage(share, center):
+    wine = load_wine().data[:, :6]
+    truth = np.c_[wine, 32 + wine[:, 0] - 2 * wine[:, 1]]
+    Y = hide(truth, share)
+    related = [0, 1, 6]
+    alone = np.isnan(Y[:, related]).sum(axis=1) == 1
+    imputer = arcs.LowRankImputer(center=center).fit(Y[:150])
+    filled = pickle.loads(pickle.dumps(imputer)).transform(stored(Y))
+    np.testing.assert_allclose(filled[alone][:, related], truth[alone][:, related], atol=1e-3)
+    rows, columns = np.isnan(Y[:150]).nonzero()
+    entries = imputer.predict_entries(rows - 150, columns)
+    np.testing.assert_allclose(entries, filled[rows, columns], atol=1e-6)
+
+
+def test_a_relation_that_was_rounded_is_recovered_to_its_rounding():
+    celsius = np.random.default_rng(0).normal(20, 10, 300)
+    truth = np.c_[celsius, 32 + 1.8 * celsius, np.ones(300)].round(2)
+    Y = hide(truth, 0.1)
+    seen = ~np.isnan(Y[:, :2]).all(axis=1)
+    np.testing.assert_allclose(arcs.LowRankImputer().fit_transform(Y[seen]), truth[seen], atol=0.02)
+
+
+@pytest.mark.parametrize("limits", [(-0.5, 0.5), (-np.arange(12) / 6, np.inf), (None, 0.0)])
+def test_fills_are_clipped_and_observed_cells_are_not(limits):
+    Y, _ = planted(60, 12)
+    missing = np.isnan(Y)
+    expected = np.where(missing, np.clip(arcs.LowRankImputer().fit_transform(Y), *limits), Y)
+    imputer = arcs.LowRankImputer(min_value=limits[0], max_value=limits[1])
+    np.testing.assert_array_equal(imputer.fit_transform(Y), expected)
+    np.testing.assert_allclose(imputer.transform(Y), expected, atol=1e-9)
+    np.testing.assert_allclose(imputer.predict_entries(*missing.nonzero()), expected[missing])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"min_value": [0, 2, 0], "max_value": 1}, "exceeds max_value in column 1"),
+        ({"min_value": [0, 1]}, "each of the 3 columns"),
+        ({"max_value": np.nan}, "max_value must not be NaN"),
+        ({"min_value": np.inf}, "min_value must not be NaN or inf"),
+    ],
+)
+def test_bad_limits_are_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        arcs.LowRankImputer(**settings).fit(np.eye(3))
 
 
 def test_sparse_ratings_are_predicted_without_a_dense_matrix(monkeypatch):

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..._checks import Array, check_seed
+from ..._checks import Array, check_seed, real_array
 from ..._checks._frames import frame_library, tidy_frame
 from ..._matrices._data import check_fits
 from ..._matrices._low_rank import LowRank
@@ -23,6 +23,7 @@ from .._parameters import FLAG, RADIUS, SOLVER_RULES, Rules, check_parameters, o
 from .._pickling import StoredEstimator
 from ._fold_in import fold_in
 from ._moments import moments, spreads_differ, standardised
+from ._relations import Cells, Gaussian, determined_cells, fit_gaussian, variance_limit
 from ._shrinkage import Path, carry_over, choose, helped_columns
 
 _HELD_SHARE = 0.1
@@ -39,12 +40,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     radius : float or "auto"
         The bound on the nuclear norm of the matrix, once centred and scaled. ``"auto"`` holds out
         a tenth of the observed entries and follows the radius up while their error falls. With
-        `center`, a column whose mean predicts them better is then filled with its mean.
+        `center`, a column whose mean predicts them better is then filled with its mean. Cells
+        that the rest of their row determines are filled by regression, which has no shrinkage.
     center : bool
         Take out each column's mean first.
     scale : bool or "auto"
         Divide each column by its spread first, so that the largest do not decide the fit.
         ``"auto"`` does so if the spreads differ widely. The output is in the original units.
+    min_value, max_value : float or array of shape (n_features,)
+        Fills are clipped to these. Observed cells are not.
     tol, max_iter, n_threads
         As for `minimize`.
     random_state : int, generator or None
@@ -88,6 +92,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
 
     # Whether each column takes the fit, and not its mean. In an older pickle all do.
     _helped: Any = True
+    # If regression fills some cells: the limit on their variance, then the fields of a `Gaussian`.
+    _relations: tuple[Any, ...] | None = None
+    # Those cells of the training matrix, and their fills.
+    _determined: tuple[Cells, Array] = (np.empty(0, np.int64), np.empty(0))
 
     def __init__(
         self,
@@ -95,6 +103,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         *,
         center: bool = True,
         scale: bool | str = "auto",
+        min_value: ArrayLike = -np.inf,
+        max_value: ArrayLike = np.inf,
         tol: float = 1e-4,
         max_iter: int | None = None,
         n_threads: int | None = None,
@@ -123,7 +133,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         observed, dtype = self._read(X, reset=True)
         _check_dense_fits(observed)
         self._fit(observed)
-        return _labelled_like(X, self._fill(observed, self._scores, dtype))
+        return _labelled_like(X, self._fill(observed, self._scores, self._determined, dtype))
 
     def transform(self, X: Any) -> Any:
         """Fill in any rows, new or not, each from its own entries. The output is dense."""
@@ -131,8 +141,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         observed, dtype = self._read(X, reset=False)
         _check_dense_fits(observed)
         _warn_of_empty(observed.coordinates()[0], observed.shape[0], "row", stacklevel=4)
-        scores = self._fold_in(standardised(observed, self.mean_, self.scale_))
-        return _labelled_like(X, self._fill(observed, scores, dtype))
+        standard = standardised(observed, self.mean_, self.scale_)
+        filled = self._fill(observed, self._fold_in(standard), self._determine(standard), dtype)
+        return _labelled_like(X, filled)
 
     def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
         """The model's value at cells of the training matrix, observed or not.
@@ -150,8 +161,25 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         check_is_fitted(self)
         i, j = np.broadcast_arrays(_positions(rows, "rows"), _positions(cols, "cols"))
         fitted = LowRank._borrow(self._scores, np.ones(len(self.components_)), self.components_)
-        values: Array = fitted[i, j] * (self.scale_ * self._helped)[j] + self.mean_[j]
-        return values
+        values = fitted[i, j] * (self.scale_ * self._helped)[j] + self.mean_[j]
+        cells, fills = self._determined
+        if len(cells):
+            wanted = np.ravel_multi_index((i, j), fitted.shape, mode="wrap")
+            nearest = np.minimum(np.searchsorted(cells, wanted), len(cells) - 1)
+            values = np.where(cells[nearest] == wanted, fills[nearest], values)
+        lower, upper = self._limits()
+        clipped: Array = np.clip(values, lower[j], upper[j])
+        return clipped
+
+    def _limits(self) -> tuple[Array, Array]:
+        """The least and the greatest fill of each column."""
+        lower, upper = (
+            _per_column(getattr(self, name), name, self.n_features_in_, none)
+            for name, none in (("min_value", -np.inf), ("max_value", np.inf))
+        )
+        if (crossed := np.flatnonzero(lower > upper)).size:
+            raise ValueError(f"min_value exceeds max_value in column {crossed[0]}")
+        return lower, upper
 
     def _read(self, X: Any, reset: bool) -> tuple[Observed, Any]:
         """The entries, and the type of the output."""
@@ -172,6 +200,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     def _fit(self, observed: Observed) -> None:
         if len(observed.values) == 0:
             raise ValueError("X has no observed entries")
+        self._limits()
         for name, index, side in zip(
             ("row", "column"), observed.coordinates(), observed.shape, strict=True
         ):
@@ -185,12 +214,14 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         standard = standardised(observed, mean, scale)
         path = Path(standard, **arguments)
         radius, start = (0.0 if self.radius == "auto" else float(self.radius)), None
-        helped = np.ones(observed.shape[1], dtype=bool)
+        helped, relations = np.ones(observed.shape[1], dtype=bool), None
         if self.radius == "auto" and len(observed.values) > 1:
             training, held = _split(observed, measure, seed)
             chosen = choose(Path(training, **arguments), held)
             if self.center:
                 helped = helped_columns(chosen, held)
+            fills = chosen.x._entries(*held.coordinates()) * helped[held.coordinates()[1]]
+            relations = _find_relations(standard, training, held, fills - held.values, seed)
             point = carry_over(path, chosen)
             radius, start = point.radius, point.x
         result = path.solve(radius, start, tol=self.tol)
@@ -199,6 +230,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         self.shrinkage_ = result.shrinkage
         self.gap_, self.history_, self.n_iter_ = result.gap, result.history, max(result.nit, 1)
         self._scores, self._helped = self._fold_in(standard), helped
+        self._relations = relations
+        self._determined = self._determine(standard)
         if not result.success:
             warnings.warn(
                 f"LowRankImputer stopped at a gap of {result.gap:.3g} and a mean squared error of "
@@ -210,9 +243,22 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     def _fold_in(self, standard: Observed) -> Array:
         return fold_in(standard, self.components_, self.singular_values_, self.shrinkage_)
 
-    def _fill(self, observed: Observed, scores: Array, dtype: Any) -> NDArray[Any]:
+    def _determine(self, standard: Observed) -> tuple[Cells, Array]:
+        """The cells that regression fills, and their values in the original units."""
+        if self._relations is None:
+            return LowRankImputer._determined
+        limit, *fields = self._relations
+        cells, fills = determined_cells(Gaussian(*fields), limit, standard)
+        columns = cells % standard.shape[1]
+        return cells, fills * self.scale_[columns] + self.mean_[columns]
+
+    def _fill(
+        self, observed: Observed, scores: Array, determined: tuple[Cells, Array], dtype: Any
+    ) -> NDArray[Any]:
         filled: Array = scores @ (self.components_ * (self.scale_ * self._helped))
         filled += self.mean_
+        filled.put(*determined)
+        np.clip(filled, *self._limits(), out=filled)
         filled.put(observed.cells, observed.values)
         return filled.astype(dtype, copy=False)
 
@@ -226,6 +272,30 @@ def _split(observed: Observed, measure: Any, seed: int) -> tuple[Observed, Obser
     training, held = observed.select(~hidden), observed.select(hidden)
     mean, scale = measure(training)
     return standardised(training, mean, scale), standardised(held, mean, scale)
+
+
+def _find_relations(
+    whole: Observed, training: Observed, held: Observed, errors: Array, seed: int
+) -> tuple[Any, ...] | None:
+    """``_relations``, if regression improves on the `errors` of the low-rank fit at `held`."""
+    trial = fit_gaussian(training, seed)
+    if trial is None or (limit := variance_limit(trial, training, held, errors)) == 0:
+        return None
+    model = fit_gaussian(whole, seed, trial.columns)
+    return None if model is None else (limit, *model)
+
+
+def _per_column(given: Any, name: str, columns: int, none: float) -> Array:
+    """A limit for each column, where `none` is the infinity that stands for no limit."""
+    values = np.asarray(none if given is None else real_array(given, name), dtype=np.float64)
+    if values.shape not in ((), (columns,)):
+        raise ValueError(
+            f"{name} must be a number, or one for each of the {columns} columns, but its shape is "
+            f"{values.shape}"
+        )
+    if np.isnan(values).any() or (values == -none).any():
+        raise ValueError(f"{name} must not be NaN or {-none}")
+    return np.broadcast_to(values, columns)
 
 
 def _check_dense_fits(observed: Observed) -> None:

@@ -19,11 +19,12 @@ _ABOVE_MEDIAN, _ABOVE_SMALLEST = 3.0, 10.0
 _DOUBT = 2.0
 
 
-def _is_ratings(observed: Observed) -> bool:
+def is_ratings(observed: Observed) -> bool:
+    """Whether so few cells are observed that the columns are taken to be alike."""
     return len(observed.values) < _RATINGS_SHARE * observed.shape[0] * observed.shape[1]
 
 
-def _plain_means(observed: Observed) -> tuple[Array, NDArray[np.intp]]:
+def plain_means(observed: Observed) -> tuple[Array, NDArray[np.intp]]:
     """Each column's mean and count. The mean of a constant is exact, and that of nothing zero."""
     columns, width = observed.coordinates()[1], observed.shape[1]
     counts = np.bincount(columns, minlength=width)
@@ -35,9 +36,9 @@ def _plain_means(observed: Observed) -> tuple[Array, NDArray[np.intp]]:
 
 def _column_means(observed: Observed) -> Array:
     """The means; for ratings, with as many average entries added as leave-one-out favours."""
-    means, counts = _plain_means(observed)
+    means, counts = plain_means(observed)
     overall = observed.values.mean()
-    if _is_ratings(observed):
+    if is_ratings(observed):
         columns = observed.coordinates()[1]
         offsets = observed.values - overall
         others = (counts * (means - overall))[columns] - offsets
@@ -51,7 +52,7 @@ def _column_means(observed: Observed) -> Array:
     return means
 
 
-def _spreads(observed: Observed, mean: Array) -> Array:
+def spreads_about(observed: Observed, mean: Array) -> Array:
     """Each column's root mean square about `mean`; zero if that is only rounding error."""
     columns, width = observed.coordinates()[1], observed.shape[1]
     squares = np.bincount(columns, (observed.values - mean[columns]) ** 2, width)
@@ -61,8 +62,8 @@ def _spreads(observed: Observed, mean: Array) -> Array:
 
 def spreads_differ(observed: Observed, center: bool) -> bool:
     """What ``scale="auto"`` means. Among ratings, an item on which all agree is no evidence."""
-    means, counts = _plain_means(observed)
-    spreads = _spreads(observed, means * center)
+    means, counts = plain_means(observed)
+    spreads = spreads_about(observed, means * center)
     varying = spreads > 0
     if not varying.any():
         return False
@@ -70,7 +71,7 @@ def spreads_differ(observed: Observed, center: bool) -> bool:
     largest, generous = (spreads[varying] / doubt).max(), spreads[varying] * doubt
     if largest > _ABOVE_MEDIAN * np.median(generous):
         return True
-    return not _is_ratings(observed) and bool(largest > _ABOVE_SMALLEST * generous.min())
+    return not is_ratings(observed) and bool(largest > _ABOVE_SMALLEST * generous.min())
 
 
 def moments(observed: Observed, center: bool, scale: bool) -> tuple[Array, Array]:
@@ -78,7 +79,7 @@ def moments(observed: Observed, center: bool, scale: bool) -> tuple[Array, Array
     mean = _column_means(observed) if center else np.zeros(observed.shape[1])
     if not scale:
         return mean, np.ones_like(mean)
-    spreads = _spreads(observed, mean)
+    spreads = spreads_about(observed, mean)
     return mean, np.where(spreads > 0, spreads, 1.0)
 
 
