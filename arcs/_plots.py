@@ -1,4 +1,4 @@
-"""Plots of convergence and of radius paths."""
+"""Plots of convergence and of paths."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from ._checks import Array
 from ._matrices._low_rank import LowRank
 from ._methods import check_choice
-from ._presentation._curves import LOG_SPREAD, draw_histories, gridded
+from ._presentation._curves import draw_histories, gridded, scale_levels
 from ._result import Result
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ _PATH_LABELS = {
     "singular_values": "singular value",
     "fun": "objective",
 }
+_LEVELS = ("radius", "strength")
 _MOST_PATHS = 200
 _NAMED_PATHS = 10  # as many as Matplotlib has colours
 
@@ -93,6 +94,20 @@ def _path_entries(result: Result, y: str) -> Array:
     return np.asarray(np.linalg.svd(x, compute_uv=False), dtype=np.float64)
 
 
+def _curve_labels(result: Result, y: str, names: Any, width: int) -> list[str] | None:
+    """A name for each curve. Those of a matrix's columns get the row's number too."""
+    if names is None and y == "coefficients" and result.get("labels"):
+        names = result.labels[-1]
+    if names is None:
+        return None
+    labels = [str(name) for name in names]
+    if len(labels) != width and y == "coefficients" and result.x.shape[-1:] == (len(labels),):
+        return [f"{label} [{row}]" for row in range(width // len(labels)) for label in labels]
+    if len(labels) != width:
+        raise ValueError(f"names has {len(labels)} entries, but there are {width} curves")
+    return labels
+
+
 def plot_path(
     results: Iterable[Result],
     *,
@@ -100,17 +115,18 @@ def plot_path(
     names: Sequence[Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the solutions of `radius_path` against the radius.
+    """Plot the solutions of `radius_path` or `penalty_path` against the radius or strength.
 
     Parameters
     ----------
     results : list of Result
-        Each with its ``radius``.
+        Each with its ``radius`` or ``strength``.
     y : {"coefficients", "singular_values", "fun"}, optional
         The default is the singular values of a `LowRank`, and otherwise the entries of x. Of
         those that are ever other than zero, the 200 largest are drawn, and ten get a colour.
     names : list, optional
-        One for each entry of x. The coloured curves then get a legend.
+        One for each entry of x, or for each column if it is a matrix. The coloured curves then get
+        a legend. The default is the labels of the objective's frame, if it had one.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -126,32 +142,33 @@ def plot_path(
     ['age', 'dose']
     """
     runs = _check_results([results] if isinstance(results, Result) else results)
-    if not all("radius" in run for run in runs):
-        raise ValueError("each result needs a radius, as those of radius_path have")
-    runs.sort(key=lambda run: run.radius)
+    level = next((name for name in _LEVELS if all(name in run for run in runs)), None)
+    if level is None:
+        raise ValueError(
+            "each result needs a radius or each a strength, as those of radius_path and "
+            "penalty_path have"
+        )
+    runs.sort(key=lambda run: run[level])
     if y is None:
         y = "singular_values" if isinstance(runs[0].x, LowRank) else "coefficients"
     check_choice(y, "y", _PATH_LABELS)
     rows = [_path_entries(run, y) for run in runs]
     width = max(map(len, rows))  # ranks differ along a path
     table = np.array([np.pad(row, (0, width - len(row))) for row in rows])
-    labels = None if names is None else [str(name) for name in names]
-    if labels is not None and len(labels) != width:
-        raise ValueError(f"names has {len(labels)} entries, but there are {width} curves")
+    labels = _curve_labels(runs[0], y, names, width)
 
     ax = gridded(ax)
-    radii = [run.radius for run in runs]
+    levels = [run[level] for run in runs]
     sizes = np.abs(table).max(axis=0)
     shown = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _MOST_PATHS)]
     for rank, j in enumerate(shown):
         if rank < _NAMED_PATHS:
             label = None if labels is None else labels[j]
-            ax.plot(radii, table[:, j], label=label, marker="." if len(runs) == 1 else "")
+            ax.plot(levels, table[:, j], label=label, marker="." if len(runs) == 1 else "")
         else:
-            ax.plot(radii, table[:, j], color="0.7", linewidth=0.7, zorder=1)
-    if 0 < LOG_SPREAD * radii[0] < radii[-1] and radii[len(radii) // 2] < radii[-1] / 3:
-        ax.set_xscale("log")  # the radii are spaced geometrically
-    ax.set(xlabel="radius", ylabel=_PATH_LABELS[y])
+            ax.plot(levels, table[:, j], color="0.7", linewidth=0.7, zorder=1)
+    scale_levels(ax, levels)
+    ax.set(xlabel=level, ylabel=_PATH_LABELS[y])
     if labels is not None and len(shown):
         ax.legend(fontsize="small")
     return ax

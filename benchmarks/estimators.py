@@ -1,4 +1,4 @@
-"""Paths, many classes and CV: python -m benchmarks.estimators [path] [classes] [cv]."""
+"""The estimators' speed: python -m benchmarks.estimators [penalty] [path] [classes] [cv]."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegressionCV
 from sklearn.model_selection import train_test_split
@@ -18,6 +19,39 @@ import arcs
 from . import harness
 
 LARGEST_C = 1e4  # the end of scikit-learn's own grid
+# The data, the estimator, and its penalty as a share of the least that leaves the null model.
+PENALISED = [
+    ("a9a", arcs.ARCSClassifier(), 0.01),
+    ("w8a", arcs.ARCSClassifier(), 0.01),
+    ("madelon_scaled", arcs.ARCSClassifier(), 0.1),
+    ("rcv1_small", arcs.ARCSClassifier(), 0.03),
+    ("leu", arcs.ARCSClassifier(), 0.03),
+    ("dna", arcs.ARCSClassifier(constraint="group"), 0.03),
+    ("phishing", arcs.ARCSClassifier(constraint="l2"), 1e-3),
+    ("cpusmall", arcs.ARCSRegressor(standardize=True), 0.01),
+    ("cpusmall", arcs.ARCSRegressor(loss="poisson", standardize=True), 0.01),
+    ("news20_basehock", arcs.ARCSRegressor(), 0.03),
+]
+
+
+def penalty() -> None:
+    """A penalised fit against the constrained fit that has the same answer."""
+    columns = ["data", "loss", "norm", "nonzeros", "constrained, ms", "penalised, ms", "ratio"]
+    harness.print_header(columns)
+    for name, model, share in PENALISED:
+        X, y = harness.libsvm(name)
+        null = clone(model).set_params(radius=0.0, constraint=model.constraint.replace("l2", "l1"))
+        penalised = clone(model).set_params(alpha=share * null.fit(X, y).alpha_).fit(X, y)
+        constrained = clone(model).set_params(radius=penalised.radius_).fit(X, y)
+        if not np.isclose(constrained.alpha_, penalised.alpha, rtol=1e-2):
+            raise RuntimeError(f"on {name} the two fits differ")
+        runs = [functools.partial(each.fit, X, y) for each in (constrained, penalised)]
+        first, second = np.array(
+            [[harness.median_time(run, 1)[0] for run in runs] for _ in range(9)]
+        ).T
+        figures = (float(np.median(each)) for each in (1e3 * first, 1e3 * second, second / first))
+        nonzeros = np.count_nonzero(penalised.coef_)
+        harness.print_row([name, model.loss, model.constraint, nonzeros, *figures])
 
 
 def _solve_path(X: Any, y: Any, radii: Any) -> list[arcs.Result]:
@@ -98,6 +132,6 @@ def classes() -> None:
 
 if __name__ == "__main__":
     print(harness.hardware())
-    parts = {"path": path, "cv": cv, "classes": classes}
+    parts = {"penalty": penalty, "path": path, "cv": cv, "classes": classes}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -1,4 +1,4 @@
-"""Linear classifiers with a bound on their coefficients."""
+"""Linear classifiers with a bound or a penalty on their coefficients."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._checks import Array
-from .._objectives._linear import Logistic, Multinomial, SquaredHinge
+from .._dask import is_dask
+from .._objectives._linear import LinearModel, Logistic, Multinomial, SquaredHinge
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
-from ._inputs import checked_score, lazy_on_dask, linear_scores
-from ._parameters import NONE, Rules, instance_of, one_of
-from ._problem import Problem
-from ._search import RadiusSearch
+from ._inputs import check_targets, lazy_on_dask, linear_scores, total_weight
+from ._parameters import NONE, POSITIVE, Rule, Rules, instance_of, one_of
+from ._problem import Problem, Sample, stack
+from ._validation._search import DEFAULT_COUNT, Search
 
 _RULES = {
     "loss": one_of("logistic", "squared_hinge"),
@@ -47,7 +48,10 @@ def _class_factors(class_weight: dict[Any, Any], classes: list[Any]) -> Array:
 class Classifier(ClassifierMixin, LinearEstimator):
     """Labels, class weights and predictions."""
 
-    score = checked_score(ClassifierMixin.score)
+    _default_scoring = "accuracy"
+    _recessions: ClassVar[dict[str, str]] = {
+        "logistic": "the classes are separable, wholly or in part"
+    }
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
         check_classification_targets(y)
@@ -56,12 +60,13 @@ class Classifier(ClassifierMixin, LinearEstimator):
             return positions, sample_weight
         if self.class_weight == "balanced":
             totals = np.bincount(positions, sample_weight)
-            factors = np.divide(totals.max(), totals, out=np.zeros(len(totals)), where=totals > 0)
+            each = totals.sum() / np.count_nonzero(totals)
+            factors = np.divide(each, totals, out=np.zeros(len(totals)), where=totals > 0)
         else:
             factors = _class_factors(self.class_weight, self.classes_.tolist())
         return positions, factors[positions] * (1.0 if sample_weight is None else sample_weight)
 
-    def _target_spread(self, targets: Any, weights: Array | None) -> float:
+    def _target_spread(self, sample: Sample) -> float:
         return 1.0
 
     def _risk(self, loss: float, coef: Array, rows: float) -> float:
@@ -83,36 +88,46 @@ class Classifier(ClassifierMixin, LinearEstimator):
     def _can_fit(self, targets: Any, weights: Array | None) -> bool:
         return int(np.count_nonzero(np.bincount(targets, weights))) > 1
 
-    def _problem(self, X: Any, targets: Any, weights: Array | None) -> Problem:
-        present = np.bincount(targets, weights, len(self.classes_)) > 0
+    def _objectives(self, sample: Sample) -> tuple[list[LinearModel], NDArray[np.bool_]]:
+        X, targets = sample.X, sample.targets
+        present = np.bincount(targets, sample.weights, len(self.classes_)) > 0
         if present.sum() < 2:
             raise ValueError(
                 f"{type(self).__name__} needs samples of at least 2 classes with some weight, "
                 f"but the data contain only {present.sum()} class: {self.classes_[present]}"
             )
-        arguments = self._model_arguments(weights)
+        arguments = self._model_arguments(sample)
         if len(present) == 2:
             loss = Logistic if self.loss == "logistic" else SquaredHinge
-            return Problem([loss(X, targets, **arguments)], np.ones(1, dtype=bool))
+            return [loss(X, targets, **arguments)], np.ones(1, dtype=bool)
         if self.loss == "logistic":
             if not present.all():  # rows with no weight may take any label
                 targets = np.where(present[targets], targets, present.argmax())
-            return Problem([Multinomial(X, targets, **arguments)], present)
-        if self.penalty in ("group", "nuclear"):
-            raise ValueError(
-                f"constraint={self.constraint!r} ties the classes together, but "
-                "loss='squared_hinge' fits each against the rest; use loss='logistic'"
-            )
-        each = [SquaredHinge(X, targets == c, **arguments) for c in np.flatnonzero(present)]
-        for objective in each[1:]:
-            objective._data = each[0]._data  # so that there is one copy in another layout
-        return Problem(each, present)
+            return [Multinomial(X, targets, **arguments)], present
+        self._check_separate(
+            "classes together, but loss='squared_hinge' fits each against the rest; use "
+            "loss='logistic'"
+        )
+        labels = np.flatnonzero(present)
+        return [SquaredHinge(X, targets == label, **arguments) for label in labels], present
 
     def _set_coefficients(self, problem: Problem, results: Sequence[Result]) -> None:
         self.coef_ = np.zeros((len(problem.filled), problem.shape[-1]))
-        self.coef_[problem.filled] = np.vstack([result.x for result in results])
+        coef = stack(results) * problem.factors
+        if len(problem.shape) == 2 and not self.positive:  # a softmax ignores what classes share
+            coef[:, problem.free] -= coef[:, problem.free].mean(axis=0)
+        self.coef_[problem.filled] = coef
         self.intercept_ = np.full(len(problem.filled), -np.inf)  # a class with no weight never wins
         self.intercept_[problem.filled] = np.hstack([res.get("intercept", 0.0) for res in results])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The weighted share of the rows whose class is predicted."""
+        if is_dask(X):
+            from ._on_dask import accuracy_of_blocks
+
+            return accuracy_of_blocks(self, X, y, sample_weight)
+        check_targets(self, y, sample_weight)
+        return float(super().score(X, y, sample_weight=sample_weight))
 
     @lazy_on_dask
     def decision_function(self, X: Any) -> Array:
@@ -148,7 +163,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
 
 
 class ARCSClassifier(Classifier, SingleFit):
-    """Logistic regression, or a squared-hinge SVM, with its coefficients held in a ball.
+    """Logistic regression, or a squared-hinge SVM, with its coefficients bounded or penalised.
 
     Parameters
     ----------
@@ -156,14 +171,30 @@ class ARCSClassifier(Classifier, SingleFit):
         The size of the ball: smaller is simpler. ``"auto"`` starts at 10 over the median standard
         deviation of the columns that are not constant, and doubles while that clearly improves
         the fit. `ARCSClassifierCV` finds the best.
+    alpha : float, optional
+        Penalise instead: add ``alpha * (l1_ratio * norm + (1 - l1_ratio) / 2 * |coef|^2)`` to the
+        mean loss. Leave `radius` alone.
+    C : float, optional
+        The same, with ``alpha = 1 / (C * sum of the weights)``, as in `LogisticRegression`.
+    l1_ratio : float
+        From 0 to 1. Only for a penalty.
     loss : {"logistic", "squared_hinge"}
         With more than two classes the first is multinomial, and the second fits each class
         against the rest, in a ball of its own.
-    constraint : {"l1", "l2", "linf", "group", "nuclear"}, set or callable
-        The norm that `radius` bounds; or a set such as ``Box(0, 1)``, with `radius` left alone;
-        or a function that makes a set from a radius.
+    constraint : {"l1", "l2", "linf", "group", "nuclear"}, set, callable or None
+        The norm that `radius` bounds or `alpha` penalises, where ``"l2"`` means ``l1_ratio=0``; or
+        a function that makes a set from a radius. With `radius` and `alpha` left alone, it may be
+        a set such as ``Box(0, 1)``, or None for no constraint.
     groups : array of shape (n_features,), optional
         Each feature's group, for ``"group"``. By default each feature, across the classes, is one.
+    feature_weights : array of shape (n_features,) or dict, optional
+        Multiplies each feature's coefficients in the norm, and their squares in the ridge term
+        and the ``"l2"`` norm. Zero leaves it free. A dict names columns of a frame; the rest get 1.
+    positive : bool
+        Allow no negative coefficient.
+    standardize : bool
+        Measure the norm and the ridge term on columns of unit standard deviation. X is not copied,
+        and `coef_` is in its units.
     l2 : float
         Adds ``l2 / 2 * |coef|^2`` to the mean loss.
     fit_intercept : bool
@@ -191,8 +222,9 @@ class ARCSClassifier(Classifier, SingleFit):
     intercept_ : ndarray of shape (1,) or (n_classes,)
         Minus infinity for a class that had no weight.
     classes_ : ndarray of shape (n_classes,)
-    radius_ : float
-        The radius used; None for a set that has none.
+    radius_, alpha_ : float
+        The one that was used, and the value of the other that gives the same fit. That has an entry
+        for each of several fits against the rest. None where there is no such value, as in a box.
     gap_ : float
         The objective is at most this far above its minimum.
     history_ : dict of ndarray
@@ -210,17 +242,29 @@ class ARCSClassifier(Classifier, SingleFit):
     >>> model = arcs.ARCSClassifier(radius=2.0).fit(X, y)
     >>> model.coef_, model.predict([[2.5, 1.0]]).tolist()
     (array([[2., 0.]]), ['yes'])
+    >>> round(arcs.ARCSClassifier(alpha=model.alpha_).fit(X, y).radius_, 2)
+    2.0
     """
 
-    _rules: ClassVar[Rules] = {**SingleFit._rules, **_RULES}
+    _rules: ClassVar[Rules] = {
+        **SingleFit._rules,
+        **_RULES,
+        "C": POSITIVE | Rule(lambda C: isinstance(C, float) and np.inf == C, "infinity") | NONE,
+    }
 
     def __init__(
         self,
         radius: float | str = "auto",
         *,
+        alpha: float | None = None,
+        C: float | None = None,
+        l1_ratio: float = 1.0,
         loss: str = "logistic",
         constraint: Any = "l1",
         groups: Any = None,
+        feature_weights: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
         l2: float = 0.0,
         fit_intercept: bool = True,
         class_weight: Any = None,
@@ -234,33 +278,70 @@ class ARCSClassifier(Classifier, SingleFit):
     ):
         self._store(locals())
 
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> ARCSClassifier:
+        """Fit the model.
 
-class ARCSClassifierCV(Classifier, RadiusSearch):
-    """`ARCSClassifier` with its radius chosen by cross-validation.
+        Parameters
+        ----------
+        X : array, frame or sparse matrix of shape (n_samples, n_features)
+            float32 and float64 data are not copied. Dask's rows stay on its workers.
+        y : array of shape (n_samples,)
+        sample_weight : array of shape (n_samples,), optional
+            Only their ratios matter, unless `C` is given.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, y, sample_weight)
+        return self
+
+    def _penalised_by(self) -> str | None:
+        if self.C is not None and self.alpha is not None:
+            raise ValueError(f"alpha={self.alpha!r} and C={self.C!r} cannot both be given")
+        return super()._penalised_by() if self.C is None else "C"
+
+    def _alpha(self, sample: Sample, sample_weight: Array | None) -> float:
+        if self.C is None:
+            return super()._alpha(sample, sample_weight)
+        total = total_weight(sample.X, sample_weight)
+        if sample.weights is not None:  # which has the classes' weights too
+            before = len(sample.weights) if sample_weight is None else sample_weight.sum()
+            total *= sample.weights.sum() / before
+        return float(1.0 / (self.C * total))
+
+
+class ARCSClassifierCV(Classifier, Search):
+    """`ARCSClassifier` with its radius, or its penalty, chosen by cross-validation.
 
     Parameters
     ----------
     radii : int or array
         The radii to try, or how many. Half of a count sweep a range that comes from the spreads
         of the columns; the rest close in on the best, or extend the range if an end is best.
+    alphas : int or array, optional
+        Search penalties instead: these, or this many, evenly spaced in the logarithm from the
+        least that leaves the null model. Leave `radii` alone.
+    select : {"best", "1se"}
+        The best mean score, or the simplest model within one standard error of it.
     cv : int, splitter or iterable, optional
         As in scikit-learn. The default is five stratified folds.
     scoring : str or callable, optional
-        Of radii that tie, the smallest wins. The default is accuracy, and then no radius is
-        chosen below the one that gives the best probabilities (by the Brier score).
+        Of models that tie, the simplest wins. The default is accuracy, and then none is chosen
+        that is simpler than the one that gives the best probabilities (by the Brier score).
     n_jobs : int, optional
         Folds to run at once, in threads.
-    loss, constraint, groups, l2, fit_intercept, class_weight, tol, max_iter, method, n_threads, \
-random_state, verbose
-        As for `ARCSClassifier`, but `constraint` cannot be a set of fixed size.
+    l1_ratio, loss, constraint, groups, feature_weights, positive, standardize, l2, fit_intercept, \
+class_weight, tol, max_iter, method, n_threads, random_state, verbose
+        As for `ARCSClassifier`, but `constraint` cannot be None or a set of fixed size.
 
     Attributes
     ----------
-    radius_ : float
-        The best radius. The other attributes of `ARCSClassifier` describe the fit to all rows.
-    radii_ : ndarray of shape (n_radii,)
-        Those tried, ascending.
-    scores_ : ndarray of shape (n_folds, n_radii)
+    radius_, alpha_ : float
+        The choice. These and the other attributes of `ARCSClassifier` describe the fit to all rows.
+    radii_ or alphas_ : ndarray of shape (n_tried,)
+        Those tried, from the simplest model: radii ascend, and penalties descend.
+    scores_ : ndarray of shape (n_folds, n_tried)
         NaN for a fold that cannot be fitted or scored, which is left out of the choice.
 
     Examples
@@ -272,19 +353,24 @@ random_state, verbose
     10.0
     """
 
-    _default_scoring = "accuracy"
-    _rules: ClassVar[Rules] = {**RadiusSearch._rules, **_RULES}
+    _rules: ClassVar[Rules] = {**Search._rules, **_RULES}
 
     def __init__(
         self,
-        radii: Any = 20,
+        radii: Any = DEFAULT_COUNT,
         *,
+        alphas: Any = None,
+        l1_ratio: float = 1.0,
+        select: str = "best",
         cv: Any = None,
         scoring: Any = None,
         n_jobs: int | None = None,
         loss: str = "logistic",
         constraint: Any = "l1",
         groups: Any = None,
+        feature_weights: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
         l2: float = 0.0,
         fit_intercept: bool = True,
         class_weight: Any = None,
@@ -296,3 +382,22 @@ random_state, verbose
         verbose: int = 0,
     ):
         self._store(locals())
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> ARCSClassifierCV:
+        """Choose the radius or the penalty, and then fit all the data with it.
+
+        Parameters
+        ----------
+        X : array, frame or sparse matrix of shape (n_samples, n_features)
+        y : array of shape (n_samples,)
+        sample_weight : array of shape (n_samples,), optional
+            Weighs the fits and the scores.
+        **params
+            With metadata routing, what the splitter and the scorer request, such as ``groups``.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, y, sample_weight, None, params)
+        return self

@@ -17,7 +17,7 @@ from .._checks import Array
 from .._result import Status
 from .._sets._box import Box
 from ._problem import Fit, Problem
-from ._radii import Units
+from ._units import Units
 
 # A clear improvement lowers the risk by this share of the loss.
 CLEAR_GAIN = 2e-3
@@ -85,7 +85,7 @@ def _loss_bound(problem: Problem, fit: Fit) -> Callable[[float], float]:
     region = Box(fit.region.lb, fit.region.ub) if isinstance(fit.region, Bounds) else fit.region
     at_origin, slope = fit.loss, 0.0
     for objective, result in zip(problem.objectives, fit.results, strict=True):
-        gradient = objective.gradient(result.x)
+        gradient = objective.gradient(result.x) * problem.norm.held  # the rest is at its best
         at_origin -= float(np.vdot(gradient, result.x))
         slope += float(np.vdot(gradient, region.lmo(gradient))) / fit.radius
     return lambda radius: max(at_origin + slope * radius, 0.0)

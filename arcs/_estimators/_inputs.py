@@ -9,10 +9,11 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier
-from sklearn.utils import check_array
+from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._checks import Array, check_present, real_array
+from .. import _checks
+from .._checks import Array, Shape, check_present, real_array
 from .._checks._frames import tidy_frame
 from .._checks._sparse import as_csr
 from .._checks._targets import check_weights
@@ -38,7 +39,7 @@ def _safe_to_convert(X: Any) -> Any:
     return X if ready else as_csr(X, "X")
 
 
-def _check_targets(estimator: Any, y: Any, sample_weight: Any) -> None:
+def check_targets(estimator: Any, y: Any, sample_weight: Any) -> None:
     """scikit-learn would take masked entries and dates for numbers, and names no row."""
     check_local_order(y=y, sample_weight=sample_weight)
     for name, values in (("y", y), ("sample_weight", sample_weight)):
@@ -48,21 +49,6 @@ def _check_targets(estimator: Any, y: Any, sample_weight: Any) -> None:
         is_real = name != "y" or not is_classifier(estimator)
         if is_real and np.asarray(values).dtype.kind in "mM":
             real_array(values, name)  # which refuses them
-
-
-def checked_score(method: Method) -> Method:
-    """Make ``score`` take what ``fit`` takes: it sums Dask's blocks, and refuses bad targets."""
-
-    @functools.wraps(method)
-    def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
-        if is_dask(X):
-            from ._on_dask import score_blocks
-
-            return score_blocks(self, X, y, sample_weight)
-        _check_targets(self, y, sample_weight)
-        return method(self, X, y, sample_weight=sample_weight)
-
-    return cast(Method, score)
 
 
 def lazy_on_dask(method: Method) -> Method:
@@ -79,26 +65,54 @@ def lazy_on_dask(method: Method) -> Method:
     return cast(Method, predict)
 
 
-def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
-    """X, y and the weights (or None). Records the number and the names of the features."""
+def read_training(
+    estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any
+) -> tuple[Any, Any, Any, Any]:
+    """X, y, the weights and the offset (or None). Records the features' number and names."""
     if is_dask(X):  # y and the weights come back as short stand-ins, which the objectives take
         from ._on_dask import read_distributed
 
-        return read_distributed(estimator, X, y, sample_weight)
-    _check_targets(estimator, y, sample_weight)
+        return *read_distributed(estimator, X, y, sample_weight, offset), None
+    check_targets(estimator, y, sample_weight)
     numeric = not is_classifier(estimator)
-    X, y = validate_data(estimator, _safe_to_convert(X), y, y_numeric=numeric, **_FORMATS)
+    X, y = validate_data(
+        estimator, _safe_to_convert(X), y, y_numeric=numeric, multi_output=numeric, **_FORMATS
+    )
+    y = y.toarray() if sparse.issparse(y) else y
+    if y.shape[1:] == (1,):
+        y = column_or_1d(y, warn=True)
+    return X, y, read_weights(sample_weight, len(y)), read_offset(offset, y.shape)
+
+
+def read_weights(sample_weight: Any, rows: int) -> Array | None:
+    """The weights at their own scale, or None."""
     if sample_weight is None:
-        return X, y, None
+        return None
     if np.isscalar(sample_weight):
-        sample_weight = np.full(len(y), sample_weight)
-    weights = check_array(
+        sample_weight = np.full(rows, sample_weight)
+    weights: Array = check_array(
         sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
     )
-    if weights.shape != y.shape:
-        raise ValueError(f"sample_weight.shape == {weights.shape}, expected {y.shape}")
-    check_weights(weights, len(y))
-    return X, y, weights
+    if weights.shape != (rows,):
+        raise ValueError(f"sample_weight.shape == {weights.shape}, expected {(rows,)}")
+    check_weights(weights, rows)
+    return weights
+
+
+def read_offset(offset: Any, shape: Shape) -> Array | None:
+    """The offset of each margin, or None. Several targets may share one for each row."""
+    if offset is None:
+        return None
+    check_local_order(offset=offset)
+    values = _checks.check_array(offset, "offset")
+    if values.shape not in (shape, (), shape[:1], (shape[0], 1)):
+        raise ValueError(
+            f"offset must have one entry for each of the {shape[0]} rows of X, but its shape is "
+            f"{values.shape}"
+        )
+    return np.broadcast_to(values.T, shape[::-1] if len(shape) == 2 else (1, *shape)).T.reshape(
+        shape
+    )
 
 
 def count_rows(X: Any, sample_weight: Array | None) -> float:
@@ -109,6 +123,13 @@ def count_rows(X: Any, sample_weight: Array | None) -> float:
         return tally_weights(X).rows
     scaled = None if sample_weight is None else sample_weight / sample_weight.max()
     return Tally.of(scaled, X.shape[0]).rows
+
+
+def total_weight(X: Any, sample_weight: Array | None) -> float:
+    """The sum of the sample weights, for the answer of `read_training`."""
+    if is_distributed(X):
+        return float(X._total)
+    return float(X.shape[0] if sample_weight is None else sample_weight.sum())
 
 
 def linear_scores(estimator: Any, X: Any) -> Array:

@@ -13,12 +13,12 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_array
-from .._dask import _block
 from .._dask._distributed import DistributedData
-from .._dask._graph import Constant, Graph, new_name
+from .._dask._graph import Constant, Graph, add, new_name
 from .._dask._plan import plan
 from .._dask._table import check_matrix, join_columns, naming_columns, read_table
 from .._matrices._data import as_matrix
+from ._scores import explained, summarise
 from ._weights import Tally
 
 
@@ -33,11 +33,14 @@ def _check_features(estimator: Any, X: Any, columns: Any, reset: bool) -> None:
     validate_data(estimator, header, reset=reset, skip_check_array=True)
 
 
-def read_distributed(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array]:
+def read_distributed(
+    estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any
+) -> tuple[Any, Any, Array]:
     """The distributed rows, and the stand-ins for their y and weights."""
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but y is None")
-    data = DistributedData.read(X, y, sample_weight, labelled=is_classifier(estimator))
+    labelled = is_classifier(estimator)
+    data = DistributedData.read(X, y, sample_weight, labelled, several=not labelled)
     with data.graph.releasing_on_error():
         _check_features(estimator, X, data.shape[1], reset=True)
         return data, *data.stand_ins()
@@ -72,7 +75,7 @@ def _freeze(estimator: Any, X: Any) -> Any:
     return model
 
 
-def predict_lazily(estimator: Any, name: str, X: Any) -> Any:
+def predict_lazily(estimator: Any, name: str, X: Any, offset: Any = None) -> Any:
     """The method `name` of the estimator as it is now, on each block of rows."""
     model = _freeze(estimator, X)
     graph = Graph()
@@ -87,34 +90,41 @@ def predict_lazily(estimator: Any, name: str, X: Any) -> Any:
     return dask.array.Array(graph.tasks, output, chunks, meta=empty)
 
 
-def _score_block(model: Any, block: Any, y: Any, weights: Any = None) -> Array:
-    """One row: the weight, and under it the score or squared error, y's mean and its variance."""
-    weights = None if weights is None else check_array(weights, "sample_weight")
-    total = len(y) if weights is None else weights.sum()
-    if total == 0:
-        return np.zeros((1, 4))
+def _count_hits(model: Any, block: Any, y: Any, weights: Any = None) -> Array:
+    """The weight of the rows that are predicted, and of all."""
+    weights = np.ones(len(y)) if weights is None else check_array(weights, "sample_weight")
+    if not weights.any():
+        return np.zeros(2)
     predicted = _predict("predict", None, model, block)
-    if is_classifier(model):
-        return np.array([[total, accuracy_score(y, predicted, sample_weight=weights), 0, 0]])
-    y = check_array(y, "y")
-    error = np.average((y - predicted) ** 2, weights=weights)
-    return np.array([[total, error, *_block.mean_and_variance(y, weights)]])
+    hits = accuracy_score(y, predicted, sample_weight=weights, normalize=False)
+    return np.array([hits, weights.sum()])
 
 
-def score_blocks(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
-    """A classifier's accuracy or a regressor's R^2, with only sums sent to the client."""
+def _summarise(model: Any, block: Any, y: Any, weights: Any = None) -> Array:
+    weights = None if weights is None else check_array(weights, "sample_weight")
+    predicted = _predict("predict", None, model, block)
+    return summarise(model.loss, check_array(y, "y"), predicted, weights)[None]
+
+
+def _reduce(function: Any, combine: Any, estimator: Any, X: Any, y: Any, sample_weight: Any) -> Any:
+    """One round over the blocks, in which only sums go to the client."""
     model = _freeze(estimator, X)
-    table = read_table(X, y, sample_weight, join_columns)
+    table = read_table(X, y, sample_weight, join_columns, several=not is_classifier(model))
     keys = [table.X, table.y] if table.weights is None else [table.X, table.y, table.weights]
     table.graph.keep([key for column in keys for key in column])
-    blocks = list(zip(*keys, strict=True))
-    rows = table.graph.reduce("score", _score_block, model, blocks, np.vstack)
+    found = table.graph.reduce("score", function, model, list(zip(*keys, strict=True)), combine)
     table.graph.release()
-    totals, scores, means, variances = rows.T
-    if not totals.any():
+    return found
+
+
+def accuracy_of_blocks(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
+    """A classifier's score."""
+    hits, total = _reduce(_count_hits, add, estimator, X, y, sample_weight)
+    if total == 0:
         raise ValueError("sample_weight is zero for every row")
-    mean_score = float(np.average(scores, weights=totals))
-    if is_classifier(model):
-        return mean_score
-    variance = _block.mean_and_variance(means, totals)[1] + np.average(variances, weights=totals)
-    return float(1.0 - mean_score / variance if variance else mean_score == 0)
+    return float(hits / total)
+
+
+def score_of_blocks(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any) -> float:
+    """A regressor's score."""
+    return explained(estimator.loss, _reduce(_summarise, np.vstack, estimator, X, y, sample_weight))

@@ -59,6 +59,7 @@ FLAG = instance_of(bool | np.bool_, "True or False")
 CALLABLE = Rule(callable, "a callable")
 NOT_NEGATIVE = Rule(_is_size, "a finite number that is not negative")
 POSITIVE = Rule(lambda value: _is_size(value) and value > 0, "a finite positive number")
+SHARE = Rule(lambda value: _is_size(value) and value <= 1, "a number from 0 to 1")
 ARRAY = Rule(
     lambda value: not np.isscalar(value) and any(hasattr(value, n) for n in ("__len__", "shape")),
     "an array",

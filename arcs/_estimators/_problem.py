@@ -9,32 +9,97 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _sets
 from .._checks import Array, Shape
 from .._objectives._linear import LinearModel
 from .._path import shrink_into
 from .._result import Result
+from ._norms import Norm
+
+
+@dataclass
+class Sample:
+    """Checked rows, as the objectives take them."""
+
+    X: Any
+    targets: Any
+    weights: Array | None
+    offset: Array | None = None
+
+    def take(self, rows: Any) -> Sample:
+        """Some of the rows."""
+        parts: list[Any] = [self.X, self.targets, self.weights, self.offset]
+        return Sample(*(part if part is None else part[rows] for part in parts))
 
 
 @dataclass
 class Problem:
-    """The objectives whose solutions, stacked, are the rows `filled` of the coefficients."""
+    """Objectives whose solutions, stacked and times `factors`, are the rows `filled` of ``coef_``.
+
+    They are its own: `penalise` changes their ridge term.
+    """
 
     objectives: Sequence[LinearModel]
     filled: NDArray[np.bool_]
+    factors: Array
+    norm: Norm
+    l2: float
+    l1_ratio: float
+    alpha: float | None = None  # the last that `penalise` was given
+
+    def __post_init__(self) -> None:
+        self._set_ridge(self.l2)
 
     @property
     def shape(self) -> Shape:
         """Of each solution."""
         return self.objectives[0]._shape or ()
 
-    def starts(self, coef: Any, region: Any) -> list[Array | None]:
-        """For each objective a point of the set near some earlier coefficients, if they fit."""
-        shapes = [(rows, self.shape[-1]) for rows in (len(self.filled), self.filled.sum())]
-        if coef is None or np.atleast_2d(coef).shape not in shapes:
+    @property
+    def free(self) -> NDArray[np.bool_]:
+        """The features that neither the norm nor the ridge term holds back."""
+        return ~self.norm.held | (self.alpha == 0 and self.l2 == 0)
+
+    def _set_ridge(self, strength: float) -> None:
+        weights = self.norm.ridge_weights
+        is_uniform = strength == 0 or (weights == 1).all()
+        for objective in self.objectives:
+            objective._l2 = strength if is_uniform else strength * weights
+
+    def penalise(self, alpha: float) -> dict[str, Any]:
+        """Put the ridge part of `alpha` into the objectives, and give `minimize` the rest."""
+        self.alpha = alpha
+        self._set_ridge(self.l2 + alpha * (1.0 - self.l1_ratio))
+        strength = alpha * self.l1_ratio
+        if strength == 0 or not self.norm.held.any():
+            return {"constraint": self.norm.domain}
+        return {"penalty": _sets.NormPenalty(strength, self.norm.unit_ball())}
+
+    def from_coefficients(self, coef: Any) -> Array | None:
+        """The stacked solutions that an earlier ``coef_`` stands for, if it has the right shape."""
+        if coef is None or np.atleast_2d(coef).shape != (len(self.filled), self.shape[-1]):
+            return None
+        stacked: Array = np.atleast_2d(coef)[self.filled] / self.factors
+        return stacked
+
+    def starts(self, stacked: Array | None, region: Any = None) -> list[Array | None]:
+        """For each objective a point of the set, if there is one, near some earlier solutions."""
+        if stacked is None:
             return [None] * len(self.objectives)
-        rows = np.atleast_2d(np.asarray(coef, dtype=np.float64))
-        rows = rows[self.filled] if len(rows) == len(self.filled) else rows
-        return [shrink_into(region, x) for x in rows.reshape(-1, *self.shape)]
+        region = self.norm.domain if region is None else region
+        return [shrink_into(region, x) for x in stacked.reshape(-1, *self.shape)]
+
+    def multipliers(self, fit: Fit) -> list[float | None]:
+        """For each solution in a ball, the `alpha` that gives it too."""
+        return [
+            self.norm.multiplier(result.x, objective.gradient(result.x), fit.radius, fit.region)
+            for objective, result in zip(self.objectives, fit.results, strict=True)
+        ]
+
+
+def stack(results: Sequence[Result]) -> Array:
+    """The solutions, as the rows of one matrix."""
+    return np.vstack([result.x for result in results])
 
 
 @dataclass
@@ -59,4 +124,4 @@ class Fit:
     @property
     def coef(self) -> Array:
         """The solutions, stacked."""
-        return np.vstack([result.x for result in self.results])
+        return stack(self.results)

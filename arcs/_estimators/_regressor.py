@@ -1,4 +1,4 @@
-"""Linear regressors with a bound on their coefficients."""
+"""Linear regressors with a bound or a penalty on their coefficients."""
 
 from __future__ import annotations
 
@@ -6,22 +6,27 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
-from .._checks import Array
-from .._objectives._linear import Huber, LeastSquares
+from .._checks import Array, check_array
+from .._dask import is_dask, is_distributed
+from .._objectives import _linear
+from .._objectives._linear import Huber, LeastSquares, LinearModel
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
-from ._inputs import checked_score, lazy_on_dask, linear_scores
+from ._inputs import check_targets, linear_scores, read_offset, read_weights
 from ._parameters import POSITIVE, Rules, one_of
-from ._problem import Problem
-from ._radii import spread
-from ._search import RadiusSearch
+from ._problem import Problem, Sample, stack
+from ._scores import explained, summarise
+from ._units import spread
+from ._validation._search import DEFAULT_COUNT, Search
 
 # With a smaller share of the rows left over, the residuals say nothing of the error.
 _LEAST_FREE_SHARE = 0.1
 _RULES = {
-    "loss": one_of("squared", "huber"),
+    "loss": one_of("squared", "huber", "poisson"),
     "delta": POSITIVE,
 }
 
@@ -29,40 +34,112 @@ _RULES = {
 class Regressor(RegressorMixin, LinearEstimator):
     """Real targets and predictions."""
 
-    score = checked_score(RegressorMixin.score)
+    _recessions: ClassVar[dict[str, str]] = {
+        "poisson": "some rows whose counts are all zero are separable from the rest"
+    }
+    # That of a fold's test rows, since a scorer has no way to pass one to `predict`.
+    _default_offset: Array | None = None
+
+    @property
+    def _default_scoring(self) -> str:
+        return "neg_mean_poisson_deviance" if self.loss == "poisson" else "neg_mean_squared_error"
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        tags.target_tags.positive_only = self.loss == "poisson"
+        return tags
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
         return y, sample_weight
 
-    def _target_spread(self, targets: Any, weights: Array | None) -> float:
+    def _target_spread(self, sample: Sample) -> float:
+        if self.loss == "poisson":
+            return 1.0
+        targets = sample.targets if sample.offset is None else sample.targets - sample.offset
         # With no intercept, the coefficients have to explain even a constant.
-        return float(spread(targets, weights) or np.abs(targets).max() or 1.0)
+        spreads = np.atleast_1d(spread(targets, sample.weights))
+        return float(np.hypot.reduce(spreads) or np.abs(targets).max() or 1.0)
+
+    def _curvature(self, sample: Sample) -> float:
+        if self.loss != "poisson":
+            return 1.0
+        return float(np.average(sample.targets, axis=0, weights=sample.weights).mean()) or 1.0
 
     def _risk(self, loss: float, coef: Array, rows: float) -> float:
         """Generalised cross-validation."""
-        free = 1.0 - (int(np.count_nonzero(coef)) + self.fit_intercept) / rows
+        free = 1.0 - (int(np.count_nonzero(coef)) / len(coef) + self.fit_intercept) / rows
         return loss / free**2 if free > _LEAST_FREE_SHARE else np.inf
 
-    def _problem(self, X: Any, targets: Any, weights: Array | None) -> Problem:
-        arguments = self._model_arguments(weights)
+    def _can_fit(self, targets: Any, weights: Array | None) -> bool:
+        if self.loss == "poisson" and self.fit_intercept:
+            return bool(np.all((targets if weights is None else targets[weights > 0]).any(axis=0)))
+        return super()._can_fit(targets, weights)
+
+    def _objectives(self, sample: Sample) -> tuple[list[LinearModel], NDArray[np.bool_]]:
+        X, y, offset = sample.X, sample.targets, sample.offset
+        filled = np.ones(y.shape[1:] or 1, dtype=bool)
+        if y.ndim == 1 or self.loss == "squared":
+            return [self._objective(sample, y, offset)], filled
+        self._check_separate(
+            f"targets together, but loss={self.loss!r} fits each alone; use loss='squared'"
+        )
+        if is_distributed(X):
+            raise ValueError(f"on Dask, loss={self.loss!r} takes one column of y at a time")
+        offsets = [None] * len(filled) if offset is None else offset.T
+        return [self._objective(sample, *pair) for pair in zip(y.T, offsets, strict=True)], filled
+
+    def _objective(self, sample: Sample, y: Any, offset: Any) -> LinearModel:
+        arguments = self._model_arguments(sample)
+        if self.loss == "poisson":
+            return _linear.Poisson(sample.X, y, offset=offset, **arguments)
+        y = y if offset is None else y - offset
         if self.loss == "huber":
-            return Problem([Huber(X, targets, delta=self.delta, **arguments)], np.ones(1, bool))
-        return Problem([LeastSquares(X, targets, **arguments)], np.ones(1, bool))
+            return Huber(sample.X, y, delta=self.delta, **arguments)
+        return LeastSquares(sample.X, y, **arguments)
 
     def _set_coefficients(self, problem: Problem, results: Sequence[Result]) -> None:
-        self.coef_ = results[0].x
-        self.intercept_ = results[0].get("intercept", 0.0)
+        coef, intercept = stack(results) * problem.factors, np.zeros(len(problem.filled))
+        intercept[:] = np.hstack([result.get("intercept", 0.0) for result in results])
+        is_one = len(coef) == 1
+        self.coef_, self.intercept_ = (coef[0], intercept.item()) if is_one else (coef, intercept)
 
-    @lazy_on_dask
-    def predict(self, X: Any) -> Array:
-        """``X @ coef_ + intercept_``."""
-        return linear_scores(self, X)
+    def predict(self, X: Any, offset: Any = None) -> Any:
+        """``X @ coef_.T + intercept_ + offset``, or with ``loss="poisson"`` its exponential.
+
+        It is a lazy Dask array if X is a Dask collection.
+        """
+        if is_dask(X):
+            from ._on_dask import predict_lazily
+
+            return predict_lazily(self, "predict", X, offset)
+        margins = linear_scores(self, X)
+        offset = read_offset(self._default_offset if offset is None else offset, margins.shape)
+        margins = margins if offset is None else margins + offset
+        return np.exp(margins) if self.loss == "poisson" else margins
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """R^2, or with ``loss="poisson"`` D^2: the share of the deviance that is explained.
+
+        Both compare the predictions with the mean of y, and are averaged over its columns.
+        """
+        if is_dask(X):
+            from ._on_dask import score_of_blocks
+
+            return score_of_blocks(self, X, y, sample_weight, offset)
+        check_targets(self, y, sample_weight)
+        predicted = self.predict(X) if offset is None else self.predict(X, offset)
+        if self.loss != "poisson":
+            return float(r2_score(y, predicted, sample_weight=sample_weight))
+        weights = read_weights(sample_weight, len(predicted))
+        summary = summarise(self.loss, check_array(y, "y"), predicted, weights)
+        return explained(self.loss, summary[None])
 
 
 class ARCSRegressor(Regressor, SingleFit):
-    """Least squares, or Huber regression, with its coefficients held in a ball.
+    """Least squares, Huber or Poisson regression, with its coefficients bounded or penalised.
 
-    On the L1 ball this is the lasso, and on the L2 ball ridge regression.
+    With the L1 norm this is the lasso, and with the L2 norm ridge regression.
 
     Parameters
     ----------
@@ -70,19 +147,23 @@ class ARCSRegressor(Regressor, SingleFit):
         The size of the ball: smaller is simpler. ``"auto"`` starts at ``10 * std(y)`` over the
         median standard deviation of the columns that are not constant, and doubles while that
         clearly improves the fit. `ARCSRegressorCV` finds the best.
-    loss : {"squared", "huber"}
-        As `LeastSquares` and `Huber`.
+    alpha : float, optional
+        Penalise instead, as `Lasso` and `ElasticNet` do: add ``alpha * (l1_ratio * norm + (1 -
+        l1_ratio) / 2 * |coef|^2)`` to the mean loss. Leave `radius` alone.
+    loss : {"squared", "huber", "poisson"}
+        As `LeastSquares`, `Huber` and `Poisson`. With several targets the first has one norm for
+        all the coefficients, and the others fit each target alone.
     delta : float
         The residual, in the units of y, beyond which Huber's loss is linear.
-    constraint, groups, l2, fit_intercept, tol, max_iter, warm_start, method, n_threads, \
-random_state, verbose
+    l1_ratio, constraint, groups, feature_weights, positive, standardize, l2, fit_intercept, tol, \
+max_iter, warm_start, method, n_threads, random_state, verbose
         As for `ARCSClassifier`.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-    intercept_ : float
-    radius_, gap_, history_, n_iter_, n_features_in_, feature_names_in_
+    coef_ : ndarray of shape (n_features,), or (n_targets, n_features) with several targets
+    intercept_ : float, or ndarray of shape (n_targets,)
+    radius_, alpha_, gap_, history_, n_iter_, n_features_in_, feature_names_in_
         As for `ARCSClassifier`.
 
     Examples
@@ -92,6 +173,8 @@ random_state, verbose
     >>> model = arcs.ARCSRegressor(radius=1.0).fit(X, y)
     >>> model.coef_, round(model.intercept_, 6)
     (array([1., 0.]), 2.5)
+    >>> arcs.ARCSRegressor(alpha=1.25).fit(X, y).coef_.round(3)
+    array([1., 0.])
     """
 
     _rules: ClassVar[Rules] = {**SingleFit._rules, **_RULES}
@@ -100,10 +183,15 @@ random_state, verbose
         self,
         radius: float | str = "auto",
         *,
+        alpha: float | None = None,
+        l1_ratio: float = 1.0,
         loss: str = "squared",
         delta: float = 1.0,
         constraint: Any = "l1",
         groups: Any = None,
+        feature_weights: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
         l2: float = 0.0,
         fit_intercept: bool = True,
         tol: float = 1e-6,
@@ -116,23 +204,44 @@ random_state, verbose
     ):
         self._store(locals())
 
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> ARCSRegressor:
+        """Fit the model.
 
-class ARCSRegressorCV(Regressor, RadiusSearch):
-    """`ARCSRegressor` with its radius chosen by cross-validation.
+        Parameters
+        ----------
+        X : array, frame or sparse matrix of shape (n_samples, n_features)
+            float32 and float64 data are not copied. Dask's rows stay on its workers.
+        y : array of shape (n_samples,) or (n_samples, n_targets)
+        sample_weight : array of shape (n_samples,), optional
+            Only their ratios matter.
+        offset : array of shape (n_samples,), optional
+            A fixed term in each row's margin, such as the logarithm of an exposure.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, y, sample_weight, offset)
+        return self
+
+
+class ARCSRegressorCV(Regressor, Search):
+    """`ARCSRegressor` with its radius, or its penalty, chosen by cross-validation.
 
     Parameters
     ----------
-    radii, cv, n_jobs
+    radii, alphas, select, cv, n_jobs
         As for `ARCSClassifierCV`. The default folds are not stratified.
     scoring : str or callable, optional
-        Of radii that tie, the smallest wins. The default is the negative mean squared error.
-    loss, delta, constraint, groups, l2, fit_intercept, tol, max_iter, method, n_threads, \
-random_state, verbose
-        As for `ARCSRegressor`, but `constraint` cannot be a set of fixed size.
+        Of models that tie, the simplest wins. The default is the negative mean squared error, or
+        Poisson deviance.
+    l1_ratio, loss, delta, constraint, groups, feature_weights, positive, standardize, l2, \
+fit_intercept, tol, max_iter, method, n_threads, random_state, verbose
+        As for `ARCSRegressor`, but `constraint` cannot be None or a set of fixed size.
 
     Attributes
     ----------
-    radius_, radii_, scores_
+    radius_, alpha_, radii_ or alphas_, scores_
         As for `ARCSClassifierCV`. The attributes of `ARCSRegressor` describe the fit to all rows.
 
     Examples
@@ -144,13 +253,15 @@ random_state, verbose
     0.5
     """
 
-    _default_scoring = "neg_mean_squared_error"
-    _rules: ClassVar[Rules] = {**RadiusSearch._rules, **_RULES}
+    _rules: ClassVar[Rules] = {**Search._rules, **_RULES}
 
     def __init__(
         self,
-        radii: Any = 20,
+        radii: Any = DEFAULT_COUNT,
         *,
+        alphas: Any = None,
+        l1_ratio: float = 1.0,
+        select: str = "best",
         cv: Any = None,
         scoring: Any = None,
         n_jobs: int | None = None,
@@ -158,6 +269,9 @@ random_state, verbose
         delta: float = 1.0,
         constraint: Any = "l1",
         groups: Any = None,
+        feature_weights: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
         l2: float = 0.0,
         fit_intercept: bool = True,
         tol: float = 1e-6,
@@ -168,3 +282,27 @@ random_state, verbose
         verbose: int = 0,
     ):
         self._store(locals())
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, **params: Any
+    ) -> ARCSRegressorCV:
+        """Choose the radius or the penalty, and then fit all the data with it.
+
+        Parameters
+        ----------
+        X : array, frame or sparse matrix of shape (n_samples, n_features)
+        y : array of shape (n_samples,) or (n_samples, n_targets)
+        sample_weight : array of shape (n_samples,), optional
+            Weighs the fits and the scores.
+        offset : array of shape (n_samples,), optional
+            A fixed term in each row's margin, such as the logarithm of an exposure. The
+            predictions for a fold's test rows include it, whatever the scorer.
+        **params
+            With metadata routing, what the splitter and the scorer request, such as ``groups``.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, y, sample_weight, offset, params)
+        return self

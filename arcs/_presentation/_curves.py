@@ -1,4 +1,4 @@
-"""The histories of some runs as curves."""
+"""The histories of some runs, and the scores of a cross-validation, as curves."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import check_array
+from .._checks import Array, check_array
 from .._machine._optional import require
 from .._methods import check_choice
 
@@ -29,6 +29,7 @@ _COLOURS = {
     "sfw": "#8c564b",
     "svrf": "#a6b521",
 }
+_CHOSEN = "#d55e00"
 _DASHES = ("-", "--", ":", "-.")  # tell apart several runs of one method
 _X_LABELS = {
     "njev": "gradient queries",
@@ -92,5 +93,39 @@ def draw_histories(
         ax.set_yscale("log")
     name = "Frank-Wolfe gap" if y == "gap" else "objective" if optimum is None else "f(x) - f*"
     ax.set(xlabel=_X_LABELS[x], ylabel=name)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def scale_levels(ax: Axes, levels: Any) -> None:
+    """Make the x axis logarithmic if the radii or penalties are spaced about geometrically."""
+    positive = np.sort([level for level in levels if level > 0])
+    if len(positive) < 2 or positive[-1] <= LOG_SPREAD * positive[0]:
+        return
+    if positive[(len(positive) - 1) // 2] >= positive[-1] / 3:
+        return
+    if len(positive) == len(levels):
+        ax.set_xscale("log")
+    else:  # with a linear stretch that reaches zero
+        ax.set_xscale("symlog", linthresh=positive[0])
+
+
+def draw_scores(
+    levels: Array,
+    means: Array,
+    errors: Array,
+    chosen: float,
+    labels: tuple[str, str],
+    ax: Axes | None,
+) -> Axes:
+    """Mean scores with error bars, and a mark at the chosen level. `labels` name the two axes."""
+    ax = gridded(ax)
+    bars = errors if np.isfinite(errors).any() else None
+    ax.errorbar(levels, means, bars, marker=".", capsize=2, label="mean and standard error")
+    label = f"chosen: {labels[0]} = {chosen:.3g}"
+    ax.plot([chosen], means[levels == chosen][:1], "o", color=_CHOSEN, zorder=3, label=label)
+    ax.axvline(chosen, color=_CHOSEN, linestyle=":", linewidth=1)
+    scale_levels(ax, levels)
+    ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.legend(fontsize="small")
     return ax

@@ -25,7 +25,10 @@ def _no_cluster():
 
 
 def check_same_model(distributed, local):
-    assert distributed.radius_ == pytest.approx(local.radius_, rel=1e-9)
+    is_penalised = local.alpha is not None or getattr(local, "C", None) is not None
+    given, found = ("alpha_", "radius_") if is_penalised else ("radius_", "alpha_")
+    assert getattr(distributed, given) == pytest.approx(getattr(local, given), rel=1e-9)
+    assert getattr(distributed, found) == pytest.approx(getattr(local, found), rel=1e-3, abs=1e-8)
     np.testing.assert_allclose(distributed.coef_, local.coef_, atol=1e-5)
     np.testing.assert_allclose(distributed.intercept_, local.intercept_, rtol=1e-5, atol=1e-5)
     assert distributed.gap_ <= 1e-9
@@ -41,6 +44,13 @@ def check_same_model(distributed, local):
         ("Multinomial", arcs.ARCSClassifier(loss="squared_hinge", class_weight="balanced")),
         ("LeastSquares", arcs.ARCSRegressor()),
         ("Huber", arcs.ARCSRegressor(0.2, loss="huber", delta=0.5, constraint="linf")),
+        ("Logistic", arcs.ARCSClassifier(C=0.05, class_weight={True: 3.0}, standardize=True)),
+        ("Multinomial", arcs.ARCSClassifier(C=0.1, l1_ratio=0.5, class_weight="balanced")),
+        ("Logistic", arcs.ARCSClassifier(constraint=None)),
+        (
+            "LeastSquares",
+            arcs.ARCSRegressor(alpha=0.1, feature_weights=np.arange(8), positive=True),
+        ),
     ],
 )
 @pytest.mark.parametrize("weighted", [False, True])
@@ -57,6 +67,31 @@ def test_fit_and_score_equal_those_of_one_machine(loss, model, weighted):
     assert distributed.score(*blocks, weights) == pytest.approx(
         distributed.score(X, y, weights), rel=1e-12
     )
+
+
+@pytest.mark.parametrize("lazy", [False, True], ids=["local offset", "lazy offset"])
+@pytest.mark.parametrize(
+    ("settings", "targets"),
+    [
+        ({"loss": "poisson", "alpha": 0.01, "standardize": True}, 1),
+        ({"loss": "poisson"}, 1),
+        ({}, 1),
+        ({"constraint": "group", "alpha": 0.1}, 3),
+    ],
+)
+def test_offsets_and_several_targets(settings, targets, lazy):
+    rng, X = np.random.default_rng(0), problem("LeastSquares")[0]
+    offset, weights = rng.normal(size=600), rng.random(600)
+    y = rng.poisson(np.exp(offset + X[:, :targets].T / 3)).T.squeeze()
+    blocks = da.from_array(X, (170, 5)), da.from_array(y, 250)
+    given = da.from_array(offset, 110) if lazy else offset
+    model = arcs.ARCSRegressor(tol=1e-10, **settings)
+    distributed, local = clone(model).fit(*blocks, weights, given), model.fit(X, y, weights, offset)
+    check_same_model(distributed, local)
+    predicted = local.predict(blocks[0], given)
+    assert isinstance(predicted, da.Array)
+    np.testing.assert_allclose(predicted.compute(), local.predict(X, offset), atol=1e-12)
+    assert local.score(*blocks, weights, given) == pytest.approx(local.score(X, y, weights, offset))
 
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_matrix])

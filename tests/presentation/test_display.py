@@ -114,6 +114,22 @@ def test_a_path_shows_each_coefficient_that_enters(ax):
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), table[:, int(ax.lines[0].get_label())])
 
 
+def test_a_penalty_path_is_drawn_against_its_strengths_with_the_frames_names(ax):
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame(np.eye(3), columns=["age", "dose", "idle"])
+    path = arcs.penalty_path(arcs.LeastSquares(frame, [1.5, 3.0, 0.0]), [0.5, 0.01, 0.1], tol=1e-12)
+    arcs.plot_path(path, ax=ax)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["dose", "age"]
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[0.01, 2.97], [0.1, 2.7], [0.5, 1.5]])
+    assert (ax.get_xlabel(), ax.get_xscale()) == ("strength", "log")
+
+
+def test_the_columns_of_a_matrix_may_be_named(ax):
+    path = arcs.radius_path(arcs.LeastSquares(np.eye(2), [[0.0, 3.0], [0.0, 2.0]]), [1.0, 4.0])
+    arcs.plot_path(path, names=["age", "dose"], ax=ax)
+    assert [line.get_label() for line in ax.lines] == ["age [1]", "dose [1]"]
+
+
 def test_a_path_of_factors_shows_singular_values(ax):
     loss = arcs.MatrixCompletion(sparse.coo_array(np.diag([5.0, 2.0]) + 1e-12))
     arcs.plot_path(arcs.radius_path(loss, [1.0, 5.0], arcs.NuclearBall), ax=ax)

@@ -1,48 +1,23 @@
-"""Sets from their names, and radii from the data."""
+"""The spreads of the columns and of the target, from which radii and penalties take their scale."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from .. import _sets
-from .._checks import Array, Shape
+from .._checks import Array
 from .._dask import is_distributed
 from .._objectives._linear import LeastSquares
+from ._problem import Sample
 
-NAMES = ("l1", "l2", "linf", "group", "nuclear")
 # The first radius lets this many typical columns each move the prediction by the spread of y.
 AUTO_COLUMNS = 10.0
 # A variance below this share of the mean square has lost too many digits to cancellation.
 _CANCELLED = 1e-6
-
-
-def ball_maker(constraint: Any, groups: Any, shape: Shape) -> Callable[[float], Any]:
-    """The function that makes a set from a radius, for coefficients of this shape."""
-    if callable(constraint):
-        maker: Callable[[float], Any] = constraint
-        return maker
-    if constraint == "linf":
-        return lambda radius: _sets.Box(-radius, radius)
-    if constraint == "group" and groups is not None:
-        labels = _sets.GroupBall(groups, 1.0).groups
-        if labels.shape not in (shape, shape[-1:]):
-            raise ValueError(
-                f"groups must have a label, or an index, for each of the {shape[-1]} features, but "
-                f"it covers the shape {labels.shape}"
-            )
-        return functools.partial(_sets.GroupBall, labels)
-    if len(shape) == 2 and constraint == "group":
-        return functools.partial(_sets.GroupBall, np.arange(shape[1]))
-    if len(shape) == 2 and constraint == "nuclear":
-        return _sets.NuclearBall
-    # With one row of coefficients each group is one number, and the nuclear norm is Euclidean.
-    return _sets.L1Ball if constraint in ("l1", "group") else _sets.L2Ball
 
 
 def spread(values: Any, weights: Array | None) -> Any:
@@ -70,25 +45,25 @@ def _spreads(X: Any, weights: Array | None) -> Array:
     return spreads
 
 
+def column_spreads(sample: Sample) -> Array:
+    """The weighted standard deviation of each column, of a matrix or of rows on Dask."""
+    X, weights = sample.X, sample.weights
+    return X.reweighted(weights).column_spreads() if is_distributed(X) else _spreads(X, weights)
+
+
 @dataclass(frozen=True)
 class Units:
-    """The weighted standard deviations of the target and of each column."""
+    """The weighted standard deviations of the target, and of each column as the solver has it."""
 
     target: float
     columns: Array
-
-    @classmethod
-    def measure(cls, X: Any, weights: Array | None, target: float) -> Units:
-        """Those of a matrix, or of rows on Dask."""
-        columns = (
-            X.reweighted(weights).column_spreads() if is_distributed(X) else _spreads(X, weights)
-        )
-        return cls(target, columns)
+    held: NDArray[np.bool_]  # the columns that count in the norm
 
     @property
     def varying(self) -> Array:
-        """The spreads of the columns that are not constant; [1] if all are."""
-        return self.columns[self.columns > 0] if self.columns.any() else np.ones(1)
+        """The spreads of the held columns that are not constant; [1] if there are none."""
+        spreads = self.columns[self.held & (self.columns > 0)]
+        return spreads if spreads.size else np.ones(1)
 
     @property
     def first_radius(self) -> float:
