@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from .._checks import Array, Shape, Spec, check_count, real_array
 from ._base import ROUNDING, ConvexSet, same
+from ._intersection import Intersection
 
 
 class Factor(NamedTuple):
@@ -54,6 +56,10 @@ class Blocks(ConvexSet):
     def _factors(self, shape: Shape) -> list[Factor]:
         """The blocks of an x of this shape. Raises if the shape does not suit."""
 
+    @functools.cached_property
+    def _polytope(self) -> ConvexSet:
+        return Intersection((self,))
+
     def _cut(self, x: Array) -> Iterator[tuple[ConvexSet, Array]]:
         """Each factor's set, and its blocks of x along a first axis."""
         flat, start = x.ravel(), 0
@@ -76,10 +82,15 @@ class Blocks(ConvexSet):
                 for side in ("lower", "upper")
             }
             return {"kind": "box", **bounds}
+        if any(spec["kind"] == "polytope" for spec in specs) and self._linear(shape) is not None:
+            return self._polytope._spec(shape)  # whose solvers see across the blocks
         radius = specs.radius()
         return {"kind": "product", "factors": specs} | (
             {} if radius is None else {"radius": radius}
         )
+
+    def _hides_ray(self, shape: Shape) -> bool:
+        return any(region._hides_ray(own) for region, own, _ in self._factors(shape))
 
     def _worst(self, x: Array, measure: str) -> float:
         excesses = [
@@ -103,7 +114,7 @@ class Blocks(ConvexSet):
         return False
 
     def _linear(self, shape: Shape) -> tuple[Any, Array, Array, Array, Array] | None:
-        """``(A, low, high, lower, upper)`` on ``x.ravel()``, or None unless every block has them."""
+        """``(A, low, high, lower, upper)`` on ``x.ravel()``, if every block has them."""
         matrices, vectors = [], []
         for region, own, repeats in self._factors(shape):
             found = region._linear(own)
@@ -163,7 +174,7 @@ class Product(Blocks):
             missing = shape[1:]
         elif unknown > 1:
             raise ValueError(
-                f"the Product needs sizes: {unknown} of its sets do not know the size of their block"
+                f"the Product needs sizes: {unknown} of its sets do not know their own"
             )
         elif rest < unknown or (rest and not unknown):
             least = "more than " if unknown else ""

@@ -7,13 +7,16 @@
 #include "condg/active_set.h"
 #include "condg/blocks/block_metric.h"
 #include "condg/blocks/lanes.h"
+#include "condg/blocks/splitting.h"
 #include "condg/corrective.h"
+#include "condg/inner_solvers.h"
 #include "sets/product/product.h"
 
 /* A solver that is not exact takes each row's gap down to this share. */
 static const double ROW_FORCING = 1e-9;
 /* The rows of one loop take about this many multiply-adds at most, so that it polls in time. */
 static const double LOOP_WORK = 1e9;
+enum { LEAST_GUESSED = 6 }; /* coordinates; with fewer, a guess costs as much as it saves */
 
 /* A row's set, or the box that has the row from coordinate `first` on. */
 typedef struct {
@@ -26,6 +29,8 @@ typedef struct RowSolver {
     Metric *block;
     Row *rows;
     Index first; /* row of the loop in hand */
+    LaneMatrix shared;
+    double *splitting;
 
     Quadratic row;
     Term term;
@@ -69,7 +74,8 @@ static Row *list_rows(Set *set, Index length, Row *out) {
 }
 
 static bool fits_lane(const RowSolver *s, Index i) {
-    return s->rows[i].set->knapsack && s->block->dim <= MAX_LANE_SIZE;
+    const Set *set = s->rows[i].set;
+    return (is_box(set) || set_is_one_hot(set)) && s->block->dim <= MAX_LANE_SIZE;
 }
 
 static void lanes_task(void *data, Index chunk, Index first, Index last) {
@@ -84,13 +90,27 @@ static void lanes_task(void *data, Index chunk, Index first, Index last) {
                                     s->whole->x + i * size, s->whole->residual + i * size};
         }
         if (count == LANES || (count > 0 && i + 1 == s->first + last)) {
-            lanes_minimise(s->block->context->isa, size, s->block->matrix, count, lanes);
+            lanes_minimise(s->block->context->isa, &s->shared, count, lanes);
             count = 0;
         }
     }
 }
 
+/* The first call guesses the faces, and later ones start on those that it found. */
+static Code share_matrix(RowSolver *s) {
+    const Index size = s->block->dim;
+    s->shared = (LaneMatrix){size, .matrix = s->block->matrix};
+    if (!s->splitting && size >= LEAST_GUESSED) {
+        RESERVE(s->block->context, s->splitting, size * (size + 1));
+        splitting_prepare(size, s->block->matrix, s->splitting, s->splitting + size);
+        s->shared.penalty = s->splitting;
+        s->shared.inverse = s->splitting + size;
+    }
+    return OK;
+}
+
 static Code solve_in_lanes(RowSolver *s, Index rows) {
+    TRY(share_matrix(s));
     const double size = (double)s->block->dim;
     const double each = size * size * (8.0 + size * size / 32.0);
     const Index most = (Index)(LOOP_WORK / each);
@@ -153,9 +173,12 @@ static Code solve_row(RowSolver *s, Index i, bool *solved) {
     TRY(quadratic_gap(q, &gap));
     q->tolerance = smaller(ROW_FORCING * gap,
                            s->whole->tolerance * (double)q->set->dim / (double)s->whole->set->dim);
-    return !(gap > 0.0)             ? OK
-           : set_is_one_hot(q->set) ? solve_one_hot(q, solved)
-                                    : corrective_solve(q, &s->stiff, solved);
+    if (!(gap > 0.0) || set_is_one_hot(q->set)) {
+        return gap > 0.0 ? solve_one_hot(q, solved) : OK;
+    }
+    TRY(corrective_solve(q, &s->stiff, solved));
+    /* An active set can stop at a vertex where both the bounds and the sum are tight. */
+    return q->set->knapsack && !is_box(q->set) ? projected_newton(q, solved) : OK;
 }
 
 Code solve_by_rows(Quadratic *q, bool *solved) {

@@ -17,14 +17,14 @@ static Index merge(Index count, Ramp *ramps, Bracket *b) {
     for (Index i = 0; i < count; i++) {
         const Ramp ramp = ramps[i];
         const bool over = ramp.end <= own.low;
-        const bool spans = (ramp.start <= own.low) & (ramp.end >= own.high);
+        const bool spans = (ramp.start <= own.low) && (ramp.end >= own.high);
         own.base += over ? ramp.amount : 0.0;
         if (spans) {
             own.base += ramp.rate * (own.low - ramp.start);
             own.slope += ramp.rate;
         }
         ramps[kept] = ramp;
-        kept += !over & !spans & (ramp.start < own.high);
+        kept += !over && !spans && (ramp.start < own.high);
     }
     *b = own;
     return kept;
@@ -41,14 +41,14 @@ static double sum_at(Index count, const Ramp *ramps, double t) {
     return sum;
 }
 
-bool breakpoints_search(Index count, Ramp *ramps, double need, double *t) {
+double breakpoints_search(Index count, Ramp *ramps, double need, double error) {
     Random random = {0};
     Bracket b = {-1.0, INFINITY, 0.0, 0.0};
     while ((count = merge(count, ramps, &b)) > 0) {
         const Ramp *chosen = ramps + random_index(&random, count);
         const double pivot = chosen->start > b.low ? chosen->start : chosen->end;
         const double line = b.base + b.slope * (pivot - b.low);
-        if (line + sum_at(count, ramps, pivot) < need) {
+        if (line + sum_at(count, ramps, pivot) < need - error) {
             b.low = pivot;
             b.base = line;
         } else {
@@ -56,7 +56,5 @@ bool breakpoints_search(Index count, Ramp *ramps, double need, double *t) {
         }
     }
     const double root = b.slope > 0.0 ? b.low + larger(need - b.base, 0.0) / b.slope : INFINITY;
-    const double first = smaller(root, b.high);
-    *t = isfinite(first) ? first : b.low;
-    return isfinite(first);
+    return smaller(root, b.high);
 }

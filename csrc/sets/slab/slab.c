@@ -84,7 +84,7 @@ Subspace slab_free_coordinates(const Slab *slab, const SlabLimits *limits, const
     Index count = 0;
     for (Index j = 0; j < slab->set.dim; j++) {
         free[count] = j;
-        count += (x[j] > limits->lower[j]) & (x[j] < limits->upper[j]);
+        count += (x[j] > limits->lower[j]) && (x[j] < limits->upper[j]);
     }
     return (Subspace){count, free};
 }
@@ -183,12 +183,11 @@ static Code reserve_scratch(Slab *slab) {
     SlabScratch *s = slab->scratch;
     RESERVE(context, s->ramps, size);
     RESERVE(context, s->free, size);
-    RESERVE(context, s->states, size);
     RESERVE(context, s->scales, size);
     RESERVE(context, s->normals.vectors, slab->rows * size);
     RESERVE(context, s->normals.magnitudes, slab->rows * size);
-    RESERVE(context, s->for_projection, 4 * size);
-    RESERVE(context, s->for_oracle, 7 * size);
+    RESERVE(context, s->for_projection, 5 * size);
+    RESERVE(context, s->for_oracle, 5 * size);
     RESERVE(context, s->for_faces, 2 * size);
     return OK;
 }
