@@ -38,7 +38,7 @@ from ._parameters import (
 )
 from ._pickling import StoredEstimator
 from ._problem import Fit, Problem, Sample
-from ._units import Units, column_spreads
+from ._units import Units
 
 SHARED_RULES: Rules = {
     **SOLVER_RULES,
@@ -177,7 +177,7 @@ class LinearEstimator(StoredEstimator, abc.ABC):
             norm = Norm(*arguments)
         factors = norm.factors
         if self.standardize:
-            spreads = column_spreads(sample)
+            spreads = objectives[0]._column_deviations()
             factors = factors / np.where(spreads > 0, spreads, 1.0)
         if (factors != 1).any():
             objectives = [objective._scaled(factors) for objective in objectives]
@@ -185,8 +185,7 @@ class LinearEstimator(StoredEstimator, abc.ABC):
         return Problem(objectives, filled, factors, norm, float(self.l2), l1_ratio)
 
     def _units(self, problem: Problem, sample: Sample) -> Units:
-        columns = column_spreads(sample) * problem.factors
-        return Units(self._target_spread(sample), columns, problem.norm.held)
+        return Units(self._target_spread(sample), problem.spreads, problem.norm.held)
 
     def _solve(self, problem: Problem, start: Array | None, **term: Any) -> list[Result]:
         """The solutions under a constraint or a penalty, from near earlier ones if given."""
@@ -212,20 +211,18 @@ class LinearEstimator(StoredEstimator, abc.ABC):
 
         return grow(problem, solve, risk, units, start)
 
-    def _keep_constrained(self, problem: Problem, sample: Sample, fit: Fit) -> None:
+    def _keep_constrained(self, problem: Problem, fit: Fit) -> None:
         self.radius_, self.alpha_ = fit.radius, _one_or_each(problem.multipliers(fit))
-        self._keep(problem, sample, fit.results)
+        self._keep(problem, fit.results)
 
-    def _keep_penalised(
-        self, problem: Problem, sample: Sample, alpha: float, start: Any = None
-    ) -> None:
+    def _keep_penalised(self, problem: Problem, alpha: float, start: Any = None) -> None:
         results = self._solve(problem, start, **problem.penalise(alpha))
         self.alpha_, self.radius_ = alpha, None
         if self.constraint is not None:
             self.radius_ = _one_or_each([problem.norm.value(result.x) for result in results])
-        self._keep(problem, sample, results)
+        self._keep(problem, results)
 
-    def _keep(self, problem: Problem, sample: Sample, results: Sequence[Result]) -> None:
+    def _keep(self, problem: Problem, results: Sequence[Result]) -> None:
         """Record the fitted attributes, and warn of a fit that is not a minimum."""
         worst = max(results, key=lambda result: (not result.success, result.gap))
         self._set_coefficients(problem, results)
@@ -235,12 +232,12 @@ class LinearEstimator(StoredEstimator, abc.ABC):
         if not worst.success:
             self._warn_unfinished(type(self).__name__, worst)
         elif problem.free.any() and self.loss in self._recessions:
-            self._check_attained(problem, sample, results)
+            self._check_attained(problem, results)
 
-    def _check_attained(self, problem: Problem, sample: Sample, results: Sequence[Result]) -> None:
-        free, spreads = problem.free, column_spreads(sample) * problem.factors
+    def _check_attained(self, problem: Problem, results: Sequence[Result]) -> None:
+        free, spreads = problem.free, problem.spreads
         for objective, result in zip(problem.objectives, results, strict=True):
-            direction = recession(objective, result.x, free, spreads, n_threads=self.n_threads)
+            direction = recession(objective, result.x, free, spreads, self.n_threads)
             if direction is None:
                 continue
             sizes = np.abs(np.atleast_2d(direction)).max(axis=0) * spreads
@@ -309,25 +306,25 @@ class SingleFit(LinearEstimator):
         problem = self._problem(sample)
         start = problem.from_coefficients(earlier) if self.warm_start else None
         if self.constraint is None or self._penalised_by():
-            self._keep_penalised(problem, sample, self._alpha(sample, sample_weight), start)
+            self._keep_penalised(problem, self._alpha(sample, sample_weight), start)
         elif isinstance(self.constraint, ConvexSet | Bounds):
-            self._keep_in_set(problem, sample, start)
+            self._keep_in_set(problem, start)
         elif self.radius == "auto":
             units, rows = self._units(problem, sample), count_rows(X, sample_weight)
             fit = self._fit_automatic(problem, units, rows, start)
             if (larger := fit.stopped_by) is not None and larger.failure is not None:
                 subject = f"{type(self).__name__}'s trial of the larger radius {larger.radius:.3g}"
                 self._warn_unfinished(subject, larger.failure)
-            self._keep_constrained(problem, sample, fit)
+            self._keep_constrained(problem, fit)
         else:
             fit = self._fit_radius(problem, float(self.radius), start)
-            self._keep_constrained(problem, sample, fit)
+            self._keep_constrained(problem, fit)
 
-    def _keep_in_set(self, problem: Problem, sample: Sample, start: Array | None) -> None:
+    def _keep_in_set(self, problem: Problem, start: Array | None) -> None:
         region = self.constraint
         results = self._solve(problem, start, constraint=region)
         if hasattr(region, "radius"):
-            self._keep_constrained(problem, sample, Fit(region.radius, region, results))
+            self._keep_constrained(problem, Fit(region.radius, region, results))
         else:
             self.radius_ = self.alpha_ = None
-            self._keep(problem, sample, results)
+            self._keep(problem, results)

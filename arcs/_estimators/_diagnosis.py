@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import sys
 import warnings
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +35,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def recession(
-    objective: LinearModel, x: Array, free: NDArray[np.bool_], spreads: Array, **settings: Any
+    objective: LinearModel, x: Array, free: NDArray[np.bool_], spreads: Array, n_threads: int | None
 ) -> Array | None:
     """A direction from the solution x, in its `free` columns, along which the loss never rises.
 
@@ -49,14 +48,11 @@ def recession(
     loss = objective.value(x)
     if objective.value(x + outward) <= loss / 2:  # every row is separated
         return outward
-    own = objective._l2
-    objective._l2 = own + free * spreads**2 * (_PULL * loss / size)
-    try:
-        region = Box(np.where(free, -np.inf, x), np.where(free, np.inf, x))
-        budget = {"tol": _ROUNDING, "max_iter": _PROBE_EPOCHS}
-        pulled = minimize(objective, x, constraint=region, **budget, **settings).x
-    finally:
-        objective._l2 = own
+    probe = objective._but(_l2=objective._l2 + free * spreads**2 * (_PULL * loss / size))
+    region = Box(np.where(free, -np.inf, x), np.where(free, np.inf, x))
+    pulled = minimize(
+        probe, x, constraint=region, tol=_ROUNDING, max_iter=_PROBE_EPOCHS, n_threads=n_threads
+    ).x
     direction: Array = x - pulled
     behind, ahead = (objective.value(point) - loss for point in (pulled, x + direction))
     return direction if behind > max(_ROUNDING * loss, _LOPSIDED * ahead) else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -110,9 +111,10 @@ def read_offset(offset: Any, shape: Shape) -> Array | None:
             f"offset must have one entry for each of the {shape[0]} rows of X, but its shape is "
             f"{values.shape}"
         )
-    return np.broadcast_to(values.T, shape[::-1] if len(shape) == 2 else (1, *shape)).T.reshape(
-        shape
+    columns = np.broadcast_to(
+        values.reshape(len(values) if values.ndim else 1, -1), (shape[0], math.prod(shape[1:]))
     )
+    return columns.reshape(shape)
 
 
 def count_rows(X: Any, sample_weight: Array | None) -> float:

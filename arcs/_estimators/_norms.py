@@ -11,6 +11,7 @@ from scipy.linalg import svdvals
 
 from .. import _sets
 from .._checks import Array, Shape, check_array
+from .._sets._penalty import NormPenalty
 
 NAMES = ("l1", "l2", "linf", "group", "nuclear")
 # A solution that could grow by this factor within its ball is not held back by it.
@@ -72,14 +73,8 @@ class Norm:
         return self.ball(1.0)
 
     def value(self, x: Array) -> float:
-        """The norm of x, from how far a large multiple of it is outside the unit ball."""
-        factor = 2.0**100 / (np.abs(x).max() or 1.0)
-        excess = self.unit_ball()._excess(factor * x)
-        return float((1.0 + excess) / factor) if excess > 0 else 0.0
-
-    def dual(self, gradient: Array) -> float:
-        """The most that a unit of the norm can lower a function with this gradient."""
-        return -float(np.vdot(gradient, self.unit_ball().lmo(gradient)))
+        """The norm of x."""
+        return NormPenalty(1.0, self.unit_ball()).value(x)
 
     def multiplier(self, x: Array, gradient: Array, radius: float, region: Any) -> float | None:
         """The `alpha` whose penalised fit is x, the solution in `region`; None if unknown."""
@@ -142,7 +137,8 @@ class NamedNorm(Norm):
             return float(svdvals(x).sum())
         return float(np.linalg.norm(sizes.ravel(), {"l1": 1, "l2": 2, "linf": np.inf}[self._kind]))
 
-    def dual(self, gradient: Array) -> float:
+    def _dual(self, gradient: Array) -> float:
+        """The most that a unit of the norm can lower a function with this gradient."""
         slopes = gradient * self.held
         slopes = np.minimum(slopes, 0.0) if self.positive else slopes
         if self._kind == "group":
@@ -153,7 +149,7 @@ class NamedNorm(Norm):
         return float(np.linalg.norm(slopes.ravel(), {"l1": np.inf, "l2": 2, "linf": 1}[self._kind]))
 
     def multiplier(self, x: Array, gradient: Array, radius: float, region: Any) -> float:
-        strength = self.dual(gradient)
+        strength = self._dual(gradient)
         if strength == 0 or 0 < _SLACK * self.value(x) < radius:
             return 0.0
         if self.is_ridge:  # whose penalty is half the square of the norm

@@ -16,7 +16,7 @@ from .._checks import Array, check_array
 from .._dask._distributed import DistributedData
 from .._dask._graph import Constant, Graph, add, new_name
 from .._dask._plan import plan
-from .._dask._table import check_matrix, join_columns, naming_columns, read_table
+from .._dask._table import Table, check_matrix, join_columns, naming_columns, read_table
 from .._matrices._data import as_matrix
 from ._scores import explained, summarise
 from ._weights import Tally
@@ -40,7 +40,7 @@ def read_distributed(
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but y is None")
     labelled = is_classifier(estimator)
-    data = DistributedData.read(X, y, sample_weight, labelled, several=not labelled)
+    data = DistributedData.read(X, y, sample_weight, labelled, several=not labelled, offset=offset)
     with data.graph.releasing_on_error():
         _check_features(estimator, X, data.shape[1], reset=True)
         return data, *data.stand_ins()
@@ -56,9 +56,9 @@ def tally_weights(data: DistributedData) -> Tally:
     return tally
 
 
-def _predict(name: str, empty: Any, model: Any, block: Any) -> Any:
+def _predict(name: str, empty: Any, model: Any, block: Any, *offset: Any) -> Any:
     def predict(pieces: list[Any]) -> Any:
-        return getattr(model, name)(as_matrix(pieces[0]))
+        return getattr(model, name)(as_matrix(pieces[0]), *offset)
 
     return naming_columns(predict, [block]) if block.shape[0] else empty
 
@@ -75,22 +75,38 @@ def _freeze(estimator: Any, X: Any) -> Any:
     return model
 
 
+def _inputs(X: Any, offset: Any) -> tuple[Graph, list[Any], list[tuple[Any, ...]]]:
+    """A graph, the number of rows in each block, and the tasks of its X and of any offset.
+
+    Lining up an offset takes a round, if Dask does not know the blocks' sizes.
+    """
+    if offset is None or np.isscalar(offset):
+        graph, level = Graph(), () if offset is None else ((Constant(offset),),)
+        blocks = plan(graph, {"X": X})["X"]
+        return graph, blocks.rows, [((join_columns, pieces), *level) for pieces in blocks.grid]
+    try:
+        table = read_table(X, offset, None, join_columns, several=True)
+    except ValueError as error:
+        raise ValueError(f"offset must line up with X, as y does in fit: {error}") from error
+    table.graph.release()
+    return table.graph, np.diff(table.starts).tolist(), list(zip(table.X, table.y, strict=True))
+
+
 def predict_lazily(estimator: Any, name: str, X: Any, offset: Any = None) -> Any:
     """The method `name` of the estimator as it is now, on each block of rows."""
     model = _freeze(estimator, X)
-    graph = Graph()
-    blocks = plan(graph, {"X": X})["X"]
+    graph, rows, inputs = _inputs(X, offset)
     empty = getattr(model, name)(np.zeros((1, model.n_features_in_)))[:0]
     (model_key,) = graph.add("model", [(Constant(model),)])
     output = new_name(name.replace("_", "-"))
     task = functools.partial(_predict, name, empty)
-    for i, pieces in enumerate(blocks.grid):
-        graph.tasks[(output, i, 0)[: 1 + empty.ndim]] = (task, model_key, (join_columns, pieces))
-    chunks = (tuple(blocks.rows), *((length,) for length in empty.shape[1:]))
+    for i, arguments in enumerate(inputs):
+        graph.tasks[(output, i, 0)[: 1 + empty.ndim]] = (task, model_key, *arguments)
+    chunks = (tuple(rows), *((length,) for length in empty.shape[1:]))
     return dask.array.Array(graph.tasks, output, chunks, meta=empty)
 
 
-def _count_hits(model: Any, block: Any, y: Any, weights: Any = None) -> Array:
+def _count_hits(model: Any, block: Any, y: Any, weights: Any, _: Any) -> Array:
     """The weight of the rows that are predicted, and of all."""
     weights = np.ones(len(y)) if weights is None else check_array(weights, "sample_weight")
     if not weights.any():
@@ -100,26 +116,26 @@ def _count_hits(model: Any, block: Any, y: Any, weights: Any = None) -> Array:
     return np.array([hits, weights.sum()])
 
 
-def _summarise(model: Any, block: Any, y: Any, weights: Any = None) -> Array:
+def _summarise(model: Any, block: Any, y: Any, weights: Any, offset: Any) -> Array:
     weights = None if weights is None else check_array(weights, "sample_weight")
-    predicted = _predict("predict", None, model, block)
+    predicted = _predict("predict", None, model, block, offset)
     return summarise(model.loss, check_array(y, "y"), predicted, weights)[None]
 
 
-def _reduce(function: Any, combine: Any, estimator: Any, X: Any, y: Any, sample_weight: Any) -> Any:
+def _reduce(function: Any, combine: Any, model: Any, table: Table) -> Any:
     """One round over the blocks, in which only sums go to the client."""
-    model = _freeze(estimator, X)
-    table = read_table(X, y, sample_weight, join_columns, several=not is_classifier(model))
-    keys = [table.X, table.y] if table.weights is None else [table.X, table.y, table.weights]
-    table.graph.keep([key for column in keys for key in column])
-    found = table.graph.reduce("score", function, model, list(zip(*keys, strict=True)), combine)
+    columns = [table.X, table.y, table.weights, table.offset]
+    table.graph.keep([key for column in columns for key in column or []])
+    blocks = zip(*(column or [None] * len(table.X) for column in columns), strict=True)
+    found = table.graph.reduce("score", function, model, list(blocks), combine)
     table.graph.release()
     return found
 
 
 def accuracy_of_blocks(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
     """A classifier's score."""
-    hits, total = _reduce(_count_hits, add, estimator, X, y, sample_weight)
+    model = _freeze(estimator, X)
+    hits, total = _reduce(_count_hits, add, model, read_table(X, y, sample_weight, join_columns))
     if total == 0:
         raise ValueError("sample_weight is zero for every row")
     return float(hits / total)
@@ -127,4 +143,6 @@ def accuracy_of_blocks(estimator: Any, X: Any, y: Any, sample_weight: Any) -> fl
 
 def score_of_blocks(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any) -> float:
     """A regressor's score."""
-    return explained(estimator.loss, _reduce(_summarise, np.vstack, estimator, X, y, sample_weight))
+    model = _freeze(estimator, X)
+    table = read_table(X, y, sample_weight, join_columns, several=True, offset=offset)
+    return explained(model.loss, _reduce(_summarise, np.vstack, model, table))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _sets
 from .._checks import Array, Shape
 from .._objectives._linear import LinearModel
 from .._path import shrink_into
 from .._result import Result
+from .._sets._penalty import NormPenalty
 from ._norms import Norm
 
 
@@ -55,6 +56,11 @@ class Problem:
         """Of each solution."""
         return self.objectives[0]._shape or ()
 
+    @functools.cached_property
+    def spreads(self) -> Array:
+        """The weighted standard deviation of each column, as the solver has it."""
+        return self.objectives[0]._column_deviations()
+
     @property
     def free(self) -> NDArray[np.bool_]:
         """The features that neither the norm nor the ridge term holds back."""
@@ -73,7 +79,7 @@ class Problem:
         strength = alpha * self.l1_ratio
         if strength == 0 or not self.norm.held.any():
             return {"constraint": self.norm.domain}
-        return {"penalty": _sets.NormPenalty(strength, self.norm.unit_ball())}
+        return {"penalty": NormPenalty(strength, self.norm.unit_ball())}
 
     def from_coefficients(self, coef: Any) -> Array | None:
         """The stacked solutions that an earlier ``coef_`` stands for, if it has the right shape."""

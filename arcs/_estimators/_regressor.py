@@ -12,15 +12,14 @@ from sklearn.metrics import r2_score
 
 from .._checks import Array, check_array
 from .._dask import is_dask, is_distributed
-from .._objectives import _linear
-from .._objectives._linear import Huber, LeastSquares, LinearModel
+from .._matrices._data import mean_and_variance
+from .._objectives._linear import Huber, LeastSquares, LinearModel, Poisson
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
 from ._inputs import check_targets, linear_scores, read_offset, read_weights
 from ._parameters import POSITIVE, Rules, one_of
 from ._problem import Problem, Sample, stack
 from ._scores import explained, summarise
-from ._units import spread
 from ._validation._search import DEFAULT_COUNT, Search
 
 # With a smaller share of the rows left over, the residuals say nothing of the error.
@@ -56,10 +55,14 @@ class Regressor(RegressorMixin, LinearEstimator):
     def _target_spread(self, sample: Sample) -> float:
         if self.loss == "poisson":
             return 1.0
-        targets = sample.targets if sample.offset is None else sample.targets - sample.offset
+        if is_distributed(sample.X):
+            targets = sample.X.less_offset().stand_ins()[0]
+        else:
+            targets = np.asarray(sample.targets, dtype=np.float64)
+            targets = targets if sample.offset is None else targets - sample.offset
         # With no intercept, the coefficients have to explain even a constant.
-        spreads = np.atleast_1d(spread(targets, sample.weights))
-        return float(np.hypot.reduce(spreads) or np.abs(targets).max() or 1.0)
+        variance = np.sum(mean_and_variance(targets, sample.weights)[1])
+        return float(np.sqrt(variance) or np.abs(targets).max() or 1.0)
 
     def _curvature(self, sample: Sample) -> float:
         if self.loss != "poisson":
@@ -90,10 +93,9 @@ class Regressor(RegressorMixin, LinearEstimator):
         return [self._objective(sample, *pair) for pair in zip(y.T, offsets, strict=True)], filled
 
     def _objective(self, sample: Sample, y: Any, offset: Any) -> LinearModel:
-        arguments = self._model_arguments(sample)
+        arguments = {**self._model_arguments(sample), "offset": offset}
         if self.loss == "poisson":
-            return _linear.Poisson(sample.X, y, offset=offset, **arguments)
-        y = y if offset is None else y - offset
+            return Poisson(sample.X, y, **arguments)
         if self.loss == "huber":
             return Huber(sample.X, y, delta=self.delta, **arguments)
         return LeastSquares(sample.X, y, **arguments)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
+from .._matrices._data import mean_and_variance
 
 
 def _mean_deviance(loss: str, y: Array, predicted: Array, weights: Array | None) -> Any:
@@ -19,12 +20,6 @@ def _mean_deviance(loss: str, y: Array, predicted: Array, weights: Array | None)
     if weights is not None:
         terms, weights = terms[weights > 0], weights[weights > 0]
     return np.average(terms, axis=0, weights=weights)
-
-
-def _mean(y: Array, weights: Array | None) -> Any:
-    """Exact for a constant."""
-    origin = y[0 if weights is None else weights.argmax()]
-    return origin + np.average(y - origin, axis=0, weights=weights)
 
 
 def summarise(loss: str, y: Array, predicted: Array, weights: Array | None) -> Array:
@@ -37,7 +32,7 @@ def summarise(loss: str, y: Array, predicted: Array, weights: Array | None) -> A
     total = len(y) if weights is None else weights.sum()
     if total == 0:
         return np.zeros((4, y.shape[1]))
-    mean = _mean(y, weights)
+    mean = mean_and_variance(y, weights)[0]
     error, null = (_mean_deviance(loss, y, guess, weights) for guess in (predicted, mean))
     return np.array([np.full(len(mean), total), error, mean, null])
 
@@ -50,6 +45,6 @@ def explained(loss: str, summaries: Array) -> float:
         raise ValueError("sample_weight is zero for every row")
     error = np.average(errors, axis=0, weights=weights)
     null = np.average(within, axis=0, weights=weights)
-    null += _mean_deviance(loss, means, _mean(means, weights), weights)
+    null += _mean_deviance(loss, means, mean_and_variance(means, weights)[0], weights)
     unexplained = np.divide(error, null, out=1.0 * (error != 0), where=null > 0)
     return float(1.0 - unexplained.mean())

@@ -111,7 +111,6 @@ def test_an_offset_is_routed(model):
     with sklearn.config_context(enable_metadata_routing=True):
         for request in (model.set_fit_request, model.set_predict_request, model.set_score_request):
             request(offset="exposure")
-        model.set_score_request(sample_weight=False)
         pipeline = make_pipeline(StandardScaler(), pickle.loads(pickle.dumps(model)))
         found = cross_validate(
             pipeline, X, COUNTS, cv=[split], params={"exposure": OFFSET}, return_estimator=True

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._minimize import minimize
-from ..._path import follow_path
+from ..._path import follow_path, follow_penalties
 from ..._result import Result
 from .._problem import Problem, Sample, stack
 
@@ -144,8 +144,13 @@ def _follow_radii(
 
 
 def _follow_alphas(problem: Problem, alphas: Array, receive: Receiver, **settings: Any) -> None:
+    if problem.l1_ratio == 1:
+        collect = _collector(problem, "strength", receive)
+        for objective in problem.objectives:
+            follow_penalties(objective, alphas, problem.norm.unit_ball(), collect, **settings)
+        return
     start = None
-    for alpha in map(float, alphas):
+    for alpha in map(float, alphas):  # each has a ridge term, and so an objective, of its own
         term = problem.penalise(alpha)
         pairs = zip(problem.objectives, problem.starts(start), strict=True)
         results = [minimize(objective, x0, **term, **settings) for objective, x0 in pairs]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._checks import Array
+from ..._path import WEAKEST
 from .._units import Units
 from ._choice import best_positions
 
@@ -13,8 +14,6 @@ LEAST_MOVE = 0.1
 # Radii in each later round, and the factor between them when they extend the range.
 ROUND = 4
 EXTENSION = 2.0
-# On columns of equal spread, the least penalty is this share of the largest, as in LassoCV.
-LEAST_ALPHA = 1e-3
 # A ridge term runs from this multiple of the Hessian's trace to this share of a typical diagonal
 # entry: from almost the null model to almost no shrinkage.
 MOST_RIDGE, LEAST_RIDGE = 10.0, 1e-4
@@ -44,7 +43,7 @@ def next_radii(radii: Array, means: Array, count: int, may_rise: bool = True) ->
 
 def sparse_alphas(largest: float, units: Units, count: int) -> Array:
     """Penalties down from `largest`, which the widest column sets, to one that suits most."""
-    share = LEAST_ALPHA * float(np.median(units.varying) / units.varying.max())
+    share = WEAKEST * float(np.median(units.varying) / units.varying.max())
     return np.geomspace(largest, share * largest, count)
 
 

@@ -19,8 +19,9 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from ..._checks import Array, check_array, check_seed
+from ..._checks import Array, check_seed
 from ..._dask import is_dask
+from ..._path import check_radii, largest_strength
 from ..._presentation._curves import draw_scores
 from .._base import SHARED_RULES, LinearEstimator
 from .._diagnosis import warn
@@ -35,16 +36,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFAULT_COUNT = 20
-
-
-def _check_levels(given: Any, name: str) -> Array:
-    """The distinct values, ascending."""
-    values = check_array(given, name)
-    if values.ndim != 1 or values.size == 0:
-        raise ValueError(f"{name} must be a list of numbers, but its shape is {values.shape}")
-    if values.min() < 0:
-        raise ValueError(f"{name} must not be negative, but one is {values.min()}")
-    return np.unique(values)
 
 
 class Search(LinearEstimator):
@@ -98,11 +89,11 @@ class Search(LinearEstimator):
         if self.alphas is None:
             vars(self).pop("alphas_", None)
             self.radii_ = levels
-            self._keep_constrained(problem, sample, self._fit_radius(problem, level))
+            self._keep_constrained(problem, self._fit_radius(problem, level))
         else:
             vars(self).pop("radii_", None)
             self.alphas_ = levels
-            self._keep_penalised(problem, sample, level)
+            self._keep_penalised(problem, level)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Plot the mean score of each radius or penalty, its standard error, and the choice.
@@ -165,13 +156,13 @@ class Search(LinearEstimator):
         if isinstance(self.alphas, Integral):
             levels = self._sweep_alphas(problem, sample, int(self.alphas))
         elif self.alphas is not None:
-            levels = _check_levels(self.alphas, "alphas")[::-1]
+            levels = np.unique(check_radii(self.alphas, "alphas"))[::-1]
         elif isinstance(self.radii, Integral):
             count = int(self.radii)
             size = max(count // 2, min(count, ROUND))
             return self._sweep_radii(problem, sample, rows, size), count
         else:
-            levels = _check_levels(self.radii, "radii")
+            levels = np.unique(check_radii(self.radii))
         return levels, len(levels)
 
     def _sweep_radii(self, problem: Problem, sample: Sample, rows: float, count: int) -> Array:
@@ -184,15 +175,12 @@ class Search(LinearEstimator):
         return np.geomspace(most, least, count)[::-1]
 
     def _sweep_alphas(self, problem: Problem, sample: Sample, count: int) -> Array:
-        """Penalties from the null model down. That has the free features, and so takes a solve."""
+        """Penalties from that of the null model down."""
         units = self._units(problem, sample)
-        if problem.l1_ratio == 0:
+        if problem.l1_ratio == 0 or not problem.norm.held.any():
             return ridge_alphas(self._curvature(sample), units, count)
-        null = self._fit_radius(problem, 0.0)
-        largest = max(
-            problem.norm.dual(objective.gradient(result.x))
-            for objective, result in zip(problem.objectives, null.results, strict=True)
-        )
+        ball, settings = problem.norm.unit_ball(), self._solver_arguments()
+        largest = max(largest_strength(f, ball, **settings)[0] for f in problem.objectives)
         return sparse_alphas((largest or 1.0) / problem.l1_ratio, units, count)
 
     def _search(
