@@ -45,7 +45,8 @@ class Regressor(RegressorMixin, LinearEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
+        # To scikit-learn, taking several targets means taking negative ones too.
+        tags.target_tags.multi_output = self.loss != "poisson"
         tags.target_tags.positive_only = self.loss == "poisson"
         return tags
 
@@ -225,6 +226,13 @@ max_iter, warm_start, method, n_threads, random_state, verbose
         """
         self._fit(X, y, sample_weight, offset)
         return self
+
+    def __getattr__(self, name: str) -> Any:
+        # scikit-learn's checks set `alpha` on any regressor that has no `alphas`, which would
+        # conflict with the radius or the set of one that is not penalised.
+        if name == "alphas" and vars(self).get("alpha") is None:
+            return None
+        return object.__getattribute__(self, name)
 
 
 class ARCSRegressorCV(Regressor, Search):

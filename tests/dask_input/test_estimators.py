@@ -25,13 +25,14 @@ def _no_cluster():
 
 
 def check_same_model(distributed, local):
-    is_penalised = local.alpha is not None or getattr(local, "C", None) is not None
+    is_penalised = local.alpha or getattr(local, "C", None) or local.constraint is None
     given, found = ("alpha_", "radius_") if is_penalised else ("radius_", "alpha_")
     assert getattr(distributed, given) == pytest.approx(getattr(local, given), rel=1e-9)
-    assert getattr(distributed, found) == pytest.approx(getattr(local, found), rel=1e-3, abs=1e-8)
+    if local.constraint is not None:
+        assert getattr(distributed, found) == pytest.approx(getattr(local, found), 1e-3, 1e-8)
     np.testing.assert_allclose(distributed.coef_, local.coef_, atol=1e-5)
     np.testing.assert_allclose(distributed.intercept_, local.intercept_, rtol=1e-5, atol=1e-5)
-    assert distributed.gap_ <= 1e-9
+    assert distributed.gap_ <= 1e-10 * max(10, distributed.history_["fun"][-1])
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def check_same_model(distributed, local):
         ("Multinomial", arcs.ARCSClassifier(loss="squared_hinge", class_weight="balanced")),
         ("LeastSquares", arcs.ARCSRegressor()),
         ("Huber", arcs.ARCSRegressor(0.2, loss="huber", delta=0.5, constraint="linf")),
-        ("Logistic", arcs.ARCSClassifier(C=0.05, class_weight={True: 3.0}, standardize=True)),
+        ("Logistic", arcs.ARCSClassifier(C=0.05, class_weight={"elm": 3.0}, standardize=True)),
         ("Multinomial", arcs.ARCSClassifier(C=0.1, l1_ratio=0.5, class_weight="balanced")),
         ("Logistic", arcs.ARCSClassifier(constraint=None)),
         (

@@ -15,7 +15,7 @@ ESTIMATORS = [
     arcs.ARCSRegressor(loss="huber", l2=0.01, tol=1e-13),
     arcs.ARCSClassifierCV(radii=[1.0, 3.0], cv=3, tol=1e-13),
     arcs.ARCSRegressorCV(radii=[0.5, 1.0], cv=3, tol=1e-13),
-    arcs.ARCSClassifier(C=1.0, l1_ratio=0.5, tol=1e-13),
+    arcs.ARCSClassifier(C=1.0, l1_ratio=0.5, tol=0.0),
     arcs.ARCSRegressor(alpha=0.01, l1_ratio=0.5, standardize=True, positive=True, tol=1e-13),
     arcs.ARCSRegressor(loss="poisson", constraint=None, l2=0.1, tol=1e-13),
     arcs.ARCSRegressorCV(alphas=[0.1, 0.03], constraint="group", select="1se", cv=3, tol=1e-13),
