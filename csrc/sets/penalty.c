@@ -96,6 +96,12 @@ double penalty_loss_radius(const Set *ball, const PenaltyGap *parts, double loss
     return (share * loss - parts->alignment) / steepest;
 }
 
+/* A slope that a bound has released balances h already, and so cannot be scaled up. */
+double penalty_rescale(const Set *ball, const PenaltyGap *parts, double *t) {
+    *t = smaller(ball->price / parts->dual, has_bounds(ball) ? 1.0 : 2.0);
+    return ball->price * parts->norm + *t * (parts->alignment + parts->free);
+}
+
 double penalty_window_radius(const Set *ball, const Window *window, const double *vertex) {
     double largest = 0.0;
     for (Index j = 0; j < ball->dim; j++) {
