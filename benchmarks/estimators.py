@@ -34,6 +34,12 @@ PENALISED = [
 ]
 
 
+def _fit_time(model: Any, X: Any, y: Any) -> float:
+    start = time.process_time()
+    model.fit(X, y)
+    return time.process_time() - start
+
+
 def penalty() -> None:
     """A penalised fit against the constrained fit that has the same answer."""
     columns = ["data", "loss", "norm", "nonzeros", "constrained, ms", "penalised, ms", "ratio"]
@@ -45,10 +51,8 @@ def penalty() -> None:
         constrained = clone(model).set_params(radius=penalised.radius_).fit(X, y)
         if not np.isclose(constrained.alpha_, penalised.alpha, rtol=1e-2):
             raise RuntimeError(f"on {name} the two fits differ")
-        runs = [functools.partial(each.fit, X, y) for each in (constrained, penalised)]
-        first, second = np.array(
-            [[harness.median_time(run, 1)[0] for run in runs] for _ in range(9)]
-        ).T
+        turns = [[_fit_time(each, X, y) for each in (constrained, penalised)] for _ in range(9)]
+        first, second = np.array(turns).T
         figures = (float(np.median(each)) for each in (1e3 * first, 1e3 * second, second / first))
         nonzeros = np.count_nonzero(penalised.coef_)
         harness.print_row([name, model.loss, model.constraint, nonzeros, *figures])

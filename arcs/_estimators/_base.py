@@ -14,8 +14,8 @@ from sklearn.utils import check_random_state
 
 from .._checks import Array
 from .._minimize import minimize
-from .._objectives._linear import LinearModel
-from .._result import Result
+from .._objectives._linear_model import LinearModel
+from .._result import Result, Status
 from .._sets._base import ConvexSet
 from ._diagnosis import recession, warn
 from ._growth import grow
@@ -231,7 +231,8 @@ class LinearEstimator(StoredEstimator, abc.ABC):
         self.n_iter_ = max(1, *(result.nit for result in results))
         if not worst.success:
             self._warn_unfinished(type(self).__name__, worst)
-        elif problem.free.any() and self.loss in self._recessions:
+        has_settled = worst.success or worst.status in (Status.STALLED, Status.UNBOUNDED)
+        if has_settled and problem.free.any() and self.loss in self._recessions:
             self._check_attained(problem, results)
 
     def _check_attained(self, problem: Problem, results: Sequence[Result]) -> None:

@@ -14,7 +14,8 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from .._checks import Array
 from .._dask import is_dask
-from .._objectives._linear import LinearModel, Logistic, Multinomial, SquaredHinge
+from .._objectives._linear import Logistic, Multinomial, SquaredHinge
+from .._objectives._linear_model import LinearModel
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
 from ._inputs import check_targets, lazy_on_dask, linear_scores, total_weight

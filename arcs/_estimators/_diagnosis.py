@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from .._minimize import minimize
-from .._objectives._linear import LinearModel
+from .._objectives._linear_model import LinearModel
 from .._sets._box import Box
 
 # The probe's ridge term at the solution, as a share of the loss. It raises the loss in proportion

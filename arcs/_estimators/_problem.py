@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array, Shape
-from .._objectives._linear import LinearModel
+from .._objectives._linear_model import LinearModel
 from .._path import shrink_into
 from .._result import Result
 from .._sets._penalty import NormPenalty
@@ -77,7 +77,8 @@ class Problem:
         self.alpha = alpha
         self._set_ridge(self.l2 + alpha * (1.0 - self.l1_ratio))
         strength = alpha * self.l1_ratio
-        if strength == 0 or not self.norm.held.any():
+        # A ball that the user made may restrict the signs at any strength.
+        if (strength == 0 and not callable(self.norm.constraint)) or not self.norm.held.any():
             return {"constraint": self.norm.domain}
         return {"penalty": NormPenalty(strength, self.norm.unit_ball())}
 

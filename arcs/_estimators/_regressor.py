@@ -13,7 +13,8 @@ from sklearn.metrics import r2_score
 from .._checks import Array, check_array
 from .._dask import is_dask, is_distributed
 from .._matrices._data import mean_and_variance
-from .._objectives._linear import Huber, LeastSquares, LinearModel, Poisson
+from .._objectives._linear import Huber, LeastSquares, Poisson
+from .._objectives._linear_model import LinearModel
 from .._result import Result
 from ._base import LinearEstimator, SingleFit
 from ._inputs import check_targets, linear_scores, read_offset, read_weights

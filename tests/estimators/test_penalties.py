@@ -49,6 +49,10 @@ def exact(kind, *arguments, **settings):
         ({"alpha": 14.0, "l2": 6.0}, exact(linear_model.ElasticNet, 20.0, l1_ratio=0.7)),
         ({"alpha": 0.0}, linear_model.LinearRegression()),
         ({"constraint": None}, linear_model.LinearRegression()),
+        (
+            {"alpha": 0.0, "constraint": lambda radius: arcs.L1Ball(radius, positive=True)},
+            linear_model.LinearRegression(positive=True),
+        ),
         ({"constraint": None, "positive": True}, linear_model.LinearRegression(positive=True)),
     ],
 )
