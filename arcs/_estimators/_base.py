@@ -60,6 +60,10 @@ _NAMED_FEATURES, _NAMED_SHARE = 5, 0.01
 class LinearEstimator(StoredEstimator, abc.ABC):
     """A task (classifier or regressor) supplies the objectives, and a mixin the way to fit them."""
 
+    coef_: Array
+    intercept_: Any
+    radius_: Any
+    alpha_: Any
     _rules: ClassVar[Rules]
     # For each loss that can fall for ever as coefficients grow, what in the data makes it.
     _recessions: ClassVar[dict[str, str]]
@@ -107,7 +111,7 @@ class LinearEstimator(StoredEstimator, abc.ABC):
     def _from_state(cls, state: dict[str, Any]) -> StoredEstimator:
         estimator = super()._from_state(state)
         if hasattr(estimator, "coef_"):  # an older pickle has no data from which to find it
-            vars(estimator).setdefault("alpha_", None)
+            estimator.__dict__.setdefault("alpha_", None)
         return estimator
 
     def _can_fit(self, targets: Any, weights: Array | None) -> bool:

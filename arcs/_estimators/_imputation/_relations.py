@@ -54,7 +54,7 @@ class Gaussian(NamedTuple):
         standard: Array = (table[:, self.columns] - self.origin) / self.unit
         return standard
 
-    def conditionals(self, table: Array) -> Iterator[tuple[Any, Any, Array, Array]]:
+    def conditionals(self, table: Array) -> Iterator[tuple[Any, ...]]:
         """For rows that miss equally many entries: the rows, the columns, means and covariances."""
         missing = np.isnan(table)
         pulls = np.where(missing, 0.0, table - self.mean) @ self.precision

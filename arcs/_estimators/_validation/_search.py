@@ -87,11 +87,11 @@ class Search(LinearEstimator):
         self._warn_of_folds(folds)
         level = float(levels[choose(self.scores_, merits, self.select)])
         if self.alphas is None:
-            vars(self).pop("alphas_", None)
+            self.__dict__.pop("alphas_", None)
             self.radii_ = levels
             self._keep_constrained(problem, self._fit_radius(problem, level))
         else:
-            vars(self).pop("radii_", None)
+            self.__dict__.pop("radii_", None)
             self.alphas_ = levels
             self._keep_penalised(problem, level)
 
