@@ -26,8 +26,8 @@ OPTIONS = {
 }
 # With fewer entries than this, a run ends too soon for Ctrl-C to be worth a look.
 BRIEF = 2000
-# HiGHS can go round for ever without a pivot, on a program that is unbounded. A run has failed after
-# this many looks at one iteration or, if it should be brief, after this many seconds.
+# HiGHS can go round for ever without a pivot, on a program that is unbounded. A run has failed
+# after this many looks at one iteration or, if it should be brief, after this many seconds.
 MOST_IDLE_LOOKS, BRIEF_SECONDS = 10_000, 1.0
 
 
