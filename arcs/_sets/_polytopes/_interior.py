@@ -25,14 +25,16 @@ Flags = NDArray[np.bool_]
 # PIQP sees no limit that is further off than this many of the problem's lengths.
 FAR = 1e8
 SETTINGS = {
-    "max_iter": 250,
     "eps_abs": 1e-9,
     "eps_rel": 1e-9,
     "eps_duality_gap_abs": 1e-12,
-    "eps_duality_gap_rel": 1e-11,
+    "eps_duality_gap_rel": 2e-10,  # its regularisation hides a smaller one
     "eps_primal_inf": 1e-300,  # there is always a minimiser
     "eps_dual_inf": 1e-300,
 }
+# PIQP gains little after the first of these counts, unless its relative errors are still above the
+# next number. It is then run again for longer.
+ITERATIONS, UNFINISHED = (40, 250), 1e-8
 # A constraint's stiffness is its multiplier over its slack, in the problem's own units. Above the
 # first it is met exactly, and a row below the second plays no part.
 HARD, LOOSE = 1e3, 1e-3
@@ -146,7 +148,12 @@ def _interior_point(p: Subproblem) -> Point | None:
     equalities = (form(p.A.part(equal)), high[n:][equal]) if equal.any() else (None, None)
     rows = (form(p.A.part(others)), None, high[n:][others]) if others.any() else (None,) * 3
     solver.setup(M, p.gradient, *equalities, *rows, low[:n], high[:n])
-    status, found = solver.solve().name, solver.result
+    for iterations in ITERATIONS:
+        solver.settings.max_iter = iterations
+        status, found = solver.solve().name, solver.result
+        error = max(found.info.duality_gap_rel, found.info.primal_res_rel, found.info.dual_res_rel)
+        if status != "PIQP_MAX_ITER_REACHED" or error <= UNFINISHED:
+            break
     if status not in ("PIQP_SOLVED", "PIQP_MAX_ITER_REACHED") or not np.isfinite(found.x).all():
         return None
     multipliers, slacks = np.zeros((2, len(low)))
