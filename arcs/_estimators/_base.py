@@ -233,18 +233,27 @@ class LinearEstimator(StoredEstimator, abc.ABC):
         self.gap_ = max(result.gap for result in results)
         self.history_ = worst.history
         self.n_iter_ = max(1, *(result.nit for result in results))
-        if not worst.success:
-            self._warn_unfinished(type(self).__name__, worst)
         has_settled = worst.success or worst.status in (Status.STALLED, Status.UNBOUNDED)
         if has_settled and problem.free.any() and self.loss in self._recessions:
-            self._check_attained(problem, results)
+            results = self._check_attained(problem, results)
+        unfinished = [result for result in results if not result.success]
+        if unfinished:
+            self._warn_unfinished(type(self).__name__, max(unfinished, key=lambda each: each.gap))
 
-    def _check_attained(self, problem: Problem, results: Sequence[Result]) -> None:
+    def _check_attained(self, problem: Problem, results: Sequence[Result]) -> list[Result]:
+        """Warn if a loss has no minimum, and return the solves that may need another warning."""
         free, spreads = problem.free, problem.spreads
+        others, directions = [], []
         for objective, result in zip(problem.objectives, results, strict=True):
-            direction = recession(objective, result.x, free, spreads, self.n_threads)
-            if direction is None:
+            if directions and result.success:
                 continue
+            found = recession(objective, result.x, free, spreads, self.n_threads)
+            if found is None:
+                others.append(result)
+            else:
+                directions.append(found)
+        if directions:
+            direction = directions[0]
             sizes = np.abs(np.atleast_2d(direction)).max(axis=0) * spreads
             largest = np.argsort(-sizes)[:_NAMED_FEATURES]
             names = getattr(self, "feature_names_in_", np.arange(len(sizes)))
@@ -255,7 +264,7 @@ class LinearEstimator(StoredEstimator, abc.ABC):
                 f"features {named}. Their size means nothing; bound or penalise them.",
                 ConvergenceWarning,
             )
-            return
+        return others
 
     def _warn_unfinished(self, subject: str, result: Result) -> None:
         warn(

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.metrics import log_loss
+from support.shared_data import binary, needs_data
 
 import arcs
 
@@ -59,6 +61,17 @@ def test_separable_classes_with_no_penalty_are_named(data, y, settings):
     assert caught[0].filename == __file__
     assert np.isfinite(model.coef_).all()
     assert model.score(data, y) > 0.7
+
+
+@needs_data
+def test_separation_among_collinear_columns_is_the_only_warning():
+    data, y = binary("a9a")
+    with pytest.warns(ConvergenceWarning, match="classes are separable") as caught:
+        model = arcs.ARCSClassifier(constraint=None).fit(data, y)
+    assert len(caught) == 1
+    peer = LogisticRegression(C=1e5, solver="newton-cholesky", tol=1e-8).fit(data, y)
+    ours, theirs = (log_loss(y, each.predict_proba(data)) for each in (model, peer))
+    assert ours <= theirs * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("settings", [{"alpha": 1e-3}, {"radius": 10.0}])
