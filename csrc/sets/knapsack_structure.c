@@ -120,10 +120,18 @@ static double rise(Set *set, const double *from, const double *to) {
     if (!from) {
         return knapsack_sum(knapsack, to);
     }
+    const double *weights = knapsack->weights;
     double sum = 0.0;
+    if (!weights) { /* a test inside the loop would keep it from vectorising */
+#pragma omp simd reduction(+ : sum)
+        for (Index j = 0; j < set->dim; j++) {
+            sum += fabs(to[j]) - fabs(from[j]);
+        }
+        return sum;
+    }
 #pragma omp simd reduction(+ : sum)
     for (Index j = 0; j < set->dim; j++) {
-        sum += knapsack_weight(knapsack, j) * (fabs(to[j]) - fabs(from[j]));
+        sum += weights[j] * (fabs(to[j]) - fabs(from[j]));
     }
     return sum;
 }

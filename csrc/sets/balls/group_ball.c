@@ -150,6 +150,9 @@ static double norm_rise(Set *set, const double *from, const double *to) {
     measure(ball, from);
     double sum = 0.0;
     for (Index g = 0; g < ball->groups; g++) {
+        if (ball->norms[g] + ball->rates[g] == 0.0) {
+            continue;
+        }
         const double inverse = 1.0 / larger(ball->norms[g] + ball->rates[g], DBL_MIN);
         double change = 0.0;
         for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
