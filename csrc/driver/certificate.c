@@ -70,20 +70,24 @@ static Code bound_by_convexity(Run *run, Snapshot *snapshot) {
 }
 
 /* A penalty's gap is of first order in how far the norm of x is off, which a constraint would fix.
- * The rescaled dual point gives a bound of second order in that, and so may end the solve sooner.
+ * The rescaled dual point gives a bound of second order in that. It falls as steadily as a ball's
+ * gap does, so the rates that steer the solve mean the same, and CondG is told how to estimate it.
  */
 static void bound_by_rescaling(const Run *run, Snapshot *snapshot) {
     const Objective *objective = run->objective;
-    const double threshold = certificate_threshold(run, snapshot_total(snapshot));
     double t = 1.0;
-    double bound = penalty_rescale(run->term->penalty, &run->term->parts, &t);
-    if (snapshot->gap <= threshold || !(bound <= threshold)) {
+    const double bound = fabs(penalty_rescale(run->term->penalty, &run->term->parts, &t));
+    if (!objective->is_square && !objective->rescaling_cost) {
         return;
     }
-    bound = fabs(bound) + (objective->is_square        ? (1.0 - t) * (1.0 - t) * snapshot->value
-                           : objective->rescaling_cost ? objective->rescaling_cost(objective, t)
-                                                       : INFINITY);
-    snapshot->gap = bound <= threshold ? bound : snapshot->gap;
+    run->term->stiffness = snapshot->value;
+    if (bound < snapshot->gap) {
+        const double square = (1.0 - t) * (1.0 - t);
+        const double cost = objective->is_square ? square * snapshot->value
+                                                 : objective->rescaling_cost(objective, t);
+        snapshot->gap = bound + cost < snapshot->gap ? bound + cost : snapshot->gap;
+        run->term->stiffness = cost > square * snapshot->value ? cost / square : snapshot->value;
+    }
 }
 
 /* A quadratic's subproblem is the whole problem, so its multipliers serve f too, and save a linear

@@ -23,6 +23,7 @@ double term_slope(const Term *term, const double *gradient, const double *to, co
 Code term_slice(const Term *term, Subspace subspace, Term *slice) {
     slice->on_loss = term->on_loss;
     slice->radius = term->radius;
+    slice->stiffness = term->stiffness;
     TRY(term->penalty ? term->penalty->screening->slice(term->penalty, subspace, &slice->penalty)
                       : OK);
     return term->set->screening->slice(term->set, subspace, &slice->set);
@@ -79,6 +80,7 @@ Code term_size_window(Term *term, const double *x, const double *gradient, doubl
 
 Code term_share_window(const Term *term, Subspace subspace, Term *slice) {
     slice->radius = term->radius;
+    slice->stiffness = term->stiffness;
     if (term->reach) {
         RESERVE(term->set->context, slice->reach, subspace.dim);
         vector_gather(subspace, term->reach, slice->reach);
@@ -120,6 +122,11 @@ static Code penalised_gap(Term *term, const double *gradient, const double *x, d
     }
     *gap = penalty_gap(term->penalty, parts, larger(term->radius, parts->norm), gradient, &window,
                        vertex);
+    if (term->stiffness > 0.0) {
+        double t = 1.0;
+        const double rescaled = fabs(penalty_rescale(term->penalty, parts, &t));
+        *gap = smaller(rescaled + (1.0 - t) * (1.0 - t) * term->stiffness, *gap);
+    }
     return OK;
 }
 
@@ -128,6 +135,7 @@ Code term_bound(Term *term, double loss, bool is_square, const double *gradient,
     const PenaltyGap *parts = &term->parts;
     TRY(measure(term, gradient, x, vertex));
     Window window = {x, term->reach, false};
+    term->stiffness = 0.0;
     term->radius = larger(penalty_loss_radius(term->penalty, parts, loss, is_square), parts->norm);
     *gap = penalty_gap(term->penalty, parts, term->radius, gradient, &window, vertex);
     return OK;

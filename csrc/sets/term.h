@@ -24,6 +24,8 @@ typedef struct {
     /* A penalty's gap looks at points up to some norm: on a loss, the one that term_bound found. */
     bool on_loss;
     double radius;
+    /* About what scaling the gradient by t adds to the gap, over (1 - t)^2. Zero if unknown. */
+    double stiffness;
     PenaltyGap parts; /* of the last gap */
     double *scratch;
 } Term;
