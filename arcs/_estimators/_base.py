@@ -243,7 +243,8 @@ class LinearEstimator(StoredEstimator, abc.ABC):
     def _check_attained(self, problem: Problem, results: Sequence[Result]) -> list[Result]:
         """Warn if a loss has no minimum, and return the solves that may need another warning."""
         free, spreads = problem.free, problem.spreads
-        others, directions = [], []
+        others: list[Result] = []
+        directions: list[Array] = []
         for objective, result in zip(problem.objectives, results, strict=True):
             if directions and result.success:
                 continue
