@@ -14,6 +14,7 @@ from ._objectives._quadratic import Quadratic
 from ._path import radius_path
 from ._plots import plot_convergence, plot_path
 from ._result import Result, Status
+from ._scipy import scipy_method
 from ._sets import *  # noqa: F403
 from ._version import __version__
 
@@ -54,6 +55,7 @@ __all__ = [
     "plot_convergence",
     "plot_path",
     "radius_path",
+    "scipy_method",
     "show_config",
 ]
 __all__ += _sets.__all__

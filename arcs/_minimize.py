@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from . import _core
 from ._checks import Array, Shape, Spec, check_count, check_flag, check_number, check_seed
@@ -16,6 +17,7 @@ from ._methods import check_method, check_options, core_settings
 from ._monitor import monitor
 from ._objectives._base import Job, Objective
 from ._objectives._callables import Function
+from ._objectives._hessians import Hessian
 from ._result import Result, Status, make_result
 from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._intersection import check_constraint
@@ -36,6 +38,8 @@ def minimize(
     constraint: Any = None,
     bounds: Any = None,
     jac: Callable[..., Any] | bool | None = None,
+    hess: Callable[..., Any] | None = None,
+    hessp: Callable[..., Any] | None = None,
     args: Any = (),
     method: str = "arcs",
     order: int | None = None,
@@ -71,6 +75,10 @@ def minimize(
         As in SciPy, with None for no bound. They hold as well as `constraint`.
     jac : callable or True, optional
         The gradient ``jac(x, *args)``, or True if `fun` returns ``(value, gradient)``.
+    hess, hessp : callable, optional
+        As in SciPy: ``hess(x, *args)`` is the Hessian, as an array, a sparse matrix or a
+        `LinearOperator`, and ``hessp(x, p, *args)`` its product with p. One that proves wrong is
+        dropped, so it costs time but not correctness.
     args : tuple
         Passed on to the callables.
     method : str
@@ -139,6 +147,8 @@ def minimize(
         "seed": check_seed(rng),
         "path": stretch is not None and stretch.length > 1,
     }
+    earlier = x0 if isinstance(x0, OptimizeResult) else None
+    x0 = x0 if earlier is None else earlier["x"]
     start = None if x0 is None else objective._read_start(x0)
     job = Job(
         _find_shape(objective, constraint, start),
@@ -151,12 +161,13 @@ def minimize(
     )
     if not objective._is_black_box and (job.args or job.vectorized or workers not in (None, 1)):
         raise ValueError("args, vectorized and workers apply only to callables and FiniteSum")
+    hessian = _check_hessian(hess, hessp, objective, job)
     set_spec = constraint._describe(job.shape)
     if method != "arcs" and constraint._hides_ray(job.shape):
         set_spec["diameter"] = np.inf  # which the core refuses
     labels = _find_labels(objective, x0)
     if start is not None:
-        settings.update(start=start, outside=_must_move(constraint, start, x0))
+        settings.update(start=start, outside=_must_move(constraint, start, x0, earlier is None))
     elif set_spec.get("costly") and constraint._start_excess(np.zeros(job.shape)) == 0:
         settings.update(start=np.zeros(job.shape), outside=False)
     latest: list[Result] = []
@@ -175,6 +186,7 @@ def minimize(
         with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:
             if settings["max_time"] is not None:  # checking the start can take a decomposition
                 settings["max_time"] = max(settings["max_time"] - (time.monotonic() - began), 0.0)
+            spec = {**spec, "hessian": hessian}
             _core.solve(spec, set_spec, {**core_settings(settings), "callback": report}, receive)
     except BaseException as error:
         if latest:
@@ -189,6 +201,14 @@ def _check_objective(fun: Any, jac: Any) -> Objective:
     if jac is not None and jac is not False:
         raise ValueError(f"jac is for plain callables; a {type(fun).__name__} carries its own")
     return fun
+
+
+def _check_hessian(hess: Any, hessp: Any, objective: Objective, job: Job) -> Hessian | None:
+    if hess is None and hessp is None:
+        return None
+    if not objective._is_black_box or job.settings["method"] != "arcs":
+        raise ValueError("hess and hessp apply only to callables and FiniteSum, by method='arcs'")
+    return Hessian(hess, hessp, job.shape, job.args)
 
 
 def _check_order(order: Any, objective: Objective) -> int:
@@ -218,10 +238,11 @@ def _find_shape(objective: Objective, constraint: ConvexSet, start: Array | None
     return start.shape
 
 
-def _must_move(constraint: ConvexSet, start: Array, given: Any) -> bool:
+def _must_move(constraint: ConvexSet, start: Array, given: Any, warns: bool) -> bool:
     """Whether the start is not known to be in the set; warns if it is clearly outside."""
     excess = constraint._start_excess(start)
-    warn_if_outside(excess, given, stacklevel=3)
+    if warns:
+        warn_if_outside(excess, given, stacklevel=3)
     return not excess <= 0
 
 

@@ -36,6 +36,7 @@ PYTHON_LAYERS = [
     "_estimators",
     "_plots",
     "_path",
+    "_scipy",
     "_minimize",
     "_monitor",
     "_result",

@@ -13,6 +13,7 @@ Code bind_set(Host *host, PyObject *spec, Set **out);
 Code bind_linear_model(Host *host, PyObject *spec, Objective **out);
 Code bind_distributed_model(Host *host, PyObject *spec, Objective **out);
 Code bind_callables(Host *host, PyObject *spec, Objective **out);
+Code bind_hessian(Host *host, PyObject *spec, Objective *objective);
 Code bind_quadratic(Host *host, PyObject *spec, Objective **out);
 Code bind_oracle_set(Host *host, PyObject *spec, Set **out);
 Code bind_polytope(Host *host, PyObject *spec, Set **out);

@@ -293,5 +293,5 @@ Code bind_callables(Host *host, PyObject *spec, Objective **out) {
                                .perturbed_values = perturbed_values,
                                .batch_evaluate = batch_evaluate};
     *out = &c->objective;
-    return OK;
+    return bind_hessian(host, spec, *out);
 }

@@ -90,6 +90,17 @@ typedef struct {
     const double *floor;    /* a diagonal matrix that it exceeds, not negative; or NULL */
 } ConstantHessian;
 
+/* The Hessian as the user gives it, at the last point that it was moved to. It is symmetric, but
+ * may be indefinite, wrong, or not finite. */
+typedef struct Hessian Hessian;
+struct Hessian {
+    /* Also writes the diagonal, or an estimate of its sizes, and sets `largest_block`. */
+    Code (*move)(Hessian *hessian, const double *x, double *diagonal);
+    Code (*block)(Hessian *hessian, Subspace subspace, double *out);
+    Code (*apply)(Hessian *hessian, const double *p, double *out);
+    Index largest_block; /* the most coordinates that `block` may be asked for */
+};
+
 struct Objective {
     Context *context;
     Index n, dim;
@@ -119,6 +130,7 @@ struct Objective {
     Code (*constants)(Objective *objective, Constants *constants);
     /* A cheaper objective from about `rows` of the terms; `*part` stays NULL if there is none. */
     Code (*subsample)(Objective *objective, Index rows, Objective **part);
+    Hessian *hessian;
     const Rounding *rounding;
     const Curvature *curvature;
     const Design *design;

@@ -47,6 +47,7 @@ struct Model {
         step_cost;  /* of a gradient on the working set, in snapshots; infinite if it is no gain */
     Index patience; /* epochs without progress, */
     Index attempts; /* and failures, after which the model has nothing more to try */
+    bool spent;     /* it asks to give way to a learned metric */
 };
 
 /* The objective's Hessian, from a sample of its rows or by products. */
@@ -54,6 +55,9 @@ Code hessian_model_create(Run *run, const WorkingSet *working, Model **out);
 
 /* The Hessian of a quadratic that is not known to be indefinite. */
 Code quadratic_model_create(Run *run, const WorkingSet *working, Model **out);
+
+/* The Hessian that the user gives. */
+Code newton_model_create(Run *run, const WorkingSet *working, Model **out);
 
 /* BFGS. `differences` is the run's source in zeroth order, and otherwise NULL. */
 Code bfgs_model_create(Run *run, const WorkingSet *working, Differences *differences, Model **out);

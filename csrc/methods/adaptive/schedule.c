@@ -19,7 +19,7 @@ static const double ROUGH_FORCING = 0.5;
 typedef struct {
     Schedule schedule;
     Model *model;
-    bool by_hessian;
+    bool by_hessian, distrusts_hessian;
     WorkingSet working;
     Steps steps;
     VertexSteps vertex_steps;
@@ -39,16 +39,23 @@ static bool is_stalled(const Adaptive *a, Index s) {
            a->schedule.run->idle_epochs >= a->model->patience + s / 8;
 }
 
-/* A Hessian that proves indefinite is no metric, and gives way to a learned one. */
+/* A Hessian that proves indefinite or wrong is no metric, and gives way to a learned one. */
 static Code choose_model(Adaptive *a) {
     Run *run = a->schedule.run;
     const Objective *objective = run->objective;
-    const bool by_hessian = objective->curvature && run->settings.order == 1 && !run->concave;
+    if (a->model && a->model->spent) {
+        a->distrusts_hessian = true;
+        a->failures = run->idle_epochs = 0;
+    }
+    const bool by_hessian = objective->hessian
+                                ? !a->distrusts_hessian
+                                : objective->curvature && run->settings.order == 1 && !run->concave;
     if (a->model && a->by_hessian == by_hessian) {
         return OK;
     }
     a->by_hessian = by_hessian;
     return !by_hessian ? bfgs_model_create(run, &a->working, a->steps.differences, &a->model)
+           : objective->hessian          ? newton_model_create(run, &a->working, &a->model)
            : objective->constant_hessian ? quadratic_model_create(run, &a->working, &a->model)
                                          : hessian_model_create(run, &a->working, &a->model);
 }
