@@ -75,12 +75,23 @@ static Code bound_by_duality(Run *run, Snapshot *snapshot) {
         run->settings.method != METHOD_ARCS || !run->source->exact) {
         return OK;
     }
+    run->term->convexity = run->objective->constant_hessian->floor;
     TRY(term_dual_gap(run->term, snapshot->gradient, snapshot->x, &snapshot->gap));
     const bool passes = snapshot->gap <= certificate_threshold(run, snapshot->value);
     const bool early = run->rows == 0 ? run->free_start : run->rows <= TRUSTED_EPOCHS;
     snapshot->dual = passes ? !(run->term->cut && polytope->may_enclose) : early;
     vector_copy(snapshot->size, snapshot->x, snapshot->vertex);
     return OK;
+}
+
+/* Differences that found f level along a coordinate with no end say nothing of it further out. */
+static bool is_blind(const Run *run, const Snapshot *snapshot) {
+    const Set *set = run->term->set;
+    bool blind = false;
+    for (Index j = 0; set->lmo_near && !run->source->exact && j < set->dim; j++) {
+        blind |= snapshot->gradient[j] == 0.0 && isinf(set_upper(set, j) - set_lower(set, j));
+    }
+    return blind;
 }
 
 Code certify(Run *run, Snapshot *snapshot) {
@@ -95,7 +106,7 @@ Code certify(Run *run, Snapshot *snapshot) {
     } else if (!snapshot->dual) {
         TRY(term_gap(run->term, snapshot->gradient, snapshot->x, snapshot->vertex, &snapshot->gap));
     }
-    snapshot->local = run->term->cut;
+    snapshot->local = run->term->cut || is_blind(run, snapshot);
     run->source->assess(run->source, snapshot);
     if (!isfinite(snapshot->gap)) {
         return context_stop(run->context, NON_FINITE);
