@@ -30,18 +30,23 @@ class Score:
     false_failure: bool
 
 
+def load(name: str, start: int) -> problems.Problem | str:
+    """The problem, or why it is left out."""
+    problem = problems.load(name, start)
+    if isinstance(problem, str):
+        return problem
+    first = problem.f.value(problem.start)
+    least = min(run.least for run in runs.fast_peers(problem, start).values())
+    return problem if first - least > 1e-12 * max(abs(first), 1.0) else "no peer leaves the start"
+
+
 def score(problem: problems.Problem, start: int, order: int, quick: bool) -> Score:
     """Runs all solvers. The least value is the lowest that any finds, at either order."""
     first = problem.f.value(problem.start)
     ours = runs.run_arcs(problem, order)
-    fast = {
-        (name, other): runs.run_peer(name, problem, start, other)
-        for name in runs.PEERS
-        for other in range(1 + (name in runs.TAKE_GRADIENTS))
-        if name not in runs.SLOW
-    }
-    found = {"arcs": ours} | {name: run for (name, o), run in fast.items() if run and o == order}
-    least = min(run.least for run in (ours, *fast.values()) if run)
+    fast = runs.fast_peers(problem, start)
+    found = {"arcs": ours} | {name: run for (name, o), run in fast.items() if o == order}
+    least = min(run.least for run in (ours, *fast.values()))
     for name in () if quick or order else runs.SLOW:
         run = runs.run_peer(name, problem, start, 0, least + runs.ACCURACY * (first - least))
         if run:
@@ -119,7 +124,7 @@ def main() -> None:
     parser.add_argument("--figure", help="where to save the data profiles")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    loaded = {n: problems.load(n, args.start) for n in args.names or problems.names()[: args.first]}
+    loaded = {n: load(n, args.start) for n in args.names or problems.names()[: args.first]}
     print("Left out:", *(f"{n} ({why})" for n, why in loaded.items() if isinstance(why, str)))
     chosen = [problem for problem in loaded.values() if not isinstance(problem, str)]
     scores = {}

@@ -137,6 +137,17 @@ def run_peer(
     return kept(path, make, again=True) if run.stopped and run.falls[-1][1] > target else run
 
 
+def fast_peers(problem: Problem, start: int) -> dict[tuple[str, int], Run]:
+    """By name and order, the runs of those that can take the problem and are left to their end."""
+    found = {
+        (name, order): run_peer(name, problem, start, order)
+        for name in PEERS
+        for order in range(1 + (name in TAKE_GRADIENTS))
+        if name not in SLOW
+    }
+    return {key: run for key, run in found.items() if run}
+
+
 def run_arcs(problem: Problem, order: int) -> Run:
     """The default method at its default settings, with room to come to its own end."""
     counter = Counter(problem, np.inf)

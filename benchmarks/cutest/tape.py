@@ -13,12 +13,9 @@ from typing import Any
 
 import numpy as np
 
-OPERATIONS = {
-    name: code
-    for code, name in enumerate(
-        ["input", "add", "sub", "mul", "truediv", "pow", "arctan2", "less", "select", "exp", "log", "sqrt", "sin", "cos", "tan", "arctan", "arccos", "tanh", "cosh", "abs"]
-    )
-}
+_BINARY = ("add", "sub", "mul", "truediv", "pow", "arctan2", "less")
+_UNARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "arctan", "arccos", "tanh", "cosh", "abs")
+OPERATIONS = {name: code for code, name in enumerate(("input", *_BINARY, "select", *_UNARY))}
 
 
 class TooLongError(Exception):
@@ -119,7 +116,7 @@ def _method(operation: str, reflected: bool = False) -> Callable[..., Symbol]:
     return method
 
 
-for _name in OPERATIONS:
+for _name in _BINARY + _UNARY:
     setattr(Symbol, _name, _method(_name))
 for _name in ("add", "sub", "mul", "truediv", "pow", "abs"):
     setattr(Symbol, f"__{_name}__", _method(_name))
