@@ -5,6 +5,9 @@
 #include "linalg/matrix/matrix.h"
 
 enum { MAX_DENSE = 400, LEAST_PAIRS = 10, MOST_PAIRS = 120 };
+/* Beyond those that span the space, so many pairs remember the directions that steps seldom take.
+ */
+enum { SPARE_PAIRS = 30 };
 /* It takes this many coordinates that move each way, for each exception, to show f separable. */
 enum { WITNESSES = 200 };
 /* A replay takes about pairs^2 dim multiply-adds, and may take this many. */
@@ -136,7 +139,7 @@ static Code replay(Bfgs *bfgs) {
 Code bfgs_create(Context *context, Index dim, Bfgs *bfgs) {
     const double affordable = clamp(sqrt(REPLAY_WORK / (double)dim), LEAST_PAIRS, MOST_PAIRS);
     bfgs->dim = dim;
-    bfgs->capacity = index_min((Index)affordable, LEAST_PAIRS + dim + dim / 2);
+    bfgs->capacity = index_min((Index)affordable, SPARE_PAIRS + dim + dim / 2);
     TRY(diagonal_metric_reserve(context, dim, &bfgs->metric));
     RESERVE(context, bfgs->shape, dim);
     RESERVE(context, bfgs->base, dim);

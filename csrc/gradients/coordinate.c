@@ -12,6 +12,7 @@ static const double LONGER = 1000.0;
 
 typedef struct {
     Source source;
+    Probes probes; /* of an examination */
     double smoothing;
     Index *coordinates;
     double *positions, *values;
@@ -116,8 +117,8 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     const Precision precision = precision_new(size, 0.0, 0.0);
     found->value_error = larger(snapshot->value_error, 3.0 * precision.noise);
     found->noisy = false;
-    return second_differences(source->objective, c->source.set, snapshot, &precision, again.vertex,
-                              found->curvature);
+    TRY(probes_open(&c->probes, source, NULL, snapshot->x, snapshot->value, NULL, 0.0));
+    return second_differences(&c->probes, &precision, again.vertex, found->curvature);
 }
 
 Code coordinate_source_create(Objective *objective, Term *term, double smoothing, Source **out) {

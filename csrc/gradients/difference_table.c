@@ -4,6 +4,12 @@
 #include "base/memory.h"
 
 enum { MAX_ROUNDS = 16 };
+/* A coordinate wants room for this many central steps, on a length that its rounding cannot hide.
+ */
+static const double ROOM = 8.0;
+static const double LEAST_LENGTH = 1e-6;
+/* Tilts of up to this many forward steps are shared by a round of such probes. */
+static const double SHARED_TILT = 30.0;
 
 /* Where f vanishes, rounding x still leaves an error. Only what
  * stands clear of the noise counts, or the noise would feed on itself. */
@@ -31,20 +37,24 @@ Precision table_precision(const Differences *d, const double *x, double value) {
 }
 
 bool table_holds(const Differences *d, const Table *table, const Batch *batch, const double *x) {
-    return table->open && table->batch == batch && vector_equal(d->set->dim, table->x, x);
+    return table->open && table->probes.batch == batch &&
+           vector_equal(d->set->dim, table->probes.x, x);
 }
 
 Code table_open(Differences *d, Table *table, const Batch *batch, const double *x, double value) {
-    RESERVE(d->set->context, table->x, d->set->dim);
-    RESERVE(d->set->context, table->stencils, d->set->dim);
-    vector_copy(d->set->dim, x, table->x);
-    table->open = true;
-    table->batch = batch;
-    table->value = value;
-    for (Index j = 0; j < d->set->dim; j++) {
-        table->stencils[j] = (Stencil){.x = x[j], .bounds = coordinate_bounds(d->set, j)};
-    }
     d->precision = batch ? d->precision : table_precision(d, x, value);
+    for (Index j = 0; d->lengths && j < d->set->dim; j++) {
+        const double length = axis_length(d->axes + j, &d->precision);
+        const double size = larger(d->axes[j].typical, d->source.largest[j]);
+        d->lengths[j] = larger(smaller(length, size), LEAST_LENGTH * fabs(x[j]));
+    }
+    TRY(probes_open(&table->probes, &d->source, batch, x, value, d->lengths,
+                    ROOM * d->precision.central_share));
+    RESERVE(d->set->context, table->stencils, d->set->dim);
+    table->open = true;
+    for (Index j = 0; j < d->set->dim; j++) {
+        table->stencils[j] = (Stencil){.x = x[j], .bounds = table->probes.bounds[j]};
+    }
     return OK;
 }
 
@@ -69,15 +79,25 @@ static Index place(Differences *d, Table *table, Subspace subspace) {
     return count;
 }
 
+static bool is_forward(const Differences *d, Subspace subspace) {
+    unsigned fresh = 0;
+    for (Index i = 0; i < subspace.dim; i++) {
+        fresh |= d->fresh[subspace_at(subspace, i)];
+    }
+    return fresh == FORWARD;
+}
+
 Code table_refine(Differences *d, Table *table, Subspace subspace) {
-    Objective *objective = d->source.objective;
+    const bool whole = !table->probes.batch;
     bool settled = false;
     for (int round = 0; !settled && round < MAX_ROUNDS; round++) {
         const Perturbations probes = {place(d, table, subspace), d->coordinates, d->positions};
         if (probes.count == 0) {
             break;
         }
-        TRY(objective->perturbed_values(objective, table->batch, table->x, &probes, d->values));
+        const double shared =
+            is_forward(d, subspace) ? SHARED_TILT * d->precision.forward_share : 0.0;
+        TRY(probes_evaluate(&table->probes, &probes, shared, d->values));
         const double *next = d->values;
         settled = true;
         for (Index i = 0; i < subspace.dim; i++) {
@@ -87,16 +107,25 @@ Code table_refine(Differences *d, Table *table, Subspace subspace) {
             for (unsigned slot = 0; fresh >> slot; slot++) {
                 stencil->values[slot] = (fresh >> slot) & 1U ? *next++ : stencil->values[slot];
             }
-            if (fresh && !stencil_read(stencil, d->axes + j, &d->precision, fresh, table->value,
-                                       !table->batch)) {
+            if (fresh && !stencil_read(stencil, d->axes + j, &d->precision, fresh,
+                                       table->probes.value, whole)) {
                 settled = false;
             }
-            if (!table->batch && isfinite(stencil->gradient)) {
+            if (whole && isfinite(stencil->gradient)) {
                 d->gradient[j] = stencil->gradient;
             }
         }
     }
     return OK;
+}
+
+void table_read_again(Differences *d, Table *table) {
+    for (Index j = 0; j < d->set->dim; j++) {
+        Stencil *stencil = table->stencils + j;
+        if (stencil->known) {
+            stencil_read(stencil, d->axes + j, &d->precision, 0, table->probes.value, true);
+        }
+    }
 }
 
 Code table_estimate(Differences *d, Table *table, Subspace subspace) {

@@ -3,20 +3,20 @@
 #ifndef ARCS_GRADIENTS_DIFFERENCE_TABLE_H
 #define ARCS_GRADIENTS_DIFFERENCE_TABLE_H
 
+#include "gradients/probes.h"
 #include "gradients/stencil.h"
 
 /* The probes made so far at one point, for f or for a batch. */
 typedef struct {
     bool open;
-    const Batch *batch;
-    double *x;
-    double value;
+    Probes probes;
     Stencil *stencils;
 } Table;
 
 typedef struct {
     Source source;
-    Objective *base; /* for values that are not worth remembering */
+    Objective *base;  /* for values that are not worth remembering */
+    LineProbes lines; /* the same, for those along a line */
     Set *set;
     double tol, atol; /* the stopping rule */
     double smoothing; /* the user's own step, or zero */
@@ -37,6 +37,7 @@ typedef struct {
     unsigned char *wanted, *fresh; /* by coordinate: sets of probes */
     Index *coordinates;
     double *positions, *values, *scratch;
+    double *lengths; /* NULL unless the set has inequalities */
 } Differences;
 
 /* The size at which f is rounded at x, where it has this value. */
@@ -51,6 +52,9 @@ bool table_holds(const Differences *d, const Table *table, const Batch *batch, c
 
 /* Forgets the table's probes, and moves it to x. */
 Code table_open(Differences *d, Table *table, const Batch *batch, const double *x, double value);
+
+/* Reads the probes of f that are known again, after a change of the precision. */
+void table_read_again(Differences *d, Table *table);
 
 /* Brings the subspace's stencils to the accuracy in `wanted`. */
 Code table_refine(Differences *d, Table *table, Subspace subspace);

@@ -11,6 +11,11 @@ static const double CENTRAL_MARGIN = 2.0;
 static const double RESTING_MARGIN = 100.0;
 /* A curvature is measured again if f was this many times larger where it was. */
 static const double STALE = 1e3;
+/* A miss of up to this many roundings of f is no noise, in a change of the next many times that. */
+static const double ONLY_ROUNDING = 30.0;
+static const double CLEAR_OF_ROUNDING = 100.0;
+/* Until the size of f is known it is taken to be so large that no slope shortens a step. */
+static const double UNKNOWN_SIZE = 1e150;
 /* A jump in f is sought over this share of each length. */
 static const double JUMP_REACH = 0.02;
 
@@ -43,7 +48,7 @@ static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *change
             d->scratch[j] = axis_length(d->axes + j, &before);
         }
         const double rounding = DBL_EPSILON * table_size_of_f(d, snapshot->x, snapshot->value);
-        TRY(noise_measure(objective, d->set, snapshot, d->scratch, rounding, &d->noise));
+        TRY(noise_measure(&d->lines.objective, d->set, snapshot, d->scratch, rounding, &d->noise));
         for (Index j = 0; d->noise.share < 1.0 && j < d->set->dim; j++) {
             d->axes[j].typical = smaller(d->noise.share * d->scratch[j], d->axes[j].typical);
         }
@@ -56,7 +61,9 @@ static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *change
     d->measured_value = fabs(snapshot->value);
     d->measured_size = table_size_of_f(d, snapshot->x, snapshot->value);
     d->precision = table_precision(d, snapshot->x, snapshot->value);
-    *changed = d->precision.noise > 10.0 * before.noise || d->precision.noise < 0.01 * before.noise;
+    *changed = d->precision.noise > 10.0 * before.noise ||
+               d->precision.noise < 0.01 * before.noise ||
+               (d->snapshots == 1 && d->noise.share < 1.0);
     return OK;
 }
 
@@ -165,13 +172,14 @@ static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
         any = any || d->scratch[j] > 0.0;
     }
     Noise noise = {0};
-    TRY(any ? noise_measure(d->base, d->set, snapshot, d->scratch, d->precision.noise, &noise)
+    TRY(any ? noise_measure(&d->lines.objective, d->set, snapshot, d->scratch, d->precision.noise,
+                            &noise)
             : OK);
     if (!noise.stepped || noise.level <= 10.0 * d->precision.noise) {
         for (Index j = 0; j < d->set->dim; j++) {
             d->scratch[j] = JUMP_REACH * axis_length(d->axes + j, &d->precision);
         }
-        TRY(noise_find_jump(d->base, d->set, snapshot, d->scratch, &noise.level));
+        TRY(noise_find_jump(&d->lines.objective, d->set, snapshot, d->scratch, &noise.level));
     }
     if (noise.level > 10.0 * d->precision.noise) {
         d->noise.level = d->hidden_noise = noise.level;
@@ -202,11 +210,51 @@ static bool noise_is_due(const Differences *d, double value) {
     return d->snapshots == 1 || d->doubted || (table_is_noisy(d) && (doubled || moved));
 }
 
+/* Most functions are only rounded. One value shows that, if the forward probes around it predict
+ * it, and saves a line of them. Sets the noise if so. */
+static Code find_only_rounding(Differences *d, const Snapshot *snapshot, bool *found) {
+    const Index dim = d->set->dim;
+    d->noise.variation = UNKNOWN_SIZE;
+    TRY(start_over(d, snapshot));
+    d->noise.variation = 0.0;
+    double variation = 0.0;
+    double predicted = 0.0;
+    for (Index j = 0; j < dim; j++) {
+        const Stencil *s = d->here.stencils + j;
+        const double share = (0.2 + 0.6 * random_uniform(&d->set->context->random)) / (double)dim;
+        d->scratch[j] = s->x + (s->known ? share * stencil_forward_step(s) : 0.0);
+        predicted += s->gradient * (d->scratch[j] - s->x);
+        variation += fabs(s->gradient) * smaller(d->axes[j].typical, d->axes[j].extent);
+    }
+    const double size = fabs(snapshot->value) + variation;
+    const double allowed = ONLY_ROUNDING * DBL_EPSILON * size;
+    double value = NAN;
+    if (variation * sqrt(DBL_EPSILON) > CLEAR_OF_ROUNDING * allowed * (double)dim &&
+        !d->here.probes.tilts) {
+        TRY(d->lines.objective.evaluate(&d->lines.objective, d->scratch, &value, NULL));
+    }
+    *found = fabs(value - snapshot->value - predicted) <= allowed;
+    if (*found) {
+        d->noise = (Noise){.variation = variation, .share = 1.0};
+        d->measured_value = fabs(snapshot->value);
+        d->measured_size = table_size_of_f(d, snapshot->x, snapshot->value);
+        d->precision = table_precision(d, snapshot->x, snapshot->value);
+    }
+    return OK;
+}
+
 static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     bool changed = d->doubted;
+    bool rounded = false;
+    if (d->snapshots == 1 && !d->base->rounding && d->smoothing == 0.0) {
+        TRY(find_only_rounding(d, snapshot, &rounded));
+    }
+    measure = measure && !rounded;
     TRY(measure ? measure_noise(d, snapshot, &changed) : OK);
     if (changed || d->doubted || !table_holds(d, &d->here, NULL, snapshot->x)) {
         TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
+    } else if (d->snapshots == 1) {
+        table_read_again(d, &d->here);
     }
     d->doubted = false;
     TRY(table_estimate(d, &d->here, whole(d)));
@@ -283,13 +331,11 @@ static Code find_straight_sides(Differences *d, const Snapshot *snapshot, double
         double slope = NAN;
         const bool level = level_slots(s, snapshot->value) != 0;
         if (!noisy && d->wanted[j] && (axis->caution < 1.0 || level)) {
-            TRY(straight_slope(d->source.objective, d->set, snapshot, j, step, d->precision.noise,
-                               &slope));
+            TRY(straight_slope(&d->here.probes, j, step, d->precision.noise, &slope));
         }
         if (!noisy && d->wanted[j] && level && isnan(slope)) { /* a plateau may be narrower */
             step = 0.4 * axis->longest;
-            TRY(straight_slope(d->source.objective, d->set, snapshot, j, step, d->precision.noise,
-                               &slope));
+            TRY(straight_slope(&d->here.probes, j, step, d->precision.noise, &slope));
         }
         steps[j] = isfinite(slope) ? step : 0.0;
         if (isfinite(slope)) {
@@ -314,8 +360,8 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
         for (Index j = 0; j < dim; j++) {
             d->scratch[j] = before.central_share * axis_length(d->axes + j, &before);
         }
-        TRY(second_differences(source->objective, d->set, snapshot, &before, d->scratch,
-                               found->curvature));
+        TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
+        TRY(second_differences(&d->here.probes, &before, d->scratch, found->curvature));
         for (Index j = 0; j < dim; j++) {
             d->axes[j].curvature = found->curvature[j];
             d->axes[j].resolved =
@@ -410,7 +456,11 @@ Code differences_create(Cache *cache, Term *term, Differences **out) {
                          .doubt = doubt,
                          .batch = batch_gradient};
     d->base = cache->base;
+    d->lines = line_probes_new(d->base, &d->source);
     d->set = term->set;
+    if (inequalities_exist(d->set)) {
+        RESERVE(context, d->lengths, dim);
+    }
     RESERVE(context, d->axes, dim);
     RESERVE(context, d->gradient, dim);
     RESERVE(context, d->wanted, dim);

@@ -1,7 +1,7 @@
 /* First order: the objective's own gradients. */
 #include "base/memory.h"
 #include "gradients/gradient_check.h"
-#include "gradients/noise.h"
+#include "gradients/probes.h"
 #include "sets/knapsack.h"
 
 typedef struct {
@@ -13,7 +13,8 @@ typedef struct {
     double reach;      /* the largest norm of a snapshot */
     double *stiffness; /* by coordinate: the root of a lower bound on the Hessian's diagonal */
     Noise noise;       /* in the values, once it has been measured */
-    bool single;       /* the gradients have proved to be floats */
+    bool single;       /* the gradients have proved to be floats, */
+    bool wide;         /* or some entry has been seen that no float holds */
 } Exact;
 
 static Code value(Source *source, Snapshot *snapshot) {
@@ -21,6 +22,7 @@ static Code value(Source *source, Snapshot *snapshot) {
     if (objective->fused) {
         TRY(objective->evaluate(objective, snapshot->x, &snapshot->value, snapshot->gradient));
         source_finish_value(source, snapshot);
+        TRY(source_offer(source, snapshot->x, snapshot->value));
     } else {
         TRY(source_value(source, snapshot));
     }
@@ -42,6 +44,15 @@ static void learn_stiffness(Exact *exact, const Snapshot *snapshot) {
     }
 }
 
+static bool fit_floats(Index dim, const double *gradient) {
+    for (Index j = 0; j < dim; j++) {
+        if (!(fabs(gradient[j]) <= FLT_MAX) || (double)(float)gradient[j] != gradient[j]) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static Code gradient(Source *source, Snapshot *snapshot) {
     Exact *exact = (Exact *)source;
     Objective *objective = source->objective;
@@ -52,6 +63,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     if (objective->rounding || !vector_finite(dim, snapshot->gradient)) {
         return OK;
     }
+    exact->wide = exact->wide || !fit_floats(dim, snapshot->gradient);
     if (source_enters_level(source) && exact->last_x) {
         exact->noise = (Noise){0};
         exact->curvature = exact->reach = 0.0;
@@ -76,13 +88,11 @@ static Code gradient(Source *source, Snapshot *snapshot) {
 }
 
 /* Whether a gradient that has been seen to vary was computed in single precision. Short binary
- * fractions fit a float by chance, so some entry must need most of its digits. */
+ * fractions fit a float by chance, so some entry must need most of its digits. So does what is left
+ * when doubles cancel near a minimum, so every earlier gradient must have fitted too. */
 static bool is_single(const Exact *exact, const double *gradient) {
     bool needs_digits = false;
-    for (Index j = 0; j < exact->source.set->dim; j++) {
-        if (!(fabs(gradient[j]) <= FLT_MAX) || (double)(float)gradient[j] != gradient[j]) {
-            return false;
-        }
+    for (Index j = 0; !exact->wide && j < exact->source.set->dim; j++) {
         int exponent = 0;
         const double leading = ldexp(frexp(gradient[j], &exponent), FLT_MANT_DIG - 4);
         needs_digits = needs_digits || leading != floor(leading);
@@ -187,7 +197,8 @@ static Code doubt(Source *source, Subspace subspace, Snapshot *snapshot) {
     }
     TRY(guess_lengths(exact, snapshot));
     const double rounding = plain_rounding(source, snapshot);
-    TRY(noise_measure(objective, exact->source.set, snapshot, exact->whole, rounding,
+    LineProbes line = line_probes_new(objective, source);
+    TRY(noise_measure(&line.objective, exact->source.set, snapshot, exact->whole, rounding,
                       &exact->noise));
     snapshot->value_error = larger(3.0 * exact->noise.level, rounding);
     return OK;

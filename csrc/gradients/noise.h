@@ -2,6 +2,7 @@
 #ifndef ARCS_GRADIENTS_NOISE_H
 #define ARCS_GRADIENTS_NOISE_H
 
+#include "gradients/inequalities.h"
 #include "gradients/source.h"
 
 typedef struct {
@@ -31,10 +32,6 @@ bool noise_is_cancellation(const Noise *noise, double value, double terms);
  * needs. */
 Code noise_find_jump(Objective *objective, const Set *set, const Snapshot *snapshot,
                      const double *lengths, double *level);
-
-typedef struct {
-    double low, high;
-} Interval;
 
 /* The bounds that no probe of coordinate j may pass. */
 Interval coordinate_bounds(const Set *set, Index j);

@@ -51,11 +51,11 @@ static void advance(Search *search, const Precision *precision, const double *of
                               : clamp(next, search->shortest * margin, search->longest / margin);
 }
 
-Code second_differences(Objective *objective, const Set *set, const Snapshot *snapshot,
-                        const Precision *precision, double *steps, double *curvature) {
-    Context *context = objective->context;
-    const Index dim = objective->dim;
-    const double *x = snapshot->x;
+Code second_differences(Probes *probes, const Precision *precision, double *steps,
+                        double *curvature) {
+    Context *context = probes->source->set->context;
+    const Index dim = probes->source->set->dim;
+    const double *x = probes->x;
     Search *searches = NULL;
     Index *coordinates = NULL;
     double *positions = NULL;
@@ -64,7 +64,7 @@ Code second_differences(Objective *objective, const Set *set, const Snapshot *sn
     RESERVE(context, positions, 4 * dim);
     double *values = positions + 2 * dim;
     for (Index j = 0; j < dim; j++) {
-        const Interval bounds = coordinate_bounds(set, j);
+        const Interval bounds = probes->bounds[j];
         const double room = larger(x[j] - bounds.low, bounds.high - x[j]);
         const double shortest = 4.0 * DBL_EPSILON * fabs(x[j]) + 1e-150;
         const double longest = smaller(0.25 * room, 1e150);
@@ -84,12 +84,11 @@ Code second_differences(Objective *objective, const Set *set, const Snapshot *sn
         if (count == 0) {
             break;
         }
-        TRY(objective->perturbed_values(objective, NULL, x,
-                                        &(Perturbations){count, coordinates, positions}, values));
+        TRY(probes_evaluate(probes, &(Perturbations){count, coordinates, positions}, 0.0, values));
         for (Index i = 0; i < count; i += 2) {
             const Index j = coordinates[i];
             const double offsets[2] = {positions[i] - x[j], positions[i + 1] - x[j]};
-            const double rises[2] = {values[i] - snapshot->value, values[i + 1] - snapshot->value};
+            const double rises[2] = {values[i] - probes->value, values[i + 1] - probes->value};
             if (offsets[0] * offsets[1] < 0.0 && !isfinite(rises[0]) != !isfinite(rises[1])) {
                 const bool above = offsets[isfinite(rises[0]) ? 1 : 0] > 0.0;
                 *(above ? &searches[j].bounds.high : &searches[j].bounds.low) = x[j];
@@ -107,22 +106,20 @@ Code second_differences(Objective *objective, const Set *set, const Snapshot *sn
     return OK;
 }
 
-Code straight_slope(Objective *objective, const Set *set, const Snapshot *snapshot, Index j,
-                    double step, double noise, double *slope) {
-    const Interval bounds = coordinate_bounds(set, j);
+Code straight_slope(Probes *probes, Index j, double step, double noise, double *slope) {
+    const Interval bounds = probes->bounds[j];
     const Index coordinates[2] = {j, j};
-    const double x = snapshot->x[j];
+    const double x = probes->x[j];
     double rises[2][2] = {{0.0}};
     double offsets[2][2] = {{0.0}};
     *slope = NAN;
     for (int side = 0; side < 2; side++) {
         const double positions[2] = {x + (side ? step : -step), x + 2.0 * (side ? step : -step)};
         if (positions[1] >= bounds.low && positions[1] <= bounds.high) {
-            TRY(objective->perturbed_values(objective, NULL, snapshot->x,
-                                            &(Perturbations){2, coordinates, positions},
-                                            rises[side]));
+            TRY(probes_evaluate(probes, &(Perturbations){2, coordinates, positions}, 0.0,
+                                rises[side]));
             for (int i = 0; i < 2; i++) {
-                rises[side][i] -= snapshot->value;
+                rises[side][i] -= probes->value;
                 offsets[side][i] = positions[i] - x;
             }
             const double secant = rises[side][1] / offsets[side][1];

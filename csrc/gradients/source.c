@@ -27,6 +27,20 @@ Code source_value(Source *source, Snapshot *snapshot) {
         TRY(source->objective->evaluate(source->objective, snapshot->x, &snapshot->value, NULL));
     }
     source_finish_value(source, snapshot);
+    return source_offer(source, snapshot->x, snapshot->value);
+}
+
+bool source_would_keep(const Source *source, double value) {
+    return !source->objective->rounding && isfinite(value) &&
+           (!source->lowest || value < source->lowest_value);
+}
+
+Code source_offer(Source *source, const double *x, double value) {
+    if (source_would_keep(source, value)) {
+        RESERVE(source->objective->context, source->lowest, source->objective->dim);
+        vector_copy(source->objective->dim, x, source->lowest);
+        source->lowest_value = value;
+    }
     return OK;
 }
 

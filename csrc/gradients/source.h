@@ -39,6 +39,8 @@ struct Source {
     bool exact;
     double *largest; /* by coordinate, the largest size in a snapshot; NULL if it is not kept */
     double level;    /* the set's, at which that and all else was learned */
+    /* The point of the set with the lowest value that a black box has given, probes included. */
+    double *lowest, lowest_value;
 
     /* Sets the value, its error and the intercept at the snapshot's x. */
     Code (*value)(Source *source, Snapshot *snapshot);
@@ -65,6 +67,12 @@ Code source_value(Source *source, Snapshot *snapshot);
 
 /* Copies what the objective knows beside the value into the snapshot. */
 void source_finish_value(const Source *source, Snapshot *snapshot);
+
+/* Whether a point with this value would be the lowest. A built-in objective's is not kept. */
+bool source_would_keep(const Source *source, double value);
+
+/* Shows the source a value of f at a point of the set. */
+Code source_offer(Source *source, const double *x, double value);
 
 /* Whether the set has changed its size, which voids what was learned of scales and of noise. */
 bool source_enters_level(Source *source);

@@ -14,6 +14,8 @@ static unsigned bit(int slot) { return 1U << (unsigned)slot; }
 static bool has(unsigned slots, unsigned wanted) { return (slots & wanted) == wanted; }
 static double offset(const Stencil *s, int slot) { return s->positions[slot] - s->x; }
 
+double stencil_forward_step(const Stencil *s) { return offset(s, NEAR); }
+
 Precision precision_new(double size, double noise, double smoothing) {
     size = larger(larger(size, LEAST_SIGNAL * noise), 1e-250);
     const double ratio = larger(noise / size, DBL_EPSILON);

@@ -55,6 +55,9 @@ static inline double precision_bend(const Precision *precision) {
 
 double axis_length(const Axis *axis, const Precision *precision);
 
+/* The signed distance to the near probe. */
+double stencil_forward_step(const Stencil *stencil);
+
 /* Places the probes that `wanted` lacks, and returns their bits. `jitter` is a factor near 1. */
 unsigned stencil_place(Stencil *stencil, const Axis *axis, const Precision *precision,
                        unsigned wanted, double jitter);

@@ -13,6 +13,12 @@ enum { PATIENCE = 30, ATTEMPTS = 3 };
  * size some entries are short by any amount, which only a box forgives. */
 enum { SPAN = 40, MOST_MEASURED = 1000 };
 static const double MISFIT = 1e4;
+/* From values it is measured after the first step, and next after about this many gradients. */
+enum { FIRST_CURVATURES = 30 };
+/* Values correct a secant by at most this factor, and only by a clear multiple of their errors.
+ * Noise that is yet to be measured is taken to be that of floats. */
+static const double MOST_CORRECTION = 10.0;
+static const double CLEAR_CORRECTION = 100.0;
 /* Calls cost more than inner steps, so CondG goes far. */
 static const double FORCING = 0.01;
 /* A working set may grow by this share of the coordinates; past the next it is taken whole. */
@@ -30,17 +36,18 @@ typedef struct {
     double span_gap;                 /* the least gap when this span of epochs began */
 } BfgsModel;
 
-/* With no curvature known, the first step is no longer than x, nor than would take f to zero. */
+/* With no curvature known, the first step is no longer than x, nor than would take a parabola to a
+ * minimum of zero. The set counts only by ending sooner. */
 static double first_scale(const Snapshot *snapshot) {
     const Index dim = snapshot->size;
     const double distance = vector_distance(dim, snapshot->x, snapshot->vertex);
     const double slope = snapshot->gap / distance;
     const double by_x = sqrt(vector_dot(dim, snapshot->x, snapshot->x));
-    const double by_f = fabs(snapshot->value) / slope;
+    const double by_f = 2.0 * fabs(snapshot->value) / slope;
     const double length = by_x > 0.0 && by_f > 0.0 ? smaller(by_x, by_f)
                           : by_f > 0.0             ? by_f
                                                    : typical_size(by_x);
-    const double scale = slope / (snapshot->local ? length : smaller(length, 0.1 * distance));
+    const double scale = slope / (snapshot->local ? length : smaller(length, distance));
     return scale > 0.0 && isfinite(scale) ? scale : 1.0;
 }
 
@@ -91,7 +98,7 @@ static Code review(Model *model, Snapshot *snapshot) {
 static Code measure_shape(BfgsModel *m, Subspace subspace, const Snapshot *snapshot) {
     const bool again = m->gradients >= m->next_curvature || m->last.failures > 0;
     if (again) {
-        m->next_curvature = 8 + 4 * m->gradients;
+        m->next_curvature = FIRST_CURVATURES + 4 * m->gradients;
         memset(m->shaped, 0, (size_t)snapshot->size * sizeof *m->shaped);
         vector_scale(snapshot->size, m->bfgs.scale, m->bfgs.shape);
         m->bfgs.scale = 1.0;
@@ -117,7 +124,9 @@ static Code build(Model *model, const Snapshot *snapshot) {
     if (m->differences) {
         const double share = ((double)subspace.dim + 2.0) / ((double)snapshot->size + 1.0);
         model->step_cost = subspace.coordinates ? share : INFINITY;
-        TRY(measure_shape(m, subspace, snapshot));
+        /* The first step often ends at the answer, or where the curvature is quite another. */
+        const bool waits = m->gradients == 0 && !table_is_noisy(m->differences);
+        TRY(waits ? OK : measure_shape(m, subspace, snapshot));
     }
     return bfgs_select(&m->bfgs, subspace);
 }
@@ -132,6 +141,23 @@ static Code observe(Model *model, const Secant *secant) {
     return bfgs_update(&m->bfgs, m->step, m->change);
 }
 
+/* A secant has the mean curvature along its step. The cubic through both values and slopes has that
+ * at its end, where the next step begins: the correction of Zhang, Deng and Chen. */
+static void correct_secant(BfgsModel *m, const Snapshot *previous, const Snapshot *next) {
+    const Index dim = m->bfgs.dim;
+    const double first = vector_dot(dim, m->step, previous->gradient);
+    const double last = vector_dot(dim, m->step, next->gradient);
+    const double excess = 6.0 * (previous->value - next->value) + 3.0 * (first + last);
+    double error = larger(previous->value_error, FLT_EPSILON * fabs(previous->value));
+    for (Index j = 0; m->differences && j < dim; j++) {
+        error += fabs(m->step[j]) * m->differences->here.stencils[j].error;
+    }
+    if (last > first && fabs(excess) > CLEAR_CORRECTION * error) {
+        const double factor = 1.0 + excess / (last - first);
+        vector_scale(dim, clamp(factor, 1.0 / MOST_CORRECTION, MOST_CORRECTION), m->change);
+    }
+}
+
 static Code learn(Model *model, const Report *report) {
     BfgsModel *m = (BfgsModel *)model;
     m->last = *report;
@@ -141,6 +167,7 @@ static Code learn(Model *model, const Report *report) {
     m->gradients++;
     vector_subtract(m->bfgs.dim, report->next->x, report->previous->x, m->step);
     vector_subtract(m->bfgs.dim, report->next->gradient, report->previous->gradient, m->change);
+    correct_secant(m, report->previous, report->next);
     return bfgs_update(&m->bfgs, m->step, m->change);
 }
 

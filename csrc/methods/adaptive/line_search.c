@@ -20,7 +20,7 @@ static Code model_value(LineSearch *s, const double *x, double *value) {
     for (Index i = 0; s->epoch->batch && i < subspace.dim; i++) {
         *value += s->shift[i] * (x[i] - s->snapshot->x[subspace_at(subspace, i)]);
     }
-    return OK;
+    return s->epoch->batch ? OK : source_offer(s->source, s->point, *value);
 }
 
 Code line_search_begin(LineSearch *s, Source *source, bool searches) {
@@ -31,6 +31,7 @@ Code line_search_begin(LineSearch *s, Source *source, bool searches) {
     vector_gather(subspace, s->snapshot->x, s->x);
     vector_gather(subspace, s->snapshot->gradient, s->gradient);
     s->value = s->snapshot->value;
+    s->source = source;
     if (!searches) {
         return OK;
     }
@@ -89,11 +90,30 @@ static Code extend(LineSearch *s, double *iterate, double *value) {
     return OK;
 }
 
+/* Halves the way to a point `wall` times as far, at which f was too high, while f stays straight.
+ */
+static Code approach_wall(LineSearch *s, double wall, double *iterate, double *value) {
+    bool lower = true;
+    for (int i = 0; lower && i < WALL_TRIALS; i++) {
+        if (!safeguard_is_straight(s->objective, *value - s->value, slope_to(s, iterate),
+                                   s->snapshot->value_error)) {
+            break;
+        }
+        const double length = 0.5 * (1.0 + wall);
+        vector_copy(s->epoch->subspace.dim, s->x, s->trial);
+        vector_approach(s->epoch->subspace.dim, length, iterate, s->trial);
+        TRY(try_trial(s, iterate, value, &lower));
+        wall /= length;
+    }
+    return OK;
+}
+
 Code line_search_run(LineSearch *s, double *iterate, bool extends) {
     const Index dim = s->epoch->subspace.dim;
     const double error = s->snapshot->value_error;
     const int most = s->epoch->batch ? MAX_BATCH_TRIALS : MAX_TRIALS;
     double value = NAN;
+    double cut = 1.0;
     int trial = 0;
     if (!s->objective->has_values) {
         return OK;
@@ -109,7 +129,8 @@ Code line_search_run(LineSearch *s, double *iterate, bool extends) {
         if (safeguard_fell(value - s->value, slope, error)) {
             break;
         }
-        vector_approach(dim, 1.0 - safeguard_cut(value - s->value, slope), s->x, iterate);
+        cut = safeguard_cut(s->objective, value - s->value, slope, trial);
+        vector_approach(dim, 1.0 - cut, s->x, iterate);
         TRY(context_poll(s->objective->context));
     }
     if (vector_equal(dim, iterate, s->x)) {
@@ -124,6 +145,8 @@ Code line_search_run(LineSearch *s, double *iterate, bool extends) {
             TRY(try_trial(s, iterate, &value, &lower));
         } else if (trial == 0 && extends) {
             TRY(extend(s, iterate, &value));
+        } else if (trial > 0 && !s->epoch->batch && !s->blocked) {
+            TRY(approach_wall(s, 1.0 / cut, iterate, &value));
         }
     }
     s->value = value;

@@ -16,6 +16,7 @@ typedef struct {
     bool thorough; /* values are cheap beside gradients, so seek the best step and not just a good
                       one */
 
+    Source *source;
     double *shift;
     double *x, *gradient; /* where the step starts */
     double value;         /* of phi: there, and after the search at its answer */

@@ -16,7 +16,13 @@ Code safeguard_stay(Run *run, Snapshot *snapshot);
 /* Whether f, which changed by `rise` over a move whose slope promised `slope`, fell enough. */
 bool safeguard_fell(double rise, double slope, double error);
 
-/* The factor by which to shorten a move over which it did not. */
-double safeguard_cut(double rise, double slope);
+/* The factor by which to shorten a move over which it did not, after `trial` earlier cuts. */
+double safeguard_cut(const Objective *objective, double rise, double slope, int trial);
+
+/* Whether a black box fell so nearly as promised that the move, if it was cut, was cut too much. */
+bool safeguard_is_straight(const Objective *objective, double rise, double slope, double error);
+
+/* The most values to spend on lengthening such a move again. */
+enum { WALL_TRIALS = 12 };
 
 #endif
