@@ -1,4 +1,4 @@
-"""Usage: python -m benchmarks.cutest [--first 100] [--start 1] [--quick] [--figure FILE]"""
+"""Usage: python -m benchmarks.cutest [--first 100] [--start 1] [--slow 0] [--figure FILE]"""
 
 from __future__ import annotations
 
@@ -40,15 +40,16 @@ def load(name: str, start: int) -> problems.Problem | str:
     return problem if first - least > 1e-12 * max(abs(first), 1.0) else "no peer leaves the start"
 
 
-def score(problem: problems.Problem, start: int, order: int, quick: bool) -> Score:
+def score(problem: problems.Problem, start: int, order: int, slow: bool) -> Score:
     """Runs all solvers. The least value is the lowest that any finds, at either order."""
     first = problem.f.value(problem.start)
     ours = runs.run_arcs(problem, order)
     fast = runs.fast_peers(problem, start)
     found = {"arcs": ours} | {name: run for (name, o), run in fast.items() if o == order}
-    least = min(run.least for run in (ours, *fast.values()))
-    for name in () if quick or order else runs.SLOW:
-        run = runs.run_peer(name, problem, start, 0, least + runs.ACCURACY * (first - least))
+    theirs = min(run.least for run in fast.values())
+    least = min(ours.least, theirs)
+    for name in runs.SLOW if slow and order == 0 else ():
+        run = runs.run_peer(name, problem, start, 0, theirs + runs.CLOSE * (first - theirs))
         if run:
             found[name], least = run, min(least, run.least)
     slack = runs.ACCURACY * (first - least)
@@ -119,7 +120,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, help="a random sample of so many problems")
     parser.add_argument("--start", type=int, default=0, help="a seed that moves every start")
     parser.add_argument("--orders", type=int, nargs="+", default=[0, 1], choices=[0, 1])
-    parser.add_argument("--quick", action="store_true", help="without COBYQA, which is slow")
+    parser.add_argument("--slow", type=int, help="run COBYQA on only so many of them")
     parser.add_argument("--each", action="store_true", help="print every problem's counts")
     parser.add_argument("--figure", help="where to save the data profiles")
     args = parser.parse_args()
@@ -127,15 +128,17 @@ def main() -> None:
     loaded = {n: load(n, args.start) for n in args.names or problems.names()[: args.first]}
     print("Left out:", *(f"{n} ({why})" for n, why in loaded.items() if isinstance(why, str)))
     chosen = [problem for problem in loaded.values() if not isinstance(problem, str)]
+    with_slow = list(loaded)[: args.slow]
     scores = {}
     for order in args.orders:
         print(f"\n{TITLES[order]}")
-        scores[order] = [score(problem, args.start, order, args.quick) for problem in chosen]
+        scores[order] = [score(p, args.start, order, p.name in with_slow) for p in chosen]
         for s in scores[order] if args.each else ():
             print(s.name, s.dim, s.status, s.spent, s.calls)
         report(scores[order])
     if args.figure:
-        draw(scores, args.figure)
+        drawn = with_slow or loaded
+        draw({k: [s for s in v if s.name in drawn] for k, v in scores.items()}, args.figure)
 
 
 if __name__ == "__main__":

@@ -191,9 +191,9 @@ def _translate(name: str) -> Problem | str:
     return _enter(Problem(name, f, x, lower, upper, rows, low, high), x)
 
 
-def kept(path: Path, make: Callable[[], Any], again: bool = False) -> Any:
+def kept(path: Path, make: Callable[[], Any]) -> Any:
     """What `make` returns, from the cache if it has been made before."""
-    if path.exists() and not again:
+    if path.exists():
         return pickle.loads(path.read_bytes())
     made = make()
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -14,8 +14,8 @@ import arcs
 from benchmarks.cutest.problems import CACHE, Problem, kept
 
 ACCURACY = 1e-7  # the share of the possible decrease that a solver may leave
-BUDGET = 200  # in gradients, each of which is worth n + 1 calls from values and 2 otherwise
-GRADIENT_BUDGET = 1000
+BUDGET = 200  # from values, in units of n + 1 calls
+GRADIENT_BUDGET = 1000  # with gradients, in units of a value and a gradient
 # A point counts within the first violation. Only within the second may it set the least value.
 FEASIBLE, EXACTLY_FEASIBLE = 1e-8, 1e-12
 
@@ -31,7 +31,7 @@ class Run:
     falls: list[tuple[int, float]] = dataclasses.field(default_factory=list)
     least: float = np.inf
     calls: int = 0
-    stopped: bool = False  # at a target, so that it says nothing of lower ones
+    stopped: bool = False  # at the target
     result: Any = None
 
     def calls_to(self, target: float) -> float:
@@ -116,7 +116,8 @@ PEERS = {
 }
 TAKE_GRADIENTS = ("SLSQP", "L-BFGS-B")
 TAKE_ROWS = ("SLSQP", "COBYQA")
-SLOW = ("COBYQA",)  # in their own arithmetic, so they are stopped at the target
+SLOW = ("COBYQA",)  # in their own arithmetic, so they are stopped close to the others' least value
+CLOSE = 1e-9
 
 
 def run_peer(
@@ -133,8 +134,7 @@ def run_peer(
         return counter.run
 
     path = CACHE / f"start{start}" / f"{name}-{order}" / problem.name
-    run: Run = kept(path, make)
-    return kept(path, make, again=True) if run.stopped and run.falls[-1][1] > target else run
+    return kept(path, make)
 
 
 def fast_peers(problem: Problem, start: int) -> dict[tuple[str, int], Run]:
