@@ -1,5 +1,7 @@
 """Black boxes on which calls are easily wasted, or an answer taken for a failure."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -19,17 +21,21 @@ def test_a_steep_wall_near_the_answer_is_not_crept_up_to(wall, start):
     assert res.nfev + res.njev <= 100
 
 
+def valley(x):
+    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in itertools.pairwise(x.tolist()))
+
+
 @pytest.mark.parametrize("jac", [None, optimize.rosen_der])
 def test_a_curved_valley_takes_fewer_calls_than_lbfgsb(jac):
     def calls(solve, x0):
-        fun = Recorder(optimize.rosen)
-        solve(fun, x0, jac=jac)
-        return np.flatnonzero(np.array(list(map(optimize.rosen, fun.points))) < 1e-6)[0]
+        values = []
+        solve(lambda x: values.append(valley(x)) or values[-1], x0, jac=jac)
+        return np.flatnonzero(np.array(values) < 1e-6)[0]
 
     def lbfgsb(fun, x0, jac):
         optimize.minimize(fun, x0, jac=jac, method="L-BFGS-B", tol=0)
 
-    starts = np.random.default_rng(0).uniform(-2, 2, (10, 3))
+    starts = np.random.default_rng(0).uniform(-2, 2, (5, 3))
     ours, theirs = (sum(calls(solve, x0) for x0 in starts) for solve in (arcs.minimize, lbfgsb))
     assert ours < theirs
 

@@ -86,10 +86,14 @@ static Code review(Model *model, Snapshot *snapshot) {
     if (m->gradients == 0) {
         bfgs_reset(&m->bfgs, first_scale(snapshot));
     }
-    if (locality->fresh) {
+    if (locality->fresh && m->differences && m->gradients > 0 && !last_try) {
+        /* The pairs stay: steps too short for differences to resolve could not find a valley again.
+         */
+        vector_copy(snapshot->size, locality->weights, m->bfgs.shape);
+    } else if (locality->fresh) {
         adopt(&m->bfgs, run->term->set, locality->weights, last_try);
-        locality->fresh = false;
     }
+    locality->fresh = false;
     return OK;
 }
 
