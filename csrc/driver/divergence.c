@@ -9,6 +9,9 @@ static const double RUNAWAY_GROWTH = 1e40;
 static const double UNRESOLVED_GROWTH = 1.0 / DBL_EPSILON;
 /* Along a line on which f bends by less than this share of its diagonal, the bend is rounding. */
 static const double LEAST_BEND = 1e-13;
+/* An f that is left with this share of its first value is more likely in the flat valley of a
+ * singular zero. If it has no end it will soon be negative. */
+static const double FADED = 1e-8;
 /* The line ends where f's slope has dropped to this share of its mean. */
 static const double STRAIGHT = 0.5;
 
@@ -58,8 +61,10 @@ Sign divergence_sign(const Divergence *d, const Snapshot *snapshot, const double
         return RUNAWAY;
     }
     const bool fell = !(d->anchor_value - snapshot->value <= threshold); /* or has no values */
-    return fell && fall > threshold && is_flat(snapshot, curvature, d->anchor, fall) ? FLAT_LINE
-                                                                                     : NO_SIGN;
+    const bool fading = snapshot->value >= 0.0 && snapshot->value < FADED * d->start_value;
+    return fell && !fading && fall > threshold && is_flat(snapshot, curvature, d->anchor, fall)
+               ? FLAT_LINE
+               : NO_SIGN;
 }
 
 bool divergence_ends_in_rounding(const Divergence *d, const Snapshot *snapshot,

@@ -29,6 +29,12 @@ static const double ROUNDINGS = 16.0;
 static const double MOST_EXCUSED = 1e7;
 /* An error in the gradient that is worth this many roundings of f comes of a kink. */
 static const double ROUGH = 100.0;
+/* A black box that has all but vanished is left there if so many epochs do not lower it by this
+ * factor. */
+enum { FADING_EPOCHS = 20 };
+static const double FADING = 100.0;
+/* At this share of that rounding even a quartic has its x within rounding of the answer. */
+static const double DIGITLESS = DBL_EPSILON * DBL_EPSILON * DBL_EPSILON;
 
 double judge_threshold(const Run *run, double value) { return certificate_threshold(run, value); }
 
@@ -68,6 +74,32 @@ static bool has_vanished(const Run *run, const Snapshot *snapshot, double thresh
     return run->objective->is_loss && snapshot->value <= larger(threshold, snapshot->value_error);
 }
 
+/* The rounding of a black box's first value, if it has since fallen below that and not below zero;
+ * and otherwise zero. A far start says nothing of the size of f, so that value counts as 1 at most.
+ *
+ * At a minimum of zero no relative tolerance can be met. If the minimum is singular too, f falls
+ * ever more slowly and its rounding falls with it, so that nothing at the point ends the solve. */
+static double faded_below(const Run *run, const Snapshot *snapshot) {
+    const double level = DBL_EPSILON * smaller(run->history[0].value, 1.0);
+    const bool black_box = run->source && !run->objective->rounding;
+    return black_box && snapshot->value >= 0.0 && snapshot->value < level ? level : 0.0;
+}
+
+/* Whether such an f falls too slowly to follow, or has no more to tell of x. */
+static bool has_faded(const Run *run, const Snapshot *snapshot) {
+    const double level = faded_below(run, snapshot);
+    const bool slow = run->epoch >= FADING_EPOCHS &&
+                      run->history[run->epoch - FADING_EPOCHS].value < FADING * snapshot->value;
+    return level > 0.0 && (slow || snapshot->value < DIGITLESS * level);
+}
+
+/* The most fall that may be predicted there: no coordinate can take such an f below zero. */
+static double faded_fall(const Run *run, const Snapshot *snapshot) {
+    const double level = faded_below(run, snapshot);
+    return smaller(2.0 * (double)snapshot->size * larger(snapshot->value, DIGITLESS * level),
+                   level);
+}
+
 /* A true gap that is no more than the rounding of f, with its own error, proves the same of f. */
 static bool gap_is_rounding(const Run *run, const Snapshot *snapshot) {
     return run->objective->constant_hessian && is_exact(run) && !snapshot->local &&
@@ -77,6 +109,9 @@ static bool gap_is_rounding(const Run *run, const Snapshot *snapshot) {
 static bool should_examine(const Run *run, const Snapshot *snapshot) {
     if (run->epoch < run->next_examination) {
         return false;
+    }
+    if (has_faded(run, snapshot)) {
+        return true;
     }
     if (snapshot->local && gap_passes(run, snapshot) && !run->in_valley) {
         const double scale = certificate_scale(run, snapshot->value);
@@ -128,9 +163,13 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
     *outcome = passes && !snapshot->local
                    ? CONVERGED
                    : read_locality(run, threshold, window_allowance(run, snapshot), last);
+    const double faded = last || has_faded(run, snapshot) ? faded_fall(run, snapshot) : 0.0;
+    if (!outcome_is_success(*outcome) && fabs(run->locality.gap) + run->locality.fall < faded) {
+        *outcome = PRECISION_LIMIT;
+    }
     if (*outcome == PRECISION_LIMIT && run->source && run->objective->has_values) {
         bool refuted = false;
-        TRY(refute(run, snapshot, threshold, &refuted));
+        TRY(refute(run, snapshot, larger(threshold, faded), &refuted));
         *outcome = refuted ? RUNNING : *outcome;
     }
     *outcome = *outcome == PRECISION_LIMIT && passes ? CONVERGED : *outcome;

@@ -30,7 +30,7 @@ typedef struct {
 static Code evaluate(Trial *t) {
     TRY(t->run->objective->evaluate(t->run->objective, t->point, &t->value, NULL));
     t->refuted = t->value < t->snapshot->value - t->clear;
-    return OK;
+    return source_offer(t->run->source, t->point, t->value);
 }
 
 /* Towards the vertex, as far as promises twice the fall that counts. */

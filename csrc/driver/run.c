@@ -8,6 +8,9 @@
 void run_reset(Run *run) {
     context_restart(run->context, run->settings.max_time, run->settings.limits);
     memory_release(run->context, run->earlier);
+    if (run->source) { /* the set may have changed */
+        run->source->lowest_value = INFINITY;
+    }
     *run = (Run){run->context,
                  run->objective,
                  run->term,
@@ -39,4 +42,17 @@ Code run_keep(Run *run, const Snapshot *snapshot) {
         run->best.intercept[c] = snapshot->intercept ? snapshot->intercept[c] : NAN;
     }
     return OK;
+}
+
+void run_keep_lowest(Run *run) {
+    const Source *source = run->source;
+    Snapshot *best = &run->best;
+    if (!source || !source->lowest || !best->x) {
+        return;
+    }
+    /* The lowest of many noisy values is only the luckiest. */
+    if (source->lowest_value < best->value - (best->noisy ? 2.0 * best->value_error : 0.0)) {
+        vector_copy(best->size, source->lowest, best->x);
+        best->value = source->lowest_value;
+    }
 }

@@ -51,6 +51,10 @@ void run_note(Run *run, const char *sentence);
 /* Makes a copy of the snapshot the answer so far. */
 Code run_keep(Run *run, const Snapshot *snapshot);
 
+/* Makes the lowest point that a black box has been asked the answer, as when a budget has ended.
+ * The gap stays that of the best snapshot, which bounds the error at any lower point too. */
+void run_keep_lowest(Run *run);
+
 /* Points `pointer` at the method's state, which is zeroed in its first run. */
 #define RESERVE_STATE(run, pointer)                                                                \
     do {                                                                                           \

@@ -118,6 +118,9 @@ Code solver_run(Solver *solver, const double *start, bool outside) {
                           : start_and_launch(solver, start, outside);
     solver->answered_level = solver->term.set->radius;
     const Outcome outcome = code == STOPPED ? run->context->outcome : INTERRUPTED;
+    if (run->settings.method == METHOD_ARCS && !outcome_is_success(outcome)) {
+        run_keep_lowest(run);
+    }
     solver->settled =
         outcome == CONVERGED && run->source && run->source->exact && !run->locality.fresh;
     solver->cut_short = !outcome_is_success(outcome) && outcome != MAX_ITER && outcome != CALLBACK;
