@@ -1,191 +1,51 @@
-"""Linear models: a loss of ``a_i . x + intercept`` for each row ``a_i`` of X."""
+"""Linear models: a loss of ``a_i . x + offset_i + intercept`` for each row ``a_i`` of X."""
 
 from __future__ import annotations
 
-import abc
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from .. import _core
-from .._checks import Array, Spec, check_flag, check_number
-from .._checks._frames import labels_of
-from .._checks._targets import check_labels, check_responses, check_targets, check_weights
-from .._dask import is_dask, is_distributed
-from .._dask._local import check_local_order
-from .._machine._config import machine_settings
-from .._matrices._data import Data, as_matrix, is_far
+from .._checks import Array, Spec, check_number
+from .._checks._targets import (
+    check_counts,
+    check_labels,
+    check_responses,
+    check_targets,
+    check_weights,
+    less_offset,
+)
+from .._matrices._data import as_matrix, is_far
 from .._matrices._operator import OperatorData
-from ._base import Job, Objective
+from ._base import Job
+from ._linear_model import NULL_SHARE as NULL_SHARE
+from ._linear_model import LinearModel as LinearModel
 from ._responses import Responses
 
-# The stopping rule's scale is at least this share of the null model's loss.
-NULL_SHARE = 1e-3
-# Up to this many columns the metric is a matrix built from sampled rows; beyond, the working
-# set's columns are read many times an epoch.
-MOST_COLUMNS_BY_ROWS = 1024
 TINY = np.finfo(np.float64).tiny  # a class may have no weight where there is no intercept
-
-
-class LinearModel(Objective):
-    """What the linear models share; `Logistic` describes the arguments.
-
-    An intercept absorbs any shift of the columns and of real targets. So the core is given those
-    that are far from zero less their centres, and only its intercept has to be converted back.
-    """
-
-    _loss: str  # its name in the core
-    _parameter = 0.0
-    _outputs = 1
-    _takes_columns = False  # whether y may have several
-    _least_scale = 0.0
-    _target_centre: float  # `_targets` are y less this
-    _data: Any  # a Data, or a DistributedData
-
-    def __init__(
-        self,
-        X: Any,
-        y: ArrayLike,
-        *,
-        sample_weight: ArrayLike | None = None,
-        l2: float = 0.0,
-        intercept: bool = False,
-    ):
-        self._l2 = check_number(l2, "l2")
-        self._intercept = check_flag(intercept, "intercept")
-        self._labels = list(X.columns) if is_dask(X) and hasattr(X, "columns") else labels_of(X)
-        if is_dask(X) or is_distributed(X):
-            self._read_distributed(X, y, sample_weight)
-            return
-        check_local_order(y=y, sample_weight=sample_weight)
-        self._read_local(X, y, sample_weight)
-        self._least_scale = NULL_SHARE * self._null_loss()
-
-    def _read_local(self, X: Any, y: Any, sample_weight: Any) -> None:
-        X = as_matrix(X)
-        self._read_targets(y, sample_weight, *X.shape)
-        self._data = Data(X, self._weights, self._is_tall(*X.shape), centring=self._intercept)
-
-    def __getstate__(self) -> Spec:
-        data = self._data
-        return {**vars(self), "_data": data if is_distributed(data) else data.stored()}
-
-    def __setstate__(self, state: Spec) -> None:
-        vars(self).update(state)
-        data = self._data
-        if "_target_centre" not in state:  # an older pickle, in which nothing is centred
-            self._centre_targets()
-            if is_distributed(data):
-                self._null_intercept = self._guess_intercept()
-        if not is_distributed(data):
-            stored = data.stored() if isinstance(data, Data) else data  # older pickles hold a Data
-            self._data = Data.restore(stored, self._weights, self._intercept)
-
-    def _read_targets(self, y: Any, sample_weight: Any, rows: int, columns: int) -> None:
-        self._weights = check_weights(sample_weight, rows)
-        self._targets = self._encode(y, rows)
-        self._centre_targets()
-        self._shape = (columns,) if self._outputs == 1 else (self._outputs, columns)
-
-    def _centre_targets(self) -> None:
-        self._target_centre = self._find_target_centre() if self._intercept else 0.0
-        if self._target_centre:
-            self._targets = self._targets - self._target_centre
-
-    def _find_target_centre(self) -> float:
-        return 0.0
-
-    def _read_distributed(self, X: Any, y: Any, sample_weight: Any) -> None:
-        """The rows stay on Dask's workers, and `_targets` and `_weights` are their stand-ins.
-
-        If X is a `DistributedData` already, y and the weights are given for its stand-ins.
-        """
-        from .._dask._distributed import DistributedData
-
-        labelled = isinstance(self, _Classification)
-        data = X
-        if not is_distributed(X):
-            data = DistributedData.read(X, y, sample_weight, labelled, self._takes_columns)
-        with data.graph.releasing_on_error():
-            if data is not X:
-                y, sample_weight = data.stand_ins()
-            self._read_targets(y, sample_weight, len(y), data.shape[1])
-            self._data = data.reweighted(sample_weight)
-            self._null_intercept = self._guess_intercept()
-            self._least_scale = NULL_SHARE * self._null_loss()
-
-    def _guess_intercept(self) -> Array:
-        """The best intercept for x = 0, as far as the stand-ins tell."""
-        return np.array([np.average(self._targets, weights=self._weights)])
-
-    @abc.abstractmethod
-    def _encode(self, y: ArrayLike, rows: int) -> Array:
-        """The targets as the core's loss takes them."""
-
-    @abc.abstractmethod
-    def _null_loss(self) -> float:
-        """The objective at x = 0."""
-
-    def _loss_spec(self) -> Spec:
-        return {
-            "kind": "linear",
-            "loss": self._loss,
-            "parameter": self._parameter,
-            "outputs": self._outputs,
-            "intercept": self._intercept,
-            "targets": self._targets,
-            "weights": self._weights,
-        }
-
-    def _layout(self, job: Job) -> bool | None:
-        """Whether a sparse matrix should be stored by rows; None if either will do."""
-        if job.constraint is None:
-            return None
-        if job.settings["method"] != "arcs" or job.settings["order"] == 0:
-            return True  # batches and probes read rows
-        return self._is_tall(*self._data.shape)
-
-    def _is_tall(self, rows: int, columns: int) -> bool:
-        return self._outputs == 1 and columns <= min(rows, MOST_COLUMNS_BY_ROWS)
-
-    def _core_data(self) -> Any:
-        """Dask's rows are centred when they are first needed, since that takes a round."""
-        return (
-            self._data.centred() if self._intercept and is_distributed(self._data) else self._data
-        )
-
-    def _bind(self, job: Job) -> AbstractContextManager[Spec]:
-        spec = {**self._loss_spec(), "l2": self._l2, "least_scale": self._least_scale}
-        if is_distributed(self._data):
-            spec.update(null_intercept=self._null_intercept, target_centre=self._target_centre)
-            solving = job.constraint is not None
-            bound: AbstractContextManager[Spec] = self._core_data().bind(
-                spec, job.settings, solving
-            )
-            return bound
-        spec.update(column_squares=self._data.column_squares, leverage=self._data.leverage)
-        path = bool(job.settings.get("path"))
-        return nullcontext({**spec, **self._data.fastest(self._layout(job), path)})
-
-    def _present(self, fields: Spec, job: Job) -> Spec:
-        fields = super()._present(fields, job)
-        if not self._intercept:
-            return fields
-        centres = self._core_data().centres
-        shift = 0.0 if centres is None else fields["x"] @ centres
-        if self._outputs > 1:  # the intercepts sum to zero
-            return {**fields, "intercept": fields["intercept"] - (shift - np.mean(shift))}
-        return {**fields, "intercept": (fields["intercept"] + (self._target_centre - shift)).item()}
-
-    def __repr__(self) -> str:
-        rows, columns = self._data.shape
-        return f"<{type(self).__name__}: {rows} rows, {columns} columns>"
+# In a solve, exp(margin) gives way to its parabola here, which is far past every count and leaves
+# room to square a gradient. The second is as far as a double can follow it.
+SOLVING_MARGIN, LARGEST_MARGIN = 230.0, 709.4
+LEAST_WEIGHT = 1e-50  # of a row whose margin is watched for passing the first
+SUCCESSES = (0, 1)  # the core's outcomes CONVERGED and PRECISION_LIMIT
 
 
 class _Regression(LinearModel):
+    """A loss of the residual, for which an offset is a change in y."""
+
+    _of_residuals = True
+
+    def _read_local(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> None:
+        X = as_matrix(X)
+        super()._read_local(X, self._less_offset(y, offset, X.shape[0]), sample_weight, None)
+
+    def _less_offset(self, y: Any, offset: Any, rows: int) -> Any:
+        check = check_responses if self._takes_columns else check_targets
+        return y if offset is None else less_offset(check(y, rows), offset)
+
     def _encode(self, y: ArrayLike, rows: int) -> Array:
         return check_targets(y, rows)
 
@@ -198,17 +58,16 @@ class _Regression(LinearModel):
         return float(y[0 if weights is None else weights.argmax()]) if far else 0.0
 
     def _null_loss(self) -> float:
-        if is_distributed(self._data) and self._loss != "squared":  # two moments do not tell
-            return self.value(np.zeros(self._data.shape[1]))
-        zeros = {"values": np.zeros((len(self._targets), 1)), "column_squares": np.zeros(1)}
-        settings = {**machine_settings(), "x": np.zeros(1)}
-        loss = float(_core.evaluate({**self._loss_spec(), **zeros}, settings)["value"])
+        # The two moments that Dask's stand-ins have tell only the squared loss.
+        loss = self._loss_without_columns() if self._loss == "squared" else super()._null_loss()
         if not np.isfinite(loss):
             raise ValueError("y has values so large that the loss overflows; rescale it")
         return loss
 
 
 class _Classification(LinearModel):
+    _labelled = True
+
     def _encode(self, y: ArrayLike, rows: int) -> Array:
         classes, positions = check_labels(y, rows)
         if self._weights is None and len(classes) == 2:
@@ -233,6 +92,9 @@ class _Classification(LinearModel):
         return targets
 
     def _null_loss(self) -> float:
+        return self._constant_loss() if self._offset_size() is None else super()._null_loss()
+
+    def _constant_loss(self) -> float:
         """The cross-entropy of the best constant prediction."""
         if not self._intercept:
             return float(np.log(len(self._shares)))
@@ -251,8 +113,10 @@ class Logistic(_Classification):
         Labels of any type that can be sorted.
     sample_weight : array of shape (n,), optional
         Makes the mean a weighted one.
-    l2 : float
-        Adds ``l2 / 2 * |x|^2``.
+    offset : array of shape (n,), optional
+        A fixed term that is added to each row's ``a_i.x``. Like the weights, it may be Dask's.
+    l2 : float or array of shape (d,)
+        Adds ``sum(l2 * x**2) / 2``.
     intercept : bool
         Adds an intercept, which is outside the set and the ridge term.
 
@@ -275,7 +139,7 @@ class SquaredHinge(_Classification):
 
     _loss = "squared_hinge"
 
-    def _null_loss(self) -> float:
+    def _constant_loss(self) -> float:
         return float(4.0 * self._shares.prod()) if self._intercept else 1.0
 
 
@@ -283,7 +147,7 @@ class Multinomial(_Classification):
     """The mean cross-entropy of a softmax. The arguments are those of `Logistic`.
 
     x has shape ``(n_classes, n_features)``, with the classes in sorted order. Intercepts sum to
-    zero.
+    zero. An offset has shape ``(n, n_classes)``.
     """
 
     _loss = "multinomial"
@@ -307,6 +171,8 @@ class LeastSquares(_Regression):
     y : array of shape (n,) or (n, m)
         Real targets. For m > 1, x has shape ``(m, d)``, there is an intercept for each column, and
         y is borrowed as X is. One column is the same as a vector.
+    offset : array of shape (n,) or (n, m), optional
+        It is subtracted from a copy of y.
     sample_weight, l2, intercept
         As for `Logistic`.
 
@@ -338,10 +204,11 @@ class LeastSquares(_Regression):
         if self._targets.ndim == 2:
             self._responses = Responses(self._targets, self._weights, self._intercept)
 
-    def _read_local(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def _read_local(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> None:
         if not isinstance(X, LinearOperator):
-            super()._read_local(X, y, sample_weight)
+            super()._read_local(X, y, sample_weight, offset)
             return
+        y = self._less_offset(y, offset, X.shape[0])
         self._read_responses(check_responses(y, X.shape[0]), sample_weight, X.shape[1])
         self._data = OperatorData(X, self._weights, self._intercept, self._outputs)
 
@@ -368,15 +235,15 @@ class LeastSquares(_Regression):
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:
         if self._responses is None:
             return super()._bind(job)
-        return self._responses.bind(
-            self._core_data(), job, l2=self._l2, least_scale=self._least_scale
-        )
+        return self._responses.bind(self._core_data(), job, **self._model_spec())
 
     def _present(self, fields: Spec, job: Job) -> Spec:
         if self._responses is None or not self._intercept:
             return super()._present(fields, job)
         x, centres = fields["x"].reshape(job.shape), self._core_data().centres
-        shift = self._responses.centres - (0.0 if centres is None else x @ centres)
+        shift = self._responses.centres - (
+            0.0 if centres is None else self._coefficients(x) @ centres
+        )
         intercept = fields["intercept"] + shift
         return {**fields, "x": x, "intercept": intercept if self._outputs > 1 else intercept.item()}
 
@@ -400,8 +267,81 @@ class Huber(_Regression):
         *,
         delta: float = 1.0,
         sample_weight: ArrayLike | None = None,
-        l2: float = 0.0,
+        offset: ArrayLike | None = None,
+        l2: ArrayLike = 0.0,
         intercept: bool = False,
     ):
         self._parameter = check_number(delta, "delta", positive=True)
-        super().__init__(X, y, sample_weight=sample_weight, l2=l2, intercept=intercept)
+        super().__init__(
+            X, y, sample_weight=sample_weight, offset=offset, l2=l2, intercept=intercept
+        )
+
+
+class Poisson(LinearModel):
+    """Half the mean Poisson deviance: ``exp(m_i) - y_i m_i``, less its least value.
+
+    Here ``m_i = a_i.x`` is the logarithm of the expected count.
+
+    Parameters
+    ----------
+    X : array, frame or sparse matrix of shape (n, d)
+        As for `Logistic`.
+    y : array of shape (n,)
+        Counts, or any other numbers that are not negative.
+    offset : array of shape (n,), optional
+        Added to each ``m_i``: usually the logarithm of an exposure.
+    sample_weight, l2, intercept
+        As for `Logistic`.
+
+    Examples
+    --------
+    >>> import arcs
+    >>> arcs.Poisson([[1.0], [2.0]], [1, 3]).gradient([0.0])
+    array([-2.])
+    """
+
+    _loss = "poisson"
+    _parameter = SOLVING_MARGIN
+
+    def _encode(self, y: ArrayLike, rows: int) -> Array:
+        counts = check_targets(y, rows)
+        data = vars(self).get("_data")  # Dask's rows are read first, and these are stand-ins
+        check_counts(*(data.target_extremes if data else (counts.min(), counts.max())))
+        if self._intercept and not np.average(counts, weights=self._weights) > 0:
+            raise ValueError(
+                "y is zero in every row that has weight, so no intercept is best: the loss falls "
+                "for ever as it goes down"
+            )
+        return counts
+
+    def _guess_intercept(self) -> Array:
+        logarithm: Array = np.log(super()._guess_intercept().clip(TINY))
+        return logarithm
+
+    def _null_loss(self) -> float:
+        """With no intercept it is exponential in the offset, and is capped so as to be a scale."""
+        loss = super()._null_loss()
+        if self._intercept:
+            return loss
+        mean = float(np.average(self._targets, weights=self._weights))
+        return min(loss, mean + self._but(_intercept=True)._null_loss() if mean > 0 else 1.0)
+
+    def _evaluate(self, x: Array, gradient: bool) -> Spec:
+        model = self if self._intercept else self._but(_parameter=LARGEST_MARGIN)
+        return LinearModel._evaluate(model, x, gradient)
+
+    def _present(self, fields: Spec, job: Job) -> Spec:
+        """A point at which the core's parabola stands in for exp is not passed off as an answer."""
+        fields = super()._present(fields, job)
+        if self._intercept or not fields["fun"] > np.exp(SOLVING_MARGIN) * LEAST_WEIGHT:
+            return fields
+        x = np.asarray(fields["x"])
+        hidden = self.value(x) - LinearModel._evaluate(self, x, False)["value"]
+        if not hidden > 0:
+            return fields
+        if fields.get("status") in SUCCESSES:
+            raise ValueError(
+                f"the expected counts overflow: a.x + offset exceeds {SOLVING_MARGIN:g} at the "
+                "best point of the set; rescale X or the offset, or use intercept=True"
+            )
+        return {**fields, "fun": fields["fun"] + hidden, "gap": fields["gap"] + hidden}

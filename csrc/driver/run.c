@@ -51,8 +51,10 @@ void run_keep_lowest(Run *run) {
         return;
     }
     /* The lowest of many noisy values is only the luckiest. */
-    if (source->lowest_value < best->value - (best->noisy ? 2.0 * best->value_error : 0.0)) {
+    if (source->lowest_value + source->lowest_penalty <
+        snapshot_total(best) - (best->noisy ? 2.0 * best->value_error : 0.0)) {
         vector_copy(best->size, source->lowest, best->x);
         best->value = source->lowest_value;
+        best->penalty = source->lowest_penalty;
     }
 }

@@ -32,14 +32,16 @@ Code source_value(Source *source, Snapshot *snapshot) {
 
 bool source_would_keep(const Source *source, double value) {
     return !source->objective->rounding && isfinite(value) &&
-           (!source->lowest || value < source->lowest_value);
+           (!source->lowest || value < source->lowest_value + source->lowest_penalty);
 }
 
 Code source_offer(Source *source, const double *x, double value) {
-    if (source_would_keep(source, value)) {
+    const double penalty = source_would_keep(source, value) ? term_value(source->term, x) : NAN;
+    if (source_would_keep(source, value + penalty)) {
         RESERVE(source->objective->context, source->lowest, source->objective->dim);
         vector_copy(source->objective->dim, x, source->lowest);
         source->lowest_value = value;
+        source->lowest_penalty = penalty;
     }
     return OK;
 }

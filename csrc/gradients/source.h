@@ -12,12 +12,18 @@ typedef struct {
     double *x, *gradient, *intercept;
     double *vertex; /* the oracle's answer to the gradient */
     double value;   /* NaN with no function oracle */
+    double penalty; /* h at x, which the driver adds: a source knows only f */
     double value_error;
     double gap, gap_error;
     bool noisy; /* gap_error holds more than the rounding of doubles */
     bool local; /* the gap is that of the term's window, and so only an estimate */
     bool dual;  /* the gap is the bound that the term's multipliers give, and the vertex is x */
 } Snapshot;
+
+/* f + h, which is what is minimised. */
+static inline double snapshot_total(const Snapshot *snapshot) {
+    return snapshot->value + snapshot->penalty;
+}
 
 /* Gives a zeroed snapshot its arrays. */
 Code snapshot_reserve(const Objective *objective, Snapshot *snapshot);
@@ -39,8 +45,8 @@ struct Source {
     bool exact;
     double *largest; /* by coordinate, the largest size in a snapshot; NULL if it is not kept */
     double level;    /* the set's, at which that and all else was learned */
-    /* The point of the set with the lowest value that a black box has given, probes included. */
-    double *lowest, lowest_value;
+    /* The point of the set with the lowest f + h that a black box has given, probes included. */
+    double *lowest, lowest_value, lowest_penalty;
 
     /* Sets the value, its error and the intercept at the snapshot's x. */
     Code (*value)(Source *source, Snapshot *snapshot);
@@ -68,7 +74,7 @@ Code source_value(Source *source, Snapshot *snapshot);
 /* Copies what the objective knows beside the value into the snapshot. */
 void source_finish_value(const Source *source, Snapshot *snapshot);
 
-/* Whether a point with this value would be the lowest. A built-in objective's is not kept. */
+/* Whether a point with this value of f could be the lowest. A built-in objective's is not kept. */
 bool source_would_keep(const Source *source, double value);
 
 /* Shows the source a value of f at a point of the set. */

@@ -74,6 +74,13 @@ def test_a_budget_leaves_the_lowest_value_seen(jac, counter):
         assert res.fun == valley(res.x) == min(map(valley, fun.points))
 
 
+def test_with_a_penalty_the_lowest_value_is_that_of_the_sum():
+    for budget in range(8, 40, 3):
+        res = arcs.minimize(valley, np.ones(4), penalty=arcs.NormPenalty(30.0), max_nfev=budget)
+        assert res.fun == pytest.approx(valley(res.x) + 30 * np.abs(res.x).sum(), rel=1e-14)
+        assert res.fun <= res.history["fun"].min(initial=np.inf)
+
+
 def test_an_exception_leaves_the_lowest_value_seen():
     fun = Recorder(valley)
 

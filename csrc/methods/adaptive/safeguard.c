@@ -31,14 +31,18 @@ bool safeguard_is_straight(const Objective *objective, double rise, double slope
     return !objective->rounding && rise < STRAIGHT * slope - error;
 }
 
+static double rise_to(const Term *term, const Snapshot *previous, const Snapshot *next) {
+    return next->value - previous->value + term_rise(term, previous->x, next->x);
+}
+
 /* Where a cut move leaves f straight, a wall lies between its end and the last one, `wall` times as
  * far. Halves the way there for as long as f falls, since the next move would meet it again. */
 static Code approach_wall(Source *source, const Snapshot *previous, Snapshot *next, double wall) {
     const Index dim = next->size;
     for (int i = 0; i < WALL_TRIALS; i++) {
-        const double slope = vector_slope(dim, previous->gradient, next->x, previous->x);
-        if (!safeguard_is_straight(source->objective, next->value - previous->value, slope,
-                                   previous->value_error)) {
+        const double slope = term_slope(source->term, previous->gradient, next->x, previous->x);
+        const double rise = rise_to(source->term, previous, next);
+        if (!safeguard_is_straight(source->objective, rise, slope, previous->value_error)) {
             break;
         }
         const Snapshot near = *next;
@@ -46,7 +50,7 @@ static Code approach_wall(Source *source, const Snapshot *previous, Snapshot *ne
         vector_copy(dim, next->x, next->vertex); /* which is not yet in use */
         vector_approach(dim, 1.0 - length, previous->x, next->x);
         TRY(source->value(source, next));
-        if (!(isfinite(next->value) && next->value < near.value)) {
+        if (!(isfinite(next->value) && rise_to(source->term, previous, next) < rise)) {
             *next = near;
             vector_copy(dim, next->vertex, next->x);
             return source->objective->fused ? source->value(source, next) : OK;
@@ -63,9 +67,12 @@ static Code examine(Run *run, const Snapshot *previous, Snapshot *next, int tria
     Source *source = run->source;
     const Index dim = next->size;
     TRY(source->value(source, next));
-    TRY(*cut < 1.0 && !*blocked ? approach_wall(source, previous, next, 1.0 / *cut) : OK);
-    const double slope = smaller(vector_slope(dim, previous->gradient, next->x, previous->x), 0.0);
-    const double rise = next->value - previous->value;
+    TRY(*cut < 1.0 && !*blocked && !run->objective->rounding
+            ? approach_wall(source, previous, next, 1.0 / *cut)
+            : OK);
+    const double slope =
+        smaller(term_slope(run->term, previous->gradient, next->x, previous->x), 0.0);
+    const double rise = rise_to(run->term, previous, next);
     const bool fell = safeguard_fell(rise, slope, previous->value_error);
     const double suspect = run->objective->rounding ? 4.0 * previous->value_error
                                                     : SUSPECT_RISE * fabs(previous->value);
@@ -75,7 +82,7 @@ static Code examine(Run *run, const Snapshot *previous, Snapshot *next, int tria
         return OK;
     }
     TRY(source->gradient(source, next));
-    const double end_slope = vector_slope(dim, next->gradient, next->x, previous->x);
+    const double end_slope = term_slope(run->term, next->gradient, next->x, previous->x);
     if (!vector_finite(dim, next->gradient)) {
         *blocked = true;
         *cut = 0.5;
