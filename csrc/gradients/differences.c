@@ -18,6 +18,8 @@ static const double CLEAR_OF_ROUNDING = 100.0;
 static const double UNKNOWN_SIZE = 1e150;
 /* A jump in f is sought over this share of each length. */
 static const double JUMP_REACH = 0.02;
+/* It is suspected where f bends this many times more than the probes have shown. */
+static const double BEND_MARGIN = 10.0;
 
 static Subspace whole(const Differences *d) { return (Subspace){d->set->dim, NULL}; }
 
@@ -176,10 +178,13 @@ static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
                             &noise)
             : OK);
     if (!noise.stepped || noise.level <= 10.0 * d->precision.noise) {
+        double root = 0.0; /* of the most that a convex f with these curvatures could bend */
         for (Index j = 0; j < d->set->dim; j++) {
             d->scratch[j] = JUMP_REACH * axis_length(d->axes + j, &d->precision);
+            root += sqrt(d->axes[j].curvature) * d->scratch[j];
         }
-        TRY(noise_find_jump(&d->lines.objective, d->set, snapshot, d->scratch, &noise.level));
+        TRY(noise_find_jump(&d->lines.objective, d->set, snapshot, d->scratch,
+                            BEND_MARGIN * root * root, &noise.level));
     }
     if (noise.level > 10.0 * d->precision.noise) {
         d->noise.level = d->hidden_noise = noise.level;
@@ -224,6 +229,7 @@ static Code find_only_rounding(Differences *d, const Snapshot *snapshot, bool *f
         const double share = (0.2 + 0.6 * random_uniform(&d->set->context->random)) / (double)dim;
         d->scratch[j] = s->x + (s->known ? share * stencil_forward_step(s) : 0.0);
         predicted += s->gradient * (d->scratch[j] - s->x);
+        d->axes[j].slope = 0.0; /* a probe may have gone far beyond where f is straight */
         variation += fabs(s->gradient) * smaller(d->axes[j].typical, d->axes[j].extent);
     }
     const double size = fabs(snapshot->value) + variation;

@@ -55,6 +55,9 @@ static bool aim(const Line *line, const double *lengths, double share, bool all)
         line->direction[j] = all || smaller(down, up) > 0.0 ? (up >= down ? size : -size) : 0.0;
         moves = moves || line->direction[j] != 0.0;
     }
+    if (moves && inequalities_exist(line->set)) {
+        inequalities_steer(line->set, line->origin->x, line->direction, line->point);
+    }
     return moves;
 }
 
@@ -179,7 +182,7 @@ static bool is_plain(const Reading *reading, double expected) {
 Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapshot,
                    const double *lengths, double expected, Noise *noise) {
     Line line = {objective, set, snapshot, NULL, NULL};
-    RESERVE(objective->context, line.direction, 2 * objective->dim);
+    RESERVE(objective->context, line.direction, 3 * objective->dim);
     line.point = line.direction + objective->dim;
     Reading reading;
     TRY(read_line(&line, lengths, 1.0, &reading));
@@ -208,7 +211,7 @@ bool noise_is_cancellation(const Noise *noise, double value, double terms) {
 
 /* Follows the half of the line in which f departs more from its tangent. A continuous departure
  * shrinks with the interval, and a jump does not. */
-static Code close_on_jump(const Line *line, double *level) {
+static Code close_on_jump(const Line *line, double most_bend, double *level) {
     const double slope = vector_dot(line->objective->dim, line->origin->gradient, line->direction);
     double ends[2] = {0.0, 1.0};
     double values[2] = {line->origin->value, NAN};
@@ -216,7 +219,8 @@ static Code close_on_jump(const Line *line, double *level) {
     values[1] -= slope;
     double near = NAN;
     TRY(line_value(line, 1.0 / 16, &near));
-    if (!(fabs(near - slope / 16 - values[0]) > 0.01 * fabs(values[1] - values[0]))) {
+    const double departure = fabs(values[1] - values[0]);
+    if (!(fabs(near - slope / 16 - values[0]) > 0.01 * departure || departure > most_bend)) {
         return OK; /* it departs as a parabola does */
     }
     double earlier = INFINITY;
@@ -236,12 +240,12 @@ static Code close_on_jump(const Line *line, double *level) {
 }
 
 Code noise_find_jump(Objective *objective, const Set *set, const Snapshot *snapshot,
-                     const double *lengths, double *level) {
+                     const double *lengths, double most_bend, double *level) {
     Line line = {objective, set, snapshot, NULL, NULL};
-    RESERVE(objective->context, line.direction, 2 * objective->dim);
+    RESERVE(objective->context, line.direction, 3 * objective->dim);
     line.point = line.direction + objective->dim;
     *level = 0.0;
-    TRY(aim(&line, lengths, 1.0, true) ? close_on_jump(&line, level) : OK);
+    TRY(aim(&line, lengths, 1.0, true) ? close_on_jump(&line, most_bend, level) : OK);
     memory_release(objective->context, line.direction);
     return OK;
 }

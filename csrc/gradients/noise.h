@@ -29,9 +29,9 @@ bool noise_is_cancellation(const Noise *noise, double value, double terms);
 
 /* The level of a rounded part of f that a smooth part hides from `noise_measure`, or zero. It takes
  * 2 values, or 34 if those raise a doubt, as far as `lengths` from the snapshot, whose gradient it
- * needs. */
+ * needs. Leaving the tangent by more than `most_bend` raises one. */
 Code noise_find_jump(Objective *objective, const Set *set, const Snapshot *snapshot,
-                     const double *lengths, double *level);
+                     const double *lengths, double most_bend, double *level);
 
 /* The bounds that no probe of coordinate j may pass. */
 Interval coordinate_bounds(const Set *set, Index j);
