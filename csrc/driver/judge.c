@@ -29,12 +29,14 @@ static const double ROUNDINGS = 16.0;
 static const double MOST_EXCUSED = 1e7;
 /* An error in the gradient that is worth this many roundings of f comes of a kink. */
 static const double ROUGH = 100.0;
-/* A black box that has all but vanished is left there if so many epochs do not lower it by this
- * factor. */
+/* A black box has all but vanished at this share of its first value, which is what a parabola has
+ * left some thousand last places from its minimum. It is left there if so many epochs do not lower
+ * it by this factor. */
+static const double FADED = 1e-24;
 enum { FADING_EPOCHS = 20 };
-static const double FADING = 100.0;
-/* At this share of that rounding even a quartic has its x within rounding of the answer. */
-static const double DIGITLESS = DBL_EPSILON * DBL_EPSILON * DBL_EPSILON;
+static const double FADING = 4.0;
+/* At this share of that again, even a quartic has its x within rounding of the answer. */
+static const double DIGITLESS = 1e-39;
 
 double judge_threshold(const Run *run, double value) { return certificate_threshold(run, value); }
 
@@ -75,13 +77,13 @@ static bool has_vanished(const Run *run, const Snapshot *snapshot, double thresh
            snapshot_total(snapshot) <= larger(threshold, snapshot->value_error);
 }
 
-/* The rounding of a black box's first value, if it has since fallen below that and not below zero;
+/* That share of a black box's first value, if it has since fallen below that and not below zero;
  * and otherwise zero. A far start says nothing of the size of f, so that value counts as 1 at most.
  *
  * At a minimum of zero no relative tolerance can be met. If the minimum is singular too, f falls
  * ever more slowly and its rounding falls with it, so that nothing at the point ends the solve. */
 static double faded_below(const Run *run, const Snapshot *snapshot) {
-    const double level = DBL_EPSILON * smaller(run->history[0].value, 1.0);
+    const double level = FADED * smaller(run->history[0].value, 1.0);
     const bool black_box = run->source && !run->objective->rounding && !run->term->penalty;
     return black_box && snapshot->value >= 0.0 && snapshot->value < level ? level : 0.0;
 }
