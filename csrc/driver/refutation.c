@@ -29,6 +29,7 @@ typedef struct {
 
 static Code evaluate(Trial *t) {
     TRY(t->run->objective->evaluate(t->run->objective, t->point, &t->value, NULL));
+    TRY(source_offer(t->run->source, t->point, t->value));
     t->value += term_value(t->run->term, t->point);
     t->refuted = t->value < snapshot_total(t->snapshot) - t->clear;
     return OK;
