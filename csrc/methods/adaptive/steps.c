@@ -74,7 +74,7 @@ Code steps_begin(Steps *s, Model *model, Epoch *epoch, const Snapshot *snapshot)
     epoch->batch = s->most > 1 ? s->fixed : NULL;
     s->search.epoch = epoch;
     s->search.snapshot = snapshot;
-    s->search.thorough = s->differences && epoch->subspace.dim > 2;
+    s->search.thorough = s->differences != NULL;
     s->search.blocked = false;
     RESERVE(s->run->context, s->scratch, 2 * epoch->subspace.dim);
     TRY(line_search_begin(&s->search, s->run->source, s->searches));
