@@ -14,6 +14,8 @@ static const double SPACING = 1e-6;
 static const double PLACES[POINTS] = {0.0, 0.83, 2.11, 2.97, 4.23, 5.0};
 /* The noise level of values rounded to steps of height one. */
 static const double LEVEL_PER_STEP = 0.5;
+/* A level of this share of f leaves the best difference with hardly one digit. */
+static const double SWAMPING = 3e-3;
 /* Stands for the width of a set that has no end, so that every probe is finite. */
 static const double ENDLESS = 1e60;
 
@@ -204,6 +206,16 @@ bool noise_is_cancellation(const Noise *noise, double value, double terms) {
     const bool whole_steps = value == 0.0 || fabs(value) >= 0.5 * noise->level;
     return (noise->stepped && whole_steps && fabs(value) <= 16.0 * noise->level) ||
            (fabs(value) <= 1e4 * noise->level && noise_is_rounding(noise, terms));
+}
+
+Code noise_stop_if_swamped(Objective *objective, const Snapshot *snapshot, const Noise *noise) {
+    if (noise->stepped || noise->level <= SWAMPING * (fabs(snapshot->value) + noise->variation)) {
+        return OK;
+    }
+    double again = NAN;
+    TRY(objective->evaluate(objective, snapshot->x, &again, NULL));
+    const bool random = fabs(again - snapshot->value) > 1e-6 * noise->level;
+    return random ? context_stop(objective->context, NOISE_LIMIT) : OK;
 }
 
 /* Follows the half of the line in which f departs more from its tangent. A continuous departure

@@ -26,6 +26,10 @@ static inline bool noise_is_rounding(const Noise *noise, double size) {
  * of the given size. */
 bool noise_is_cancellation(const Noise *noise, double value, double terms);
 
+/* Stops with NOISE_LIMIT if f is random, and so noisy that no difference is worth paying for. It
+ * takes one value if the noise is that large. */
+Code noise_stop_if_swamped(Objective *objective, const Snapshot *snapshot, const Noise *noise);
+
 /* The level of a rounded part of f that a smooth part hides from `noise_measure`, or zero. It takes
  * 2 values, or 34 if those raise a doubt, as far as `lengths` from the snapshot, whose gradient it
  * needs. */

@@ -1,0 +1,1 @@
+"""Noisy functions beside CMA-ES, and small budgets in many variables beside SPSA."""
