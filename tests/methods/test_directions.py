@@ -116,6 +116,16 @@ def test_a_sum_and_an_intercept():
     assert res.fun <= 0.2 * res.history["fun"][0]
 
 
+def test_a_penalty_is_minimised_with_f():
+    def total(x):
+        return distance(x) + np.abs(x).sum()
+
+    start, answer = np.zeros(DIM), np.sign(TARGET) * np.maximum(np.abs(TARGET) - 0.5, 0)
+    res = arcs.minimize(distance, start, penalty=arcs.NormPenalty(1.0), max_nfev=2 * DIM)
+    assert res.fun == pytest.approx(total(res.x))
+    assert res.fun - total(answer) <= 0.1 * (total(start) - total(answer))
+
+
 def test_an_endless_slope_is_found():
     res = arcs.minimize(np.sum, np.ones(10), options={"directions": 3})
     assert res.status == Status.UNBOUNDED

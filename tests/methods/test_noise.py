@@ -159,3 +159,35 @@ def test_a_callback_sees_each_epoch_and_may_stop():
     res = arcs.minimize(with_noise(bowl, additive=0.02), np.zeros(5), callback=callback)
     assert (res.status, res.nit) == (Status.CALLBACK, 6)
     np.testing.assert_array_equal(res.x, seen[-1])
+
+
+def test_a_penalty_is_minimised_with_f():
+    def total(x):
+        return bowl(x) + 0.3 * np.abs(x).sum()
+
+    answer = np.sign(TARGET) * np.maximum(np.abs(TARGET) - np.arcsinh(0.3), 0)
+    noisy = with_noise(bowl, additive=0.02)
+    res = arcs.minimize(noisy, np.zeros(5), penalty=arcs.NormPenalty(0.3), max_nfev=800)
+    assert total(res.x) - total(answer) <= min(0.005, res.gap)
+    assert res.fun == pytest.approx(total(res.x), abs=0.01)
+    assert res.x[3] == 0
+
+
+def test_a_costly_oracle_is_asked_for_no_samples():
+    region = arcs.LinearOracle(cube_oracle, costly=True)
+    res = arcs.minimize(with_noise(bowl, additive=0.02), np.zeros(5), constraint=region)
+    assert not res.success
+    assert res.nlo <= 0.1 * res.nfev
+
+
+def test_a_start_that_is_all_but_zero():
+    res = arcs.minimize(with_noise(bowl, additive=0.02), np.full(5, 1e-9), max_nfev=800)
+    assert bowl(res.x) - 1 <= 0.005
+
+
+def test_too_many_variables_for_a_quadratic_model():
+    weights, target = np.geomspace(1, 10, 60) / 60, np.linspace(-2, 2, 60)
+    noisy = with_noise(lambda x: weights @ (x - target) ** 2, additive=0.02)
+    res = arcs.minimize(noisy, np.zeros(60), constraint=arcs.Box(-1, 1), max_nfev=2000)
+    assert weights @ ((res.x - target) ** 2 - (target.clip(-1, 1) - target) ** 2) <= 0.1
+    assert res.gap == np.inf

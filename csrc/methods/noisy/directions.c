@@ -26,6 +26,9 @@ static const double NOISY = 1e-11;
 /* Wide probes aim at values that scatter by so many deviations, but rise by no more than the next.
  */
 static const double SCATTER = 8.0, RISE = 60.0;
+/* Where progress ends, that aim and the gain fall by this factor; the aim no lower than the next.
+ */
+static const double COOLING = 0.6, LEAST_SCATTER = 2.0;
 /* Running sums keep this share at each step; and a noisy slope is given no less than the next. */
 static const double MEMORY = 0.8, LEAST_GAIN = 0.1;
 static const double LEAST_FIDELITY = 0.01;
@@ -49,7 +52,9 @@ typedef struct {
     NoiseLaw law;
     double width, signal; /* of wide probes: their step, and their scatter over the noise's */
     double found_slopes, foretold_slopes,
-        slopes_variance; /* running sums over steps, in deviations */
+        slopes_variance;        /* running sums over steps, in deviations */
+    double boldness, cooled_at; /* 1 at first; and f when that was last reviewed */
+    Index since_cooling;        /* directions */
 } Directions;
 
 static double norm(Index dim, const double *x) { return sqrt(vector_dot(dim, x, x)); }
@@ -83,12 +88,17 @@ static Code ask(Directions *d, const double *x, double *value) {
     return OK;
 }
 
+static double penalty_rise(const Directions *d) {
+    return term_rise(d->run->term, d->here.x, d->trial);
+}
+
 /* Makes `trial` the answer. An objective with intercepts was last evaluated there. */
 static Code accept(Directions *d, double value) {
     const Index dim = d->run->objective->dim;
     d->travel = larger(vector_distance(dim, d->trial, d->here.x), d->travel);
     vector_copy(dim, d->trial, d->here.x);
     d->here.value = value;
+    d->here.penalty = term_value(d->run->term, d->here.x);
     source_finish_value(&d->source, &d->here);
     return run_keep(d->run, &d->here);
 }
@@ -96,7 +106,7 @@ static Code accept(Directions *d, double value) {
 /* Where steps fail, as the last of a budget may, a probe can be the lowest point. */
 static Code accept_lowest(Directions *d) {
     if (d->noise > 0.0 || d->run->objective->rounding ||
-        !(d->sketch.lowest_value < d->here.value)) {
+        !(d->sketch.lowest_total < snapshot_total(&d->here))) {
         return OK;
     }
     vector_copy(d->run->objective->dim, d->sketch.lowest, d->trial);
@@ -115,6 +125,8 @@ static Code measure_noise(Directions *d) {
         d->noise = 0.5 * noise.level;
         d->width = size_of(d) * smaller(sqrt(RISE * d->noise / (value + noise.variation)), 0.3);
         d->signal = 2.0;
+        d->boldness = 1.0;
+        d->cooled_at = snapshot_total(&d->here);
         d->curvature = d->mean_curvature = 0.0;
         d->here.noisy = true;
         d->here.gap_error = INFINITY;
@@ -129,8 +141,7 @@ static Code measure_noise(Directions *d) {
 static Code propose(Directions *d, double curvature, double *square) {
     const Index dim = d->run->objective->dim;
     const double news = vector_distance(dim, d->sketch.gradient, d->scratch);
-    TRY(sketch_project(&d->sketch, d->here.x, d->sketch.gradient, 1.0 / curvature, news / curvature,
-                       d->trial));
+    TRY(sketch_step(&d->sketch, d->here.x, 1.0 / curvature, news / curvature, d->trial));
     vector_subtract(dim, d->trial, d->here.x, d->move);
     *square = vector_dot(dim, d->move, d->move);
     return OK;
@@ -200,10 +211,12 @@ static Code search(Directions *d, double square, double slope, double *share, do
         TRY(ask(d, d->trial, &value));
         const double rise = value - d->here.value - *share * slope;
         *bend = isfinite(rise) ? 2.0 * rise / (*share * *share * square) : d->curvature / *share;
-        if (value < d->here.value && isfinite(value)) {
+        const double penalty = penalty_rise(d);
+        if (value + penalty < d->here.value && isfinite(value)) {
             return accept(d, value);
         }
-        const double cut = isfinite(rise) ? larger(-0.5 * *share * slope / rise, 0.01) : 0.1;
+        const double cut =
+            isfinite(rise) ? larger(-0.5 * (*share * slope + penalty) / rise, 0.01) : 0.1;
         *share *= cut;
         vector_approach(dim, 1.0 - cut, d->here.x, d->trial);
     }
@@ -224,12 +237,13 @@ static Code narrow_epoch(Directions *d, Index count) {
     }
     /* A step that the set does not bend lies along the probes, which have given its slope. */
     const double foretold = vector_dot(dim, gradient, d->move);
-    const bool free = d->curvature * sqrt(square) > 0.999 * norm(dim, gradient);
+    const bool free =
+        !d->run->term->penalty && d->curvature * sqrt(square) > 0.999 * norm(dim, gradient);
     double slope = foretold;
     TRY(!free && points_affordable(d->run->objective) > 1 ? measure_slope(d, square, &slope) : OK);
     slope = isfinite(slope) ? slope : 0.0;
     vector_add(dim, (slope - foretold) / square, d->move, gradient);
-    if (slope >= 0.0) {
+    if (slope + penalty_rise(d) >= 0.0) {
         return OK;
     }
     double share = 1.0;
@@ -300,7 +314,7 @@ static Code try_wide_step(Directions *d, double deviation) {
         noise_law_observe(&d->law, value, values[0] - values[1]);
         noise_law_fit(&d->law, d->here.value);
     }
-    if (isfinite(value) && value <= d->here.value + SIGNIFICANT * deviation) {
+    if (isfinite(value) && value + penalty_rise(d) <= d->here.value + SIGNIFICANT * deviation) {
         vector_add(dim, curvature, d->move, d->sketch.gradient);
         return accept(d, value);
     }
@@ -310,10 +324,23 @@ static Code try_wide_step(Directions *d, double deviation) {
     return isfinite(d->here.value) ? OK : context_stop(d->run->context, NON_FINITE);
 }
 
+/* Near the answer the scatter comes of noise and of f's curvature, and no longer of its slopes.
+ * Narrower probes and a smaller gain then average both away. */
+static void cool(Directions *d, Index count, double deviation) {
+    d->since_cooling += count;
+    if (d->since_cooling >= index_max(2 * d->run->objective->dim, 8 * count)) {
+        const double total = snapshot_total(&d->here);
+        const double factor = total < d->cooled_at - SIGNIFICANT * deviation ? 1.0 : COOLING;
+        d->boldness = larger(factor * d->boldness, LEAST_GAIN);
+        d->cooled_at = total;
+        d->since_cooling = 0;
+    }
+}
+
 static Code wide_epoch(Directions *d, Index count) {
     const Index dim = d->run->objective->dim;
     const double deviation = noise_law_deviation(&d->law, d->here.value);
-    const double gain = larger(1.0 - 1.0 / d->signal, LEAST_GAIN); /* the share that is not noise */
+    const double gain = d->boldness * larger(1.0 - 1.0 / d->signal, LEAST_GAIN);
     Spread spread;
     vector_copy(dim, d->sketch.gradient, d->scratch);
     TRY(sketch_wide(&d->sketch, d->here.x, d->here.value, d->width, count, gain, &spread));
@@ -329,8 +356,10 @@ static Code wide_epoch(Directions *d, Index count) {
     /* Further up than f's own size, noise that is relative would grow faster than the slopes. */
     const double size = larger(fabs(d->here.value), d->run->history[0].value - d->here.value);
     const double rise = clamp(size, SCATTER * deviation, RISE * deviation);
-    const double growth = smaller(SCATTER / sqrt(signal), sqrt(rise / fabs(spread.rise)));
+    const double growth = smaller(larger(d->boldness * SCATTER, LEAST_SCATTER) / sqrt(signal),
+                                  sqrt(rise / fabs(spread.rise)));
     d->width *= clamp(growth, 0.25, has_room ? 2.0 : 1.0);
+    cool(d, count, deviation);
     if (has_curvature(d, count)) {
         TRY(measure_parabola(d, spread.length, deviation));
         choose_count(d, 2.0 * spread.rise / (spread.length * spread.length), NOISY_COUNT);
@@ -362,6 +391,7 @@ static Code begin(Directions *d, const double *start) {
     RESERVE(run->context, d->move, dim);
     RESERVE(run->context, d->scratch, dim);
     vector_copy(dim, start, d->here.x);
+    d->here.penalty = term_value(run->term, start);
     d->here.gap = INFINITY;
     d->first_size = size_of(d);
     TRY(source_value(&d->source, &d->here));
@@ -376,8 +406,8 @@ static Code begin(Directions *d, const double *start) {
 /* Whether a whole turn through the directions, which began at `before`, has been of little use. */
 static bool has_slowed(const Directions *d, double before) {
     const Run *run = d->run;
-    const double value = d->here.value;
-    const double noise = d->noise > 0.0 ? noise_law_deviation(&d->law, value) : 0.0;
+    const double value = snapshot_total(&d->here);
+    const double noise = d->noise > 0.0 ? noise_law_deviation(&d->law, d->here.value) : 0.0;
     const double little =
         larger(judge_threshold(run, value), 1e-6 * (run->history[0].value - value));
     return before - value <= little + noise || size_of(d) > FAR_AWAY * d->first_size;
@@ -391,7 +421,7 @@ Code directions_run(Run *run, const double *start, bool hands_on) {
         .source = {run->objective, run->term, run->term->set}, .run = run, .count = FIRST_COUNT};
     run->source = &d->source;
     TRY(begin(d, start));
-    double before = d->here.value;
+    double before = snapshot_total(&d->here);
     Index in_epoch = 0;
     Index in_turn = 0;
     for (Index count = count_directions(d); count > 0; count = count_directions(d)) {
@@ -411,7 +441,7 @@ Code directions_run(Run *run, const double *start, bool hands_on) {
             if (has_slowed(d, before) && (hands_on ? !directions_are_needed(run) : unlimited)) {
                 return hands_on ? OK : driver_stall(run, &d->here);
             }
-            before = d->here.value;
+            before = snapshot_total(&d->here);
             in_turn = 0;
         }
     }

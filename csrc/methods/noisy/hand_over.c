@@ -15,11 +15,12 @@ static const double HEAVY = 3e-4;
 
 static bool blocks_success(const Run *run, const Snapshot *snapshot) {
     return run->settings.order == 0 && isnan(run->settings.smoothing) && snapshot->noisy &&
-           snapshot->value_error > 0.1 * judge_threshold(run, snapshot->value);
+           snapshot->value_error > 0.1 * judge_threshold(run, snapshot_total(snapshot));
 }
 
 static bool is_heavy(const Run *run, const Snapshot *snapshot) {
-    const double size = larger(fabs(snapshot->value), run->history[0].value - snapshot->value);
+    const double size =
+        larger(fabs(snapshot->value), run->history[0].value - snapshot_total(snapshot));
     return snapshot->value_error > DEVIATIONS * HEAVY * size;
 }
 
@@ -76,13 +77,9 @@ static Code begin_with_directions(Run *run, const double *start) {
 
 Code hand_over_run(Run *run, const double *start, MethodFunction *by_differences) {
     const Settings *settings = &run->settings;
-    const bool asked = !isnan(settings->directions);
-    if (asked && settings->order != 0) {
-        return FAIL(run->context, ERROR_INPUT,
-                    "directions are for a solve from values alone; give no jac, or order=0");
-    }
     const bool sketched =
-        asked || (settings->order == 0 && isnan(settings->smoothing) && directions_are_needed(run));
+        !isnan(settings->directions) ||
+        (settings->order == 0 && isnan(settings->smoothing) && directions_are_needed(run));
     TRY(sketched ? begin_with_directions(run, start) : OK);
     const Code code = by_differences(run, sketched ? run->best.x : start);
     return code == STOPPED && settings->order == 0 ? after_differences(run, start) : code;

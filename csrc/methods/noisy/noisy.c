@@ -74,7 +74,7 @@ static Code propose(Noisy *n, bool *damped) {
             metric[i] = n->curvatures[i] + damping;
         }
         TRY(region_set_metric(&n->region, metric));
-        TRY(region_minimise(&n->region, n->slopes, n->snapshot.x));
+        TRY(region_step(&n->region, n->slopes, n->model.unit, n->snapshot.x));
         region_coordinates(&n->region, n->snapshot.x, n->step);
         const double length = norm(dim, n->step);
         if (length <= 1.2 * n->trust) {
@@ -87,7 +87,7 @@ static Code propose(Noisy *n, bool *damped) {
         damping += (length / n->trust - 1.0) / inverse;
     }
     for (Index i = 0; i < dim; i++) {
-        n->pressure[i] = n->slopes[i] + metric[i] * n->step[i];
+        n->pressure[i] = n->run->term->penalty ? 0.0 : n->slopes[i] + metric[i] * n->step[i];
     }
     *damped = damping > 0.0;
     return OK;
@@ -114,12 +114,14 @@ static Code try_step(Noisy *n, bool damped) {
     const Index dim = n->region.dim;
     for (int trial = 0; trial < MAX_TRIALS && points_affordable(n->run->objective) >= 2; trial++) {
         const double length = norm(dim, n->step);
-        const double promised = predicted_fall(n);
+        const double penalty = term_rise(n->run->term, n->region.centre, snapshot->x) / model->unit;
+        const double promised = predicted_fall(n) - penalty;
         double value = NAN;
         vector_copy(dim, n->samples.points + (n->samples.count - 1) * dim, n->scratch);
         TRY(samples_repeat(&n->samples, snapshot->x, n->scratch, &value));
-        const double fall = (model->value - value) / model->unit;
-        const double noise = sqrt(0.5) * deviation(n, isfinite(fall) ? -larger(fall, 0.0) : 0.0);
+        const double fall = (model->value - value) / model->unit - penalty;
+        const double noise =
+            sqrt(0.5) * deviation(n, isfinite(fall) ? -larger(fall + penalty, 0.0) : 0.0);
         const double doubt = hypot(noise, model->value_error);
         if (!(fall >= -SIGNIFICANT * doubt && isfinite(fall))) {
             n->trust = larger(0.4 * length, 0.1);
@@ -150,6 +152,8 @@ static Code try_step(Noisy *n, bool damped) {
 
 static void assess(Source *source, Snapshot *snapshot) {
     const Noisy *n = (const Noisy *)source;
+    /* Fixed noise is a part of f, which no number of samples averages away. */
+    snapshot->value_error += SIGNIFICANT * samples_least_noise(&n->samples, snapshot->value);
     snapshot->gap_error = larger(snapshot->gap - n->plain_gap, 0.0) + snapshot->value_error;
     snapshot->noisy = true;
 }
@@ -278,6 +282,7 @@ static Code create(Noisy *n, const double *start) {
     if (run->rows == 0) {
         vector_copy(dim, run->best.x, n->snapshot.x);
         n->snapshot.value = value;
+        n->snapshot.penalty = run->best.penalty;
         n->snapshot.gap = INFINITY;
         TRY(driver_record(run, &n->snapshot));
     }
@@ -290,7 +295,7 @@ Code noisy_run(Run *run, const double *start, double fixed_noise) {
     RESERVE(run->context, n, 1);
     *n = (Noisy){.source = {run->objective, run->term, run->term->set, .assess = assess},
                  .run = run,
-                 .samples = {run->objective, fixed_noise},
+                 .samples = {run->objective, fixed_noise, run->best.value},
                  .trust = 2.0};
     run->source = &n->source;
     TRY(create(n, start));

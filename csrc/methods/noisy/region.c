@@ -15,7 +15,7 @@ static const double LAST_PLACES = 16.0;
 Code region_create(Region *region, Term *term, const double *centre, const double *sizes) {
     Context *context = term->set->context;
     const Index dim = term->set->dim;
-    *region = (Region){term, dim, .condg = {.corrective = true}};
+    *region = (Region){term, {.set = term->set}, dim, .condg = {.corrective = true}};
     RESERVE(context, region->centre, dim);
     RESERVE(context, region->sizes, dim);
     RESERVE(context, region->axes, dim * dim);
@@ -96,13 +96,14 @@ Code region_set_metric(Region *region, const double *curvatures) {
     return OK;
 }
 
-Code region_minimise(Region *region, const double *slopes, double *x) {
+static Code solve(Region *region, Term *term, const double *slopes, double unit, double *x) {
     const Index dim = region->dim;
     region_gradient(region, slopes, region->scratch);
-    const Subproblem subproblem = {region->term,
+    vector_scale(dim, unit, region->scratch);
+    const Subproblem subproblem = {term,
                                    region->scratch,
                                    region->centre,
-                                   .gamma = 1.0,
+                                   .gamma = 1.0 / unit,
                                    .tolerance =
                                        INNER_SHARE * smaller(vector_dot(dim, slopes, slopes), 1.0),
                                    .metric = &region->metric};
@@ -111,4 +112,12 @@ Code region_minimise(Region *region, const double *slopes, double *x) {
         x[j] = clamp(x[j], set_lower(region->term->set, j), set_upper(region->term->set, j));
     }
     return OK;
+}
+
+Code region_minimise(Region *region, const double *slopes, double *x) {
+    return solve(region, region->term->penalty ? &region->domain : region->term, slopes, 1.0, x);
+}
+
+Code region_step(Region *region, const double *slopes, double unit, double *x) {
+    return solve(region, region->term, slopes, unit, x);
 }

@@ -8,6 +8,7 @@
 /* The context owns the arrays. Matrices are dim x dim, by rows. */
 typedef struct {
     Term *term;
+    Term domain; /* the term less its penalty */
     Index dim;
     double *centre;
     double *axes, *duals; /* z[i] = <duals[i], x - centre> */
@@ -39,5 +40,8 @@ Code region_set_metric(Region *region, const double *curvatures);
 
 /* The point of the set that minimises <slopes, z> + z' metric z / 2, by CondG. */
 Code region_minimise(Region *region, const double *slopes, double *x);
+
+/* The same with the term's penalty, where slopes and metric are in multiples of `unit`. */
+Code region_step(Region *region, const double *slopes, double unit, double *x);
 
 #endif

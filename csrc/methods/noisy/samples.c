@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "gradients/points.h"
 
-enum { FIRST_PAIRS = 4, MAX_SCANS = 7, LINES_PER_REPEAT = 12, FREE_EVERY = 3 };
+enum { FIRST_PAIRS = 4, GROWING_SCANS = 7, MAX_SCANS = 10, LINES_PER_REPEAT = 12, FREE_EVERY = 3 };
 /* Two radii tell the slope at the centre from the cubic part of f. */
 static const double RADII[] = {1.1, 0.5};
 /* A function with fixed noise is asked again this share of the way to a neighbour. */
@@ -52,11 +52,16 @@ static void place_twin(const Samples *s, const double *x, const double *neighbou
     vector_approach(s->objective->dim, s->fixed_noise > 0.0 ? NUDGE : 0.0, neighbour, twin);
 }
 
-/* Twins that agree show a function that is rounded, whose noise the entry has measured. */
+double samples_least_noise(const Samples *s, double value) {
+    return s->fixed_noise * smaller(fabs(value / s->entry_value), 1.0);
+}
+
+/* Twins may stand on one step of a function that is rounded, in whole or in part. */
 static void observe_twins(Samples *s, double one, double other) {
     if (isfinite(one - other)) {
+        const double least = one == other ? s->fixed_noise : samples_least_noise(s, one);
         noise_law_observe(&s->law, 0.5 * (one + other),
-                          one == other ? sqrt(2.0) * s->fixed_noise : one - other);
+                          larger(fabs(one - other), sqrt(2.0) * least));
     }
 }
 
@@ -118,12 +123,14 @@ static Code scan_axis(Samples *s, Region *region, Index axis, double value) {
         } else if (bend >= LEAST_BEND) {
             region_stretch(region, axis, sqrt(wanted / bend));
             break;
-        } else if (cut || previous < 1.0) {
+        } else if (cut || previous < 1.0 || turn >= GROWING_SCANS) {
             break;
         } else {
             const double length = region->axes[axis * region->dim + axis];
-            region->sizes[axis] = larger(region->sizes[axis], 0.1 * SCAN_FACTOR * length);
-            previous = region_stretch(region, axis, SCAN_FACTOR);
+            /* A tiny coordinate that f does not feel may only have been meant for zero. */
+            const double factor = larger(turn >= 2 ? 1.0 / sqrt(length) : 0.0, SCAN_FACTOR);
+            region->sizes[axis] = larger(region->sizes[axis], FIRST_SCAN * factor * length);
+            previous = region_stretch(region, axis, factor);
         }
     }
     return OK;

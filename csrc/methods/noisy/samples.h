@@ -6,17 +6,20 @@
 #include "methods/noisy/noise_law.h"
 #include "methods/noisy/region.h"
 
-/* Start from a zeroed struct with the first two given. The context owns the arrays. */
+/* Start from a zeroed struct with the first three given. The context owns the arrays. */
 typedef struct {
     Objective *objective;
     /* Zero if f is random. If it gives one point one value, the size of its noise on entry. */
-    double fixed_noise;
+    double fixed_noise, entry_value;
     NoiseLaw law;
     Index count, capacity;
     double *points, *values;
     double *residuals; /* in the last fit that held them; zero before */
     double *scratch;
 } Samples;
+
+/* What is left of the fixed noise where f has this value, if it falls with f. */
+double samples_least_noise(const Samples *samples, double value);
 
 /* Asks for x twice, teaches the law, and gives the mean, which need not be finite. `neighbour` is
  * another point of the set, about a region away. */

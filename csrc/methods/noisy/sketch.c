@@ -20,9 +20,10 @@ Code sketch_create(Sketch *s, Objective *objective, Term *term) {
     const Index dim = objective->dim;
     *s = (Sketch){objective,
                   term,
+                  {.set = term->set},
                   {.corrective = true},
                   .used = dim,
-                  .lowest_value = INFINITY,
+                  .lowest_total = INFINITY,
                   .block = index_min(index_max(MOST_NUMBERS / dim, 4), MOST_POINTS)};
     RESERVE(context, s->gradient, dim);
     RESERVE(context, s->waves, dim);
@@ -43,7 +44,9 @@ Code sketch_create(Sketch *s, Objective *objective, Term *term) {
 }
 
 void sketch_offer(Sketch *s, const double *x, double value) {
-    if (value < s->lowest_value && isfinite(value)) {
+    const double total = value + term_value(s->term, x);
+    if (total < s->lowest_total && isfinite(total)) {
+        s->lowest_total = total;
         s->lowest_value = value;
         vector_copy(s->objective->dim, x, s->lowest);
     }
@@ -74,16 +77,25 @@ static void next_direction(Sketch *s, double *direction) {
     }
 }
 
-Code sketch_project(Sketch *s, const double *x, const double *slopes, double length,
-                    double accuracy, double *out) {
+static Code solve(Sketch *s, Term *term, const double *x, const double *slopes, double length,
+                  double accuracy, double *out) {
     const Set *set = s->term->set;
-    const Subproblem subproblem = {s->term, slopes, x, .gamma = length,
+    const Subproblem subproblem = {term, slopes, x, .gamma = length,
                                    .tolerance = INNER_SHARE * accuracy * accuracy};
     TRY(condg_solve(&s->condg, &subproblem, out));
     for (Index j = 0; j < set->dim; j++) { /* against rounding */
         out[j] = clamp(out[j], set_lower(set, j), set_upper(set, j));
     }
     return OK;
+}
+
+Code sketch_project(Sketch *s, const double *x, const double *slopes, double length,
+                    double accuracy, double *out) {
+    return solve(s, s->term->penalty ? &s->domain : s->term, x, slopes, length, accuracy, out);
+}
+
+Code sketch_step(Sketch *s, const double *x, double length, double accuracy, double *out) {
+    return solve(s, s->term, x, s->gradient, length, accuracy, out);
 }
 
 /* Evaluates the round, and turns its points into moves from `base` and its values into what the
@@ -103,6 +115,7 @@ static Code evaluate(Sketch *s, const double *base, double value, Index *count) 
     return OK;
 }
 
+/* Ridge regression, which along orthogonal directions makes the share `gain` of the change. */
 static Code correct(Sketch *s, Index count, double gain) {
     Context *context = s->objective->context;
     const Index dim = s->objective->dim;
@@ -112,7 +125,7 @@ static Code correct(Sketch *s, Index count, double gain) {
                 vector_dot(dim, s->points + i * dim, s->points + k * dim);
         }
         const double square = s->gram[i * count + i];
-        s->gram[i * count + i] = square > 0.0 ? (1.0 + RIDGE) * square : 1.0;
+        s->gram[i * count + i] = square > 0.0 ? (1.0 / gain + RIDGE) * square : 1.0;
     }
     if (count > 0) {
         TRY(cholesky_factor(context, &s->factor, s->gram, count, NULL, count));
@@ -120,7 +133,7 @@ static Code correct(Sketch *s, Index count, double gain) {
         cholesky_backward(context, &s->factor, s->values);
     }
     for (Index i = 0; i < count && vector_finite(count, s->values); i++) {
-        vector_add(dim, gain * s->values[i], s->points + i * dim, s->gradient);
+        vector_add(dim, s->values[i], s->points + i * dim, s->gradient);
     }
     return context_poll(context);
 }

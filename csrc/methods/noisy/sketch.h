@@ -10,6 +10,7 @@
 typedef struct {
     Objective *objective;
     Term *term;
+    Term domain; /* the term less its penalty */
     CondG condg;
     double *gradient;
     /* The directions are the rows of a Hartley matrix with random signs, in a random order. So they
@@ -19,7 +20,8 @@ typedef struct {
     Index block; /* the most points of one round */
     double *points, *values, *base, *projected, *gram;
     Cholesky factor;
-    double *lowest, lowest_value; /* of the points seen that are known to be in the set */
+    /* Of the points seen that are known to be in the set, that of the least f + h. */
+    double *lowest, lowest_value, lowest_total;
 } Sketch;
 
 /* What a wide round shows. */
@@ -38,6 +40,9 @@ void sketch_offer(Sketch *sketch, const double *x, double value);
 /* The point of the set nearest to x - length slopes, within a share of `accuracy` as a distance. */
 Code sketch_project(Sketch *sketch, const double *x, const double *slopes, double length,
                     double accuracy, double *out);
+
+/* The same for the estimate as the slopes, and with the term's penalty. */
+Code sketch_step(Sketch *sketch, const double *x, double length, double accuracy, double *out);
 
 /* Forward differences of `step` in each coordinate, along `count` directions and along the estimate
  * itself. It takes up to count + 2 values, and passes no bound or inequality row. */
