@@ -12,7 +12,7 @@ _SLIDING = ("condg", *_CONSTANTS)
 _STEPPING = ("lipschitz", "smoothing", "step")
 
 _OPTIONS: dict[str, tuple[str, ...]] = {
-    "arcs": ("batch_size", "smoothing"),
+    "arcs": ("batch_size", "directions", "smoothing"),
     "arcs-theory": (*_SLIDING, "batch_size", "d0", "strong_convexity"),
     "cgs": (*_SLIDING, "initial_error", "strong_convexity"),
     "scgs": (*_SLIDING, "batch_size", "initial_error", "strong_convexity", "variance"),
@@ -59,7 +59,7 @@ def _check_option(method: str, name: str, value: Any) -> tuple[str, float]:
     if name == "step":
         choice = check_choice(value, name, _STEP_RULES if method == "fw" else _STEP_RULES[1:])
         return name, 1 + _STEP_RULES.index(choice)
-    if name == "batch_size":
+    if name in ("batch_size", "directions"):
         return name, float(check_count(value, name, least=1))
     return name, check_number(value, name, positive=name not in ("strong_convexity", "variance"))
 

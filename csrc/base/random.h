@@ -2,6 +2,8 @@
 #ifndef ARCS_BASE_RANDOM_H
 #define ARCS_BASE_RANDOM_H
 
+#include <math.h>
+
 #include "base/status.h"
 
 typedef struct {
@@ -19,6 +21,12 @@ static inline uint64_t random_bits(Random *random) {
 /* Uniform on [0, 1). */
 static inline double random_uniform(Random *random) {
     return (double)(random_bits(random) >> 11U) * 0x1p-53;
+}
+
+/* Standard normal, by Box and Muller's transform. */
+static inline double random_normal(Random *random) {
+    const double radius = sqrt(-2.0 * log(1.0 - random_uniform(random)));
+    return radius * cos(6.283185307179586 * random_uniform(random));
 }
 
 /* Uniform on 0, ..., count - 1. */

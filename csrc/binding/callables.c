@@ -29,6 +29,7 @@ typedef struct {
     const Batch *batch;
     const double *x;
     const Perturbations *moves;
+    Index whole_points; /* if positive, x holds so many points, one after another */
     double *values, *gradient;
     double sign;
 
@@ -61,6 +62,13 @@ static PyObject *point_argument(const Callables *c, const Request *request,
         return NULL;
     }
     double *entries = PyArray_DATA((PyArrayObject *)array);
+    if (request->whole_points > 0) {
+        const double *points = request->x + question->first_point * shape.size;
+        for (Index i = 0; i < count * shape.size; i++) {
+            entries[i % shape.size * count + i / shape.size] = points[i];
+        }
+        return array;
+    }
     if (count == 1) {
         vector_copy(shape.size, request->x, entries);
     }
@@ -197,7 +205,7 @@ static Code serve(Callables *c, Request request) {
     const Index dim = c->shape.size;
     request.calls_fun = request.values || c->combined;
     request.calls_jac = request.gradient || c->combined;
-    request.points = request.moves ? request.moves->count : 1;
+    request.points = request.moves ? request.moves->count : index_max(request.whole_points, 1);
     request.terms = batch_size(&c->objective, request.batch);
     if (request.points == 0 || request.terms == 0) {
         return OK;
@@ -259,6 +267,11 @@ static Code perturbed_values(Objective *objective, const Batch *batch, const dou
                  (Request){.batch = batch, .x = x, .moves = moves, .values = values});
 }
 
+static Code values_at(Objective *objective, Index count, const double *points, double *values) {
+    const Request request = {.x = points, .whole_points = count, .values = values};
+    return count > 0 ? serve((Callables *)objective, request) : OK;
+}
+
 Code bind_callables(Host *host, PyObject *spec, Objective **out) {
     Callables *c = NULL;
     RESERVE(&host->context, c, 1);
@@ -291,7 +304,8 @@ Code bind_callables(Host *host, PyObject *spec, Objective **out) {
                                .evaluate = evaluate,
                                .batch_gradient = batch_gradient,
                                .perturbed_values = perturbed_values,
-                               .batch_evaluate = batch_evaluate};
+                               .batch_evaluate = batch_evaluate,
+                               .values_at = values_at};
     *out = &c->objective;
     return bind_hessian(host, spec, *out);
 }

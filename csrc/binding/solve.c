@@ -56,6 +56,7 @@ static Code read_settings(Host *host, PyObject *spec, Settings *settings) {
         {"max_time", &settings->max_time},
         {"batch_size", &settings->batch_size},
         {"smoothing", &settings->smoothing},
+        {"directions", &settings->directions},
         {"lipschitz", &settings->lipschitz},
         {"strong_convexity", &settings->strong_convexity},
         {"variance", &settings->variance},

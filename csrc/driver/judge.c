@@ -55,6 +55,9 @@ double judge_room(const Run *run, const Snapshot *snapshot) {
                     : larger(room, judge_threshold(run, snapshot_total(snapshot)));
 }
 
+/* A source that only estimates from samples has nothing to add by a closer look. */
+static bool can_examine(const Run *run) { return !run->source || run->source->examine; }
+
 /* An estimated gap must pass with its error, or differences that vanish would pass. */
 static bool gap_passes(const Run *run, const Snapshot *snapshot) {
     const bool trusted = is_exact(run) && !snapshot->noisy;
@@ -189,7 +192,9 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
 static Code watch_divergence(Run *run, Snapshot *snapshot, Outcome *outcome) {
     const double threshold = judge_threshold(run, snapshot_total(snapshot));
     Sign sign = divergence_sign(&run->divergence, snapshot, run->term->curvature, threshold);
-    if (sign == FLAT_LINE) {
+    if (sign == FLAT_LINE && !can_examine(run)) {
+        sign = NO_SIGN;
+    } else if (sign == FLAT_LINE) {
         TRY(locality_measure_curvature(&run->locality, run->source, snapshot));
         sign = divergence_sign(&run->divergence, snapshot, run->locality.curvature, threshold);
     }
@@ -222,7 +227,7 @@ Code judge(Run *run, Snapshot *snapshot, bool stalled, Outcome *outcome) {
         *outcome = CONVERGED;
     } else if (has_vanished(run, snapshot, 0.0) || gap_is_rounding(run, snapshot)) {
         *outcome = PRECISION_LIMIT;
-    } else if (stalled || should_examine(run, snapshot)) {
+    } else if (can_examine(run) && (stalled || should_examine(run, snapshot))) {
         TRY(examine(run, snapshot, stalled, outcome));
     }
     if (*outcome == RUNNING && stalled) {

@@ -37,7 +37,7 @@ typedef struct {
     void *callback_data;
 
     /* The methods' options, as in docs/theory.md. NaN leaves a number to the method. */
-    double batch_size, smoothing;
+    double batch_size, smoothing, directions;
     double lipschitz, strong_convexity, variance, diameter, d0, initial_error;
     bool corrective; /* the published methods use CondG's corrective form */
     StepRule step;
@@ -51,6 +51,7 @@ static inline Settings settings_default(void) {
                       .limits = {INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX},
                       .batch_size = NAN,
                       .smoothing = NAN,
+                      .directions = NAN,
                       .lipschitz = NAN,
                       .strong_convexity = NAN,
                       .variance = NAN,

@@ -257,6 +257,9 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     }
     measure = measure && !rounded;
     TRY(measure ? measure_noise(d, snapshot, &changed) : OK);
+    if (d->snapshots == 1 && d->smoothing == 0.0 && !d->set->costly) {
+        TRY(noise_stop_if_swamped(d->base, snapshot, &d->noise));
+    }
     if (changed || d->doubted || !table_holds(d, &d->here, NULL, snapshot->x)) {
         TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
     } else if (d->snapshots == 1) {

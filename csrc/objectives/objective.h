@@ -128,6 +128,8 @@ struct Objective {
     /* `evaluate` for a batch. Black boxes offer it, and only they. */
     Code (*batch_evaluate)(Objective *objective, const Batch *batch, const double *x, double *value,
                            double *gradient);
+    /* f at `count` points, which follow one another in `points`, as one round of calls. */
+    Code (*values_at)(Objective *objective, Index count, const double *points, double *values);
     Code (*constants)(Objective *objective, Constants *constants);
     /* A cheaper objective from about `rows` of the terms; `*part` stays NULL if there is none. */
     Code (*subsample)(Objective *objective, Index rows, Objective **part);

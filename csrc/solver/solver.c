@@ -53,6 +53,11 @@ Code solver_create(Objective *objective, Set *set, const Settings *settings, Sol
                     "the published methods ask the oracle for directions that are not gradients, "
                     "which costly=True forbids; use method=\"arcs\", or costly=False");
     }
+    if (!isnan(settings->directions) && (settings->order != 0 || set->costly)) {
+        return FAIL(context, ERROR_INPUT,
+                    "directions are for a solve from values alone, with no jac or with order=0, "
+                    "and on a set that is not costly");
+    }
     Solver *solver = NULL;
     RESERVE(context, solver, 1);
     solver->term.set = set;

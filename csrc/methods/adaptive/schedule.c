@@ -10,6 +10,7 @@
 #include "methods/adaptive/steps.h"
 #include "methods/adaptive/subsample_start.h"
 #include "methods/adaptive/vertex_steps.h"
+#include "methods/noisy/hand_over.h"
 
 /* After this many epochs without progress, the source is asked to doubt its accuracy. */
 enum { DOUBT_EPOCHS = 4 };
@@ -78,6 +79,7 @@ static Code fit_window(Adaptive *a, Index s, Snapshot *snapshot) {
 static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) {
     Adaptive *a = (Adaptive *)schedule;
     Run *run = schedule->run;
+    TRY(hand_over_check(run, snapshot));
     TRY(choose_model(a));
     Model *model = a->model;
     if (is_stalled(a, s)) {
@@ -144,7 +146,7 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     return a->model->learn(a->model, &report);
 }
 
-Code arcs_adaptive(Run *run, const double *start) {
+static Code run_schedule(Run *run, const double *start) {
     Adaptive *a = NULL;
     RESERVE_STATE(run, a);
     if (!a->model) {
@@ -156,4 +158,8 @@ Code arcs_adaptive(Run *run, const double *start) {
     }
     a->failures = a->blocked_at = 0;
     return arcs_run(&a->schedule, start);
+}
+
+Code arcs_adaptive(Run *run, const double *start) {
+    return hand_over_run(run, start, run_schedule);
 }
