@@ -133,3 +133,14 @@ def test_an_examination_of_very_many_coordinates_lets_the_solve_end():
     assert result.success
     np.testing.assert_allclose(result.x, answer, atol=1e-6)
     assert result.njev < result.nit + 80
+
+
+def test_a_gradient_that_has_cancelled_is_not_taken_for_single_precision():
+    target = np.random.default_rng(6).normal(size=4000)
+
+    def fun(x):
+        pull = 25 * np.diff(x)
+        value = (x - target) @ (x - target) + np.diff(x) @ pull
+        return value / 2, x - target - np.diff(pull, prepend=0.0, append=0.0)
+
+    assert solve(fun, -np.inf, np.inf, np.zeros(target.size)).success
