@@ -42,7 +42,7 @@ INLINE void clip(Newton *n, Index first, Index count, Tile *tile) {
         const double g = unit * residual[j];
         const double target = x[j] + (tile->pull[j] - g) * inverse[j];
         const double clipped = smaller(larger(target, lower[j]), upper[j]);
-        const bool inside = (target > lower[j]) & (target < upper[j]);
+        const bool inside = smaller(target - lower[j], upper[j] - target) > 0.0;
         const double move = clipped - x[j];
         const double offset = inside ? -g * inverse[j] : move;
         point[j] = clipped;
