@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "condg/active_set.h"
+#include "condg/compact/box_newton.h"
 #include "condg/inner_solvers.h"
 #include "condg/slab/active_rows.h"
 #include "sets/constraints.h"
@@ -21,13 +22,14 @@ typedef enum {
     PENALTY,
     FACES,
     KNAPSACK,
+    BOX,
     ONE_HOT,
     SLAB,
     ORDERED,
     CONSTRAINTS,
     MANY_CONSTRAINTS
 } TermOffer;
-typedef enum { PRODUCTS, ROOT, KNOWN, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX } MetricOffer;
+typedef enum { PRODUCTS, ROOT, COMPACT, KNOWN, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX } MetricOffer;
 
 /* The first row that applies is taken, and the last always applies. */
 // clang-format off
@@ -41,6 +43,7 @@ static const struct Row {
     {MANY_CONSTRAINTS, KNOWN,    interior_point,           in_face_or_decomposition, false},
     {CONSTRAINTS, PRODUCTS,      in_face,                  mended_decomposition,     false},
     {ONE_HOT,     ROOT,          coordinate_descent,       projected_newton,         false},
+    {BOX,         COMPACT,       box_newton,               NULL,                     false},
     {KNAPSACK,    SMALL_MATRIX,  active_set,               NULL,                     false},
     {KNAPSACK,    MATRIX,        brief_projected_newton,   active_set,               false},
     {SLAB,        SMALL_MATRIX,  active_rows,              projected_newton,         false},
@@ -62,6 +65,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                 [PENALTY] = set_is_penalty(set),
                                 [FACES] = set->faces != NULL,
                                 [KNAPSACK] = set->knapsack != NULL,
+                                [BOX] = set_is_box(set),
                                 [ONE_HOT] = set_is_one_hot(set),
                                 [SLAB] = set->slab != NULL,
                                 [ORDERED] = set_is_ordered_ball(set),
@@ -70,6 +74,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                     set->constraints && set->constraints->minimise};
     const bool metric_offers[] = {[PRODUCTS] = true,
                                   [ROOT] = q->metric->root != NULL,
+                                  [COMPACT] = q->metric->compact != NULL,
                                   [KNOWN] = metric_is_known(q->metric),
                                   [MATRIX] = matrix,
                                   [MEDIUM_MATRIX] = matrix && set->dim <= MEDIUM,

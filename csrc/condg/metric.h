@@ -14,6 +14,7 @@ struct Metric {
     Index max_products; /* past which its matrix would be the cheaper; zero if none can be had */
     const HessianRoot *root;    /* of M, for sets with one-hot vertices; or NULL */
     const Matrix *off_diagonal; /* sparse, and equal to M but for its diagonal; or NULL */
+    struct Compact *compact;    /* the metric itself, if it is one */
 };
 
 /* Whether all its entries are at hand: as a matrix, or as the diagonal and perhaps `off_diagonal`.

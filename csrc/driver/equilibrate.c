@@ -15,6 +15,10 @@ static const double SETTLED = 64.0;
 static const double MOST_MISS = 1e12;
 /* A probe in which a share is this many times its aim may have left the neighbourhood. */
 static const double FAR = 1e3;
+/* Past this many coordinates, some entry of every probe all but cancels by chance. So the responses
+ * to earlier probes count too, fading by the next factor, and more probes are taken. */
+static const double CROWD = 100.0;
+static const double FADING = 0.5;
 
 typedef struct {
     Source *source;
@@ -23,6 +27,7 @@ typedef struct {
     double bend;
     double *steps, *point, *change;
     double *gains; /* the power of its miss by which each step changes, signed as the last change */
+    double *responses, luck; /* change / step, and by how much a probe may understate it */
     Random signs;
     CondG condg;
     Metric metric;
@@ -89,7 +94,10 @@ static bool learn(const Equilibration *p, double *curvature) {
         if (near && bend > 0.0) {
             curvature[j] = larger(p->change[j] / bend * p->change[j], curvature[j]);
         }
-        const double share = larger(curvature[j] * p->steps[j], p->change[j]) * p->steps[j];
+        const double recalled = FADING * p->responses[j] * p->steps[j];
+        const double change = clamp(recalled, p->change[j], p->luck * p->change[j]);
+        p->responses[j] = change / p->steps[j];
+        const double share = larger(curvature[j] * p->steps[j], change) * p->steps[j];
         const double step = next_step(p, j, isfinite(bend) ? aim / share : 0.0);
         settled =
             settled && (step == p->steps[j] || (share < SETTLED * aim && aim < SETTLED * share));
@@ -108,18 +116,22 @@ Code equilibrate(Source *source, const Snapshot *snapshot, double bend, double *
                        bend,
                        .signs = {random_bits(&context->random)},
                        .condg = {.corrective = true}};
-    RESERVE(context, p.steps, 4 * dim);
+    RESERVE(context, p.steps, 5 * dim);
     TRY(diagonal_metric_reserve(context, dim, &p.metric));
     p.point = p.steps + dim;
     p.change = p.point + dim;
     p.gains = p.change + dim;
+    p.responses = p.gains + dim;
+    const double crowds = larger((double)dim / CROWD, 1.0);
+    const int least = LEAST_PROBES + (int)log10(crowds);
+    p.luck = crowds * crowds;
     for (Index j = 0; j < dim; j++) {
         const double size = typical_size(source->largest ? source->largest[j] : snapshot->x[j]);
         p.steps[j] = clamp(1e-6 * smaller(size, coordinate_extent(set, j, INFINITY)),
                            shortest_step(&p, j), 1e140);
         curvature[j] = 0.0;
     }
-    for (int probe = 0, settled = 0; probe < MAX_PROBES && settled < LEAST_PROBES; probe++) {
+    for (int probe = 0, settled = 0; probe < MAX_PROBES && settled < least; probe++) {
         TRY(place(&p));
         TRY(source->batch(source, NULL, (Subspace){dim, NULL}, p.point, NULL, p.change));
         settled += learn(&p, curvature);

@@ -131,7 +131,7 @@ static bool should_examine(const Run *run, const Snapshot *snapshot) {
     }
     /* In a method that tunes itself, epochs without progress are a sign of trouble. */
     const bool adaptive = run->settings.method == METHOD_ARCS;
-    return run->idle_epochs >= PATIENCE && (adaptive || gap_is_spent(snapshot));
+    return run->idle_epochs >= PATIENCE + run->lull && (adaptive || gap_is_spent(snapshot));
 }
 
 /* What the locality shows: PRECISION_LIMIT, NOISE_LIMIT, or RUNNING if f can be lowered. */
@@ -183,7 +183,7 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
                                     threshold)) {
         *outcome = UNBOUNDED;
     }
-    run->examination_wait = index_max(2 * run->examination_wait, PATIENCE);
+    run->examination_wait = index_max(2 * run->examination_wait, PATIENCE + run->lull);
     run->next_examination = run->epoch + run->examination_wait;
     return OK;
 }

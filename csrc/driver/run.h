@@ -32,6 +32,7 @@ typedef struct Run {
     Index unrecorded[COUNTERS]; /* work spent only to record the history */
     double unrecorded_time;
     Index idle_epochs; /* since f or the gap last improved */
+    Index lull;        /* so many of them are no sign of trouble, the method says */
     double least_gap;
     char note[MESSAGE_SIZE]; /* added to the result's message */
     bool blocked;            /* the method has lately met numbers that were not finite */

@@ -50,7 +50,9 @@ static Code one_hot_lmo_near(Set *set, const double *direction, Window *window, 
 
 static Code box_lmo(Set *set, const double *direction, double *vertex) {
     for (Index j = 0; j < set->dim; j++) {
-        vertex[j] = direction[j] >= 0.0 ? set->lower[j] : set->upper[j];
+        const double lower = set->lower[j]; /* with both read, the loop has no branch */
+        const double upper = set->upper[j];
+        vertex[j] = direction[j] >= 0.0 ? lower : upper;
     }
     for (Index j = 0; set->lmo_near && j < set->dim; j++) {
         if (isinf(vertex[j]) && direction[j] != 0.0) {

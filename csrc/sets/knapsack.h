@@ -36,6 +36,10 @@ static inline double knapsack_reach(const Knapsack *knapsack, Index j) {
     return knapsack->rule != SUM_FREE && weight > 0.0 ? knapsack->total / weight : INFINITY;
 }
 
+static inline bool set_is_box(const Set *set) {
+    return set->knapsack && set->knapsack->rule == SUM_FREE;
+}
+
 /* Whether it is an L1 ball or a simplex that is more than a point. */
 static inline bool set_is_one_hot(const Set *set) {
     const Knapsack *knapsack = set->knapsack;

@@ -38,7 +38,7 @@ typedef struct {
 
 /* With no curvature known, the first step is no longer than x, nor than would take a parabola to a
  * minimum of zero. The set counts only by ending sooner. */
-static double first_scale(const Snapshot *snapshot) {
+double model_first_scale(const Snapshot *snapshot) {
     const Index dim = snapshot->size;
     const double distance = vector_distance(dim, snapshot->x, snapshot->vertex);
     const double slope = snapshot->gap / distance;
@@ -84,7 +84,7 @@ static Code review(Model *model, Snapshot *snapshot) {
         m->next_curvature = 3 * m->gradients;
     }
     if (m->gradients == 0) {
-        bfgs_reset(&m->bfgs, first_scale(snapshot));
+        bfgs_reset(&m->bfgs, model_first_scale(snapshot));
     }
     if (locality->fresh && m->differences && m->gradients > 0 && !last_try) {
         /* The pairs stay: steps too short for differences to resolve could not find a valley again.

@@ -62,4 +62,11 @@ Code newton_model_create(Run *run, const WorkingSet *working, Model **out);
 /* BFGS. `differences` is the run's source in zeroth order, and otherwise NULL. */
 Code bfgs_model_create(Run *run, const WorkingSet *working, Differences *differences, Model **out);
 
+/* The multiple of the identity from which a learned metric starts. */
+double model_first_scale(const Snapshot *snapshot);
+
+/* BFGS in compact form, which takes its place on a large box. */
+bool compact_model_suits(const Run *run);
+Code compact_model_create(Run *run, const WorkingSet *working, Model **out);
+
 #endif

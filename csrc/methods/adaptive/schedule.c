@@ -55,6 +55,9 @@ static Code choose_model(Adaptive *a) {
         return OK;
     }
     a->by_hessian = by_hessian;
+    if (!by_hessian && compact_model_suits(run)) {
+        return compact_model_create(run, &a->working, &a->model);
+    }
     return !by_hessian ? bfgs_model_create(run, &a->working, a->steps.differences, &a->model)
            : objective->hessian          ? newton_model_create(run, &a->working, &a->model)
            : objective->constant_hessian ? quadratic_model_create(run, &a->working, &a->model)
@@ -135,7 +138,7 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     const bool flat = snapshot_total(previous) - snapshot_total(next) <= previous->value_error;
     const bool stuck = report.share == 0.0 || (report.share < 0.01 && flat);
     report.failures = a->failures = stuck && !a->steps.epoch->batch ? a->failures + 1 : 0;
-    if (a->failures > 0 || run->idle_epochs == DOUBT_EPOCHS) {
+    if (a->failures > 0 || run->idle_epochs == DOUBT_EPOCHS + run->lull) {
         TRY(run->source->doubt(run->source, a->working.subspace, next));
     }
     TRY(report.share == 0.0 ? safeguard_stay(run, next) : OK);
