@@ -23,8 +23,13 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "bpcg": _STEPPING,
     "sfw": (*_CONSTANTS, "batch_size", "variance"),
     "svrf": (*_CONSTANTS, "batch_size"),
+    "asfw": ("batch_size", "lipschitz", "smoothing"),
+    "varag": ("batch_size", "lipschitz", "smoothing", "strong_convexity"),
+    "zo-fw": ("batch_size", "directions", "smoothing"),
+    "zo-cgs": (*_SLIDING, "batch_size", "directions", "variance"),
 }
 METHODS = tuple(_OPTIONS)
+VALUES_ONLY = ("zo-fw", "zo-cgs")
 IN_FACTORS = "arcs-low-rank"  # the default method, as it runs on a completion
 _CORE_METHODS = (*METHODS, IN_FACTORS)  # in the order of the core's Method
 
@@ -40,9 +45,15 @@ def check_method(method: Any) -> str:
     return method.lower()
 
 
+def default_order(method: str, order: Any) -> Any:
+    """The order that was asked for, or else the only one that the method has, or else None."""
+    return 0 if order is None and method in VALUES_ONLY else order
+
+
 def core_settings(settings: Spec) -> Spec:
     """The settings as the core takes them: the options among the rest, the method as a number."""
-    return {**settings, **settings["options"], "method": _CORE_METHODS.index(settings["method"])}
+    options = {"corrective": "d0" not in settings["options"], **settings["options"]}
+    return {**settings, **options, "method": _CORE_METHODS.index(settings["method"])}
 
 
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
@@ -59,7 +70,7 @@ def _check_option(method: str, name: str, value: Any) -> tuple[str, float]:
     if name == "step":
         choice = check_choice(value, name, _STEP_RULES if method == "fw" else _STEP_RULES[1:])
         return name, 1 + _STEP_RULES.index(choice)
-    if name == "batch_size":
+    if name in ("batch_size", "directions"):
         return name, float(check_count(value, name, least=1))
     return name, check_number(value, name, positive=name not in ("strong_convexity", "variance"))
 

@@ -17,6 +17,9 @@ MethodFunction arcs_completion;
 
 /* The baselines. docs/theory.md gives their schedules and bounds. */
 MethodFunction cgs_run, scgs_run, storc_run, spider_cgs_run, sfw_run, svrf_run;
-MethodFunction fw_run, away_fw_run, bpcg_run;
+MethodFunction fw_run, away_fw_run, bpcg_run, asfw_run;
+/* This needs a set that can project, and the next two need zeroth order. */
+MethodFunction varag_run;
+MethodFunction zo_fw_run, zo_cgs_run;
 
 #endif

@@ -1,4 +1,4 @@
-"""The nine published baselines, against transcriptions and against their bounds."""
+"""The published baselines, against transcriptions and against their bounds."""
 
 from math import ceil, sqrt
 
@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 from support import transcriptions as T
 
+import arcs
+
 both_orders = pytest.mark.parametrize("order", [1, 0])
 
 
 def check(P, order, method, epochs, options, transcription):
     mu = None if order else 0.05  # so large that the estimator's bias shows
+    if method.endswith(("cgs", "storc")):
+        options = {"condg": "plain", **options}
     _, points = P.solve(method, epochs, {**options, "smoothing": mu}, order=order, rng=3)
     P.use(3, mu, options.get("batch_size"))
     np.testing.assert_allclose(points, T.take(epochs, transcription()), atol=1e-9, rtol=0)
@@ -93,6 +97,83 @@ def test_the_line_search_is_exact_on_a_quadratic(method, order):
     check(P, order, method, epochs, {"step": "line-search"}, lambda: steps)
 
 
+@both_orders
+@pytest.mark.parametrize(("n", "batch", "epochs"), [(130, None, 70), (40, 7, 12)])
+def test_asfw_matches_the_transcription(n, batch, epochs, order):
+    P = T.Problem(n=n, radius=6.0)  # with 130 terms the batch becomes the whole sum on the way
+    options = {"batch_size": batch, "lipschitz": 0.1}
+    check(P, order, "asfw", epochs, options, lambda: T.asfw(P, 0.1, 0.1))
+
+
+def test_asfw_takes_longer_steps_on_the_whole_sum():
+    P = T.Problem(n=130, d=1, radius=400.0)
+    P.x0 = np.zeros(1)
+    P.A[1:] *= 0.1
+    P.objective = arcs.Logistic(P.A, P.b)
+    L_f = 1.02 * np.mean(P.A**2) / 4  # with the power method's margin
+    check(P, 1, "asfw", 50, {}, lambda: T.asfw(P, 0.25, L_f))
+
+
+@both_orders
+@pytest.mark.parametrize("b", [1, 3])
+@pytest.mark.parametrize("tau", [0.0, 0.001, 0.1], ids=["convex", "in between", "strong"])
+def test_varag_matches_the_transcription(tau, b, order):
+    P = T.Problem(l2=tau)
+    options = {"batch_size": b, "lipschitz": P.L_max}
+    check(P, order, "varag", 8 if tau > 0.01 else 16, options, lambda: T.varag(P, P.L_max, tau, b))
+
+
+@pytest.mark.parametrize("smoothing", [None, 1e-3])
+@pytest.mark.parametrize(("m", "batch"), [(None, None), (1, None), (3, 7), (2, 40)])
+def test_zo_fw_matches_the_transcription(m, batch, smoothing):
+    P = T.Problem(d=5)
+    options = {"directions": m, "batch_size": batch, "smoothing": smoothing}
+    result, points = P.solve("zo-fw", 4, options, rng=3)
+    expected = T.take(4, T.zo_fw(P.use(3, None, batch), m or P.d, smoothing))
+    np.testing.assert_allclose(points, expected, atol=1e-10, rtol=0)
+    assert result.njev == 0
+
+
+@pytest.mark.parametrize("smoothing", [None, 1e-3])
+@pytest.mark.parametrize(("m", "batch"), [(None, None), (None, 2), (9, None), (3, 7)])
+def test_zo_cgs_matches_the_transcription(m, batch, smoothing):
+    P = T.Problem(d=5, radius=8.0)
+    options = {"directions": m, "batch_size": batch, "smoothing": smoothing, "variance": 0.2}
+    result, points = P.solve("zo-cgs", 12, {**options, "lipschitz": 0.05, "condg": "plain"}, rng=3)
+    expected = T.take(12, T.zo_cgs(P.use(3, smoothing, batch), 0.05, 0.2, m, smoothing))
+    np.testing.assert_allclose(points, expected, atol=1e-7, rtol=0)
+    assert len(np.unique(points, axis=0)) > 5
+    assert result.njev == 0
+
+
+@pytest.mark.parametrize(("method", "run"), [("cgs", T.cgs), ("spider-cgs", T.spider_cgs)])
+def test_the_default_restarts_the_printed_schedule_with_exact_steps(method, run):
+    P = T.Problem(n=12, radius=3.0)  # so few terms that every batch is the whole sum
+    _, points = P.solve(method, 150, {"lipschitz": P.L_f})
+    expected = T.take(len(points), T.restarted(P, lambda: run(P, P.L_f)))
+    np.testing.assert_allclose(points, expected, atol=1e-7, rtol=0)
+    assert P.restarts > 0
+
+
+@pytest.mark.parametrize(("method", "n"), [("storc", 30000), ("spider-cgs", 3000)])
+def test_the_default_steps_by_the_smoothness_of_f_and_pays_in_batches(method, n):
+    P = T.Problem(n=n, d=1, radius=20.0)
+    P.A[::2] *= 0.5
+    P.objective, P.condg = arcs.Logistic(P.A, P.b), P.solve_exactly
+    L_f = 1.02 * np.mean(P.A**2) / 4
+    ratio = P.L_max / L_f
+    steps = T.storc(P, L_f, more=ratio) if method == "storc" else T.spider_cgs(P, L_f, ratio**2)
+    np.testing.assert_allclose(P.solve(method, 2, {})[1], T.take(2, steps), atol=1e-9, rtol=0)
+
+
+def test_the_batches_of_scgs_keep_its_noise_below_the_gap():
+    P = T.Problem(n=2000, radius=300.0)  # so wide that the printed batches stay tiny
+    P.x0 = np.zeros(P.d)
+    least = P.f(P.solution())
+    result, _ = P.solve("scgs", 40, {})
+    assert result.fun - least < 1e-3 * (P.f(P.x0) - least)
+
+
 def assert_under(P, method, options, order, bounds):
     """`bounds` maps epochs to bounds on the mean error; it must say more than the start does."""
     least = P.f(P.solution())
@@ -142,10 +223,29 @@ def test_each_phase_halves_the_bound(method, length, order):
     assert_under(P, method, {"lipschitz": P.L_f}, order, bounds)
 
 
-@pytest.mark.parametrize("method", ["away-fw", "bpcg"])
+@both_orders
+def test_varag_stays_under_its_bound(order):
+    P = T.Problem(n=128, squared=True)
+    best, c, s0 = P.solution(), 3 if order else 5, 8
+    D = 2 * (P.f(P.x0) - P.f(best)) + c / 2 * P.L_max * np.sum((P.x0 - best) ** 2)
+    bounds = {
+        s: D / 2 ** (s + 1) if s <= s0 else 16 * D / (P.n * (s - s0 + 4) ** 2) for s in range(1, 30)
+    }
+    assert_under(P, "varag", {"batch_size": 1, "lipschitz": P.L_max}, order, bounds)
+
+
+@pytest.mark.parametrize("method", ["zo-fw", "zo-cgs"])
+def test_random_directions_converge(method):
+    P = T.Problem(n=300)
+    least = P.f(P.solution())
+    result, _ = P.solve(method, 60, {})
+    assert result.fun - least < 0.02 * (P.f(P.x0) - least)
+
+
+@pytest.mark.parametrize("method", ["away-fw", "bpcg", "asfw"])
 def test_active_sets_converge_linearly_on_a_polytope(method):
     P = T.Problem(radius=6.0, l2=0.01)
-    result, _ = P.solve(method, 300, {}, tol=1e-12)
+    result, _ = P.solve(method, 3000 if method == "asfw" else 300, {}, tol=1e-12)
     assert result.success
     np.testing.assert_allclose(result.x, P.solution(), atol=1e-5)
     assert result.njev <= 4 * P.n * result.nit

@@ -7,10 +7,10 @@ from scipy.special import logsumexp
 from support.transcriptions import Problem
 
 import arcs
-from arcs._methods import METHODS
+from arcs._methods import METHODS, VALUES_ONLY
 
 every_method = pytest.mark.parametrize("method", METHODS[1:])
-SAMPLING = ["scgs", "storc", "spider-cgs", "sfw", "svrf"]
+SAMPLING = ["scgs", "storc", "spider-cgs", "sfw", "svrf", "asfw", "varag"]
 TARGET = np.array([0.7, 0.5, -0.4, 0.1])
 NEAREST = np.array([0.6, 0.4, 0.0, 0.0])  # on the simplex
 
@@ -19,8 +19,10 @@ def distance(x):
     return 1 + (x - TARGET) @ (x - TARGET)
 
 
-@every_method
-@pytest.mark.parametrize("order", [1, 0])
+@pytest.mark.parametrize(
+    ("method", "order"),
+    [(m, o) for m in METHODS[1:] for o in ([0] if m in VALUES_ONLY else [1, 0]) if m != "varag"],
+)
 def test_a_callable_over_an_oracle_is_solved_with_exact_counts(method, order):
     calls = {"nfev": 0, "njev": 0, "nlo": 0}
 
@@ -46,7 +48,72 @@ def test_a_callable_over_an_oracle_is_solved_with_exact_counts(method, order):
     assert result.certified == (order == 1)
     assert distance(result.x) - distance(NEAREST) <= result.gap + 1e-9
     assert {name: result[name] for name in calls} == calls
-    assert ("estimated" in result.message) == (method not in ("fw", "away-fw", "bpcg"))
+    assert ("estimated" in result.message) == (method not in ("fw", "away-fw", "bpcg", "zo-fw"))
+
+
+@every_method
+@pytest.mark.parametrize("constraint", [None, arcs.Box(0.0, np.inf)])
+def test_an_unbounded_set_is_refused(method, constraint):
+    with pytest.raises(ValueError, match="the set is unbounded"):
+        arcs.minimize(distance, np.ones(4), constraint=constraint, method=method)
+
+
+@pytest.mark.parametrize(
+    "constraint", [arcs.LinearOracle(lambda g: np.eye(4)[g.argmin()]), arcs.ConvexHull(np.eye(4))]
+)
+def test_varag_refuses_a_set_that_cannot_project(constraint):
+    with pytest.raises(ValueError, match="needs a set that can project"):
+        arcs.minimize(distance, np.full(4, 0.25), constraint=constraint, method="varag")
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        arcs.Simplex(upper=0.3),
+        arcs.Box(-0.2, 0.3),
+        arcs.L2Ball(0.5),
+        arcs.L1Ball(0.5, center=np.full((3, 3), 0.1)),
+        arcs.NuclearBall(0.5),
+        arcs.Birkhoff(),
+    ],
+    ids=lambda constraint: type(constraint).__name__,
+)
+def test_varag_asks_the_oracle_only_for_its_gaps(constraint):
+    target = np.random.default_rng(0).normal(size=(3, 3))
+    result = arcs.minimize(
+        lambda x: np.sum((x - target) ** 2),
+        constraint.lmo(target),
+        jac=lambda x: 2 * (x - target),
+        constraint=constraint,
+        method="varag",
+        tol=1e-4,
+        options={"lipschitz": 2.0},
+    )
+    gradient = 2 * (result.x - target)
+    assert constraint.contains(result.x)
+    assert np.vdot(gradient, result.x - constraint.lmo(gradient)) <= 1e-4 * result.fun
+    assert (np.diff(result.history["nlo"]) == 1).all()
+
+
+@pytest.mark.parametrize("method", VALUES_ONLY)
+def test_random_directions_need_values_and_refuse_gradients(method):
+    with pytest.raises(ValueError, match="use values alone"):
+        Problem().solve(method, 1, {}, order=1)
+    with pytest.raises(ValueError, match="needs function values"):
+        arcs.minimize(None, NEAREST, jac=lambda x: x, constraint=arcs.Simplex(), method=method)
+
+
+@pytest.mark.parametrize("method", VALUES_ONLY)
+def test_a_probe_where_f_is_not_finite_ends_the_solve(method):
+    def entropy(x):
+        return distance(x) + x @ np.log(x) if x.min() > 0 else np.nan
+
+    start, options = np.full(4, 0.25), {"directions": 4, "smoothing": 0.2}
+    result = arcs.minimize(
+        entropy, start, constraint=arcs.Simplex(), method=method, options=options
+    )
+    assert result.status == arcs.Status.NON_FINITE
+    assert result.fun == entropy(result.x)
 
 
 @every_method
@@ -60,8 +127,10 @@ def test_an_optimal_start_takes_no_epoch(method):
 @every_method
 @pytest.mark.parametrize("budget", ["nfev", "njev", "nlo"])
 def test_budgets_are_never_exceeded(method, budget):
+    if method in VALUES_ONLY and budget == "njev":
+        pytest.skip("it asks for no gradient")
     P = Problem(radius=6.0)
-    limit = 30 if budget == "nlo" else 170
+    limit = 30 if budget == "nlo" else 1700 if method in VALUES_ONLY else 170
     result, _ = P.solve(method, None, {}, **{f"max_{budget}": limit})
     assert result.status.name == f"MAX_{budget.upper()}"
     assert result[budget] <= limit
@@ -77,12 +146,13 @@ def test_sparse_weighted_data_with_an_intercept(method):
         scipy.sparse.csc_array(P.A + 0.2), P.b, sample_weight=weights, intercept=True
     )
     ball = arcs.L1Ball(2.0)
+    tol = 1e-2 if method == "zo-fw" else 1e-3
     result = arcs.minimize(
-        loss, constraint=ball, method=method, tol=1e-3, max_iter=3000, max_time=20
+        loss, constraint=ball, method=method, tol=tol, max_iter=3000, max_time=20
     )
     gradient = loss.gradient(result.x)
     assert result.success
-    assert gradient @ (result.x - ball.lmo(gradient)) <= 1e-3 * result.fun
+    assert gradient @ (result.x - ball.lmo(gradient)) <= tol * result.fun
 
 
 @pytest.mark.parametrize("method", SAMPLING)
@@ -92,7 +162,7 @@ def test_any_batch_size_makes_progress(method, batch):
     least = P.f(P.solution())
     result, _ = P.solve(method, 8 if method in ("storc", "svrf") else 60, {"batch_size": batch})
     # Without variance reduction, a fixed batch leaves an error that its noise sets.
-    share = 0.5 if method in ("scgs", "sfw") and batch < P.n else 0.05
+    share = 0.5 if method in ("scgs", "sfw", "asfw") and batch < P.n else 0.05
     assert result.fun - least < share * (P.f(P.x0) - least)
 
 
@@ -165,6 +235,8 @@ def test_poor_differences_give_no_false_success(method, function, smoothing):
         ("storc", {"condg": np.ones(2)}, "condg must be"),
         ("scgs", {"variance": -1}, "variance must be"),
         ("svrf", {"batch_size": 0}, "batch_size must be"),
+        ("zo-fw", {"directions": 0}, "directions must be"),
+        ("varag", {"condg": "plain"}, "unknown option 'condg'"),
         ("cgs", {"strong_convexity": 9.0}, "strong_convexity .* cannot exceed"),
     ],
 )

@@ -4,7 +4,8 @@ from math import floor, log, log2, sqrt
 
 import numpy as np
 import pytest
-from support.transcriptions import Problem, arcs_theory, take
+from support import shared_data
+from support.transcriptions import Problem, arcs_theory, restarted, take
 
 import arcs
 
@@ -34,9 +35,58 @@ def test_default_constants_follow_the_batch_size(b, order):
     c, mu = (3, None) if order else (5, 1e-3)
     L = P.L_max if b == 1 else (P.L_f + (c - 1) * P.L_max / b * (b < P.n)) / c
     D0 = 4 * P.use(0, mu).gap(P.x0) + c * L * P.D**2
-    _, points = P.solve("arcs-theory", 15, {"batch_size": b, "smoothing": mu}, order=order)
+    _, points = P.solve(
+        "arcs-theory", 15, {"batch_size": b, "smoothing": mu, "condg": "plain"}, order=order
+    )
     assert np.ptp(points) > 1
     np.testing.assert_allclose(points, take(15, arcs_theory(P, L, D0, b=b)), atol=1e-8)
+
+
+@pytest.mark.parametrize("options", [{"d0": 1.0}, {"condg": "plain"}], ids=["d0", "plain"])
+def test_either_option_alone_gives_the_printed_algorithm(options):
+    P = Problem()
+    D0 = options.get("d0", 4 * P.gap(P.x0) + 3 * P.L_max * P.D**2)
+    _, points = P.solve("arcs-theory", 25, options)
+    np.testing.assert_allclose(points, take(25, arcs_theory(P, P.L_max, D0)), atol=1e-9, rtol=0)
+    assert np.ptp(points, axis=0).max() > 0.1
+
+
+@pytest.mark.parametrize("order", [1, 0])
+@pytest.mark.parametrize("n", [200, 6])
+def test_with_no_options_it_is_the_theorem_restarted(n, order):
+    P = Problem(n=n, d=1, radius=20.0)
+    c, mu = (3, None) if order else (5, 1e-3)
+    b = c - 1 if 4 * (c - 1) <= n else n
+    L = (P.L_f + (c - 1) * P.L_max / b * (b < n)) / c
+    _, points = P.solve("arcs-theory", 30, {"smoothing": mu}, order=order)
+    expected = restarted(P.use(0, mu), lambda: arcs_theory(P, L, 0.0, b=b))
+    np.testing.assert_allclose(points, take(len(points), expected), atol=1e-7)
+    assert P.restarts > 0
+
+
+@pytest.mark.parametrize("radius", [2.0, 30.0])
+@pytest.mark.parametrize("by_oracle", [False, True])
+@pytest.mark.parametrize("method", ["arcs-theory", "cgs", "scgs", "spider-cgs"])
+def test_sliding_needs_no_options_on_a_narrow_or_a_wide_set(method, by_oracle, radius):
+    P = Problem(n=500, radius=radius)
+    ball = arcs.LinearOracle(P.lo) if by_oracle else arcs.L1Ball(radius)
+    result = arcs.minimize(P.objective, P.x0, constraint=ball, method=method, max_iter=100)
+    least = P.f(P.solution())
+    assert result.fun - least < 1e-4 * (P.f(P.x0) - least)
+
+
+@shared_data.needs_data
+@pytest.mark.parametrize(("name", "radius", "least"), shared_data.optima("logistic")[:10])
+def test_the_papers_ten_cases_need_no_options(name, radius, least):
+    X, y = shared_data.libsvm(name)
+    result = arcs.minimize(
+        arcs.Logistic(X, y),
+        constraint=arcs.L1Ball(radius),
+        method="arcs-theory",
+        max_njev=100 * len(y),
+        tol=1e-5,
+    )
+    assert result.fun - least <= 1e-4 * (log(2) - least)
 
 
 def bound(S, n, L, tau, D0, order):

@@ -1,4 +1,4 @@
-/* The parts from which CGS, SCGS, STORC, SPIDER-CGS, SFW and SVRF are put together. */
+/* The parts from which the methods with a fixed schedule are put together. */
 #include "methods/baselines/baseline.h"
 
 #include "base/memory.h"
@@ -21,21 +21,21 @@ static Code record(Baseline *baseline, bool snapshot) {
     const Index for_value = run->settings.order == 0 ? run->objective->n : 0;
     baseline->unclaimed = index_max(*unrecorded - before - for_value, 0);
     baseline->fresh = true;
-    baseline->queries = 0;
+    baseline->queries = baseline->values = 0;
+    sliding_observe(&baseline->sliding, run, &baseline->snapshot);
     return OK;
 }
 
 Code baseline_snapshot(Baseline *baseline) { return record(baseline, true); }
 
 Code baseline_monitor(Baseline *baseline) {
-    return baseline->queries >= baseline->run->objective->n ? record(baseline, false) : OK;
+    const Objective *objective = baseline->run->objective;
+    const Index worth = baseline->queries + baseline->values / (2 * objective->dim);
+    return worth >= objective->n ? record(baseline, false) : OK;
 }
 
-Code baseline_open(Run *run, const double *start, bool snapshots, Baseline **out) {
+Code baseline_begin(Baseline *baseline, Run *run, const double *start, bool snapshots) {
     const Index dim = run->objective->dim;
-    Baseline *baseline = NULL;
-    RESERVE_STATE(run, baseline);
-    *out = baseline;
     baseline->run = run;
     baseline->batch_size = run->settings.batch_size;
     baseline->condg.corrective = run->settings.corrective;
@@ -47,7 +47,11 @@ Code baseline_open(Run *run, const double *start, bool snapshots, Baseline **out
     RESERVE(run->context, baseline->vertex, dim);
     vector_copy(dim, start, baseline->output);
     baseline_restart(baseline);
-    TRY(record(baseline, snapshots));
+    return record(baseline, snapshots);
+}
+
+Code baseline_open(Baseline *baseline, Run *run, const double *start, bool snapshots) {
+    TRY(baseline_begin(baseline, run, start, snapshots));
     TRY(constants_find(run, &baseline->snapshot, &baseline->constants));
     return constants_diameter(run, &baseline->diameter);
 }
@@ -65,9 +69,32 @@ double baseline_component_smoothness(const Baseline *baseline) {
            share * (constants->component_smoothness - constants->smoothness);
 }
 
+double baseline_step_smoothness(const Baseline *baseline, double *ratio) {
+    const double printed = baseline_component_smoothness(baseline);
+    const bool free = isnan(baseline->batch_size) && !sliding_is_printed(&baseline->run->settings);
+    const double lipschitz = free ? baseline->constants.smoothness : printed;
+    *ratio = printed / lipschitz;
+    return lipschitz;
+}
+
+double baseline_longest_gradient(const Baseline *baseline) {
+    const Snapshot *snapshot = &baseline->snapshot;
+    return sqrt(vector_dot(snapshot->size, snapshot->gradient, snapshot->gradient)) +
+           baseline->constants.smoothness * baseline->diameter;
+}
+
 void baseline_restart(Baseline *baseline) {
+    baseline->sliding.restart = false;
     vector_copy(baseline->snapshot.size, baseline->output, baseline->iterate);
     vector_copy(baseline->snapshot.size, baseline->output, baseline->query_point);
+}
+
+Index baseline_next_step(Baseline *baseline, Index step) {
+    if (!baseline->sliding.restart) {
+        return step + 1;
+    }
+    baseline_restart(baseline);
+    return 1;
 }
 
 void baseline_query(Baseline *baseline, double alpha) {
@@ -97,16 +124,21 @@ Code baseline_full_gradient(Baseline *baseline) {
     return OK;
 }
 
-static Code draw(Baseline *baseline, double published, const Batch **batch) {
+bool baseline_is_full(const Baseline *baseline, double published) {
+    return !(given_or(baseline->batch_size, ceil(published)) < (double)baseline->run->objective->n);
+}
+
+Code baseline_draw(Baseline *baseline, double published, const Batch **batch) {
     const Objective *objective = baseline->run->objective;
-    const double size = isnan(baseline->batch_size) ? ceil(published) : baseline->batch_size;
-    const Index count = size < (double)objective->n ? (Index)larger(size, 1.0) : objective->n;
+    const Index count = baseline_is_full(baseline, published)
+                            ? objective->n
+                            : (Index)larger(given_or(baseline->batch_size, ceil(published)), 1.0);
     return sampler_draw(&baseline->sampler, objective, count, batch);
 }
 
 Code baseline_sample(Baseline *baseline, double published) {
     const Batch *batch = NULL;
-    TRY(draw(baseline, published, &batch));
+    TRY(baseline_draw(baseline, published, &batch));
     return batch ? ask(baseline, batch, NULL, baseline->gradient)
                  : baseline_full_gradient(baseline);
 }
@@ -114,7 +146,7 @@ Code baseline_sample(Baseline *baseline, double published) {
 Code baseline_difference(Baseline *baseline, double published, const double *reference,
                          const double *known) {
     const Batch *batch = NULL;
-    TRY(draw(baseline, published, &batch));
+    TRY(baseline_draw(baseline, published, &batch));
     if (!batch) {
         return baseline_full_gradient(baseline);
     }
@@ -126,22 +158,33 @@ Code baseline_difference(Baseline *baseline, double published, const double *ref
     return OK;
 }
 
+Code baseline_check_gradient(const Baseline *baseline) {
+    return vector_finite(baseline->snapshot.size, baseline->gradient)
+               ? OK
+               : context_stop(baseline->run->context, NON_FINITE);
+}
+
 Code baseline_slide(Baseline *baseline, double alpha, double gamma, double eta) {
     const Subproblem subproblem = {.term = baseline->run->term,
                                    .gradient = baseline->gradient,
                                    .centre = baseline->iterate,
                                    .gamma = gamma,
-                                   .tolerance = eta};
+                                   .tolerance = sliding_tolerance(&baseline->sliding, gamma, eta)};
     TRY(condg_solve(&baseline->condg, &subproblem, baseline->iterate));
     vector_approach(baseline->snapshot.size, alpha, baseline->iterate, baseline->output);
     return context_poll(baseline->run->context);
 }
 
-Code baseline_frank_wolfe(Baseline *baseline, double alpha) {
-    TRY(set_lmo(baseline->run->term->set, baseline->gradient, baseline->vertex));
-    vector_approach(baseline->snapshot.size, alpha, baseline->vertex, baseline->output);
+Code baseline_move(Baseline *baseline, double alpha, const double *target) {
+    vector_approach(baseline->snapshot.size, alpha, target, baseline->output);
     vector_copy(baseline->snapshot.size, baseline->output, baseline->query_point);
     return context_poll(baseline->run->context);
+}
+
+Code baseline_frank_wolfe(Baseline *baseline, double alpha) {
+    TRY(baseline_check_gradient(baseline));
+    TRY(set_lmo(baseline->run->term->set, baseline->gradient, baseline->vertex));
+    return baseline_move(baseline, alpha, baseline->vertex);
 }
 
 Code baseline_bound_start(Baseline *baseline, double lipschitz) {

@@ -14,8 +14,8 @@ Code descent_open(Descent *descent, Run *run, const double *start, StepRule rule
     descent->run = run;
     descent->curvature = 0.0;
     descent->rule = run->settings.step == STEP_DEFAULT ? rule : run->settings.step;
-    RESERVE(run->context, descent->direction, dim);
-    RESERVE(run->context, descent->end, dim);
+    RESERVE(run->context, descent->segment.direction, dim);
+    RESERVE(run->context, descent->segment.end, dim);
     TRY(snapshot_reserve(run->objective, &descent->now));
     TRY(snapshot_reserve(run->objective, &descent->trial));
     vector_copy(dim, start, descent->now.x);
@@ -29,25 +29,18 @@ Code descent_open(Descent *descent, Run *run, const double *start, StepRule rule
     return OK;
 }
 
-void descent_aim_at_vertex(Descent *descent) {
-    const Snapshot *now = &descent->now;
-    vector_copy(now->size, now->vertex, descent->end);
-    vector_subtract(now->size, now->vertex, now->x, descent->direction);
-    descent->cap = 1.0;
-}
-
 /* Evaluates a point of the segment. The slope is NaN where the value or gradient is not finite. */
 static Code try_step(Descent *descent, double t, double *slope) {
     Source *source = descent->run->source;
     Snapshot *trial = &descent->trial;
     vector_copy(trial->size, descent->now.x, trial->x);
-    vector_approach(trial->size, t / descent->cap, descent->end, trial->x);
+    vector_approach(trial->size, t / descent->segment.cap, descent->segment.end, trial->x);
     *slope = NAN;
     TRY(source->value(source, trial));
     if (!source->objective->has_values || isfinite(trial->value)) {
         TRY(source->gradient(source, trial));
         if (vector_finite(trial->size, trial->gradient)) {
-            *slope = vector_dot(trial->size, trial->gradient, descent->direction);
+            *slope = vector_dot(trial->size, trial->gradient, descent->segment.direction);
         }
     }
     return context_poll(descent->run->context);
@@ -63,7 +56,7 @@ static Code search(Descent *descent, double first_slope, double *t, double *slop
     /* Below this the slope is the gradient's own error. */
     const double flat = larger(-FLAT * first_slope, 0.1 * descent->now.gap_error);
     for (int trial = 1; trial < MAX_TRIALS; trial++) {
-        if (fabs(*slope) <= flat || (*slope < 0.0 && *t >= descent->cap)) {
+        if (fabs(*slope) <= flat || (*slope < 0.0 && *t >= descent->segment.cap)) {
             break;
         }
         *(*slope < 0.0 ? &low : &high) = *t;
@@ -77,7 +70,7 @@ static Code search(Descent *descent, double first_slope, double *t, double *slop
             last_t = *t;
             last_slope = *slope;
         }
-        *t = smaller(next, descent->cap);
+        *t = smaller(next, descent->segment.cap);
         TRY(try_step(descent, *t, slope));
     }
     return OK;
@@ -86,14 +79,14 @@ static Code search(Descent *descent, double first_slope, double *t, double *slop
 Code descent_step(Descent *descent, double *share) {
     Run *run = descent->run;
     const Index dim = descent->now.size;
-    const double first_slope = vector_dot(dim, descent->now.gradient, descent->direction);
-    const double square = vector_dot(dim, descent->direction, descent->direction);
+    const double first_slope = vector_dot(dim, descent->now.gradient, descent->segment.direction);
+    const double square = vector_dot(dim, descent->segment.direction, descent->segment.direction);
     if (!(first_slope < 0.0)) {
         return driver_stall(run, &descent->now);
     }
     double t = descent->rule == STEP_OPEN_LOOP
                    ? 2.0 / ((double)run->epoch + 2.0)
-                   : smaller(-first_slope / (descent->curvature * square), descent->cap);
+                   : smaller(-first_slope / (descent->curvature * square), descent->segment.cap);
     double slope = NAN;
     TRY(try_step(descent, t, &slope));
     if (descent->rule == STEP_LINE_SEARCH) {
@@ -104,7 +97,7 @@ Code descent_step(Descent *descent, double *share) {
     if (isnan(slope)) {
         return context_stop(run->context, NON_FINITE);
     }
-    *share = t / descent->cap;
+    *share = t / descent->segment.cap;
     const Snapshot previous = descent->now;
     descent->now = descent->trial;
     descent->trial = previous;

@@ -3,23 +3,18 @@
 #define ARCS_METHODS_BASELINES_DESCENT_H
 
 #include "driver/driver.h"
+#include "methods/baselines/combination.h"
 
 typedef struct {
     Run *run;
     StepRule rule;
     double curvature; /* L, or what the last line search met; zero before the first */
     Snapshot now, trial;
-    /* The segment: now.x + t direction for t up to `cap`. The caller computes its far end, so that
-     * a whole step can leave exact zeros. */
-    double *direction, *end;
-    double cap;
+    Segment segment; /* from now.x; the caller aims it */
 } Descent;
 
 /* Records the start as epoch 0. `rule` is the default. */
 Code descent_open(Descent *descent, Run *run, const double *start, StepRule rule);
-
-/* Makes the segment the one from the iterate to the oracle's answer. */
-void descent_aim_at_vertex(Descent *descent);
 
 /* Moves `*share` of the way along the segment, and ends an epoch there. */
 Code descent_step(Descent *descent, double *share);

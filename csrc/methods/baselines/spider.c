@@ -1,17 +1,14 @@
 /* SPIDER-CGS (Yurtsever, Sra and Cevher, 2019): sliding on a gradient that is exact at the start of
- * each round, and then follows the query point by sampled differences. Nothing restarts. */
+ * each round, and then follows the query point by sampled differences. */
 #include "base/memory.h"
-#include "methods/methods.h"
 #include "methods/baselines/baseline.h"
+#include "methods/methods.h"
 
-Code spider_cgs_run(Run *run, const double *start) {
-    const Index dim = run->objective->dim;
-    Baseline *baseline = NULL;
-    TRY(baseline_open(run, start, false, &baseline));
-    RESERVE(run->context, baseline->previous, dim);
-    const double lipschitz = baseline_component_smoothness(baseline);
+/* Runs until a restart is due. */
+static Code run_rounds(Baseline *baseline) {
     const double square = baseline->diameter * baseline->diameter;
-
+    double ratio = 1.0; /* a difference's variance goes with the square of the terms' L */
+    const double lipschitz = baseline_step_smoothness(baseline, &ratio);
     double j = 0.0; /* counts steps over all rounds */
     for (Index round = 1;; round++) {
         const double steps = ceil(exp2(0.5 * (double)round));
@@ -19,13 +16,28 @@ Code spider_cgs_run(Run *run, const double *start) {
             j += 1.0;
             const double alpha = 3.0 / (j + 2.0);
             const double eta = 4.0 * (j + 2.0) * square / (9.0 * (j + 1.0) * (j + 1.0));
-            vector_copy(dim, baseline->query_point, baseline->previous);
+            const double samples = 9.0 * steps * j * j * ratio * ratio;
+            vector_copy(baseline->snapshot.size, baseline->query_point, baseline->previous);
             baseline_query(baseline, alpha);
             TRY(step == 1 ? baseline_full_gradient(baseline)
-                          : baseline_difference(baseline, 9.0 * steps * j * j, baseline->previous,
+                          : baseline_difference(baseline, samples, baseline->previous,
                                                 baseline->gradient));
             TRY(baseline_slide(baseline, alpha, 2.0 * (j + 2.0) / (9.0 * lipschitz), eta));
             TRY(baseline_monitor(baseline));
+            if (baseline->sliding.restart) {
+                return OK;
+            }
         }
+    }
+}
+
+Code spider_cgs_run(Run *run, const double *start) {
+    Baseline *baseline = NULL;
+    RESERVE_STATE(run, baseline);
+    TRY(baseline_open(baseline, run, start, false));
+    RESERVE(run->context, baseline->previous, run->objective->dim);
+    for (;;) {
+        TRY(run_rounds(baseline));
+        baseline_restart(baseline);
     }
 }

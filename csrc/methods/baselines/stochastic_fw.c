@@ -1,12 +1,14 @@
 /* Frank-Wolfe steps of 2 / (k + 1) on sampled gradients (Hazan and Luo, 2016): plain batches in
  * SFW, and variance-reduced ones in SVRF. */
-#include "methods/methods.h"
+#include "base/memory.h"
 #include "methods/baselines/baseline.h"
+#include "methods/methods.h"
 
 Code sfw_run(Run *run, const double *start) {
     Baseline *baseline = NULL;
     double variance = 0.0;
-    TRY(baseline_open(run, start, false, &baseline));
+    RESERVE_STATE(run, baseline);
+    TRY(baseline_open(baseline, run, start, false));
     TRY(constants_variance(run, &baseline->snapshot, &variance));
     const double scale = baseline->constants.smoothness * baseline->diameter;
     for (Index step = 1;; step++) {
@@ -19,7 +21,8 @@ Code sfw_run(Run *run, const double *start) {
 
 Code svrf_run(Run *run, const double *start) {
     Baseline *baseline = NULL;
-    TRY(baseline_open(run, start, true, &baseline));
+    RESERVE_STATE(run, baseline);
+    TRY(baseline_open(baseline, run, start, true));
     TRY(baseline_bound_start(baseline, baseline->constants.component_smoothness));
     const Snapshot *snapshot = &baseline->snapshot;
     for (Index epoch = 1;; epoch++) {

@@ -1,19 +1,19 @@
 /* STORC (Hazan and Luo, 2016, Theorem 2): sliding with variance-reduced batches, restarted at each
  * snapshot. Case (b) of the theorem serves convex f, and case (c) strongly convex f. */
-#include "methods/methods.h"
+#include "base/memory.h"
 #include "methods/baselines/baseline.h"
+#include "methods/methods.h"
 
 Code storc_run(Run *run, const double *start) {
     Baseline *baseline = NULL;
-    TRY(baseline_open(run, start, true, &baseline));
+    RESERVE_STATE(run, baseline);
+    TRY(baseline_open(baseline, run, start, true));
     const Snapshot *snapshot = &baseline->snapshot;
-    const double lipschitz = baseline_component_smoothness(baseline);
+    double ratio = 1.0;
+    const double lipschitz = baseline_step_smoothness(baseline, &ratio);
     const double diameter = baseline->diameter;
     const double tau = constants_modulus(run, &baseline->constants, 32.0 * lipschitz);
-    /* No gradient on the set is longer than this. */
-    const double longest =
-        sqrt(vector_dot(snapshot->size, snapshot->gradient, snapshot->gradient)) +
-        baseline->constants.smoothness * diameter;
+    const double longest = baseline_longest_gradient(baseline);
     TRY(baseline_bound_start(baseline, lipschitz));
 
     for (Index epoch = 1;; epoch++) {
@@ -26,8 +26,9 @@ Code storc_run(Run *run, const double *start) {
             const double k = (double)step;
             const double alpha = 2.0 / (k + 1.0);
             const double samples =
-                steps * (tau > 0.0 ? 5600.0 * kappa
-                                   : 700.0 + 24.0 * longest * (k + 1.0) / (lipschitz * diameter));
+                ratio * steps *
+                (tau > 0.0 ? 5600.0 * kappa
+                           : 700.0 + 24.0 * longest * (k + 1.0) / (lipschitz * diameter));
             baseline_query(baseline, alpha);
             /* The first query point is the snapshot, so its batch would cancel. */
             TRY(step == 1
