@@ -16,21 +16,23 @@ from . import harness
 from .paper_runs import at_target, score
 
 Record = dict[str, Any]
+EARLY = 0.7  # a run that ends before this share of its passes met another cap
 
+COLUMNS = {"passes": "passes to the target", "nlo": "oracle calls", "seconds": "CPU milliseconds"}
+# The settings that share the cells of each experiment's own table.
+HEADLINES = {"logistic": ("no options", "tuned"), "completion": ("no options", "batches of n/8")}
 # The rows of each figure: the setting, the horizontal axis, and a title.
-COMMON = (
-    ("default", "njev", "default options"),
-    ("own step", "njev", "own step, exact CondG"),
-    ("tuned", "njev", "tuned step, exact CondG"),
-)
+UNTUNED = ("no options", "njev", "no options")
 FIGURES = {
     "logistic": (
-        *COMMON,
-        ("zeroth order", "nfev", "the same in zeroth order"),
+        ("printed", "njev", "as printed"),
+        UNTUNED,
+        ("tuned", "njev", "tuned step"),
         ("plain", "nlo", "tuned, plain CondG"),
     ),
-    "completion": COMMON,
-    "ridge": COMMON,
+    "zeroth-order": (("tuned", "nfev", "tuned step"),),
+    "completion": (UNTUNED, ("batches of n/8", "njev", "batches of n/8")),
+    "ridge": (UNTUNED,),
 }
 
 
@@ -46,7 +48,7 @@ def median_run(record: Record) -> Record:
 
 
 def cell(record: Record, column: str) -> str:
-    """The median over seeds at the target, or how far the median run got in how many passes."""
+    """The median over seeds at the target, or else how far the median run got."""
     values = [at_target(run, column) for run in record["runs"]]
     middle = statistics.median(values)
     if math.isinf(middle):
@@ -54,22 +56,23 @@ def cell(record: Record, column: str) -> str:
         if column != "passes" or not run["error"]:
             return "-"
         share = min(run["error"]) / run["error"][0]
-        return f"({share:.0e} at {run['passes'][-1]:.0f})".replace("e-0", "e-")
+        early = run["passes"][-1] < EARLY * run["cap"]
+        text = f"{share:.0e} at {run['passes'][-1]:.0f}" if early else f"{share:.0e}"
+        return f"({text})".replace("e-0", "e-").replace("1e+00", "1")
     if column != "passes":
         return f"{middle:,.0f}" if column == "nlo" else f"{1e3 * middle:,.0f}"
-    low, mid, high = (f"{v:.{int(v < 10)}f}" for v in (min(values), middle, max(values)))
-    return mid if low == high else f"{mid} [{low}, {high}]"
+    return f"{middle:.{int(middle < 10)}f}"
 
 
 def table(title: str, records: list[Record], column: str) -> None:
+    """A row for each method. A cell holds each of its settings."""
     print(f"\n{title}")
-    harness.print_header(["", *group(records, "method")])
-    for problem, row in group(records, "problem").items():
-        if column == "factors":
-            cells = ["{:.3g}, {:g}".format(*r["factors"]) if r["factors"] else "-" for r in row]
-        else:
-            cells = [cell(record, column) for record in row]
-        harness.print_row([problem, *cells])
+    problems = list(group(records, "problem"))
+    harness.print_header(["", *problems])
+    for method, row in group(records, "method").items():
+        own = group(row, "problem")
+        cells = [" / ".join(cell(r, column) for r in own.get(name, ())) for name in problems]
+        harness.print_row([method, *cells])
 
 
 def as_result(record: Record) -> arcs.Result:
@@ -90,35 +93,35 @@ def panel(ax: Any, records: list[Record], x: str, title: str) -> None:
         ax.set_xlim(0, max(record["runs"][0]["queries"][-1] for record in records))
         ax.ticklabel_format(axis="x", scilimits=(0, 0))
     ax.set_title(f"{records[0]['problem']}: {title}", fontsize="medium")
-    if records[0]["experiment"] == "completion":
-        factor = 2e-9 * records[0]["dim"]
-        top = ax.secondary_xaxis("top", functions=(lambda q: q * factor, lambda q: q / factor))
-        top.set_xlabel("1e9 function queries, at 2d a gradient", fontsize="small")
 
 
 def draw(experiment: str, records: list[Record], path: Path) -> None:
     rows, problems = FIGURES[experiment], group(records, "problem")
-    height = 3.2 if experiment == "completion" else 2.6
-    size = (max(3.1 * len(problems), 8), height * len(rows) + 0.4)
+    size = (max(3.1 * len(problems), 8), 2.6 * len(rows) + 0.4)
     figure = Figure(size, layout="constrained")
     axes = figure.subplots(len(rows), len(problems), squeeze=False)
     for (setting, x, title), row in zip(rows, axes, strict=True):
         for ax, own in zip(row, problems.values(), strict=True):
-            panel(ax, group(own, "setting")[setting], x, title)
+            if chosen := group(own, "setting").get(setting):
+                panel(ax, chosen, x, title)
         for ax in row[1:]:
             ax.set_ylabel("")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    handles, labels = max(
+        (ax.get_legend_handles_labels() for ax in axes.flat), key=lambda pair: len(pair[0])
+    )
+    figure.legend(handles, labels, loc="outside upper center", ncols=4 if len(problems) < 4 else 8)
     figure.savefig(path, dpi=80)
 
 
 def report(records: list[Record], folder: Path) -> None:
     """Print the tables, and draw a figure for each experiment."""
     for experiment, own in group(records, "experiment").items():
-        for setting, chosen in group(own, "setting").items():
-            table(f"{experiment}, {setting}: passes to the target", chosen, "passes")
-            if setting in ("tuned", "plain"):
-                table(f"{experiment}, {setting}: oracle calls", chosen, "nlo")
-                table(f"{experiment}, {setting}: milliseconds of CPU", chosen, "seconds")
-                table(f"{experiment}, {setting}: factors on L and tolerances", chosen, "factors")
-        draw(experiment, own, folder / f"{experiment}.png")
+        settings = group(own, "setting")
+        shared = HEADLINES.get(experiment, ())
+        for names in [shared] * bool(shared) + [(name,) for name in settings if name not in shared]:
+            chosen = [record for record in own if record["setting"] in names]
+            for column, title in COLUMNS.items():
+                table(f"{experiment}, {' / '.join(names)}: {title}", chosen, column)
+        if experiment in FIGURES:
+            draw(experiment, own, folder / f"{experiment}.png")
     print(f"\nThe figures are in {folder}.")
