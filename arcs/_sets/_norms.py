@@ -46,3 +46,10 @@ def box_about(center: Array | None, reach: NDArray[Any], positive: bool = False)
     """The spec of a ball that only bounds each coordinate's distance from its centre."""
     middle = np.zeros(reach.shape) if center is None else center
     return {"kind": "box", "lower": middle if positive else middle - reach, "upper": middle + reach}
+
+
+def signed_row(weights: Array, center: Any, lower: Any, upper: Any) -> Array | None:
+    """The a for which ``a @ (x - center)`` is the weighted L1 norm, for all x within the bounds.
+    None if they let an entry be on either side of its centre."""
+    signs = np.where(lower >= center, 1.0, np.where(upper <= center, -1.0, 0.0))
+    return None if ((signs == 0) & (weights > 0)).any() else signs * weights
