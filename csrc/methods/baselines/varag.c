@@ -33,7 +33,7 @@ static Code project(Schedule *schedule, const Subproblem *p, double *x) {
         const double pull = p->centre[j] - p->query_point[j];
         x[j] = p->centre[j] - length * (p->gradient[j] + p->tau * pull);
     }
-    return vector_finite(dim, x) ? term_prox(p->term, ((Varag *)schedule)->weights, x)
+    return vector_finite(dim, x) ? term_project(p->term, ((Varag *)schedule)->weights, x)
                                  : context_stop(schedule->run->context, NON_FINITE);
 }
 
