@@ -30,7 +30,7 @@ FIGURES = {
         ("tuned", "njev", "tuned step"),
         ("plain", "nlo", "tuned, plain CondG"),
     ),
-    "zeroth-order": (("tuned", "nfev", "tuned step"),),
+    "zeroth-order": (("tuned", "nfev", "zeroth order"),),
     "completion": (UNTUNED, ("batches of n/8", "njev", "batches of n/8")),
     "ridge": (UNTUNED,),
 }

@@ -98,7 +98,7 @@ def run(
         order=order,
         tol=0,
         max_iter=10**6,
-        max_time=10 * caps.seconds,  # for an epoch that never ends
+        max_time=100 * caps.seconds,  # of wall time, for an epoch that never ends
         max_nlo=caps.oracle_calls,
         callback=watch,
         n_threads=1,

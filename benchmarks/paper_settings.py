@@ -55,7 +55,7 @@ def scaled(problem: Problem, method: str, factors: Factors, order: int = 1) -> d
     return {**options, "condg": "plain", "diameter": math.sqrt(square)}
 
 
-@functools.cache
+@functools.cache  # both orders use the result
 def tune(problem: Problem, method: str, caps: Caps, start: Factors = (1.0, None)) -> Factors:
     """A compass search that is the same for every method."""
     scores: dict[Factors, tuple[float, float]] = {}
@@ -95,14 +95,11 @@ def logistic(problem: Problem, method: str, caps: Caps) -> Iterator[Setting]:
 
 
 def zeroth_order(problem: Problem, method: str, caps: Caps) -> dict[str, Any]:
-    """Steps are tuned in first order. With d directions, zo-cgs's batch is the like of SCGS's."""
-    directions = {"batch_size": BATCH, "directions": problem.dim, "smoothing": SMOOTHING}
-    if method == "zo-cgs":
-        options = scaled(problem, "scgs", tune(problem, "scgs", caps))
-        return {**options, **directions}
+    """Steps are tuned in first order, so the methods that have none keep their own."""
     if method in SLIDING:
         return scaled(problem, method, tune(problem, method, caps), order=0)
-    return directions if method == "zo-fw" else {}
+    directions = {"batch_size": BATCH, "directions": problem.dim, "smoothing": SMOOTHING}
+    return {} if method == "arcs" else directions
 
 
 def settings(experiment: str, problem: Problem, method: str, caps: Caps) -> Iterator[Setting]:
