@@ -13,7 +13,7 @@ from . import _core
 from ._checks import Array, Shape, Spec, check_count, check_flag, check_number, check_seed
 from ._checks._frames import axis_labels
 from ._machine._config import machine_settings
-from ._methods import check_method, check_options, core_settings
+from ._methods import check_method, check_options, core_settings, default_order
 from ._monitor import monitor
 from ._objectives._base import Job, Objective
 from ._objectives._callables import Function
@@ -98,7 +98,8 @@ def minimize(
     method : str
         ``"arcs"`` needs no constants. ``"arcs-theory"`` follows the paper's theorems. The
         baselines are ``"cgs"``, ``"scgs"``, ``"storc"``, ``"spider-cgs"``, ``"fw"``, ``"away-fw"``,
-        ``"bpcg"``, ``"sfw"`` and ``"svrf"``.
+        ``"bpcg"``, ``"sfw"``, ``"svrf"``, ``"asfw"`` and ``"varag"``, and from values alone
+        ``"zo-fw"`` and ``"zo-cgs"``.
     order : {0, 1}, optional
         1 uses gradients, and 0 only values. The default is 1 if there is a gradient.
     tol, atol : float
@@ -147,7 +148,7 @@ def minimize(
     method = check_method(method)
     strengths = penalty if isinstance(penalty, PenaltyStretch) else None
     penalty = check_penalty(strengths.first if strengths else penalty, method)
-    order = _check_order(order, objective)
+    order = _check_order(default_order(method, order), objective)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a callable, not {callback!r}")
     counts = {"max_iter": max_iter, "max_nfev": max_nfev, "max_njev": max_njev, "max_nlo": max_nlo}

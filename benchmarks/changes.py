@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 import arcs
-from arcs._methods import METHODS
+from arcs._methods import METHODS, VALUES_ONLY
 
 from . import black_box_problems, black_boxes, completion, harness, sets
 from .race import cases, problem
@@ -150,7 +150,7 @@ def low_rank() -> Solves:
 def published() -> Solves:
     loss = arcs.Logistic(*cases.correlated(300, 20, 5, "logistic"))
     for method in METHODS[1:]:
-        for order in 0, 1:
+        for order in (0,) if method in VALUES_ONLY else (0, 1):
             arguments = {"method": method, "order": order, "max_iter": 4}
             yield f"{method}, {order=}", _solve(loss, arcs.L1Ball(2.0), **arguments)
 

@@ -28,6 +28,10 @@ _COLOURS = {
     "bpcg": "#6a3d9a",
     "sfw": "#8c564b",
     "svrf": "#a6b521",
+    "asfw": "#7f7fff",
+    "varag": "#b2182b",
+    "zo-fw": "#17becf",
+    "zo-cgs": "#5e4b1f",
 }
 _CHOSEN = "#d55e00"
 _DASHES = ("-", "--", ":", "-.")  # tell apart several runs of one method

@@ -17,6 +17,10 @@ typedef enum {
     METHOD_BPCG,
     METHOD_SFW,
     METHOD_SVRF,
+    METHOD_ASFW,
+    METHOD_VARAG,
+    METHOD_ZO_FW,
+    METHOD_ZO_CGS,
     METHOD_COMPLETION, /* the default, in factors: for a completion on the nuclear ball */
     METHODS
 } Method;
@@ -39,7 +43,7 @@ typedef struct {
     /* The methods' options, as in docs/theory.md. NaN leaves a number to the method. */
     double batch_size, smoothing, directions;
     double lipschitz, strong_convexity, variance, diameter, d0, initial_error;
-    bool corrective; /* the published methods use CondG's corrective form */
+    bool corrective; /* false for the plain CondG, and with it the schedules as printed */
     StepRule step;
 } Settings;
 
@@ -57,7 +61,8 @@ static inline Settings settings_default(void) {
                       .variance = NAN,
                       .diameter = NAN,
                       .d0 = NAN,
-                      .initial_error = NAN};
+                      .initial_error = NAN,
+                      .corrective = true};
 }
 
 static inline double given_or(double option, double otherwise) {

@@ -105,6 +105,11 @@ static Code perturbed_values(Objective *objective, const Batch *batch, const dou
     return base->perturbed_values(base, batch, x, moves, values);
 }
 
+static Code values_at(Objective *objective, Index count, const double *points, double *values) {
+    Objective *base = ((Cache *)objective)->base;
+    return base->values_at(base, count, points, values);
+}
+
 /* The base speaks of the last point that it evaluated, which need not be the last one recalled. */
 static double value_error(const Objective *objective) {
     return ((const Cache *)objective)->value_error;
@@ -153,6 +158,8 @@ Code cache_create(Objective *base, Index rows, Cache **out) {
                                    .batch_gradient = batch_gradient,
                                    .perturbed_values = perturbed_values,
                                    .batch_evaluate = batch_evaluate,
+                                   .values_at = base->values_at ? values_at : NULL,
+                                   .hessian = base->hessian,
                                    .rounding = base->rounding ? &rounding : NULL};
     *out = cache;
     return rows > 0 ? draw(cache, rows) : OK;

@@ -45,7 +45,8 @@ static Code run_epoch(Schedule *schedule, Epoch *e, const Snapshot *snapshot, Se
         }
         const Subproblem subproblem = {e->term,  v->blend, v->iterate,         v->query_point,
                                        e->gamma, e->tau,   e->inner_tolerance, e->metric};
-        TRY(condg_solve(&schedule->condg, &subproblem, v->iterate));
+        TRY(schedule->solve ? schedule->solve(schedule, &subproblem, v->iterate)
+                            : condg_solve(&schedule->condg, &subproblem, v->iterate));
         TRY(schedule->search ? schedule->search(schedule, v->iterate) : OK);
         combine(dim, v, rest, e->p, e->alpha, v->average);
         vector_approach(dim, t == 1 ? 1.0 : e->share, v->average, v->mean);

@@ -45,6 +45,8 @@ struct Schedule {
     Code (*begin)(Schedule *schedule, Snapshot *first);
     /* Learns from a blend. */
     Code (*observe)(Schedule *schedule, const double *query_point, const double *blend);
+    /* Takes the place of CondG. */
+    Code (*solve)(Schedule *schedule, const Subproblem *subproblem, double *iterate);
     /* A line search: sees each answer of CondG, and may move it within the set. */
     Code (*search)(Schedule *schedule, double *iterate);
     /* Evaluates the next snapshot, and may move it first. */

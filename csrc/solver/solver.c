@@ -21,12 +21,14 @@ static const struct {
     MethodFunction *run;
     Index epochs;
 } TABLE[METHODS] = {
-    [METHOD_ARCS] = {arcs_adaptive, 10000}, [METHOD_ARCS_THEORY] = {arcs_theory, 100},
+    [METHOD_ARCS] = {arcs_adaptive, 10000}, [METHOD_ARCS_THEORY] = {arcs_theory, 1000},
     [METHOD_CGS] = {cgs_run, 1000},         [METHOD_SCGS] = {scgs_run, 1000},
     [METHOD_STORC] = {storc_run, 20},       [METHOD_SPIDER_CGS] = {spider_cgs_run, 1000},
     [METHOD_FW] = {fw_run, 10000},          [METHOD_AWAY_FW] = {away_fw_run, 10000},
     [METHOD_BPCG] = {bpcg_run, 10000},      [METHOD_SFW] = {sfw_run, 10000},
-    [METHOD_SVRF] = {svrf_run, 10},         [METHOD_COMPLETION] = {arcs_completion, 1000},
+    [METHOD_SVRF] = {svrf_run, 10},         [METHOD_ASFW] = {asfw_run, 10000},
+    [METHOD_VARAG] = {varag_run, 1000},     [METHOD_ZO_FW] = {zo_fw_run, 300},
+    [METHOD_ZO_CGS] = {zo_cgs_run, 1000},   [METHOD_COMPLETION] = {arcs_completion, 1000},
 };
 
 Code solver_create(Objective *objective, Set *set, const Settings *settings, Solver **out) {
@@ -52,6 +54,16 @@ Code solver_create(Objective *objective, Set *set, const Settings *settings, Sol
         return FAIL(context, ERROR_INPUT,
                     "the published methods ask the oracle for directions that are not gradients, "
                     "which costly=True forbids; use method=\"arcs\", or costly=False");
+    }
+    if (settings->method == METHOD_VARAG && !set->projection) {
+        return FAIL(context, ERROR_INPUT,
+                    "method \"varag\" needs a set that can project, and this one has only a linear "
+                    "oracle; \"arcs-theory\" is the same loop with no need to project");
+    }
+    if ((settings->method == METHOD_ZO_FW || settings->method == METHOD_ZO_CGS) &&
+        settings->order != 0) {
+        return FAIL(context, ERROR_INPUT,
+                    "\"zo-fw\" and \"zo-cgs\" use values alone, so order must be 0");
     }
     if (!isnan(settings->directions) && (settings->order != 0 || set->costly)) {
         return FAIL(context, ERROR_INPUT,

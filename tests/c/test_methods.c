@@ -8,6 +8,7 @@ static void check_method(Problem problem) {
     const double levels[] = {0.5, 0.8, 0.4, 0.0, 0.6};
     Fixture f = fixture_new(problem, 1.0);
     f.settings.tol = TOLERANCE;
+    f.settings.max_epochs = problem.method == METHOD_ZO_FW ? 100000 : -1; /* the slowest rate */
     CHECK(fixture_open(&f) == OK);
     for (int i = 0; i < COUNT(levels); i++) {
         CHECK(fixture_move(&f, levels[i]) == OK);
@@ -16,12 +17,21 @@ static void check_method(Problem problem) {
     fixture_close(&f);
 }
 
+static void check_refusal(Problem problem) {
+    Fixture f = fixture_new(problem, 1.0);
+    CHECK(fixture_open(&f) == ERROR_INPUT);
+    fixture_close(&f);
+}
+
 static void every_method_solves_in_both_orders(void) {
     const Shape *const shapes[] = {&l1_ball, &simplex, &ellipsoid};
     for (Method method = METHOD_ARCS; method < METHOD_COMPLETION; method++) {
         for (int i = 0; i < 4 * COUNT(shapes); i++) {
-            check_method((Problem){shapes[i / 4], .intercept = i % 4 == 0, .black_box = i % 4 > 1,
-                                   .method = method, .values_only = i % 2});
+            const bool refused = (method == METHOD_VARAG && shapes[i / 4] == &ellipsoid) ||
+                                 (method >= METHOD_ZO_FW && i % 2 == 0);
+            (refused ? check_refusal : check_method)(
+                (Problem){shapes[i / 4], .intercept = i % 4 == 0, .black_box = i % 4 > 1,
+                          .method = method, .values_only = i % 2});
         }
     }
 }

@@ -27,7 +27,8 @@ static void memory_does_not_grow_over_200_levels(void) {
 
 static void memory_does_not_grow_in_any_method(void) {
     for (Method method = METHOD_ARCS; method < METHOD_COMPLETION; method++) {
-        Fixture f = fixture_new((Problem){&l1_ball, .method = method}, 1.0);
+        Fixture f = fixture_new(
+            (Problem){&l1_ball, .method = method, .values_only = method >= METHOD_ZO_FW}, 1.0);
         f.settings.tol = 0.5;
         check_steady(&f);
         fixture_close(&f);
@@ -79,7 +80,8 @@ static void any_allocation_may_fail(void) {
         check_allocations(problem, 1e-4);
     }
     for (Method method = METHOD_ARCS_THEORY; method < METHOD_COMPLETION; method++) {
-        check_allocations((Problem){&l1_ball, .method = method}, 0.1);
+        check_allocations(
+            (Problem){&l1_ball, .method = method, .values_only = method >= METHOD_ZO_FW}, 0.1);
     }
 }
 

@@ -56,7 +56,7 @@ def test_a_smooth_part_does_not_hide_a_rounded_one(fun, size):
     assert valley(result.x) < (2e-6 * size if result.success else 0.2 * valley(np.zeros(4)))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "varag"])
 @pytest.mark.parametrize("unit", [1e9, 1e12])
 def test_steps_too_short_for_the_set_give_no_success(method, unit):
     region = arcs.LinearOracle(lambda direction: unit * (direction < 0))

@@ -126,6 +126,7 @@ def test_a_thin_box_is_a_success(thin, width, order):
 @both_orders
 @pytest.mark.parametrize("method", sorted(arcs._methods.METHODS))
 def test_no_method_calls_its_start_a_success_on_a_wide_set(method, order):
+    order = 0 if method in arcs._methods.VALUES_ONLY else order
     terms = arcs.FiniteSum(
         lambda x, i: 100 + (x[i] - CENTRE[i]) ** 2,
         3,

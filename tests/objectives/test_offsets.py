@@ -97,7 +97,7 @@ def test_every_set(family, loss):
 
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, sparse.csc_array])
 @pytest.mark.parametrize(
-    ("method", "order"), [*((name, 1) for name in METHODS), ("arcs", 0), ("arcs-theory", 0)]
+    ("method", "order"), [*((name, None) for name in METHODS), ("arcs", 0), ("arcs-theory", 0)]
 )
 def test_every_method_goes_the_same_way_whatever_the_offsets(method, order, layout):
     settings = {"method": method, "order": order, "max_iter": 9, "rng": 0, "constraint": 0.2}

@@ -15,7 +15,7 @@ from support.linear_problems import LOSSES, dense, make
 from support.set_references import FAMILIES, Reference
 
 import arcs
-from arcs._methods import METHODS
+from arcs._methods import METHODS, VALUES_ONLY
 
 SETTINGS = hypothesis.settings(
     max_examples=int(os.environ.get("ARCS_EXAMPLES", "100")),
@@ -132,7 +132,15 @@ def test_the_default_method_converges_to_a_true_gap(case, tol):
 def test_every_method_reports_truly_wherever_it_stops(case, method, order, tol, epochs):
     P, reference = case
     budgets = {"max_nfev": 200_000, "max_njev": 20_000, "max_nlo": 300}
-    result = P.solve(reference.set, method=method, order=order, tol=tol, max_iter=epochs, **budgets)
+    budgets_and_order = {**budgets, "order": 0 if method in VALUES_ONLY else order}
+    try:
+        result = P.solve(
+            reference.set, method=method, tol=tol, max_iter=epochs, **budgets_and_order
+        )
+    except ValueError as error:
+        if method == "varag" and "a set that can project" in str(error):
+            return
+        raise
     assert result.nit <= epochs
     assert all(result[name.removeprefix("max_")] <= limit for name, limit in budgets.items())
     if np.isnan(result.fun):  # entering the set took every call of its oracle

@@ -268,6 +268,8 @@ Code ridge_create(LinearModel *model, Ridge ridge, Objective **out) {
     outer->evaluate = evaluate;
     outer->batch_gradient = batch_gradient;
     outer->perturbed_values = perturbed_values;
+    outer->values_at = NULL; /* so that each point goes through `evaluate` */
+    outer->hessian = NULL;
     outer->constants = inner->constants ? find_constants : NULL;
     outer->subsample = inner->subsample ? subsample : NULL;
     outer->rescaling_cost = inner->rescaling_cost ? rescaling_cost : NULL;

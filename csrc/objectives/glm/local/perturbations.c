@@ -147,8 +147,8 @@ static Code probe_slab(const Slab *slab, const double *x, const Perturbations *m
     return OK;
 }
 
-Code local_perturbed_values(LinearModel *model, const Batch *batch, const double *x,
-                            const Perturbations *moves, double *values) {
+static Code probe_batch(LinearModel *model, const Batch *batch, const double *x,
+                        const Perturbations *moves, double *values) {
     Context *context = model->objective.context;
     const Matrix *a = &model->data.matrix;
     const Index outputs = model->data.outputs;
@@ -164,7 +164,6 @@ Code local_perturbed_values(LinearModel *model, const Batch *batch, const double
     slab.scratch = slab.weights + rows;
     RESERVE(context, slab.entries, rows);
     RESERVE(context, slab.ends, matrix_sparse(a) ? a->columns + 1 : 0);
-    vector_fill(moves->count, 0.0, values);
     for (Index first = 0; first < count; first += rows) {
         TRY(load(&slab, batch, first, index_min(rows, count - first), x));
         TRY(probe_slab(&slab, x, moves, values));
@@ -172,6 +171,14 @@ Code local_perturbed_values(LinearModel *model, const Batch *batch, const double
     memory_release(context, slab.margins);
     memory_release(context, slab.entries);
     memory_release(context, slab.ends);
+    return OK;
+}
+
+Code local_perturbed_values(LinearModel *model, const Batch *batch, const double *x,
+                            const Perturbations *moves, double *values) {
+    const bool stays = moves->count == 1 && moves->positions[0] == x[moves->coordinates[0]];
+    vector_fill(moves->count, 0.0, values);
+    TRY(stays ? OK : probe_batch(model, batch, x, moves, values));
     LossSums sums;
     TRY(local_pass((LocalModel *)model, batch, x, NULL, false, &sums, NULL));
     for (Index p = 0; p < moves->count; p++) {
