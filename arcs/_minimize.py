@@ -18,7 +18,7 @@ from ._monitor import monitor
 from ._objectives._base import Job, Objective
 from ._objectives._callables import Function
 from ._objectives._hessians import Hessian
-from ._result import Result, Status, make_result
+from ._result import Result, Status, find_restart, make_result
 from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._intersection import check_constraint
 from ._sets._penalty import NormPenalty, check_penalty
@@ -76,9 +76,10 @@ def minimize(
     fun : objective, callable or None
         An objective such as `Logistic` or `FiniteSum`, or ``fun(x, *args) -> float``. None if
         only `jac` is known.
-    x0 : array, optional
+    x0 : array or Result, optional
         The start, of any shape; callables see that shape. Optional if the objective or the set
-        knows the shape. A start outside the set is moved into it, with a warning.
+        knows the shape. A start outside the set is moved into it, with a warning. From a `Result`
+        the solve carries on, with what that one had learned of a black box.
     constraint : set, Bounds, LinearConstraint or list, optional
         A set such as `L1Ball`, `Simplex` or `LinearOracle`, or one of SciPy's two. A list of those
         that are polyhedral means their intersection. The default is no constraint.
@@ -165,7 +166,8 @@ def minimize(
         "path": any(path.length > 1 for path in (stretch, strengths) if path),
     }
     earlier = x0 if isinstance(x0, OptimizeResult) else None
-    x0 = x0 if earlier is None else earlier["x"]
+    x0, learned = (x0, None) if earlier is None else find_restart(earlier)
+    settings.update(learned=learned, wants_learned=not (stretch or strengths))
     start = None if x0 is None else objective._read_start(x0)
     shape = find_shape(objective, constraint, penalty, start)
     constraint = penalty._domain(constraint, shape) if penalty else constraint
@@ -186,7 +188,7 @@ def minimize(
         set_spec["penalty"] = penalty_spec
     if method != "arcs" and constraint._hides_ray(job.shape):
         set_spec["diameter"] = np.inf  # which the core refuses
-    labels = _find_labels(objective, x0)
+    labels = _find_labels(objective, x0, earlier or {})
     if start is not None:
         settings.update(start=start, outside=_must_move(constraint, start, x0, earlier is None))
     elif set_spec.get("costly") and constraint._start_excess(np.zeros(job.shape)) == 0:
@@ -278,7 +280,8 @@ def _must_move(constraint: ConvexSet, start: Array, given: Any, warns: bool) -> 
     return not excess <= 0
 
 
-def _find_labels(objective: Objective, x0: Any) -> Spec:
+def _find_labels(objective: Objective, x0: Any, earlier: Mapping[str, Any]) -> Spec:
     """The result's field for the labels along x's last axes, if there are any."""
     axes = axis_labels(x0) or ([] if objective._labels is None else [objective._labels])
+    axes = axes or earlier.get("labels", [])
     return {"labels": axes} if axes else {}

@@ -96,6 +96,9 @@ class Result(OptimizeResult):
         Only with a penalty: its strength.
     labels : list of lists
         Only if `x0` or the objective's data had some: those along the last axes of `x`.
+    learned : dict of ndarray
+        Only for a black box: what lets `minimize` carry on from this result. Its entries are
+        private, and it may be deleted to save memory.
     """
 
     def plot(
@@ -142,6 +145,8 @@ def make_result(point: Spec, method: str, exact: bool) -> Result:
     """Complete the core's report, whose x and intercept already have the user's shape."""
     result = Result(point)
     del result["peak_bytes"], result["dual_norm"]
+    if not result.get("learned"):
+        result.pop("learned", None)
     status = Status(result["status"])
     success = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
     if status == Status.UNBOUNDED:
@@ -156,3 +161,18 @@ def make_result(point: Spec, method: str, exact: bool) -> Result:
         history=result.pop("history"),
     )
     return result
+
+
+def find_restart(result: OptimizeResult) -> tuple[Any, Spec | None]:
+    """The point from which to carry on, and what was learned there, unless `x` has been changed.
+
+    Where `x` is only a difference probe, the point is the one that the probe belongs to.
+    """
+    x, learned = result["x"], result.get("learned")
+    if not isinstance(learned, dict) or not isinstance(x, np.ndarray):
+        return x, None
+    start, answer = np.asarray(learned.get("start")), np.asarray(learned.get("answer"))
+    usable = start.size == x.size and start.dtype == float and np.isfinite(start).all()
+    if not usable or not np.array_equal(answer, x.ravel()):
+        return x, None
+    return start.reshape(x.shape), dict(learned)

@@ -15,8 +15,8 @@ WIDTH = 88
 SHOWN_ENTRIES = 6  # of an array
 
 _COUNTS = ("nit", "nfev", "njev", "nhev", "nlo")
-# Fields that the heading or another row already shows.
-_FOLDED = ("success", "status", "method", "gap_error", "certified", "labels", *_COUNTS)
+# Fields that the heading or another row already shows, or that are not meant to be read.
+_FOLDED = ("success", "status", "method", "gap_error", "certified", "labels", "learned", *_COUNTS)
 _FIRST = ("message", "fun", "gap", "x", "intercept")
 
 

@@ -2,6 +2,7 @@
  * its run ends. */
 #include "binding/bind.h"
 
+#include "binding/archive.h"
 #include "binding/arrays.h"
 #include "binding/spec.h"
 #include "core.h"
@@ -113,16 +114,30 @@ static Code put_history(const Run *run, PyObject *fields) {
     return OK;
 }
 
+/* Python's side of a run's end. */
+typedef struct {
+    PyObject *receive;
+    bool wants_learned;
+} Receiver;
+
+static Code put_learned(const Run *run, PyObject *fields) {
+    PyObject *arrays = PyDict_New();
+    TRY(spec_put(fields, "learned", arrays));
+    DictArchive learned = dict_archive(run->context->host, arrays, false);
+    return run->store ? run->store(run, &learned.archive) : OK;
+}
+
 /* `*level` becomes the one at which Python wants another run, or NaN. */
-static Code report(const Run *run, Outcome outcome, PyObject *receive, double *level) {
+static Code report(const Run *run, Outcome outcome, Receiver receiver, double *level) {
     PyObject *fields = PyDict_New();
     const bool described =
         fields && describe(run, &run->best, fields) == OK && put_history(run, fields) == OK &&
+        (!receiver.wants_learned || put_learned(run, fields) == OK) &&
         spec_put(fields, "note", PyUnicode_FromString(run->note)) == OK &&
         spec_put(fields, "peak_bytes", PyLong_FromSize_t(run->context->peak_bytes)) == OK &&
         spec_put(fields, "dual_norm", PyFloat_FromDouble(run->term->parts.dual)) == OK &&
         spec_put(fields, "status", PyLong_FromLong(outcome)) == OK;
-    PyObject *answer = described ? PyObject_CallOneArg(receive, fields) : NULL;
+    PyObject *answer = described ? PyObject_CallOneArg(receiver.receive, fields) : NULL;
     *level = answer && PyFloat_Check(answer) ? PyFloat_AS_DOUBLE(answer) : NAN;
     Py_XDECREF(fields);
     Py_XDECREF(answer);
@@ -131,7 +146,7 @@ static Code report(const Run *run, Outcome outcome, PyObject *receive, double *l
 
 /* The best point is reported even if the run raised. */
 static Code run_and_report(Host *host, Solver *solver, const double *start, bool outside,
-                           PyObject *receive, double *level) {
+                           Receiver receiver, double *level) {
     *level = NAN;
     const Code code = WITHOUT_GIL(host, solver_run(solver, start, outside));
     if (!solver_result(solver)->best.x) {
@@ -140,7 +155,7 @@ static Code run_and_report(Host *host, Solver *solver, const double *start, bool
     PyObject *pending[3];
     PyErr_Fetch(pending, pending + 1, pending + 2);
     const Code reported = report(solver_result(solver),
-                                 code == OK ? host->context.outcome : INTERRUPTED, receive, level);
+                                 code == OK ? host->context.outcome : INTERRUPTED, receiver, level);
     if (pending[0]) {
         PyErr_Restore(pending[0], pending[1], pending[2]);
     }
@@ -170,19 +185,26 @@ static Code solve(Host *host, PyObject *objective_spec, PyObject *set_spec, PyOb
     TRY(bind_objective(host, objective_spec, &objective));
     TRY(bind_set(host, set_spec, &set));
     TRY(read_settings(host, spec, &settings));
+    PyObject *arrays = NULL;
+    TRY(spec_object(host, spec, "learned", &arrays));
+    TRY(spec_require(!arrays || PyDict_Check(arrays), "learned"));
+    DictArchive learned = dict_archive(host, arrays, true);
+    settings.archive = arrays ? &learned.archive : NULL;
     TRY(solver_create(objective, set, &settings, &solver));
     TRY(penalise(host, set_spec, solver));
 
     const double *start = NULL;
     bool outside = false;
     double level = NAN;
+    Receiver receiver = {receive, false};
+    TRY(spec_flag(spec, "wants_learned", &receiver.wants_learned));
     TRY(spec_doubles(host, spec, "start", set->dim, &start));
     TRY(spec_flag(spec, "outside", &outside));
-    TRY(run_and_report(host, solver, start, outside, receive, &level));
+    TRY(run_and_report(host, solver, start, outside, receiver, &level));
     while (!isnan(level)) {
         TRY(host->recheck ? host->recheck(host, host->recheck_data) : OK);
         TRY(solver_set_level(solver, level));
-        TRY(run_and_report(host, solver, NULL, false, receive, &level));
+        TRY(run_and_report(host, solver, NULL, false, receiver, &level));
     }
     return OK;
 }

@@ -126,14 +126,18 @@ static bool drifted(const Bfgs *bfgs) {
     return false;
 }
 
-static Code replay(Bfgs *bfgs) {
-    for (Index j = 0; j < bfgs->dim; j++) {
-        bfgs->base[j] = bfgs->scale * bfgs->shape[j];
-    }
+static Code factor_all(Bfgs *bfgs) {
     for (Index pair = 0; pair < bfgs->pairs; pair++) {
         factor_pair(bfgs, pair);
     }
     return show(bfgs, 0);
+}
+
+static Code replay(Bfgs *bfgs) {
+    for (Index j = 0; j < bfgs->dim; j++) {
+        bfgs->base[j] = bfgs->scale * bfgs->shape[j];
+    }
+    return factor_all(bfgs);
 }
 
 Code bfgs_create(Context *context, Index dim, Bfgs *bfgs) {
@@ -260,4 +264,27 @@ Code bfgs_update(Bfgs *bfgs, const double *step, const double *change) {
     }
     factor_pair(bfgs, pair);
     return show(bfgs, pair);
+}
+
+/* A pair that is not finite needs no check, since it is factored as zeros. */
+Code bfgs_exchange(Bfgs *bfgs, Archive *archive) {
+    const Index dim = bfgs->dim;
+    double pairs = (double)bfgs->pairs;
+    TRY(archive->pass(archive, "pairs", 1, &pairs));
+    bfgs->pairs = archive_count(pairs, bfgs->capacity);
+    TRY(archive->pass(archive, "steps", bfgs->pairs * dim, bfgs->steps));
+    TRY(archive->pass(archive, "changes", bfgs->pairs * dim, bfgs->changes));
+    TRY(archive_pass_sizes(archive, "scale", 1, &bfgs->scale));
+    TRY(archive_pass_sizes(archive, "shape", dim, bfgs->shape));
+    TRY(archive_pass_sizes(archive, "base", dim, bfgs->base));
+    TRY(archive_pass_sizes(archive, "shares", 2 * dim, bfgs->shares));
+    if (!archive->reads) {
+        return OK;
+    }
+    for (Index j = 0; j < dim; j++) {
+        archive->complete = archive->complete && isnormal(bfgs->scale * bfgs->shape[j]);
+        bfgs->base[j] = bfgs->base[j] > 0.0 ? bfgs->base[j] : bfgs->scale * bfgs->shape[j];
+    }
+    bfgs->subspace = (Subspace){dim, NULL};
+    return archive->complete ? factor_all(bfgs) : OK;
 }

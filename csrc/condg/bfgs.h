@@ -4,6 +4,7 @@
 #ifndef ARCS_CONDG_BFGS_H
 #define ARCS_CONDG_BFGS_H
 
+#include "base/archive.h"
 #include "condg/metric.h"
 
 typedef struct {
@@ -36,5 +37,9 @@ Code bfgs_select(Bfgs *bfgs, Subspace subspace);
 
 /* Takes whole vectors. An entry of `change` is NaN where it is unknown; the step is zero there. */
 Code bfgs_update(Bfgs *bfgs, const double *step, const double *change);
+
+/* Writes M, or reads it and selects the whole space. If the archive is left incomplete, the next
+ * call must be bfgs_reset. */
+Code bfgs_exchange(Bfgs *bfgs, Archive *archive);
 
 #endif

@@ -8,7 +8,7 @@
 /* A move that lowers f by this share shows a trend, and not the shape of its rounding. */
 static const double CLEAR_FALL = 0.01;
 
-Code driver_evaluate(Run *run, Snapshot *snapshot) {
+Code driver_evaluate_value(Run *run, Snapshot *snapshot) {
     TRY(run->source->value(run->source, snapshot));
     if (run->objective->has_values && !isfinite(snapshot->value)) {
         return context_stop(run->context, NON_FINITE);
@@ -19,8 +19,17 @@ Code driver_evaluate(Run *run, Snapshot *snapshot) {
         snapshot->gap_error = 0.0;
         TRY(run_keep(run, snapshot));
     }
+    return OK;
+}
+
+Code driver_evaluate_gradient(Run *run, Snapshot *snapshot) {
     TRY(run->source->gradient(run->source, snapshot));
     return certify(run, snapshot);
+}
+
+Code driver_evaluate(Run *run, Snapshot *snapshot) {
+    TRY(driver_evaluate_value(run, snapshot));
+    return driver_evaluate_gradient(run, snapshot);
 }
 
 static Code append_row(Run *run, const Snapshot *snapshot) {

@@ -6,6 +6,9 @@
 
 /* Everything at the snapshot's x: value, gradient and gap. Stops if any is not finite. */
 Code driver_evaluate(Run *run, Snapshot *snapshot);
+/* Its two halves. */
+Code driver_evaluate_value(Run *run, Snapshot *snapshot);
+Code driver_evaluate_gradient(Run *run, Snapshot *snapshot);
 
 /* Ends an epoch. Returns STOPPED if the solve is over. A snapshot with no full gradient has an
  * infinite gap. */

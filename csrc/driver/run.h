@@ -23,6 +23,9 @@ typedef struct Run {
     bool free_start; /* the user gave no start, so the method may choose one */
     bool resumed;    /* it starts at the last run's final snapshot, where f was last evaluated */
 
+    /* Writes what the method has learned of a black box, once the run has ended. May be NULL. */
+    Code (*store)(const struct Run *run, Archive *archive);
+
     Index epoch; /* of the last snapshot recorded; the start is epoch 0 */
     Snapshot
         best; /* the answer so far, without gradient and vertex; x is NULL until there is one */

@@ -2,6 +2,7 @@
 #ifndef ARCS_DRIVER_SETTINGS_H
 #define ARCS_DRIVER_SETTINGS_H
 
+#include "base/archive.h"
 #include "gradients/source.h"
 
 /* The values of both are shared with arcs/_methods.py. */
@@ -39,6 +40,7 @@ typedef struct {
     /* Sees each epoch's snapshot, and may stop the solve. May be NULL. */
     Code (*callback)(const struct Run *run, const Snapshot *snapshot);
     void *callback_data;
+    Archive *archive; /* what an earlier solve learned of f, for the first run; may be NULL */
 
     /* The methods' options, as in docs/theory.md. NaN leaves a number to the method. */
     double batch_size, smoothing, directions;

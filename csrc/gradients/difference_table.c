@@ -42,6 +42,7 @@ bool table_holds(const Differences *d, const Table *table, const Batch *batch, c
 }
 
 Code table_open(Differences *d, Table *table, const Batch *batch, const double *x, double value) {
+    table->open = table->borrowed = false;
     d->precision = batch ? d->precision : table_precision(d, x, value);
     for (Index j = 0; d->lengths && j < d->set->dim; j++) {
         const double length = axis_length(d->axes + j, &d->precision);

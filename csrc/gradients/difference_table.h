@@ -9,6 +9,7 @@
 /* The probes made so far at one point, for f or for a batch. */
 typedef struct {
     bool open;
+    bool borrowed; /* some probes come from an archive, which may be that of another f */
     Probes probes;
     Stencil *stencils;
 } Table;

@@ -196,6 +196,7 @@ static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
 /* Before a gap may end the solve, all that its error rests on is measured here. */
 static Code check_errors(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
     bool changed = false;
+    TRY(d->here.borrowed ? start_over(d, snapshot) : OK);
     TRY(curve(d, whole(d), STALE * d->precision.size));
     read_gradient(d, snapshot);
     TRY(noise_is_fresh ? OK : measure_noise(d, snapshot, &changed));

@@ -4,6 +4,7 @@
 #ifndef ARCS_GRADIENTS_DIFFERENCES_H
 #define ARCS_GRADIENTS_DIFFERENCES_H
 
+#include "base/archive.h"
 #include "gradients/cache.h"
 #include "gradients/difference_table.h"
 
@@ -20,5 +21,14 @@ bool differences_resolve(const Differences *d, Subspace subspace, const double *
 
 /* Makes differences on the subspace central from now on. Returns false if they were already. */
 bool differences_sharpen(Differences *d, Subspace subspace);
+
+/* Writes what has been learned of f, and the probes that have been made at x. */
+Code differences_store(Differences *d, Archive *archive, const double *x);
+
+/* Reads that back before the first gradient, at a snapshot that has its value. */
+Code differences_restore(Differences *d, Archive *archive, const Snapshot *at);
+
+/* If the point is only a probe of the last gradient, gives it the x and the value of that one. */
+void differences_find_base(const Differences *d, Snapshot *point);
 
 #endif

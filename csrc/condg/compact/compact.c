@@ -195,6 +195,41 @@ void compact_add(Compact *compact, const Pair *pair) {
     compact->oldest = (compact->oldest + 2) % COMPACT_ROWS;
 }
 
+static void make_identity(Compact *compact) {
+    compact_forget(compact);
+    for (Index j = 0; j < compact->metric.dim; j++) {
+        compact_reshape(compact, j, 1.0);
+    }
+    compact_rescale(compact, 1.0);
+}
+
+Code compact_exchange(Compact *compact, Archive *archive) {
+    const Index dim = compact->metric.dim;
+    double numbers[] = {compact->scale, 0.5 * (double)compact->rows, 0.5 * (double)compact->oldest};
+    TRY(archive_pass_sizes(archive, "compact", 3, numbers));
+    const Index rows = 2 * archive_count(numbers[1], COMPACT_PAIRS);
+    TRY(archive->pass(archive, "vectors", rows * dim, compact->vectors));
+    TRY(archive->pass(archive, "products", rows * COMPACT_ROWS, (double *)&compact->products));
+    TRY(archive_pass_sizes(archive, "shape", dim, compact->shape));
+    if (!archive->reads) {
+        return OK;
+    }
+    archive->complete = archive->complete && vector_finite(rows * dim, compact->vectors);
+    for (Index j = 0; archive->complete && j < dim; j++) {
+        archive->complete = isnormal(compact->shape[j]) && isnormal(numbers[0] * compact->shape[j]);
+        compact_reshape(compact, j, compact->shape[j]);
+    }
+    if (!archive->complete) {
+        vector_fill(rows * dim, 0.0, compact->vectors);
+        make_identity(compact);
+        return OK;
+    }
+    compact->rows = rows;
+    compact->oldest = rows < COMPACT_ROWS ? rows : 2 * archive_count(numbers[2], COMPACT_PAIRS - 1);
+    compact_rescale(compact, numbers[0]);
+    return OK;
+}
+
 Code compact_create(Context *context, Index dim, Compact **out) {
     Compact *compact = NULL;
     RESERVE(context, compact, 1);
@@ -204,10 +239,7 @@ Code compact_create(Context *context, Index dim, Compact **out) {
     RESERVE(context, compact->inverse_shape, dim);
     RESERVE(context, compact->mobility, dim);
     RESERVE(context, compact->vectors, COMPACT_ROWS * dim);
-    for (Index j = 0; j < dim; j++) {
-        compact_reshape(compact, j, 1.0);
-    }
-    compact_rescale(compact, 1.0);
+    make_identity(compact);
     *out = compact;
     return OK;
 }

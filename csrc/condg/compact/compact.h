@@ -7,6 +7,7 @@
 #ifndef ARCS_CONDG_COMPACT_COMPACT_H
 #define ARCS_CONDG_COMPACT_COMPACT_H
 
+#include "base/archive.h"
 #include "condg/metric.h"
 #include "linalg/matrix/matrix.h"
 
@@ -50,6 +51,9 @@ void compact_reshape(Compact *compact, Index j, double shape);
 
 /* Finishes M. If rounding has spoilt the pairs, it forgets them. */
 void compact_rescale(Compact *compact, double scale);
+
+/* Writes M, or reads it into a new one, which stays the identity if the archive is incomplete. */
+Code compact_exchange(Compact *compact, Archive *archive);
 
 /* The columns of V from `first`, as far as a tile goes. */
 Matrix compact_tile(const Compact *compact, Index first);

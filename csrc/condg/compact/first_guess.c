@@ -128,6 +128,18 @@ void first_guess_adopt(FirstGuess *guess, const double *diagonal) {
     compact_rescale(guess->compact, 1.0);
 }
 
+Code first_guess_exchange(FirstGuess *guess, Archive *archive) {
+    const Index dim = guess->compact->metric.dim;
+    TRY(archive_pass_sizes(archive, "step shares", dim, guess->step_shares));
+    TRY(archive_pass_sizes(archive, "change shares", dim, guess->change_shares));
+    TRY(compact_exchange(guess->compact, archive));
+    if (!archive->complete) {
+        vector_fill(dim, 0.0, guess->step_shares);
+        vector_fill(dim, 0.0, guess->change_shares);
+    }
+    return OK;
+}
+
 Code first_guess_create(Context *context, Index dim, FirstGuess *guess) {
     RESERVE(context, guess->step_shares, dim);
     RESERVE(context, guess->change_shares, dim);

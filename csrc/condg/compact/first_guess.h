@@ -18,4 +18,7 @@ void first_guess_adopt(FirstGuess *guess, const double *diagonal);
 
 void first_guess_learn(FirstGuess *guess, const double *step, const double *change);
 
+/* Writes the metric, or reads it into a new one, which stays new if the archive is incomplete. */
+Code first_guess_exchange(FirstGuess *guess, Archive *archive);
+
 #endif

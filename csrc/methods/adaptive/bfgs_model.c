@@ -175,6 +175,26 @@ static Code learn(Model *model, const Report *report) {
     return bfgs_update(&m->bfgs, m->step, m->change);
 }
 
+static Code exchange(Model *model, Archive *archive) {
+    BfgsModel *m = (BfgsModel *)model;
+    double counts[] = {(double)m->gradients, (double)m->next_curvature};
+    double *shaped = m->step;
+    for (Index j = 0; j < m->bfgs.dim; j++) {
+        shaped[j] = m->shaped[j];
+    }
+    TRY(archive->pass(archive, "counts", 2, counts));
+    TRY(archive->pass(archive, "shaped", m->bfgs.dim, shaped));
+    TRY(bfgs_exchange(&m->bfgs, archive));
+    if (archive->reads && archive->complete) {
+        m->gradients = archive_count(counts[0], INT32_MAX);
+        m->next_curvature = archive_count(counts[1], INT32_MAX);
+        for (Index j = 0; j < m->bfgs.dim; j++) {
+            m->shaped[j] = shaped[j] != 0.0;
+        }
+    }
+    return OK;
+}
+
 Code bfgs_model_create(Run *run, const WorkingSet *working, Differences *differences, Model **out) {
     const Index dim = run->objective->dim;
     /* A coordinate costs a value in zeroth order, and next to nothing in first. */
@@ -187,6 +207,7 @@ Code bfgs_model_create(Run *run, const WorkingSet *working, Differences *differe
                        build,
                        observe,
                        learn,
+                       exchange,
                        .metric = &m->bfgs.metric,
                        .growth = {least, 1.0, MOSTLY_WHOLE},
                        .forcing = FORCING,

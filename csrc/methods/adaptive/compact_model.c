@@ -85,6 +85,18 @@ static Code learn(Model *model, const Report *report) {
     return observe(model, &(Secant){m->step, m->change, false});
 }
 
+static Code exchange(Model *model, Archive *archive) {
+    CompactModel *m = (CompactModel *)model;
+    double counts[] = {(double)m->gradients, (double)m->next_curvature};
+    TRY(archive->pass(archive, "counts", 2, counts));
+    TRY(first_guess_exchange(&m->guess, archive));
+    if (archive->reads && archive->complete) {
+        m->gradients = archive_count(counts[0], INT32_MAX);
+        m->next_curvature = archive_count(counts[1], INT32_MAX);
+    }
+    return OK;
+}
+
 bool compact_model_suits(const Run *run) {
     const Set *set = run->term->set;
     return run->settings.order == 1 && set->dim >= LARGE && set_is_box(set);
@@ -103,6 +115,7 @@ Code compact_model_create(Run *run, const WorkingSet *working, Model **out) {
                        build,
                        observe,
                        learn,
+                       exchange,
                        .metric = &m->guess.compact->metric,
                        .growth = {.least = dim},
                        .slowest = INFINITY,

@@ -35,6 +35,9 @@ struct Model {
     Code (*build)(Model *model, const Snapshot *snapshot);
     Code (*observe)(Model *model, const Secant *secant);
     Code (*learn)(Model *model, const Report *report);
+    /* Writes what it has learned, or reads it before its first epoch. What does not fit leaves the
+     * archive incomplete and the model as new. May be NULL. */
+    Code (*exchange)(Model *model, Archive *archive);
 
     Metric *metric;
     const double *curvature; /* along each coordinate of the whole space; NULL for the metric's */

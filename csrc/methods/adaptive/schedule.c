@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "driver/certificate.h"
 #include "driver/judge.h"
+#include "methods/adaptive/carry_on.h"
 #include "methods/adaptive/safeguard.h"
 #include "methods/adaptive/steps.h"
 #include "methods/adaptive/subsample_start.h"
@@ -28,10 +29,21 @@ typedef struct {
     Index blocked_at; /* the last epoch that met a number which was not finite, or zero */
 } Adaptive;
 
+static Code store(const Run *run, Archive *archive) {
+    const Adaptive *a = run->state;
+    return carry_on_store(a->model, a->steps.differences, &a->schedule.snapshot, archive);
+}
+
 static Code begin(Schedule *schedule, Snapshot *first) {
+    Adaptive *a = (Adaptive *)schedule;
     Run *run = schedule->run;
-    TRY(run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first));
-    return vertex_steps_begin(&((Adaptive *)schedule)->vertex_steps, run, first);
+    run->store = run->objective->batch_evaluate ? store : NULL;
+    if (run->store && run->settings.archive) {
+        TRY(carry_on_begin(a->model, a->steps.differences, first, &schedule->next));
+    } else {
+        TRY(run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first));
+    }
+    return vertex_steps_begin(&a->vertex_steps, run, first);
 }
 
 /* A long solve has earned more patience. */

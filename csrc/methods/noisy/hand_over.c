@@ -38,6 +38,7 @@ Code hand_over_check(Run *run, const Snapshot *snapshot) {
 static Code outlast_noise(Run *run, const double *start, double fixed_noise) {
     run->context->outcome = RUNNING;
     run->state = NULL;
+    run->store = NULL;
     run->note[0] = '\0';
     run_note(run, "The objective is noisy, so fun is an estimate.");
     return suits_regression(run) ? noisy_run(run, start, fixed_noise)
