@@ -169,7 +169,8 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
     *outcome = passes && !snapshot->local
                    ? CONVERGED
                    : read_locality(run, threshold, window_allowance(run, snapshot), last);
-    const double faded = last || has_faded(run, snapshot) ? faded_fall(run, snapshot) : 0.0;
+    const bool ends = last || *outcome == NOISE_LIMIT;
+    const double faded = ends || has_faded(run, snapshot) ? faded_fall(run, snapshot) : 0.0;
     if (!outcome_is_success(*outcome) && fabs(run->locality.gap) + run->locality.fall < faded) {
         *outcome = PRECISION_LIMIT;
     }

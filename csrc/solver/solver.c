@@ -148,7 +148,9 @@ Code solver_run(Solver *solver, const double *start, bool outside) {
                           : start_and_launch(solver, start, outside);
     solver->answered_level = solver->term.set->radius;
     const Outcome outcome = code == STOPPED ? run->context->outcome : INTERRUPTED;
-    if (run->settings.method == METHOD_ARCS && !outcome_is_success(outcome)) {
+    /* Where the oracle is the cost, the answer is the point whose own gap was paid for. */
+    const bool paid_for = run->term->set->costly && outcome == MAX_NLO;
+    if (run->settings.method == METHOD_ARCS && !outcome_is_success(outcome) && !paid_for) {
         run_keep_lowest(run);
     }
     solver->settled =

@@ -57,7 +57,8 @@ def test_a_break_costs_at_most_a_tenth(order, how, dim):
     whole = bowl.solve(order)
     first = bowl.solve(order, **halfway(how, whole))
     second = bowl.solve(order, pickle.loads(pickle.dumps(first)))
-    assert not first.success and second.success
+    assert not first.success
+    assert second.success
     assert second.fun == pytest.approx(bowl.optimum, rel=1e-6)
     assert calls(first, second) <= 1.1 * calls(whole) < calls(first, bowl.solve(order, first.x))
 
@@ -68,7 +69,8 @@ def test_a_break_in_a_curved_valley(order):
     whole = arcs.minimize(rosen, np.full(6, -1.0), **settings)
     first = arcs.minimize(rosen, np.full(6, -1.0), max_nfev=whole.nfev // 2, **settings)
     second = arcs.minimize(rosen, first, **settings)
-    assert second.success and second.x == pytest.approx(1, abs=1e-5)
+    assert second.success
+    assert second.x == pytest.approx(1, abs=1e-5)
     assert calls(first, second) <= 1.1 * calls(whole)
 
 
@@ -93,7 +95,8 @@ def test_a_break_may_come_at_any_call(order):
     for budget in range(bowl.solve(order).nfev):
         first = bowl.solve(order, max_nfev=budget)
         second = bowl.solve(order, first)
-        assert second.success and second.fun == pytest.approx(bowl.optimum, rel=1e-6)
+        assert second.success
+        assert second.fun == pytest.approx(bowl.optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("order", [0, 1])
@@ -110,7 +113,8 @@ def test_an_exception_leaves_a_result_to_carry_on_from(order):
     with pytest.raises(OSError, match="down") as caught:
         arcs.minimize(failing, bowl.start, jac=bowl.gradient, order=order, constraint=BOX)
     second = bowl.solve(order, caught.value.arcs_result)
-    assert second.success and whole.nfev // 2 + second.nfev <= 1.1 * whole.nfev
+    assert second.success
+    assert whole.nfev // 2 + second.nfev <= 1.1 * whole.nfev
 
 
 @pytest.mark.parametrize("order", [0, 1])
@@ -122,7 +126,8 @@ def test_a_result_that_does_not_fit_is_only_a_start(order, other):
     if other == "x":
         earlier.x *= 0.5
     carried, plain = bowl.solve(order, earlier), bowl.solve(order, earlier.x)
-    assert carried.success and carried.fun == pytest.approx(bowl.optimum, rel=1e-6)
+    assert carried.success
+    assert carried.fun == pytest.approx(bowl.optimum, rel=1e-6)
     assert calls(carried) <= 1.1 * calls(plain)
 
 
@@ -134,7 +139,8 @@ def test_a_function_with_the_same_value_is_not_taken_for_solved(order):
     res = arcs.minimize(
         lambda x: other.value(x) + shift, solved, jac=other.gradient, order=order, constraint=BOX
     )
-    assert res.success and res.fun == pytest.approx(other.optimum + shift, rel=1e-6)
+    assert res.success
+    assert res.fun == pytest.approx(other.optimum + shift, rel=1e-6)
 
 
 def test_probes_keep_the_bounds_of_a_smaller_set():
@@ -149,7 +155,8 @@ def test_probes_keep_the_bounds_of_a_smaller_set():
 
         res = arcs.minimize(guarded, earlier, constraint=arcs.Box(-2, upper))
         optimum = lsq_linear(bowl.A, bowl.b, (-2, upper), method="bvls").cost
-        assert res.success and res.fun == pytest.approx(optimum, rel=1e-6)
+        assert res.success
+        assert res.fun == pytest.approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("order", [0, 1])
@@ -161,7 +168,7 @@ def test_damaged_entries_do_no_harm(order, damage):
         spoilt = {"nan": array * np.nan, "negative": -array, "short": array[1:], "text": "?"}
         learned = {**earlier.learned, name: spoilt.get(damage)}
         res = bowl.solve(order, arcs.Result(earlier, learned=learned))
-        assert res.success and res.fun == pytest.approx(bowl.optimum, rel=1e-6), name
+        assert (res.success, res.fun) == (True, pytest.approx(bowl.optimum, rel=1e-6)), name
 
 
 def test_a_result_of_another_shape_is_refused():
@@ -177,10 +184,12 @@ def test_a_matrix_keeps_its_shape():
         return np.cosh(x - target).sum()
 
     res = arcs.minimize(value, arcs.minimize(value, np.zeros((2, 3)), max_iter=3))
-    assert res.success and res.x == pytest.approx(target, abs=1e-2)
+    assert res.success
+    assert res.x == pytest.approx(target, abs=1e-2)
 
 
 def test_only_black_boxes_have_the_field_and_it_is_not_shown():
     res = Bowl(4).solve(1)
-    assert "learned" in res and "learned" not in repr(res)
+    assert "learned" in res
+    assert "learned" not in repr(res)
     assert "learned" not in arcs.minimize(arcs.Quadratic(np.eye(3)), constraint=arcs.Simplex())
