@@ -7,16 +7,18 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from . import _core
 from ._checks import Array, Shape, Spec, check_count, check_flag, check_number, check_seed
 from ._checks._frames import axis_labels
 from ._machine._config import machine_settings
-from ._methods import check_method, check_options, core_settings
+from ._methods import check_method, check_options, core_settings, default_order
 from ._monitor import monitor
 from ._objectives._base import Job, Objective
 from ._objectives._callables import Function
-from ._result import Result, Status, make_result
+from ._objectives._hessians import Hessian
+from ._result import Result, Status, find_restart, make_result
 from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._intersection import check_constraint
 from ._sets._penalty import NormPenalty, check_penalty
@@ -47,6 +49,8 @@ def minimize(
     bounds: Any = None,
     penalty: NormPenalty | None = None,
     jac: Callable[..., Any] | bool | None = None,
+    hess: Callable[..., Any] | None = None,
+    hessp: Callable[..., Any] | None = None,
     args: Any = (),
     method: str = "arcs",
     order: int | None = None,
@@ -72,9 +76,10 @@ def minimize(
     fun : objective, callable or None
         An objective such as `Logistic` or `FiniteSum`, or ``fun(x, *args) -> float``. None if
         only `jac` is known.
-    x0 : array, optional
+    x0 : array or Result, optional
         The start, of any shape; callables see that shape. Optional if the objective or the set
-        knows the shape. A start outside the set is moved into it, with a warning.
+        knows the shape. A start outside the set is moved into it, with a warning. From a `Result`
+        the solve carries on, with what that one had learned of a black box.
     constraint : set, Bounds, LinearConstraint or list, optional
         A set such as `L1Ball`, `Simplex` or `LinearOracle`, or one of SciPy's two. A list of those
         that are polyhedral means their intersection. The default is no constraint.
@@ -85,12 +90,17 @@ def minimize(
         the others with no constraint.
     jac : callable or True, optional
         The gradient ``jac(x, *args)``, or True if `fun` returns ``(value, gradient)``.
+    hess, hessp : callable, optional
+        As in SciPy: ``hess(x, *args)`` is the Hessian, as an array, a sparse matrix or a
+        `LinearOperator`, and ``hessp(x, p, *args)`` its product with p. One that proves wrong is
+        dropped, so it costs time but not correctness.
     args : tuple
         Passed on to the callables.
     method : str
         ``"arcs"`` needs no constants. ``"arcs-theory"`` follows the paper's theorems. The
         baselines are ``"cgs"``, ``"scgs"``, ``"storc"``, ``"spider-cgs"``, ``"fw"``, ``"away-fw"``,
-        ``"bpcg"``, ``"sfw"`` and ``"svrf"``.
+        ``"bpcg"``, ``"sfw"``, ``"svrf"``, ``"asfw"`` and ``"varag"``, and from values alone
+        ``"zo-fw"`` and ``"zo-cgs"``.
     order : {0, 1}, optional
         1 uses gradients, and 0 only values. The default is 1 if there is a gradient.
     tol, atol : float
@@ -139,7 +149,7 @@ def minimize(
     method = check_method(method)
     strengths = penalty if isinstance(penalty, PenaltyStretch) else None
     penalty = check_penalty(strengths.first if strengths else penalty, method)
-    order = _check_order(order, objective)
+    order = _check_order(default_order(method, order), objective)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a callable, not {callback!r}")
     counts = {"max_iter": max_iter, "max_nfev": max_nfev, "max_njev": max_njev, "max_nlo": max_nlo}
@@ -155,6 +165,9 @@ def minimize(
         "seed": check_seed(rng),
         "path": any(path.length > 1 for path in (stretch, strengths) if path),
     }
+    earlier = x0 if isinstance(x0, OptimizeResult) else None
+    x0, learned = (x0, None) if earlier is None else find_restart(earlier)
+    settings.update(learned=learned, wants_learned=not (stretch or strengths))
     start = None if x0 is None else objective._read_start(x0)
     shape = find_shape(objective, constraint, penalty, start)
     constraint = penalty._domain(constraint, shape) if penalty else constraint
@@ -169,14 +182,15 @@ def minimize(
     )
     if not objective._is_black_box and (job.args or job.vectorized or workers not in (None, 1)):
         raise ValueError("args, vectorized and workers apply only to callables and FiniteSum")
+    hessian = _check_hessian(hess, hessp, objective, job)
     set_spec = constraint._describe(job.shape)
     if penalty and (penalty_spec := penalty._spec(shape)):
         set_spec["penalty"] = penalty_spec
     if method != "arcs" and constraint._hides_ray(job.shape):
         set_spec["diameter"] = np.inf  # which the core refuses
-    labels = _find_labels(objective, x0)
+    labels = _find_labels(objective, x0, earlier or {})
     if start is not None:
-        settings.update(start=start, outside=_must_move(constraint, start, x0))
+        settings.update(start=start, outside=_must_move(constraint, start, x0, earlier is None))
     elif set_spec.get("costly") and constraint._start_excess(np.zeros(job.shape)) == 0:
         settings.update(start=np.zeros(job.shape), outside=False)
     latest: list[Result] = []
@@ -201,6 +215,7 @@ def minimize(
         with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:
             if settings["max_time"] is not None:  # checking the start can take a decomposition
                 settings["max_time"] = max(settings["max_time"] - (time.monotonic() - began), 0.0)
+            spec = {**spec, "hessian": hessian}
             _core.solve(spec, set_spec, {**core_settings(settings), "callback": report}, receive)
     except BaseException as error:
         if latest:
@@ -216,6 +231,14 @@ def check_objective(fun: Any, jac: Any) -> Objective:
     if jac is not None and jac is not False:
         raise ValueError(f"jac is for plain callables; a {type(fun).__name__} carries its own")
     return fun
+
+
+def _check_hessian(hess: Any, hessp: Any, objective: Objective, job: Job) -> Hessian | None:
+    if hess is None and hessp is None:
+        return None
+    if not objective._is_black_box or job.settings["method"] != "arcs":
+        raise ValueError("hess and hessp apply only to callables and FiniteSum, by method='arcs'")
+    return Hessian(hess, hessp, job.shape, job.args)
 
 
 def _check_order(order: Any, objective: Objective) -> int:
@@ -249,14 +272,16 @@ def find_shape(
     return start.shape
 
 
-def _must_move(constraint: ConvexSet, start: Array, given: Any) -> bool:
+def _must_move(constraint: ConvexSet, start: Array, given: Any, warns: bool) -> bool:
     """Whether the start is not known to be in the set; warns if it is clearly outside."""
     excess = constraint._start_excess(start)
-    warn_if_outside(excess, given, stacklevel=3)
+    if warns:
+        warn_if_outside(excess, given, stacklevel=3)
     return not excess <= 0
 
 
-def _find_labels(objective: Objective, x0: Any) -> Spec:
+def _find_labels(objective: Objective, x0: Any, earlier: Mapping[str, Any]) -> Spec:
     """The result's field for the labels along x's last axes, if there are any."""
     axes = axis_labels(x0) or ([] if objective._labels is None else [objective._labels])
+    axes = axes or earlier.get("labels", [])
     return {"labels": axes} if axes else {}

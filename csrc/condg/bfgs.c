@@ -5,6 +5,9 @@
 #include "linalg/matrix/matrix.h"
 
 enum { MAX_DENSE = 400, LEAST_PAIRS = 10, MOST_PAIRS = 120 };
+/* Beyond those that span the space, so many pairs remember the directions that steps seldom take.
+ */
+enum { SPARE_PAIRS = 30 };
 /* It takes this many coordinates that move each way, for each exception, to show f separable. */
 enum { WITNESSES = 200 };
 /* A replay takes about pairs^2 dim multiply-adds, and may take this many. */
@@ -123,20 +126,24 @@ static bool drifted(const Bfgs *bfgs) {
     return false;
 }
 
-static Code replay(Bfgs *bfgs) {
-    for (Index j = 0; j < bfgs->dim; j++) {
-        bfgs->base[j] = bfgs->scale * bfgs->shape[j];
-    }
+static Code factor_all(Bfgs *bfgs) {
     for (Index pair = 0; pair < bfgs->pairs; pair++) {
         factor_pair(bfgs, pair);
     }
     return show(bfgs, 0);
 }
 
+static Code replay(Bfgs *bfgs) {
+    for (Index j = 0; j < bfgs->dim; j++) {
+        bfgs->base[j] = bfgs->scale * bfgs->shape[j];
+    }
+    return factor_all(bfgs);
+}
+
 Code bfgs_create(Context *context, Index dim, Bfgs *bfgs) {
     const double affordable = clamp(sqrt(REPLAY_WORK / (double)dim), LEAST_PAIRS, MOST_PAIRS);
     bfgs->dim = dim;
-    bfgs->capacity = index_min((Index)affordable, LEAST_PAIRS + dim + dim / 2);
+    bfgs->capacity = index_min((Index)affordable, SPARE_PAIRS + dim + dim / 2);
     TRY(diagonal_metric_reserve(context, dim, &bfgs->metric));
     RESERVE(context, bfgs->shape, dim);
     RESERVE(context, bfgs->base, dim);
@@ -257,4 +264,27 @@ Code bfgs_update(Bfgs *bfgs, const double *step, const double *change) {
     }
     factor_pair(bfgs, pair);
     return show(bfgs, pair);
+}
+
+/* A pair that is not finite needs no check, since it is factored as zeros. */
+Code bfgs_exchange(Bfgs *bfgs, Archive *archive) {
+    const Index dim = bfgs->dim;
+    double pairs = (double)bfgs->pairs;
+    TRY(archive->pass(archive, "pairs", 1, &pairs));
+    bfgs->pairs = archive_count(pairs, bfgs->capacity);
+    TRY(archive->pass(archive, "steps", bfgs->pairs * dim, bfgs->steps));
+    TRY(archive->pass(archive, "changes", bfgs->pairs * dim, bfgs->changes));
+    TRY(archive_pass_sizes(archive, "scale", 1, &bfgs->scale));
+    TRY(archive_pass_sizes(archive, "shape", dim, bfgs->shape));
+    TRY(archive_pass_sizes(archive, "base", dim, bfgs->base));
+    TRY(archive_pass_sizes(archive, "shares", 2 * dim, bfgs->shares));
+    if (!archive->reads) {
+        return OK;
+    }
+    for (Index j = 0; j < dim; j++) {
+        archive->complete = archive->complete && isnormal(bfgs->scale * bfgs->shape[j]);
+        bfgs->base[j] = bfgs->base[j] > 0.0 ? bfgs->base[j] : bfgs->scale * bfgs->shape[j];
+    }
+    bfgs->subspace = (Subspace){dim, NULL};
+    return archive->complete ? factor_all(bfgs) : OK;
 }

@@ -29,6 +29,14 @@ static const double ROUNDINGS = 16.0;
 static const double MOST_EXCUSED = 1e7;
 /* An error in the gradient that is worth this many roundings of f comes of a kink. */
 static const double ROUGH = 100.0;
+/* A black box has all but vanished at this share of its first value, which is what a parabola has
+ * left some thousand last places from its minimum. It is left there if so many epochs do not lower
+ * it by this factor. */
+static const double FADED = 1e-24;
+enum { FADING_EPOCHS = 20 };
+static const double FADING = 4.0;
+/* At this share of that again, even a quartic has its x within rounding of the answer. */
+static const double DIGITLESS = 1e-39;
 
 double judge_threshold(const Run *run, double value) { return certificate_threshold(run, value); }
 
@@ -46,6 +54,9 @@ double judge_room(const Run *run, const Snapshot *snapshot) {
     return examined ? smaller(room, larger(near->gap, 0.0) + near->fall)
                     : larger(room, judge_threshold(run, snapshot_total(snapshot)));
 }
+
+/* A source that only estimates from samples has nothing to add by a closer look. */
+static bool can_examine(const Run *run) { return !run->source || run->source->examine; }
 
 /* An estimated gap must pass with its error, or differences that vanish would pass. */
 static bool gap_passes(const Run *run, const Snapshot *snapshot) {
@@ -69,6 +80,32 @@ static bool has_vanished(const Run *run, const Snapshot *snapshot, double thresh
            snapshot_total(snapshot) <= larger(threshold, snapshot->value_error);
 }
 
+/* That share of a black box's first value, if it has since fallen below that and not below zero;
+ * and otherwise zero. A far start says nothing of the size of f, so that value counts as 1 at most.
+ *
+ * At a minimum of zero no relative tolerance can be met. If the minimum is singular too, f falls
+ * ever more slowly and its rounding falls with it, so that nothing at the point ends the solve. */
+static double faded_below(const Run *run, const Snapshot *snapshot) {
+    const double level = FADED * smaller(run->history[0].value, 1.0);
+    const bool black_box = run->source && !run->objective->rounding && !run->term->penalty;
+    return black_box && snapshot->value >= 0.0 && snapshot->value < level ? level : 0.0;
+}
+
+/* Whether such an f falls too slowly to follow, or has no more to tell of x. */
+static bool has_faded(const Run *run, const Snapshot *snapshot) {
+    const double level = faded_below(run, snapshot);
+    const bool slow = run->epoch >= FADING_EPOCHS &&
+                      run->history[run->epoch - FADING_EPOCHS].value < FADING * snapshot->value;
+    return level > 0.0 && (slow || snapshot->value < DIGITLESS * level);
+}
+
+/* The most fall that may be predicted there: no coordinate can take such an f below zero. */
+static double faded_fall(const Run *run, const Snapshot *snapshot) {
+    const double level = faded_below(run, snapshot);
+    return smaller(2.0 * (double)snapshot->size * larger(snapshot->value, DIGITLESS * level),
+                   level);
+}
+
 /* A true gap that is no more than the rounding of f, with its own error, proves the same of f. */
 static bool gap_is_rounding(const Run *run, const Snapshot *snapshot) {
     return run->objective->constant_hessian && is_exact(run) && !snapshot->local &&
@@ -78,6 +115,9 @@ static bool gap_is_rounding(const Run *run, const Snapshot *snapshot) {
 static bool should_examine(const Run *run, const Snapshot *snapshot) {
     if (run->epoch < run->next_examination) {
         return false;
+    }
+    if (has_faded(run, snapshot)) {
+        return true;
     }
     if (snapshot->local && gap_passes(run, snapshot) && !run->in_valley) {
         const double scale = certificate_scale(run, snapshot_total(snapshot));
@@ -91,7 +131,7 @@ static bool should_examine(const Run *run, const Snapshot *snapshot) {
     }
     /* In a method that tunes itself, epochs without progress are a sign of trouble. */
     const bool adaptive = run->settings.method == METHOD_ARCS;
-    return run->idle_epochs >= PATIENCE && (adaptive || gap_is_spent(snapshot));
+    return run->idle_epochs >= PATIENCE + run->lull && (adaptive || gap_is_spent(snapshot));
 }
 
 /* What the locality shows: PRECISION_LIMIT, NOISE_LIMIT, or RUNNING if f can be lowered. */
@@ -129,9 +169,14 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
     *outcome = passes && !snapshot->local
                    ? CONVERGED
                    : read_locality(run, threshold, window_allowance(run, snapshot), last);
+    const bool ends = last || *outcome == NOISE_LIMIT;
+    const double faded = ends || has_faded(run, snapshot) ? faded_fall(run, snapshot) : 0.0;
+    if (!outcome_is_success(*outcome) && fabs(run->locality.gap) + run->locality.fall < faded) {
+        *outcome = PRECISION_LIMIT;
+    }
     if (*outcome == PRECISION_LIMIT && run->source && run->objective->has_values) {
         bool refuted = false;
-        TRY(refute(run, snapshot, threshold, &refuted));
+        TRY(refute(run, snapshot, larger(threshold, faded), &refuted));
         *outcome = refuted ? RUNNING : *outcome;
     }
     *outcome = *outcome == PRECISION_LIMIT && passes ? CONVERGED : *outcome;
@@ -139,7 +184,7 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
                                     threshold)) {
         *outcome = UNBOUNDED;
     }
-    run->examination_wait = index_max(2 * run->examination_wait, PATIENCE);
+    run->examination_wait = index_max(2 * run->examination_wait, PATIENCE + run->lull);
     run->next_examination = run->epoch + run->examination_wait;
     return OK;
 }
@@ -148,7 +193,9 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
 static Code watch_divergence(Run *run, Snapshot *snapshot, Outcome *outcome) {
     const double threshold = judge_threshold(run, snapshot_total(snapshot));
     Sign sign = divergence_sign(&run->divergence, snapshot, run->term->curvature, threshold);
-    if (sign == FLAT_LINE) {
+    if (sign == FLAT_LINE && !can_examine(run)) {
+        sign = NO_SIGN;
+    } else if (sign == FLAT_LINE) {
         TRY(locality_measure_curvature(&run->locality, run->source, snapshot));
         sign = divergence_sign(&run->divergence, snapshot, run->locality.curvature, threshold);
     }
@@ -181,7 +228,7 @@ Code judge(Run *run, Snapshot *snapshot, bool stalled, Outcome *outcome) {
         *outcome = CONVERGED;
     } else if (has_vanished(run, snapshot, 0.0) || gap_is_rounding(run, snapshot)) {
         *outcome = PRECISION_LIMIT;
-    } else if (stalled || should_examine(run, snapshot)) {
+    } else if (can_examine(run) && (stalled || should_examine(run, snapshot))) {
         TRY(examine(run, snapshot, stalled, outcome));
     }
     if (*outcome == RUNNING && stalled) {

@@ -23,6 +23,9 @@ typedef struct Run {
     bool free_start; /* the user gave no start, so the method may choose one */
     bool resumed;    /* it starts at the last run's final snapshot, where f was last evaluated */
 
+    /* Writes what the method has learned of a black box, once the run has ended. May be NULL. */
+    Code (*store)(const struct Run *run, Archive *archive);
+
     Index epoch; /* of the last snapshot recorded; the start is epoch 0 */
     Snapshot
         best; /* the answer so far, without gradient and vertex; x is NULL until there is one */
@@ -32,6 +35,7 @@ typedef struct Run {
     Index unrecorded[COUNTERS]; /* work spent only to record the history */
     double unrecorded_time;
     Index idle_epochs; /* since f or the gap last improved */
+    Index lull;        /* so many of them are no sign of trouble, the method says */
     double least_gap;
     char note[MESSAGE_SIZE]; /* added to the result's message */
     bool blocked;            /* the method has lately met numbers that were not finite */
@@ -50,6 +54,10 @@ void run_note(Run *run, const char *sentence);
 
 /* Makes a copy of the snapshot the answer so far. */
 Code run_keep(Run *run, const Snapshot *snapshot);
+
+/* Makes the lowest point that a black box has been asked the answer, as when a budget has ended.
+ * The gap stays that of the best snapshot, which bounds the error at any lower point too. */
+void run_keep_lowest(Run *run);
 
 /* Points `pointer` at the method's state, which is zeroed in its first run. */
 #define RESERVE_STATE(run, pointer)                                                                \

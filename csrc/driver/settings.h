@@ -2,6 +2,7 @@
 #ifndef ARCS_DRIVER_SETTINGS_H
 #define ARCS_DRIVER_SETTINGS_H
 
+#include "base/archive.h"
 #include "gradients/source.h"
 
 /* The values of both are shared with arcs/_methods.py. */
@@ -17,6 +18,10 @@ typedef enum {
     METHOD_BPCG,
     METHOD_SFW,
     METHOD_SVRF,
+    METHOD_ASFW,
+    METHOD_VARAG,
+    METHOD_ZO_FW,
+    METHOD_ZO_CGS,
     METHOD_COMPLETION, /* the default, in factors: for a completion on the nuclear ball */
     METHODS
 } Method;
@@ -35,11 +40,12 @@ typedef struct {
     /* Sees each epoch's snapshot, and may stop the solve. May be NULL. */
     Code (*callback)(const struct Run *run, const Snapshot *snapshot);
     void *callback_data;
+    Archive *archive; /* what an earlier solve learned of f, for the first run; may be NULL */
 
     /* The methods' options, as in docs/theory.md. NaN leaves a number to the method. */
-    double batch_size, smoothing;
+    double batch_size, smoothing, directions;
     double lipschitz, strong_convexity, variance, diameter, d0, initial_error;
-    bool corrective; /* the published methods use CondG's corrective form */
+    bool corrective; /* false for the plain CondG, and with it the schedules as printed */
     StepRule step;
 } Settings;
 
@@ -51,12 +57,14 @@ static inline Settings settings_default(void) {
                       .limits = {INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX},
                       .batch_size = NAN,
                       .smoothing = NAN,
+                      .directions = NAN,
                       .lipschitz = NAN,
                       .strong_convexity = NAN,
                       .variance = NAN,
                       .diameter = NAN,
                       .d0 = NAN,
-                      .initial_error = NAN};
+                      .initial_error = NAN,
+                      .corrective = true};
 }
 
 static inline double given_or(double option, double otherwise) {

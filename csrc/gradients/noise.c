@@ -14,6 +14,8 @@ static const double SPACING = 1e-6;
 static const double PLACES[POINTS] = {0.0, 0.83, 2.11, 2.97, 4.23, 5.0};
 /* The noise level of values rounded to steps of height one. */
 static const double LEVEL_PER_STEP = 0.5;
+/* A level of this share of f leaves the best difference with hardly one digit. */
+static const double SWAMPING = 3e-3;
 /* Stands for the width of a set that has no end, so that every probe is finite. */
 static const double ENDLESS = 1e60;
 
@@ -54,6 +56,9 @@ static bool aim(const Line *line, const double *lengths, double share, bool all)
                             share * smaller(lengths[j], larger(down, up));
         line->direction[j] = all || smaller(down, up) > 0.0 ? (up >= down ? size : -size) : 0.0;
         moves = moves || line->direction[j] != 0.0;
+    }
+    if (moves && inequalities_exist(line->set)) {
+        inequalities_steer(line->set, line->origin->x, line->direction, line->point);
     }
     return moves;
 }
@@ -179,7 +184,7 @@ static bool is_plain(const Reading *reading, double expected) {
 Code noise_measure(Objective *objective, const Set *set, const Snapshot *snapshot,
                    const double *lengths, double expected, Noise *noise) {
     Line line = {objective, set, snapshot, NULL, NULL};
-    RESERVE(objective->context, line.direction, 2 * objective->dim);
+    RESERVE(objective->context, line.direction, 3 * objective->dim);
     line.point = line.direction + objective->dim;
     Reading reading;
     TRY(read_line(&line, lengths, 1.0, &reading));
@@ -206,9 +211,19 @@ bool noise_is_cancellation(const Noise *noise, double value, double terms) {
            (fabs(value) <= 1e4 * noise->level && noise_is_rounding(noise, terms));
 }
 
+Code noise_stop_if_swamped(Objective *objective, const Snapshot *snapshot, const Noise *noise) {
+    if (noise->stepped || noise->level <= SWAMPING * (fabs(snapshot->value) + noise->variation)) {
+        return OK;
+    }
+    double again = NAN;
+    TRY(objective->evaluate(objective, snapshot->x, &again, NULL));
+    const bool random = fabs(again - snapshot->value) > 1e-6 * noise->level;
+    return random ? context_stop(objective->context, NOISE_LIMIT) : OK;
+}
+
 /* Follows the half of the line in which f departs more from its tangent. A continuous departure
  * shrinks with the interval, and a jump does not. */
-static Code close_on_jump(const Line *line, double *level) {
+static Code close_on_jump(const Line *line, double most_bend, double *level) {
     const double slope = vector_dot(line->objective->dim, line->origin->gradient, line->direction);
     double ends[2] = {0.0, 1.0};
     double values[2] = {line->origin->value, NAN};
@@ -216,7 +231,8 @@ static Code close_on_jump(const Line *line, double *level) {
     values[1] -= slope;
     double near = NAN;
     TRY(line_value(line, 1.0 / 16, &near));
-    if (!(fabs(near - slope / 16 - values[0]) > 0.01 * fabs(values[1] - values[0]))) {
+    const double departure = fabs(values[1] - values[0]);
+    if (!(fabs(near - slope / 16 - values[0]) > 0.01 * departure || departure > most_bend)) {
         return OK; /* it departs as a parabola does */
     }
     double earlier = INFINITY;
@@ -236,12 +252,12 @@ static Code close_on_jump(const Line *line, double *level) {
 }
 
 Code noise_find_jump(Objective *objective, const Set *set, const Snapshot *snapshot,
-                     const double *lengths, double *level) {
+                     const double *lengths, double most_bend, double *level) {
     Line line = {objective, set, snapshot, NULL, NULL};
-    RESERVE(objective->context, line.direction, 2 * objective->dim);
+    RESERVE(objective->context, line.direction, 3 * objective->dim);
     line.point = line.direction + objective->dim;
     *level = 0.0;
-    TRY(aim(&line, lengths, 1.0, true) ? close_on_jump(&line, level) : OK);
+    TRY(aim(&line, lengths, 1.0, true) ? close_on_jump(&line, most_bend, level) : OK);
     memory_release(objective->context, line.direction);
     return OK;
 }

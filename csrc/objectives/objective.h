@@ -90,6 +90,17 @@ typedef struct {
     const double *floor;    /* a diagonal matrix that it exceeds, not negative; or NULL */
 } ConstantHessian;
 
+/* The Hessian as the user gives it, at the last point that it was moved to. It is symmetric, but
+ * may be indefinite, wrong, or not finite. */
+typedef struct Hessian Hessian;
+struct Hessian {
+    /* Also writes the diagonal, or an estimate of its sizes, and sets `largest_block`. */
+    Code (*move)(Hessian *hessian, const double *x, double *diagonal);
+    Code (*block)(Hessian *hessian, Subspace subspace, double *out);
+    Code (*apply)(Hessian *hessian, const double *p, double *out);
+    Index largest_block; /* the most coordinates that `block` may be asked for */
+};
+
 struct Objective {
     Context *context;
     Index n, dim;
@@ -117,9 +128,12 @@ struct Objective {
     /* `evaluate` for a batch. Black boxes offer it, and only they. */
     Code (*batch_evaluate)(Objective *objective, const Batch *batch, const double *x, double *value,
                            double *gradient);
+    /* f at `count` points, which follow one another in `points`, as one round of calls. */
+    Code (*values_at)(Objective *objective, Index count, const double *points, double *values);
     Code (*constants)(Objective *objective, Constants *constants);
     /* A cheaper objective from about `rows` of the terms; `*part` stays NULL if there is none. */
     Code (*subsample)(Objective *objective, Index rows, Objective **part);
+    Hessian *hessian;
     /* An e for which f(v) >= f(x) + t <g, v - x> - e at every v, where x and g are those of the
      * last `evaluate`; or infinity. It is of the order (1 - t)^2, and is (1 - t)^2 f for a square.
      */

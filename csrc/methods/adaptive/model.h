@@ -35,6 +35,9 @@ struct Model {
     Code (*build)(Model *model, const Snapshot *snapshot);
     Code (*observe)(Model *model, const Secant *secant);
     Code (*learn)(Model *model, const Report *report);
+    /* Writes what it has learned, or reads it before its first epoch. What does not fit leaves the
+     * archive incomplete and the model as new. May be NULL. */
+    Code (*exchange)(Model *model, Archive *archive);
 
     Metric *metric;
     const double *curvature; /* along each coordinate of the whole space; NULL for the metric's */
@@ -47,6 +50,7 @@ struct Model {
         step_cost;  /* of a gradient on the working set, in snapshots; infinite if it is no gain */
     Index patience; /* epochs without progress, */
     Index attempts; /* and failures, after which the model has nothing more to try */
+    bool spent;     /* it asks to give way to a learned metric */
 };
 
 /* The objective's Hessian, from a sample of its rows or by products. */
@@ -55,7 +59,17 @@ Code hessian_model_create(Run *run, const WorkingSet *working, Model **out);
 /* The Hessian of a quadratic that is not known to be indefinite. */
 Code quadratic_model_create(Run *run, const WorkingSet *working, Model **out);
 
+/* The Hessian that the user gives. */
+Code newton_model_create(Run *run, const WorkingSet *working, Model **out);
+
 /* BFGS. `differences` is the run's source in zeroth order, and otherwise NULL. */
 Code bfgs_model_create(Run *run, const WorkingSet *working, Differences *differences, Model **out);
+
+/* The multiple of the identity from which a learned metric starts. */
+double model_first_scale(const Snapshot *snapshot);
+
+/* BFGS in compact form, which takes its place on a large box. */
+bool compact_model_suits(const Run *run);
+Code compact_model_create(Run *run, const WorkingSet *working, Model **out);
 
 #endif

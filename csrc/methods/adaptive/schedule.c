@@ -6,10 +6,12 @@
 #include "base/memory.h"
 #include "driver/certificate.h"
 #include "driver/judge.h"
+#include "methods/adaptive/carry_on.h"
 #include "methods/adaptive/safeguard.h"
 #include "methods/adaptive/steps.h"
 #include "methods/adaptive/subsample_start.h"
 #include "methods/adaptive/vertex_steps.h"
+#include "methods/noisy/hand_over.h"
 
 /* After this many epochs without progress, the source is asked to doubt its accuracy. */
 enum { DOUBT_EPOCHS = 4 };
@@ -19,7 +21,7 @@ static const double ROUGH_FORCING = 0.5;
 typedef struct {
     Schedule schedule;
     Model *model;
-    bool by_hessian;
+    bool by_hessian, distrusts_hessian;
     WorkingSet working;
     Steps steps;
     VertexSteps vertex_steps;
@@ -27,10 +29,21 @@ typedef struct {
     Index blocked_at; /* the last epoch that met a number which was not finite, or zero */
 } Adaptive;
 
+static Code store(const Run *run, Archive *archive) {
+    const Adaptive *a = run->state;
+    return carry_on_store(a->model, a->steps.differences, &a->schedule.snapshot, archive);
+}
+
 static Code begin(Schedule *schedule, Snapshot *first) {
+    Adaptive *a = (Adaptive *)schedule;
     Run *run = schedule->run;
-    TRY(run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first));
-    return vertex_steps_begin(&((Adaptive *)schedule)->vertex_steps, run, first);
+    run->store = run->objective->batch_evaluate ? store : NULL;
+    if (run->store && run->settings.archive) {
+        TRY(carry_on_begin(a->model, a->steps.differences, first, &schedule->next));
+    } else {
+        TRY(run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first));
+    }
+    return vertex_steps_begin(&a->vertex_steps, run, first);
 }
 
 /* A long solve has earned more patience. */
@@ -39,16 +52,26 @@ static bool is_stalled(const Adaptive *a, Index s) {
            a->schedule.run->idle_epochs >= a->model->patience + s / 8;
 }
 
-/* A Hessian that proves indefinite is no metric, and gives way to a learned one. */
+/* A Hessian that proves indefinite or wrong is no metric, and gives way to a learned one. */
 static Code choose_model(Adaptive *a) {
     Run *run = a->schedule.run;
     const Objective *objective = run->objective;
-    const bool by_hessian = objective->curvature && run->settings.order == 1 && !run->concave;
+    if (a->model && a->model->spent) {
+        a->distrusts_hessian = true;
+        a->failures = run->idle_epochs = 0;
+    }
+    const bool by_hessian = objective->hessian
+                                ? !a->distrusts_hessian
+                                : objective->curvature && run->settings.order == 1 && !run->concave;
     if (a->model && a->by_hessian == by_hessian) {
         return OK;
     }
     a->by_hessian = by_hessian;
+    if (!by_hessian && compact_model_suits(run)) {
+        return compact_model_create(run, &a->working, &a->model);
+    }
     return !by_hessian ? bfgs_model_create(run, &a->working, a->steps.differences, &a->model)
+           : objective->hessian          ? newton_model_create(run, &a->working, &a->model)
            : objective->constant_hessian ? quadratic_model_create(run, &a->working, &a->model)
                                          : hessian_model_create(run, &a->working, &a->model);
 }
@@ -71,6 +94,7 @@ static Code fit_window(Adaptive *a, Index s, Snapshot *snapshot) {
 static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) {
     Adaptive *a = (Adaptive *)schedule;
     Run *run = schedule->run;
+    TRY(hand_over_check(run, snapshot));
     TRY(choose_model(a));
     Model *model = a->model;
     if (is_stalled(a, s)) {
@@ -126,7 +150,7 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     const bool flat = snapshot_total(previous) - snapshot_total(next) <= previous->value_error;
     const bool stuck = report.share == 0.0 || (report.share < 0.01 && flat);
     report.failures = a->failures = stuck && !a->steps.epoch->batch ? a->failures + 1 : 0;
-    if (a->failures > 0 || run->idle_epochs == DOUBT_EPOCHS) {
+    if (a->failures > 0 || run->idle_epochs == DOUBT_EPOCHS + run->lull) {
         TRY(run->source->doubt(run->source, a->working.subspace, next));
     }
     TRY(report.share == 0.0 ? safeguard_stay(run, next) : OK);
@@ -137,7 +161,7 @@ static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next)
     return a->model->learn(a->model, &report);
 }
 
-Code arcs_adaptive(Run *run, const double *start) {
+static Code run_schedule(Run *run, const double *start) {
     Adaptive *a = NULL;
     RESERVE_STATE(run, a);
     if (!a->model) {
@@ -149,4 +173,8 @@ Code arcs_adaptive(Run *run, const double *start) {
     }
     a->failures = a->blocked_at = 0;
     return arcs_run(&a->schedule, start);
+}
+
+Code arcs_adaptive(Run *run, const double *start) {
+    return hand_over_run(run, start, run_schedule);
 }
