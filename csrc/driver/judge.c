@@ -100,10 +100,10 @@ static bool has_faded(const Run *run, const Snapshot *snapshot) {
 }
 
 /* The most fall that may be predicted there: no coordinate can take such an f below zero. */
-static double faded_fall(const Run *run, const Snapshot *snapshot) {
+static double faded_fall(const Run *run, const Snapshot *snapshot, double error) {
     const double level = faded_below(run, snapshot);
-    return smaller(2.0 * (double)snapshot->size * larger(snapshot->value, DIGITLESS * level),
-                   level);
+    const double most = 2.0 * (double)snapshot->size * larger(snapshot->value, DIGITLESS * level);
+    return smaller(most + error, level);
 }
 
 /* A true gap that is no more than the rounding of f, with its own error, proves the same of f. */
@@ -169,8 +169,11 @@ static Code examine(Run *run, Snapshot *snapshot, bool last, Outcome *outcome) {
     *outcome = passes && !snapshot->local
                    ? CONVERGED
                    : read_locality(run, threshold, window_allowance(run, snapshot), last);
-    const bool ends = last || *outcome == NOISE_LIMIT;
-    const double faded = ends || has_faded(run, snapshot) ? faded_fall(run, snapshot) : 0.0;
+    /* Some last places from a singular zero, the shape of f passes for noise. */
+    const bool blurred = *outcome == NOISE_LIMIT;
+    const double blur = blurred ? ERRORS * run->locality.fall_error : 0.0;
+    const double faded =
+        last || blurred || has_faded(run, snapshot) ? faded_fall(run, snapshot, blur) : 0.0;
     if (!outcome_is_success(*outcome) && fabs(run->locality.gap) + run->locality.fall < faded) {
         *outcome = PRECISION_LIMIT;
     }

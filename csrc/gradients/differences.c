@@ -4,6 +4,8 @@
 #include "base/memory.h"
 #include "gradients/second_differences.h"
 
+/* An examination measures the noise at most this often. */
+enum { MOST_TURNS = 3 };
 /* A gradient is accurate enough while the gap is this many times its error. */
 static const double FORWARD_MARGIN = 20.0;
 static const double CENTRAL_MARGIN = 2.0;
@@ -225,10 +227,12 @@ static Code find_only_rounding(Differences *d, const Snapshot *snapshot, bool *f
     d->noise.variation = 0.0;
     double variation = 0.0;
     double predicted = 0.0;
+    bool settled = true; /* a slope whose probe was given up would excuse any miss */
     for (Index j = 0; j < dim; j++) {
         const Stencil *s = d->here.stencils + j;
         const double share = (0.2 + 0.6 * random_uniform(&d->set->context->random)) / (double)dim;
         d->scratch[j] = s->x + (s->known ? share * stencil_forward_step(s) : 0.0);
+        settled = settled && (s->known || s->gradient == 0.0);
         predicted += s->gradient * (d->scratch[j] - s->x);
         d->axes[j].slope = 0.0; /* a probe may have gone far beyond where f is straight */
         variation += fabs(s->gradient) * smaller(d->axes[j].typical, d->axes[j].extent);
@@ -236,7 +240,7 @@ static Code find_only_rounding(Differences *d, const Snapshot *snapshot, bool *f
     const double size = fabs(snapshot->value) + variation;
     const double allowed = ONLY_ROUNDING * DBL_EPSILON * size;
     double value = NAN;
-    if (variation * sqrt(DBL_EPSILON) > CLEAR_OF_ROUNDING * allowed * (double)dim &&
+    if (variation * sqrt(DBL_EPSILON) > CLEAR_OF_ROUNDING * allowed * (double)dim && settled &&
         !d->here.probes.tilts) {
         TRY(d->lines.objective.evaluate(&d->lines.objective, d->scratch, &value, NULL));
     }
@@ -360,12 +364,13 @@ static Code find_straight_sides(Differences *d, const Snapshot *snapshot, double
 }
 
 /* Trusts nothing that was learned on the way here. The curvature rests on the noise and the noise
- * on the curvature, so if one changes the other is measured again. */
+ * on the curvature, so if one changes the other is measured again. The curvature comes last: one
+ * found under a noise that has since proved false would make every step too short to feel f. */
 static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     Differences *d = (Differences *)source;
     const Index dim = d->set->dim;
     bool changed = true;
-    for (int turn = 0; changed && turn < 3; turn++) {
+    for (int turn = 0; changed; turn++) {
         const Precision before = d->precision = table_precision(d, snapshot->x, snapshot->value);
         for (Index j = 0; j < dim; j++) {
             d->scratch[j] = before.central_share * axis_length(d->axes + j, &before);
@@ -379,6 +384,9 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
             d->axes[j].longest = d->scratch[j];
             d->axes[j].caution = 1.0;
             d->axes[j].pinned = true;
+        }
+        if (turn == MOST_TURNS) {
+            break;
         }
         d->noise.variation = 0.0;
         TRY(measure_noise(d, snapshot, &changed));

@@ -1,13 +1,16 @@
 """The first seeds of the campaign, and those that once went wrong."""
 
+import numpy as np
 import pytest
-from campaign.objectives import MILLION, SERIES
+from campaign.objectives import MILLION, SERIES, draw_problem
 from campaign.verdict import judge
+
+import arcs
 
 SEEDS = 500
 FORMER_FAULTS = [
     532, 1696, 4819, 7614, 7703, 8335, 12738, 39267, 134310, 139825, 140653, 165956, 294781,
-    1797, 22003, 34912, 1000050,
+    1797, 1804, 2476, 22003, 34912, 1000050,
 ]  # fmt: skip
 
 
@@ -37,3 +40,16 @@ def test_a_later_series_has_no_false_claim_and_few_failures(series, count, warm)
 def test_a_polytope_of_one_point_draws_no_false_claim():
     """It ends within thirty roundings of that point, which the judge does not call a success."""
     assert judge(6324).kind != "false"
+
+
+@pytest.mark.parametrize("rng", range(12))
+def test_first_probes_that_overflow_do_not_end_the_solve(rng):
+    """It starts at zero, with units that differ by 22 orders, under an exponential."""
+    problem = draw_problem(1819)
+    with np.errstate(all="ignore"):
+        res = arcs.minimize(
+            problem.fun, constraint=problem.region.set, rng=rng, **problem.arguments
+        )
+    error, value = problem.error(res)
+    assert res.success
+    assert error <= 1e-6 * value
