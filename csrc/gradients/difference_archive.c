@@ -77,7 +77,7 @@ static Code pass_noise(Differences *d, Archive *archive) {
     return OK;
 }
 
-static Code pass_axes(Differences *d, Archive *archive, bool of_axis) {
+static Code pass_members(Differences *d, Archive *archive, bool of_axis) {
     for (size_t i = 0; i < sizeof MEMBERS / sizeof *MEMBERS; i++) {
         TRY(MEMBERS[i].of_axis == of_axis ? pass_member(d, archive, MEMBERS + i) : OK);
     }
@@ -90,8 +90,8 @@ Code differences_store(Differences *d, Archive *archive, const double *x) {
     }
     TRY(pass_noise(d, archive));
     TRY(archive->pass(archive, "largest", d->set->dim, d->source.largest));
-    TRY(pass_axes(d, archive, true));
-    TRY(pass_axes(d, archive, false));
+    TRY(pass_members(d, archive, true));
+    TRY(pass_members(d, archive, false));
     return pass_flags(d, archive, table_holds(d, &d->here, NULL, x));
 }
 
@@ -113,13 +113,13 @@ static bool stencil_is_sound(const Stencil *s) {
     return sound;
 }
 
-static Code restore_probes(Differences *d, Archive *archive, const Snapshot *at) {
+static Code restore_probes(Differences *d, Archive *archive, const Snapshot *at, bool with_probes) {
     TRY(table_open(d, &d->here, NULL, at->x, at->value));
-    TRY(pass_axes(d, archive, false));
+    TRY(pass_members(d, archive, false));
     TRY(pass_flags(d, archive, false));
     for (Index j = 0; j < d->set->dim; j++) {
         Stencil *s = d->here.stencils + j;
-        if (!archive->complete || !stencil_is_sound(s)) {
+        if (!archive->complete || !with_probes || !stencil_is_sound(s)) {
             *s = (Stencil){.x = s->x, .bounds = s->bounds};
         }
         d->gradient[j] = s->gradient;
@@ -129,17 +129,17 @@ static Code restore_probes(Differences *d, Archive *archive, const Snapshot *at)
     return OK;
 }
 
-Code differences_restore(Differences *d, Archive *archive, const Snapshot *at) {
+Code differences_restore(Differences *d, Archive *archive, const Snapshot *at, bool with_probes) {
     (void)source_enters_level(&d->source);
     TRY(source_track(&d->source, at));
     TRY(pass_noise(d, archive));
     TRY(archive_pass_sizes(archive, "largest", d->set->dim, d->source.largest));
-    TRY(pass_axes(d, archive, true));
+    TRY(pass_members(d, archive, true));
     for (Index j = 0; j < d->set->dim; j++) {
         d->axes[j].extent = coordinate_extent(d->set, j, d->reach > 0.0 ? 2.0 * d->reach : 1.0);
         archive->complete = archive->complete && axis_is_sound(d->axes + j);
     }
-    TRY(archive->complete ? restore_probes(d, archive, at) : OK);
+    TRY(archive->complete ? restore_probes(d, archive, at, with_probes) : OK);
     if (!archive->complete) { /* the next gradient then begins afresh */
         d->snapshots = 0;
         vector_fill(d->set->dim, 0.0, d->source.largest);

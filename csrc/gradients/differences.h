@@ -26,7 +26,7 @@ bool differences_sharpen(Differences *d, Subspace subspace);
 Code differences_store(Differences *d, Archive *archive, const double *x);
 
 /* Reads that back before the first gradient, at a snapshot that has its value. */
-Code differences_restore(Differences *d, Archive *archive, const Snapshot *at);
+Code differences_restore(Differences *d, Archive *archive, const Snapshot *at, bool with_probes);
 
 /* If the point is only a probe of the last gradient, gives it the x and the value of that one. */
 void differences_find_base(const Differences *d, Snapshot *point);

@@ -74,6 +74,27 @@ def test_a_break_in_a_curved_valley(order):
     assert calls(first, second) <= 1.1 * calls(whole)
 
 
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_start_that_the_oracle_has_to_find_again(order):
+    bowl, cube = Bowl(), arcs.LinearOracle(lambda g: -np.sign(g))
+    whole = bowl.solve(order, constraint=cube)
+    first = bowl.solve(order, constraint=cube, max_iter=whole.nit // 2)
+    second = bowl.solve(order, first, constraint=cube)
+    assert second.fun == pytest.approx(bowl.optimum, rel=1e-6)
+    assert calls(first, second) <= 1.1 * calls(whole)
+
+
+def test_a_sum_does_not_try_its_batch_again():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(1000, 15)) * np.geomspace(1, 10, 15)
+    b = A @ rng.normal(size=15) / 5 + rng.normal(size=1000)
+    loss = arcs.FiniteSum(lambda x, i: np.hypot(1, A[i] @ x - b[i]), 1000, batched=True)
+    settings = {"constraint": arcs.L1Ball(2)}
+    whole = arcs.minimize(loss, np.zeros(15), **settings)
+    first = arcs.minimize(loss, np.zeros(15), max_iter=whole.nit // 2, **settings)
+    assert calls(first, arcs.minimize(loss, first, **settings)) <= 1.1 * calls(whole)
+
+
 def test_a_large_box_keeps_its_pairs():
     target = np.random.default_rng(0).normal(size=1500)
 

@@ -30,8 +30,8 @@ typedef struct {
 } Adaptive;
 
 static Code store(const Run *run, Archive *archive) {
-    const Adaptive *a = run->state;
-    return carry_on_store(a->model, a->steps.differences, &a->schedule.snapshot, archive);
+    Adaptive *a = run->state;
+    return carry_on_store(a->model, &a->steps, &a->schedule.snapshot, archive);
 }
 
 static Code begin(Schedule *schedule, Snapshot *first) {
@@ -39,7 +39,7 @@ static Code begin(Schedule *schedule, Snapshot *first) {
     Run *run = schedule->run;
     run->store = run->objective->batch_evaluate ? store : NULL;
     if (run->store && run->settings.archive) {
-        TRY(carry_on_begin(a->model, a->steps.differences, first, &schedule->next));
+        TRY(carry_on_begin(a->model, &a->steps, first, &schedule->next));
     } else {
         TRY(run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first));
     }
