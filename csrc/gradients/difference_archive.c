@@ -4,7 +4,8 @@
 #include <stddef.h>
 
 /* A coordinate's flags are its set of known probes, and above that these two. */
-enum { RESOLVED = 1U << SLOTS, IS_CENTRAL = 2U << SLOTS, ALL_FLAGS = (4U << SLOTS) - 1U };
+static const unsigned RESOLVED = 1U << (unsigned)SLOTS;
+static const unsigned IS_CENTRAL = 2U << (unsigned)SLOTS;
 
 /* A member of Axis or of Stencil, which is `width` doubles. */
 typedef struct {
@@ -53,7 +54,7 @@ static Code pass_flags(Differences *d, Archive *archive, bool with_probes) {
     TRY(archive->pass(archive, "flags", d->set->dim, d->values));
     for (Index j = 0; archive->reads && j < d->set->dim; j++) {
         const double number = d->values[j];
-        const unsigned flags = number >= 0.0 && number <= ALL_FLAGS ? (unsigned)number : 0U;
+        const unsigned flags = number >= 0.0 && number < 2.0 * IS_CENTRAL ? (unsigned)number : 0U;
         d->here.stencils[j].known = flags % RESOLVED;
         d->axes[j].resolved = flags & RESOLVED;
         d->axes[j].central = flags & IS_CENTRAL;
@@ -107,7 +108,7 @@ static bool stencil_is_sound(const Stencil *s) {
     bool sound = s->known && isfinite(s->gradient) && s->error >= 0.0 && isfinite(s->error);
     for (unsigned slot = 0; slot < SLOTS; slot++) {
         const double at = s->positions[slot];
-        const bool placed = slot == 0 ? s->known & FORWARD : s->known > FORWARD;
+        const bool placed = slot == 0 ? s->known & (unsigned)FORWARD : s->known > FORWARD;
         sound = sound && (!placed || (at >= s->bounds.low && at <= s->bounds.high && at != s->x));
     }
     return sound;
