@@ -8,6 +8,8 @@ C_TESTS = $(wildcard tests/c/*.[ch])
 CORE = $(abspath $(VENV))/core
 INCLUDES = $(shell $(BIN)/python -c "import numpy, sysconfig; \
 	print('-isystem', sysconfig.get_path('include'), '-isystem', numpy.get_include())")
+# The analyser's own limit on the paths of one function takes four times as long.
+PATHS = -Xclang -analyzer-config -Xclang max-nodes=40000
 # Setting EXTRA=dev lets several targets share one installation.
 installed = $(VENV)/.installed-$(or $(EXTRA),$(1))
 
@@ -30,7 +32,7 @@ lint: $(call installed,dev)
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES) $(C_TESTS)
 	@echo clang-tidy; echo $(filter %.c,$(C_FILES) $(C_TESTS)) | xargs -n 4 -P 2 sh -c \
-		'$(BIN)/clang-tidy --quiet "$$@" -- -std=c11 -D_DEFAULT_SOURCE -Icsrc $(INCLUDES)' tidy
+		'$(BIN)/clang-tidy --quiet "$$@" -- -std=c11 -D_DEFAULT_SOURCE -Icsrc $(INCLUDES) $(PATHS)' tidy
 
 sanitize: $(call installed,dev)
 	.ci/sanitize $(BIN)/python
