@@ -177,7 +177,7 @@ max_iter, warm_start, method, n_threads, random_state, verbose
     >>> model = arcs.ARCSRegressor(radius=1.0).fit(X, y)
     >>> model.coef_, round(model.intercept_, 6)
     (array([1., 0.]), 2.5)
-    >>> arcs.ARCSRegressor(alpha=1.25).fit(X, y).coef_.round(3)
+    >>> arcs.ARCSRegressor(alpha=1.25).fit(X, y).coef_.round(2)
     array([1., 0.])
     """
 

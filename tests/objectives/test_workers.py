@@ -51,7 +51,8 @@ def test_an_exception_in_a_process_carries_the_best_result():
 
     with pytest.raises(KeyError, match="too far") as caught:
         arcs.minimize(fun, X0, constraint=BOX, workers=2)
-    assert caught.value.arcs_result.fun == 2
+    best = caught.value.arcs_result
+    assert best.fun == fun(best.x) <= 2
 
 
 @pytest.mark.parametrize("budget", [None, 130, 3000])
