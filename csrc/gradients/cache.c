@@ -3,19 +3,18 @@
 
 #include "base/memory.h"
 
-static Code find(Cache *cache, const Batch *batch, const double *x, CacheEntry **out) {
+static Code find(Cache *cache, const double *x, CacheEntry **out) {
     const Index dim = cache->base->dim;
     CacheEntry *entry = cache->entries;
     bool found = false;
     for (CacheEntry *other = entry; !found && other < cache->entries + CACHE_ENTRIES; other++) {
-        found = other->used > 0 && other->batch == batch && vector_equal(dim, other->x, x);
+        found = other->used > 0 && vector_equal(dim, other->x, x);
         entry = found || other->used < entry->used ? other : entry;
     }
     /* The intercepts belong to the last point evaluated, so only that one can be recalled. */
     if (!found || (cache->base->intercepts > 0 && entry->used != cache->clock)) {
         RESERVE(cache->base->context, entry->x, dim);
         vector_copy(dim, x, entry->x);
-        entry->batch = batch;
         entry->has_value = entry->has_gradient = false;
     }
     entry->used = ++cache->clock;
@@ -23,35 +22,9 @@ static Code find(Cache *cache, const Batch *batch, const double *x, CacheEntry *
     return OK;
 }
 
-static Code recall(Cache *cache, const Batch *batch, const double *x, bool wants_value,
-                   bool wants_gradient, CacheEntry **out);
-
-static Code compute(Cache *cache, const Batch *batch, const double *x, double *value,
-                    double *gradient) {
-    Objective *base = cache->base;
-    if (batch && !base->batch_evaluate) {
-        return base->perturbed_values(base, batch, x, &(Perturbations){1, &(Index){0}, x}, value);
-    }
-    if (batch || !cache->split) {
-        return batch ? base->batch_evaluate(base, batch, x, value, gradient)
-                     : base->evaluate(base, x, value, gradient);
-    }
-    CacheEntry *part = NULL;
-    TRY(recall(cache, &cache->part, x, value, gradient, &part));
-    TRY(base->batch_evaluate(base, &cache->rest, x, value, gradient));
-    const double share = (double)cache->part.count / (double)base->n;
-    if (value) {
-        *value = (1.0 - share) * *value + share * part->value;
-    }
-    if (gradient) {
-        vector_approach(base->dim, share, part->gradient, gradient);
-    }
-    return OK;
-}
-
-static Code recall(Cache *cache, const Batch *batch, const double *x, bool wants_value,
-                   bool wants_gradient, CacheEntry **out) {
-    TRY(find(cache, batch, x, out));
+static Code recall(Cache *cache, const double *x, bool wants_value, bool wants_gradient,
+                   CacheEntry **out) {
+    TRY(find(cache, x, out));
     CacheEntry *entry = *out;
     const bool both = cache->objective.fused;
     const bool value = (wants_value || both) && !entry->has_value;
@@ -60,8 +33,8 @@ static Code recall(Cache *cache, const Batch *batch, const double *x, bool wants
         RESERVE(cache->base->context, entry->gradient, cache->base->dim);
     }
     if (value || gradient) {
-        TRY(compute(cache, batch, x, value ? &entry->value : NULL,
-                    gradient ? entry->gradient : NULL));
+        TRY(cache->base->evaluate(cache->base, x, value ? &entry->value : NULL,
+                                  gradient ? entry->gradient : NULL));
         entry->value_error =
             cache->base->rounding ? cache->base->rounding->value(cache->base) : 0.0;
     }
@@ -71,10 +44,9 @@ static Code recall(Cache *cache, const Batch *batch, const double *x, bool wants
     return OK;
 }
 
-static Code batch_evaluate(Objective *objective, const Batch *batch, const double *x, double *value,
-                           double *gradient) {
+static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
     CacheEntry *entry = NULL;
-    TRY(recall((Cache *)objective, batch, x, value, gradient, &entry));
+    TRY(recall((Cache *)objective, x, value, gradient, &entry));
     if (value) {
         *value = entry->value;
     }
@@ -84,19 +56,10 @@ static Code batch_evaluate(Objective *objective, const Batch *batch, const doubl
     return OK;
 }
 
-static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
-    return batch_evaluate(objective, NULL, x, value, gradient);
-}
-
-static Code batch_gradient(Objective *objective, const Batch *batch, const double *x,
-                           const double *reference, double *out) {
-    TRY(batch_evaluate(objective, batch, x, NULL, out));
-    if (reference) {
-        CacheEntry *entry = NULL;
-        TRY(recall((Cache *)objective, batch, reference, false, true, &entry));
-        vector_add(objective->dim, -1.0, entry->gradient, out);
-    }
-    return OK;
+static Code batch_evaluate(Objective *objective, const Batch *batch, const double *x, double *value,
+                           double *gradient) {
+    (void)batch;
+    return evaluate(objective, x, value, gradient);
 }
 
 static Code perturbed_values(Objective *objective, const Batch *batch, const double *x,
@@ -122,25 +85,7 @@ static void gradient_error(const Objective *objective, const double *x, double *
 
 static const Rounding rounding = {value_error, gradient_error};
 
-/* Each row joins the part with the chance that keeps the draw uniform, so both lists ascend. */
-static Code draw(Cache *cache, Index rows) {
-    Context *context = cache->base->context;
-    const Index n = cache->base->n;
-    Index *all = NULL;
-    RESERVE(context, all, n);
-    Index taken = 0;
-    for (Index i = 0; i < n; i++) {
-        const bool take = random_index(&context->random, n - i) < rows - taken;
-        all[take ? taken : rows + i - taken] = i;
-        taken += take;
-    }
-    cache->part = (Batch){rows, all, NULL};
-    cache->rest = (Batch){n - rows, all + rows, NULL};
-    cache->split = cache->base->batch_evaluate != NULL;
-    return OK;
-}
-
-Code cache_create(Objective *base, Index rows, Cache **out) {
+Code cache_create(Objective *base, Cache **out) {
     Cache *cache = NULL;
     RESERVE(base->context, cache, 1);
     cache->base = base;
@@ -155,12 +100,11 @@ Code cache_create(Objective *base, Index rows, Cache **out) {
                                    .intercepts = base->intercepts,
                                    .intercept = base->intercept,
                                    .evaluate = evaluate,
-                                   .batch_gradient = batch_gradient,
                                    .perturbed_values = perturbed_values,
                                    .batch_evaluate = batch_evaluate,
                                    .values_at = base->values_at ? values_at : NULL,
                                    .hessian = base->hessian,
                                    .rounding = base->rounding ? &rounding : NULL};
     *out = cache;
-    return rows > 0 ? draw(cache, rows) : OK;
+    return OK;
 }

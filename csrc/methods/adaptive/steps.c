@@ -5,42 +5,20 @@
 #include "driver/judge.h"
 
 enum { MAX_STEPS = 100, FRESH_BATCHES = 2 };
-/* The steps on a batch may cost one snapshot, and stop at this share of the gap. Those on f itself
- * may cost the next number, and from differences stop at the last share. */
-static const double BATCH_GOAL = 0.02;
+/* The steps may cost this many snapshots, and from differences stop at the next share of the gap.
+ */
 static const double EFFORT = 3.0;
 static const double GOAL = 0.001;
 /* Steps aim at this share of the gap that would end the solve. */
 static const double AIM = 0.3;
-/* Steps on f follow the batch's only if the effort buys this many. And a batch that needs fewer has
- * taught the metric what it can, so it stays only while the gap falls to the next share. */
-enum { WORTHWHILE_STEPS = 5 };
-static const double BRISK = 0.25;
-/* The fixed batch holds this share of the terms, and is dropped when f falls by less than the next
- * share of what the batch promised. */
-static const double BATCH_SHARE = 0.08;
-static const double BATCH_FIDELITY = 0.3;
 
-/* The rows of the fixed batch; zero unless it can be both much smaller than f and much like it. */
-static Index choose_batch(const Run *run) {
-    const Objective *objective = run->objective;
-    const double n = (double)objective->n;
-    const double usual = clamp(5.0 * (double)objective->dim, BATCH_SHARE * n, 0.2 * n);
-    const double rows = given_or(run->settings.batch_size, usual >= 20.0 ? usual : n);
-    const bool possible =
-        objective->batch_evaluate || (run->settings.order == 0 && objective->intercepts == 0);
-    return possible && rows < n ? (Index)rows : 0;
-}
-
-Code steps_create(Steps *s, Run *run, CondG *condg) {
-    const Index rows = choose_batch(run);
+Code steps_create(Steps *s, Run *run, Objective *base, CondG *condg) {
     Cache *cache = NULL;
-    if (rows > 0 || run->settings.order == 0) {
-        TRY(cache_create(run->objective, rows, &cache));
+    if (base != run->objective || run->settings.order == 0) {
+        TRY(cache_create(base, &cache));
     }
-    Objective *objective = cache ? &cache->objective : run->objective;
-    *s = (Steps){run, .fixed = rows > 0 ? &cache->part : NULL,
-                 .search = {.objective = objective, .condg = condg}};
+    Objective *objective = cache ? &cache->objective : base;
+    *s = (Steps){run, .search = {.objective = objective, .condg = condg}};
     if (run->settings.order == 1) {
         return exact_source_create(objective, run->term, &run->source);
     }
@@ -53,13 +31,13 @@ Code steps_create(Steps *s, Run *run, CondG *condg) {
 }
 
 /* The steps after the first that the effort buys, while leaving the budget room for a snapshot. */
-static Index count_steps(const Steps *s, const Batch *batch) {
+static Index count_steps(const Steps *s) {
     const Context *context = s->run->context;
     const double n = (double)s->run->objective->n;
     const double k = (double)s->epoch->subspace.dim;
     const double snapshot = s->differences ? n * ((double)s->run->objective->dim + 1.0) : n;
-    const double step = (batch ? (double)batch->count : n) * (s->differences ? k + 2.0 : 1.0);
-    const double by_effort = batch ? snapshot / step : EFFORT / s->model->step_cost;
+    const double step = n * (s->differences ? k + 2.0 : 1.0);
+    const double by_effort = EFFORT / s->model->step_cost;
     const Counter counter = s->differences ? COUNT_VALUES : COUNT_GRADIENTS;
     const double left = (double)(context->limits[counter] - context->counts[counter]);
     return (Index)clamp(smaller(by_effort, (0.5 * left - snapshot) / step), 0.0, MAX_STEPS);
@@ -68,24 +46,22 @@ static Index count_steps(const Steps *s, const Batch *batch) {
 Code steps_begin(Steps *s, Model *model, Epoch *epoch, const Snapshot *snapshot) {
     s->model = model;
     s->epoch = epoch;
-    s->most = 1 + (model->batch_rows > 0.0 ? FRESH_BATCHES : count_steps(s, s->fixed));
+    s->blends = model->batch_rows > 0.0 && !s->run->settings.without_blends;
+    s->most = 1 + (s->blends ? FRESH_BATCHES : count_steps(s));
     s->last_gap = snapshot->gap;
-    s->searches = s->differences || (s->fixed && s->most > 1);
-    epoch->batch = s->most > 1 ? s->fixed : NULL;
+    epoch->batch = NULL;
     s->search.epoch = epoch;
     s->search.snapshot = snapshot;
     s->search.thorough = s->differences != NULL;
     s->search.blocked = false;
     RESERVE(s->run->context, s->scratch, 2 * epoch->subspace.dim);
-    TRY(line_search_begin(&s->search, s->run->source, s->searches));
-    s->first_value = s->search.value;
-    return OK;
+    return line_search_begin(&s->search, s->run->source, s->differences != NULL);
 }
 
 Code steps_next(Steps *s, Index t) {
     s->t = t;
     s->epoch->last = t >= s->most;
-    if (t == 1 || s->model->batch_rows == 0.0) {
+    if (t == 1 || !s->blends) {
         return OK;
     }
     Objective *objective = s->run->objective;
@@ -112,14 +88,14 @@ static Code pace(Steps *s, const double *x, const double *gradient) {
     double gap = 0.0;
     TRY(term_gap(e->term, gradient, x, s->scratch, &gap));
     const double rate = gap / s->last_gap;
-    const double goal = e->batch ? BATCH_GOAL : s->differences ? GOAL : 0.0;
+    const double goal = s->differences ? GOAL : 0.0;
     const double aim = AIM * judge_threshold(s->run, snapshot_total(snapshot));
     const double expected = gap * clamp(rate, model->forcing, 1.0); /* after this step */
     bool done = !(rate <= model->slowest) || gap <= goal * snapshot->gap || expected <= aim;
     s->last_gap = gap;
     e->inner_tolerance = larger(model->forcing * gap, 0.5 * aim);
     if (s->differences && !differences_resolve(s->differences, e->subspace, x, s->scratch, gap)) {
-        done = !differences_sharpen(s->differences, e->subspace) || e->batch || done;
+        done = !differences_sharpen(s->differences, e->subspace) || done;
     }
     e->last = e->last || done;
     return OK;
@@ -135,40 +111,18 @@ Code steps_observe(Steps *s, const double *query_point, const double *blend) {
     return pace(s, query_point, blend);
 }
 
-static void judge_batch(Steps *s, double promised, double fall) {
-    if (fall < BATCH_FIDELITY * promised - s->search.snapshot->value_error) {
-        s->fixed = NULL;
-    }
-}
-
-/* After the batch's steps, f itself judges their sum, and takes over for `more` steps. */
-static Code leave_batch(Steps *s, Index more, double *iterate) {
-    const Snapshot *snapshot = s->search.snapshot;
-    const double promised = s->first_value - s->search.value;
-    s->epoch->batch = NULL;
-    TRY(line_search_begin(&s->search, s->run->source, true));
-    TRY(line_search_run(&s->search, iterate, false));
-    judge_batch(s, promised, snapshot_total(snapshot) - s->search.value);
-    s->most = s->t + more;
-    s->epoch->last = !(s->search.value < snapshot_total(snapshot));
-    return OK;
-}
-
 Code steps_search(Steps *s, double *iterate) {
     Source *source = s->run->source;
     Epoch *e = s->epoch;
-    if (!s->searches) {
+    if (!s->differences) {
         return OK;
     }
     TRY(line_search_run(&s->search, iterate, true));
     e->last = e->last || vector_equal(e->subspace.dim, iterate, s->search.x);
-    const Index more = e->batch && e->last ? count_steps(s, NULL) : 0;
-    TRY(more >= WORTHWHILE_STEPS ? leave_batch(s, more, iterate) : OK);
     if (!e->last) {
         /* The source keeps this for the next blend. If it is not finite, the epoch ends. */
         vector_scatter(e->subspace, iterate, s->search.point);
-        TRY(source->batch(source, e->batch, e->subspace, s->search.point,
-                          e->batch ? s->search.snapshot->x : NULL, s->scratch));
+        TRY(source->batch(source, NULL, e->subspace, s->search.point, NULL, s->scratch));
         e->last = !vector_finite(e->subspace.dim, s->scratch);
     }
     return OK;
@@ -176,15 +130,7 @@ Code steps_search(Steps *s, double *iterate) {
 
 Code steps_end(Steps *s, Report *report) {
     const Epoch *e = s->epoch;
-    const Snapshot *previous = report->previous;
     const Snapshot *next = report->next;
-    if (e->batch && e->batch == s->fixed) {
-        judge_batch(s, s->first_value - s->search.value,
-                    snapshot_total(previous) - snapshot_total(next));
-        const bool spent = s->t < WORTHWHILE_STEPS && next->gap > BRISK * previous->gap;
-        const bool failed = report->share < BATCH_FIDELITY || s->run->idle_epochs >= 2;
-        s->fixed = spent || failed ? NULL : s->fixed;
-    }
     report->observed = s->t > 1 && !e->batch;
     if (!report->observed || report->share < 1.0) {
         return OK;

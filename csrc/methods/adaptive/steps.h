@@ -10,23 +10,20 @@
 typedef struct {
     Run *run;
     Differences *differences; /* the source, in zeroth order */
-    /* A black box keeps one batch, so that its blends are the gradients of one smooth function and
-     * make sound secants. NULL if there is none, or once it has stopped paying. */
-    const Batch *fixed;
-    Batch fresh; /* a model may ask for a new one at each step instead */
+    Batch fresh;              /* a model may ask for a new one at each step */
 
     Model *model;
     Epoch *epoch;
     LineSearch search; /* it holds the point from which the next secant runs */
-    bool searches;
-    Index t, most;      /* this step, and the last that the epoch can afford */
-    double first_value; /* of the function that the line search sees */
-    double last_gap;    /* on the working set, before the last step */
+    bool blends;
+    Index t, most;   /* this step, and the last that the epoch can afford */
+    double last_gap; /* on the working set, before the last step */
     double *scratch;
 } Steps;
 
-/* Fills a zeroed struct, and gives the run the source of gradients that these steps need. */
-Code steps_create(Steps *steps, Run *run, CondG *condg);
+/* Fills a zeroed struct, and gives the run the source of gradients that these steps need.
+ * `base` is the run's objective, or stands for it. */
+Code steps_create(Steps *steps, Run *run, Objective *base, CondG *condg);
 
 /* The life of an epoch, in order; the middle three repeat. */
 Code steps_begin(Steps *steps, Model *model, Epoch *epoch, const Snapshot *snapshot);

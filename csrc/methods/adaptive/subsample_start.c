@@ -47,9 +47,9 @@ static bool is_worthwhile(const Run *run) {
     const Objective *objective = run->objective;
     const Index *limits = run->context->limits;
     const Index rows = objective->n / REDUCTION;
-    return run->free_start && run->term->set->projection && run->settings.order == 1 &&
-           objective->subsample && rows >= LEAST_ROWS && run->settings.max_epochs > 0 &&
-           limits[COUNT_ORACLE] == INT64_MAX &&
+    return run->free_start && !run->settings.without_growth && run->term->set->projection &&
+           run->settings.order == 1 && objective->subsample && rows >= LEAST_ROWS &&
+           run->settings.max_epochs > 0 && limits[COUNT_ORACLE] == INT64_MAX &&
            index_min(limits[COUNT_VALUES], limits[COUNT_GRADIENTS]) / 8 >= objective->n;
 }
 
