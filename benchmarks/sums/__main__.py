@@ -25,7 +25,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "growing batches": {"_without_growth": True},
     "both": {"_without_blends": True, "_without_growth": True},
 }
-MOST_STEPS = 1000  # of a method that does not slide
+MOST_CALLS = 300  # of a method that does not slide
 
 
 def _mean_cost(problem: Sum, order: int, seeds: int, **arguments: Any) -> Cost:
@@ -58,7 +58,7 @@ def savings(makers: Iterable[Callable[[], Sum]], seeds: int) -> None:
 
 def parts(seeds: int) -> None:
     print(f"\nEvaluations until within {ACCURACY:g} on the paper's cases, over the default's.")
-    print(f"Without sliding is the method bpcg, whose count is cut off at {MOST_STEPS} steps.")
+    print(f"Without sliding is the method bpcg, whose count is cut off at {MOST_CALLS}.")
     ratios = []
     slides = []
     for make in paper_sums():
@@ -71,8 +71,8 @@ def parts(seeds: int) -> None:
             for options in ({}, *SWITCHES.values())
         ]
         ratios.append(np.divide(costs[1:], costs[0]))
-        steps = measure(problem, 1, False, False, method="bpcg", max_iter=MOST_STEPS).accurate
-        slides.append(min(steps, MOST_STEPS) / measure(problem, 1, False, False).accurate)
+        steps = measure(problem, 1, False, False, method="bpcg", max_nfev=MOST_CALLS).accurate
+        slides.append(min(steps, MOST_CALLS) / measure(problem, 1, False, False).accurate)
     harness.print_header(["switched off", *ORDERS])
     for name, row in zip(SWITCHES, np.exp(np.log(ratios).mean(axis=0)), strict=True):
         harness.print_row([name, *row])

@@ -171,3 +171,11 @@ def test_every_batch_and_switch_gives_the_same_answer(order, options):
     res = fit.solve(order, constraint=arcs.Box(-0.3, 1.5), options=options)
     assert res.success
     assert res.fun == pytest.approx(fit.value(fit.in_box(-0.3, 1.5)), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_means_in_single_precision_give_no_false_success(seed):
+    fit = Fit(n=90, dim=3)
+    total = arcs.FiniteSum(lambda x, rows: np.float32(1e3 + fit.fun(x, rows)), 90, batched=True)
+    res = arcs.minimize(total, fit.x0, constraint=arcs.Box(-3, 3), rng=seed)
+    assert not res.success or fit.value(res.x) <= fit.value(fit.in_box(-3, 3)) + 1e-3

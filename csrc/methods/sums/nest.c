@@ -112,8 +112,15 @@ Code nest_gradient(Nest *nest, int level, Subspace probed, const double *x, doub
     return OK;
 }
 
-/* A built-in objective is never cut up, since what it knows of its rounding comes of a whole pass.
- */
+/* A black box is always cut up, so that f is rounded in one way at every point. A built-in
+ * objective never is, since what it knows of its rounding comes of a whole pass. And the base is
+ * left to refuse a round that the budget would not see to its end. */
+static bool is_cut_up(const Nest *nest, Counter counter, Index points) {
+    const Context *context = nest->base->context;
+    const Index left = context->limits[counter] - context->counts[counter];
+    return nest->base->batch_evaluate && left / nest->base->n >= points;
+}
+
 static bool is_at(const Nest *nest, const double *x) {
     bool held = nest->base->batch_evaluate != NULL;
     for (int s = 0; held && s <= nest->top; s++) {
@@ -126,12 +133,23 @@ static bool is_at(const Nest *nest, const double *x) {
 
 static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
     Nest *nest = (Nest *)objective;
-    if (!is_at(nest, x) || (gradient && nest->steps)) {
+    const bool cut_up =
+        is_at(nest, x) || is_cut_up(nest, value ? COUNT_VALUES : COUNT_GRADIENTS, 1);
+    if (!cut_up || (gradient && nest->steps)) {
         return nest->base->evaluate(nest->base, x, value, gradient);
     }
-    TRY(value ? nest_value(nest, nest->top, x, value) : OK);
-    return gradient ? nest_gradient(nest, nest->top, (Subspace){objective->dim, NULL}, x, gradient)
-                    : OK;
+    if (!nest->steps) {
+        TRY(value ? nest_value(nest, nest->top, x, value) : OK);
+        const Subspace whole = {objective->dim, NULL};
+        return gradient ? nest_gradient(nest, nest->top, whole, x, gradient) : OK;
+    }
+    *value = 0.0;
+    for (int s = 0; s <= nest->top; s++) { /* a probe must not move the shells from the snapshot */
+        double mean = NAN;
+        TRY(nest_peek(nest, s, x, &mean, NULL));
+        *value += shell_weight(nest, s, nest->top) * mean;
+    }
+    return OK;
 }
 
 /* Later differences take the same step, so that their truncation errors cancel in a blend. */
@@ -151,18 +169,18 @@ static Code perturbed_values(Objective *objective, const Batch *batch, const dou
                              const Perturbations *moves, double *values) {
     Nest *nest = (Nest *)objective;
     Objective *base = nest->base;
-    const Context *context = base->context;
-    /* The base refuses a round that the budget would not see to its end. */
-    const Index left = context->limits[COUNT_VALUES] - context->counts[COUNT_VALUES];
-    if (batch || !nest->steps || !is_at(nest, x) || left / base->n < moves->count) {
+    if (batch || !nest->steps || !is_cut_up(nest, COUNT_VALUES, moves->count)) {
         return base->perturbed_values(base, batch, x, moves, values);
     }
+    const bool held = is_at(nest, x);
     RESERVE(base->context, nest->values, moves->count);
     vector_fill(moves->count, 0.0, values);
     for (int s = 0; s <= nest->top; s++) {
         TRY(base->perturbed_values(base, &nest->shells[s].batch, x, moves, nest->values));
         vector_add(moves->count, shell_weight(nest, s, nest->top), nest->values, values);
-        keep_differences(nest, nest->shells + s, moves);
+        if (held) {
+            keep_differences(nest, nest->shells + s, moves);
+        }
     }
     return OK;
 }

@@ -18,7 +18,7 @@ typedef struct {
 } Shell;
 
 typedef struct {
-    Objective objective; /* the whole sum, which uses and fills the shells if they are at its x */
+    Objective objective; /* the whole sum, which shares its answers with the shells */
     Objective *base;
     const Set *set;
     int top;
