@@ -135,7 +135,7 @@ static Code evaluate(Objective *objective, const double *x, double *value, doubl
     Nest *nest = (Nest *)objective;
     const bool cut_up =
         is_at(nest, x) || is_cut_up(nest, value ? COUNT_VALUES : COUNT_GRADIENTS, 1);
-    if (!cut_up || (gradient && nest->steps)) {
+    if (!cut_up || (nest->steps && (gradient || !value))) {
         return nest->base->evaluate(nest->base, x, value, gradient);
     }
     if (!nest->steps) {
