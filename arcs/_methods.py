@@ -28,6 +28,7 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "zo-fw": ("batch_size", "directions", "smoothing"),
     "zo-cgs": (*_SLIDING, "batch_size", "directions", "variance"),
 }
+_SWITCHES = ("_without_blends", "_without_growth")  # for benchmarks/sums, and not public
 METHODS = tuple(_OPTIONS)
 VALUES_ONLY = ("zo-fw", "zo-cgs")
 IN_FACTORS = "arcs-low-rank"  # the default method, as it runs on a completion
@@ -70,6 +71,8 @@ def _check_option(method: str, name: str, value: Any) -> tuple[str, float]:
     if name == "step":
         choice = check_choice(value, name, _STEP_RULES if method == "fw" else _STEP_RULES[1:])
         return name, 1 + _STEP_RULES.index(choice)
+    if name in _SWITCHES:
+        return name, bool(value)
     if name in ("batch_size", "directions"):
         return name, float(check_count(value, name, least=1))
     return name, check_number(value, name, positive=name not in ("strong_convexity", "variance"))
@@ -82,7 +85,7 @@ def check_options(method: str, options: Any) -> dict[str, float]:
     if not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
     for name in options:
-        if name not in _OPTIONS[method]:
+        if name not in _OPTIONS[method] and not (method == "arcs" and name in _SWITCHES):
             raise ValueError(
                 f"unknown option {name!r} for method {method!r}; its options are "
                 + ", ".join(sorted(_OPTIONS[method]))

@@ -76,6 +76,8 @@ static Code read_settings(Host *host, PyObject *spec, Settings *settings) {
     TRY(spec_index(spec, "order", &order));
     TRY(spec_index(spec, "step", &step));
     TRY(spec_flag(spec, "corrective", &settings->corrective));
+    TRY(spec_flag(spec, "_without_blends", &settings->without_blends));
+    TRY(spec_flag(spec, "_without_growth", &settings->without_growth));
     TRY(spec_index(spec, "max_iter", &settings->max_epochs));
     TRY(spec_index(spec, "max_nfev", settings->limits + COUNT_VALUES));
     TRY(spec_index(spec, "max_njev", settings->limits + COUNT_GRADIENTS));

@@ -47,6 +47,7 @@ typedef struct {
     double lipschitz, strong_convexity, variance, diameter, d0, initial_error;
     bool corrective; /* false for the plain CondG, and with it the schedules as printed */
     StepRule step;
+    bool without_blends, without_growth; /* parts of the default, switched off to measure them */
 } Settings;
 
 static inline Settings settings_default(void) {

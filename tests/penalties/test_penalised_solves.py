@@ -94,7 +94,9 @@ def test_every_objective_takes_every_penalty(form, ball):
         assert np.all(res.history["fun"] - least <= res.history["gap"] + 1e-12)
     if res.certified:
         assert total - least <= res.gap + 1e-12
-    assert np.array_equal(res.x == 0, answer == 0)
+    # The classes' free coefficients can shift together, so whether one is zero is not fixed.
+    fixed = penalty.ball.weights > 0 if is_entropy and "free" in ball else ...
+    assert np.array_equal(res.x[fixed] == 0, answer[fixed] == 0)
 
 
 @pytest.mark.parametrize("form", ["dense", "quadratic", "callable", "values"])

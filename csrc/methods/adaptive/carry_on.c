@@ -18,14 +18,6 @@ static Code pass_snapshot(Archive *archive, Snapshot *last) {
     return archive_pass_sizes(archive, "value error", 1, &last->value_error);
 }
 
-/* A batch that has stopped paying is not tried again. */
-static Code pass_batch(Steps *steps, Archive *archive) {
-    double in_use = steps->fixed != NULL;
-    TRY(archive->pass(archive, "batch", 1, &in_use));
-    steps->fixed = in_use == 0.0 ? NULL : steps->fixed;
-    return OK;
-}
-
 Code carry_on_store(Model *model, Steps *steps, const Snapshot *last, Archive *archive) {
     Differences *differences = steps->differences;
     const Run *run = model->run;
@@ -44,7 +36,6 @@ Code carry_on_store(Model *model, Steps *steps, const Snapshot *last, Archive *a
     TRY(archive->pass(archive, "order", 1, &(double){run->settings.order}));
     copy.x = run->rows == 0 ? start.x : copy.x; /* it has no gradient, so it must give no secant */
     TRY(pass_snapshot(archive, &copy));
-    TRY(pass_batch(steps, archive));
     return model->exchange ? model->exchange(model, archive) : OK;
 }
 
@@ -94,7 +85,6 @@ Code carry_on_begin(Model *model, Steps *steps, Snapshot *first, Snapshot *spare
     TRY(recognise(run, archive, first, spare, &moved));
     /* The last epoch may have been stopped after a step that the model has yet to learn from. */
     const bool stepped = !vector_equal(first->size, spare->x, spare->vertex);
-    TRY(pass_batch(steps, archive));
     if (archive->complete && differences) {
         TRY(differences_restore(differences, archive, first, moved <= UNMOVED));
     }

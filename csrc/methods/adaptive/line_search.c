@@ -5,8 +5,7 @@
 #include "base/memory.h"
 #include "methods/adaptive/safeguard.h"
 
-/* A batch's answers at the snapshot must outlast its trials in the cache. */
-enum { MAX_TRIALS = 40, MAX_BATCH_TRIALS = 6, MAX_EXTENSIONS = 4 };
+enum { MAX_TRIALS = 40, MAX_EXTENSIONS = 4 };
 /* A length within this factor of the best is not worth another value. */
 static const double CLOSE = 1.2;
 static const double MOST_EXTENSION = 10.0;
@@ -16,12 +15,9 @@ static const double RESOLUTION = 10.0;
 static Code model_value(LineSearch *s, const double *x, double *value) {
     const Subspace subspace = s->epoch->subspace;
     vector_scatter(subspace, x, s->point);
-    TRY(s->objective->batch_evaluate(s->objective, s->epoch->batch, s->point, value, NULL));
-    TRY(s->epoch->batch ? OK : source_offer(s->source, s->point, *value));
+    TRY(s->objective->batch_evaluate(s->objective, NULL, s->point, value, NULL));
+    TRY(source_offer(s->source, s->point, *value));
     *value += term_value(s->epoch->term, x);
-    for (Index i = 0; s->epoch->batch && i < subspace.dim; i++) {
-        *value += s->shift[i] * (x[i] - s->snapshot->x[subspace_at(subspace, i)]);
-    }
     return OK;
 }
 
@@ -37,15 +33,9 @@ Code line_search_begin(LineSearch *s, Source *source, bool searches) {
     if (!searches) {
         return OK;
     }
-    RESERVE(context, s->shift, subspace.dim);
     RESERVE(context, s->trial, subspace.dim);
     RESERVE(context, s->point, s->snapshot->size);
     vector_copy(s->snapshot->size, s->snapshot->x, s->point);
-    if (s->epoch->batch) {
-        TRY(source->batch(source, s->epoch->batch, subspace, s->point, NULL, s->shift));
-        vector_subtract(subspace.dim, s->gradient, s->shift, s->shift);
-        TRY(s->objective->has_values ? model_value(s, s->x, &s->value) : OK);
-    }
     return OK;
 }
 
@@ -113,7 +103,6 @@ static Code approach_wall(LineSearch *s, double wall, double *iterate, double *v
 Code line_search_run(LineSearch *s, double *iterate, bool extends) {
     const Index dim = s->epoch->subspace.dim;
     const double error = s->snapshot->value_error;
-    const int most = s->epoch->batch ? MAX_BATCH_TRIALS : MAX_TRIALS;
     double value = NAN;
     double cut = 1.0;
     int trial = 0;
@@ -122,7 +111,7 @@ Code line_search_run(LineSearch *s, double *iterate, bool extends) {
     }
     for (; !vector_equal(dim, iterate, s->x); trial++) {
         const double slope = slope_to(s, iterate);
-        if (trial == most || (trial > 0 && -slope < error)) {
+        if (trial == MAX_TRIALS || (trial > 0 && -slope < error)) {
             vector_copy(dim, s->x, iterate);
             break;
         }
@@ -147,7 +136,7 @@ Code line_search_run(LineSearch *s, double *iterate, bool extends) {
             TRY(try_trial(s, iterate, &value, &lower));
         } else if (trial == 0 && extends) {
             TRY(extend(s, iterate, &value));
-        } else if (trial > 0 && !s->epoch->batch && !s->blocked) {
+        } else if (trial > 0 && !s->blocked) {
             TRY(approach_wall(s, 1.0 / cut, iterate, &value));
         }
     }

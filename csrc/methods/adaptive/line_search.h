@@ -1,8 +1,4 @@
-/* The line search inside an epoch of the default schedule. It works on the epoch's model
- *
- *     phi(x) = f_B(x) + <shift, x - snapshot>,
- *
- * whose gradient is the blend. With no batch, phi is f. Vectors are on the subspace. */
+/* The line search inside an epoch of the default schedule. Vectors are on the subspace. */
 #ifndef ARCS_METHODS_ADAPTIVE_LINE_SEARCH_H
 #define ARCS_METHODS_ADAPTIVE_LINE_SEARCH_H
 
@@ -17,18 +13,17 @@ typedef struct {
                       one */
 
     Source *source;
-    double *shift;
     double *x, *gradient; /* where the step starts */
-    double value;         /* of phi: there, and after the search at its answer */
+    double value;         /* of f + h: there, and after the search at its answer */
     bool blocked;         /* set when a value is not finite */
     double *point, *trial;
 } LineSearch;
 
-/* Starts an epoch from its snapshot. The caller has set the fields above `shift`. Unless the epoch
+/* Starts an epoch from its snapshot. The caller has set the fields above `source`. Unless the epoch
  * `searches`, only the point, its gradient and its value are set. */
 Code line_search_begin(LineSearch *search, Source *source, bool searches);
 
-/* Gives the step to `iterate` a better length, or none if no length lowers phi. It can be made
+/* Gives the step to `iterate` a better length, or none if no length lowers f + h. It can be made
  * longer only if it is CondG's answer to `gradient`, which `extends` says. */
 Code line_search_run(LineSearch *search, double *iterate, bool extends);
 

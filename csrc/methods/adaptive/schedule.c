@@ -12,6 +12,7 @@
 #include "methods/adaptive/subsample_start.h"
 #include "methods/adaptive/vertex_steps.h"
 #include "methods/noisy/hand_over.h"
+#include "methods/sums/sums.h"
 
 /* After this many epochs without progress, the source is asked to doubt its accuracy. */
 enum { DOUBT_EPOCHS = 4 };
@@ -24,6 +25,7 @@ typedef struct {
     bool by_hessian, distrusts_hessian;
     WorkingSet working;
     Steps steps;
+    Sums *sums; /* NULL unless batches of the terms go first */
     VertexSteps vertex_steps;
     Index failures;   /* epochs in a row that could not move */
     Index blocked_at; /* the last epoch that met a number which was not finite, or zero */
@@ -168,10 +170,13 @@ static Code run_schedule(Run *run, const double *start) {
         a->schedule =
             (Schedule){run,          {.corrective = true}, .begin = begin,   .plan = plan,
                        .step = step, .observe = observe,   .search = search, .settle = settle};
-        TRY(steps_create(&a->steps, run, &a->schedule.condg));
+        Objective *objective = NULL;
+        TRY(sums_create(run, &a->sums, &objective));
+        TRY(steps_create(&a->steps, run, objective, &a->schedule.condg));
         TRY(choose_model(a));
     }
     a->failures = a->blocked_at = 0;
+    TRY(a->sums && !run->settings.archive ? sums_run(a->sums, &start) : OK);
     return arcs_run(&a->schedule, start);
 }
 

@@ -64,7 +64,7 @@ static Code create(Run *run, Costly *c) {
     c->term.set = &c->recalled;
     c->inner = (Run){run->context, run->objective, &c->term, run->settings, .rows = 1};
     c->inner.settings.batch_size = INFINITY;
-    TRY(steps_create(&(Steps){0}, &c->inner, NULL));
+    TRY(steps_create(&(Steps){0}, &c->inner, c->inner.objective, NULL));
     run->source = c->inner.source;
     c->hessian = (ReducedHessian){.hull = &c->hull, .source = run->source};
     TRY(snapshot_reserve(run->objective, &c->now));
