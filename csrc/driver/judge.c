@@ -38,6 +38,9 @@ static const double FADING = 4.0;
 /* At this share of that again, even a quartic has its x within rounding of the answer. */
 static const double DIGITLESS = 1e-39;
 
+/* The share of the null model's loss that is an objective's least scale. */
+static const double NULL_SHARE = 1e-3;
+
 double judge_threshold(const Run *run, double value) { return certificate_threshold(run, value); }
 
 static bool is_exact(const Run *run) { return !run->source || run->source->exact; }
@@ -73,6 +76,13 @@ static double window_allowance(const Run *run, const Snapshot *snapshot) {
 }
 
 static bool gap_is_spent(const Snapshot *snapshot) { return snapshot->gap <= snapshot->gap_error; }
+
+/* So far out that the margins have no digits left, a loss is within its rounding of anything. */
+static bool is_lost(const Run *run, const Snapshot *snapshot) {
+    const double null_loss = run->objective->least_scale / NULL_SHARE;
+    return null_loss > 0.0 && snapshot->value > null_loss &&
+           snapshot->value_error >= snapshot->value;
+}
 
 /* A loss is never negative, so its value bounds its error. */
 static bool has_vanished(const Run *run, const Snapshot *snapshot, double threshold) {
@@ -234,6 +244,7 @@ Code judge(Run *run, Snapshot *snapshot, bool stalled, Outcome *outcome) {
     } else if (can_examine(run) && (stalled || should_examine(run, snapshot))) {
         TRY(examine(run, snapshot, stalled, outcome));
     }
+    *outcome = *outcome == PRECISION_LIMIT && is_lost(run, snapshot) ? RUNNING : *outcome;
     if (*outcome == RUNNING && stalled) {
         const bool noisy = snapshot->noisy && gap_is_spent(snapshot);
         *outcome = noisy ? NOISE_LIMIT : run->blocked ? NON_FINITE : STALLED;

@@ -84,7 +84,7 @@ def test_a_start_that_the_oracle_has_to_find_again(order):
     assert calls(first, second) <= 1.1 * calls(whole)
 
 
-def test_a_sum_does_not_try_its_batch_again():
+def test_a_sum_keeps_the_metric_that_its_batches_taught():
     rng = np.random.default_rng(0)
     A = rng.normal(size=(1000, 15)) * np.geomspace(1, 10, 15)
     b = A @ rng.normal(size=15) / 5 + rng.normal(size=1000)

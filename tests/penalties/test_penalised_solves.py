@@ -95,7 +95,9 @@ def test_every_objective_takes_every_penalty(form, ball):
     if res.certified:
         assert total - least <= res.gap + 1e-12
     # The classes' free coefficients can shift together, so whether one is zero is not fixed.
-    fixed = penalty.ball.weights > 0 if is_entropy and "free" in ball else ...
+    fixed = (
+        penalty.ball.weights > 0 if is_entropy and ball in ("free", "free and positive") else ...
+    )
     assert np.array_equal(res.x[fixed] == 0, answer[fixed] == 0)
 
 

@@ -37,9 +37,15 @@ def test_a_later_series_has_no_false_claim_and_few_failures(series, count, warm)
     assert len(failures) <= 0.03 * count, failures
 
 
-def test_a_polytope_of_one_point_draws_no_false_claim():
-    """It ends within thirty roundings of that point, which the judge does not call a success."""
-    assert judge(6324).kind != "false"
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(6324, id="a polytope of one point"),
+        pytest.param(3301722, id="a start at which the margins have no digits"),
+    ],
+)
+def test_what_may_go_unsolved_draws_no_false_claim(seed):
+    assert judge(seed, max_time=1.0).kind != "false"
 
 
 @pytest.mark.parametrize("rng", range(12))

@@ -31,6 +31,10 @@ typedef struct {
     Index blocked_at; /* the last epoch that met a number which was not finite, or zero */
 } Adaptive;
 
+static Code store_sums(const Run *run, Archive *archive) {
+    return sums_store(((Adaptive *)run->state)->sums, archive);
+}
+
 static Code store(const Run *run, Archive *archive) {
     Adaptive *a = run->state;
     return carry_on_store(a->model, &a->steps, &a->schedule.snapshot, archive);
@@ -176,7 +180,8 @@ static Code run_schedule(Run *run, const double *start) {
         TRY(choose_model(a));
     }
     a->failures = a->blocked_at = 0;
-    TRY(a->sums && !run->settings.archive ? sums_run(a->sums, &start) : OK);
+    run->store = a->sums && run->objective->batch_evaluate ? store_sums : NULL;
+    TRY(a->sums ? sums_run(a->sums, &start) : OK);
     return arcs_run(&a->schedule, start);
 }
 

@@ -28,6 +28,8 @@ enum { AMPLE_EPOCHS = 8 };
 static const double RESOLVED = 20.0;
 /* A fall in f is clear if it is this many times the noise. */
 static const double CLEAR = 1e3;
+/* Two values of one sum agree to this share. */
+static const double SAME = 1e-6;
 
 struct Sums {
     Multilevel multilevel;
@@ -252,12 +254,40 @@ static bool is_resolved(Sums *s) {
     return s->snapshot.gap > RESOLVED * error;
 }
 
+Code sums_store(Sums *s, Archive *archive) {
+    Snapshot best = s->multilevel.run->best;
+    if (!s->multilevel.has_metric) {
+        return OK;
+    }
+    TRY(archive->pass(archive, "answer", best.size, best.x));
+    TRY(archive->pass(archive, "start", best.size, best.x));
+    TRY(archive->pass(archive, "value of the sum", 1, &(double){snapshot_total(&best)}));
+    return bfgs_exchange(&s->multilevel.bfgs, archive);
+}
+
+/* Takes over the metric of a solve that was stopped on batches, and the `value` at which it was. An
+ * archive of another kind is left for the plain schedule, since batches had stopped helping. */
+static Code take_over(Multilevel *m, double *value) {
+    Archive *archive = m->run->settings.archive;
+    TRY(archive->pass(archive, "value of the sum", 1, value));
+    if (!archive->complete) {
+        archive->complete = true;
+        return OK;
+    }
+    m->run->settings.archive = NULL;
+    TRY(bfgs_exchange(&m->bfgs, archive));
+    m->has_metric = archive->complete;
+    return OK;
+}
+
 Code sums_run(Sums *s, const double **start) {
     Multilevel *m = &s->multilevel;
     Run *run = m->run;
     Level *level = m->levels + m->nest.top;
     run->resumed = false; /* the plain schedule's last snapshot may be an old one */
-    if (run->settings.max_epochs == 0) {
+    double stored = NAN;
+    TRY(run->settings.archive ? take_over(m, &stored) : OK);
+    if (run->settings.max_epochs == 0 || run->settings.archive) {
         return OK;
     }
     *s = (Sums){*m, s->snapshot, .last_gap = INFINITY, .least_gap = INFINITY};
@@ -266,6 +296,9 @@ Code sums_run(Sums *s, const double **start) {
     share_budgets(m);
     bool sound = false;
     TRY(begin(s, *start, &sound));
+    if (sound && fabs(snapshot_total(&s->snapshot) - stored) > SAME * fabs(stored)) {
+        TRY(multilevel_start_metric(m, &level->here)); /* it was another function's */
+    }
     m->deadline = INFINITY;
     s->last_error = s->snapshot.gap_error;
     while (sound) {

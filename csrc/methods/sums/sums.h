@@ -15,4 +15,7 @@ Code sums_create(Run *run, Sums **out, Objective **objective);
  * OK, and `*start` is the point from which to go on without them. */
 Code sums_run(Sums *sums, const double **start);
 
+/* Writes what a later solve needs, to go on from a run that was stopped on batches. */
+Code sums_store(Sums *sums, Archive *archive);
+
 #endif
