@@ -117,7 +117,7 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     const Precision precision = precision_new(size, 0.0, 0.0);
     found->value_error = larger(snapshot->value_error, 3.0 * precision.noise);
     found->noisy = false;
-    TRY(probes_open(&c->probes, source, NULL, snapshot->x, snapshot->value, NULL, 0.0));
+    TRY(probes_open(&c->probes, source, snapshot->x, snapshot->value, NULL, 0.0));
     return second_differences(&c->probes, &precision, again.vertex, found->curvature);
 }
 

@@ -93,7 +93,7 @@ Code differences_store(Differences *d, Archive *archive, const double *x) {
     TRY(archive->pass(archive, "largest", d->set->dim, d->source.largest));
     TRY(pass_members(d, archive, true));
     TRY(pass_members(d, archive, false));
-    return pass_flags(d, archive, table_holds(d, &d->here, NULL, x));
+    return pass_flags(d, archive, table_holds(d, x));
 }
 
 static bool axis_is_sound(const Axis *a) {
@@ -115,7 +115,7 @@ static bool stencil_is_sound(const Stencil *s) {
 }
 
 static Code restore_probes(Differences *d, Archive *archive, const Snapshot *at, bool with_probes) {
-    TRY(table_open(d, &d->here, NULL, at->x, at->value));
+    TRY(table_open(d, at->x, at->value));
     TRY(pass_members(d, archive, false));
     TRY(pass_flags(d, archive, false));
     for (Index j = 0; j < d->set->dim; j++) {
@@ -149,7 +149,7 @@ Code differences_restore(Differences *d, Archive *archive, const Snapshot *at, b
 }
 
 void differences_find_base(const Differences *d, Snapshot *point) {
-    bool near = d->here.open && !d->here.probes.batch;
+    bool near = d->here.open;
     for (Index j = 0; near && j < d->set->dim; j++) {
         const Stencil *s = d->here.stencils + j;
         double reach = 0.0;

@@ -36,38 +36,37 @@ Precision table_precision(const Differences *d, const double *x, double value) {
                          d->smoothing);
 }
 
-bool table_holds(const Differences *d, const Table *table, const Batch *batch, const double *x) {
-    return table->open && table->probes.batch == batch &&
-           vector_equal(d->set->dim, table->probes.x, x);
+bool table_holds(const Differences *d, const double *x) {
+    return d->here.open && vector_equal(d->set->dim, d->here.probes.x, x);
 }
 
-Code table_open(Differences *d, Table *table, const Batch *batch, const double *x, double value) {
-    table->open = table->borrowed = false;
-    d->precision = batch ? d->precision : table_precision(d, x, value);
+Code table_open(Differences *d, const double *x, double value) {
+    d->here.open = d->here.borrowed = false;
+    d->precision = table_precision(d, x, value);
     for (Index j = 0; d->lengths && j < d->set->dim; j++) {
         const double length = axis_length(d->axes + j, &d->precision);
         const double size = larger(d->axes[j].typical, d->source.largest[j]);
         d->lengths[j] = larger(smaller(length, size), LEAST_LENGTH * fabs(x[j]));
     }
-    TRY(probes_open(&table->probes, &d->source, batch, x, value, d->lengths,
+    TRY(probes_open(&d->here.probes, &d->source, x, value, d->lengths,
                     ROOM * d->precision.central_share));
-    RESERVE(d->set->context, table->stencils, d->set->dim);
-    table->open = true;
+    RESERVE(d->set->context, d->here.stencils, d->set->dim);
+    d->here.open = true;
     for (Index j = 0; j < d->set->dim; j++) {
-        table->stencils[j] = (Stencil){.x = x[j], .bounds = table->probes.bounds[j]};
+        d->here.stencils[j] = (Stencil){.x = x[j], .bounds = d->here.probes.bounds[j]};
     }
     return OK;
 }
 
 /* Lists the probes that are wanted and not yet made. */
-static Index place(Differences *d, Table *table, Subspace subspace) {
+static Index place(Differences *d, Subspace subspace) {
     /* Steps differ a little each time, so that no probe repeats, nor does its rounding error. */
     const double jitter =
         d->smoothing > 0.0 ? 1.0 : 0.9 + 0.2 * random_uniform(&d->set->context->random);
     Index count = 0;
     for (Index i = 0; i < subspace.dim; i++) {
         const Index j = subspace_at(subspace, i);
-        Stencil *stencil = table->stencils + j;
+        Stencil *stencil = d->here.stencils + j;
         const unsigned fresh =
             stencil_place(stencil, d->axes + j, &d->precision, d->wanted[j], jitter);
         d->fresh[j] = (unsigned char)fresh;
@@ -88,31 +87,30 @@ static bool is_forward(const Differences *d, Subspace subspace) {
     return fresh == FORWARD;
 }
 
-Code table_refine(Differences *d, Table *table, Subspace subspace) {
-    const bool whole = !table->probes.batch;
+Code table_refine(Differences *d, Subspace subspace) {
     bool settled = false;
     for (int round = 0; !settled && round < MAX_ROUNDS; round++) {
-        const Perturbations probes = {place(d, table, subspace), d->coordinates, d->positions};
+        const Perturbations probes = {place(d, subspace), d->coordinates, d->positions};
         if (probes.count == 0) {
             break;
         }
         const double shared =
             is_forward(d, subspace) ? SHARED_TILT * d->precision.forward_share : 0.0;
-        TRY(probes_evaluate(&table->probes, &probes, shared, d->values));
+        TRY(probes_evaluate(&d->here.probes, &probes, shared, d->values));
         const double *next = d->values;
         settled = true;
         for (Index i = 0; i < subspace.dim; i++) {
             const Index j = subspace_at(subspace, i);
             const unsigned fresh = d->fresh[j];
-            Stencil *stencil = table->stencils + j;
+            Stencil *stencil = d->here.stencils + j;
             for (unsigned slot = 0; fresh >> slot; slot++) {
                 stencil->values[slot] = (fresh >> slot) & 1U ? *next++ : stencil->values[slot];
             }
             if (fresh && !stencil_read(stencil, d->axes + j, &d->precision, fresh,
-                                       table->probes.value, whole)) {
+                                       d->here.probes.value, true)) {
                 settled = false;
             }
-            if (whole && isfinite(stencil->gradient)) {
+            if (isfinite(stencil->gradient)) {
                 d->gradient[j] = stencil->gradient;
             }
         }
@@ -120,19 +118,19 @@ Code table_refine(Differences *d, Table *table, Subspace subspace) {
     return OK;
 }
 
-void table_read_again(Differences *d, Table *table) {
+void table_read_again(Differences *d) {
     for (Index j = 0; j < d->set->dim; j++) {
-        Stencil *stencil = table->stencils + j;
+        Stencil *stencil = d->here.stencils + j;
         if (stencil->known) {
-            stencil_read(stencil, d->axes + j, &d->precision, 0, table->probes.value, true);
+            stencil_read(stencil, d->axes + j, &d->precision, 0, d->here.probes.value, true);
         }
     }
 }
 
-Code table_estimate(Differences *d, Table *table, Subspace subspace) {
+Code table_estimate(Differences *d, Subspace subspace) {
     for (Index i = 0; i < subspace.dim; i++) {
         const Index j = subspace_at(subspace, i);
         d->wanted[j] = d->axes[j].central || d->smoothing > 0.0 ? CENTRAL : FORWARD;
     }
-    return table_refine(d, table, subspace);
+    return table_refine(d, subspace);
 }

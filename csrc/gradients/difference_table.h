@@ -6,7 +6,7 @@
 #include "gradients/probes.h"
 #include "gradients/stencil.h"
 
-/* The probes made so far at one point, for f or for a batch. */
+/* The probes made so far at one point. */
 typedef struct {
     bool open;
     bool borrowed; /* some probes come from an archive, which may be that of another f */
@@ -23,7 +23,7 @@ typedef struct {
     double smoothing; /* the user's own step, or zero */
 
     Axis *axes;
-    Table here, anchor; /* the anchor holds a batch at the snapshot */
+    Table here;
     Precision precision;
     double *gradient; /* the latest estimate of each entry */
     double reach;     /* the largest entry seen of any point of the set */
@@ -49,18 +49,18 @@ bool table_is_noisy(const Differences *d);
 
 Precision table_precision(const Differences *d, const double *x, double value);
 
-bool table_holds(const Differences *d, const Table *table, const Batch *batch, const double *x);
+bool table_holds(const Differences *d, const double *x);
 
 /* Forgets the table's probes, and moves it to x. */
-Code table_open(Differences *d, Table *table, const Batch *batch, const double *x, double value);
+Code table_open(Differences *d, const double *x, double value);
 
 /* Reads the probes of f that are known again, after a change of the precision. */
-void table_read_again(Differences *d, Table *table);
+void table_read_again(Differences *d);
 
 /* Brings the subspace's stencils to the accuracy in `wanted`. */
-Code table_refine(Differences *d, Table *table, Subspace subspace);
+Code table_refine(Differences *d, Subspace subspace);
 
 /* The same, to the accuracy that each coordinate has needed so far. */
-Code table_estimate(Differences *d, Table *table, Subspace subspace);
+Code table_estimate(Differences *d, Subspace subspace);
 
 #endif

@@ -128,12 +128,12 @@ static Code escalate(Differences *d, const Snapshot *snapshot, Accuracy accuracy
     for (Index j = 0; j < dim; j++) {
         d->axes[j].central = d->axes[j].central || d->wanted[j];
     }
-    return table_refine(d, &d->here, whole(d));
+    return table_refine(d, whole(d));
 }
 
 static Code start_over(Differences *d, const Snapshot *snapshot) {
-    TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
-    return table_estimate(d, &d->here, whole(d));
+    TRY(table_open(d, snapshot->x, snapshot->value));
+    return table_estimate(d, whole(d));
 }
 
 /* Measures the curvatures that are unknown, or were found where f was larger than `stale`. */
@@ -142,7 +142,7 @@ static Code curve(Differences *d, Subspace subspace, double stale) {
         const Index j = subspace_at(subspace, i);
         d->wanted[j] = d->axes[j].curved_at > stale || d->axes[j].curvature == 0.0 ? CURVED : 0;
     }
-    return table_refine(d, &d->here, subspace);
+    return table_refine(d, subspace);
 }
 
 Code differences_curve(Differences *d, Subspace subspace, bool again, double *gradient) {
@@ -265,13 +265,13 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     if (d->snapshots == 1 && d->smoothing == 0.0 && !d->set->costly) {
         TRY(noise_stop_if_swamped(d->base, snapshot, &d->noise));
     }
-    if (changed || d->doubted || !table_holds(d, &d->here, NULL, snapshot->x)) {
-        TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
+    if (changed || d->doubted || !table_holds(d, snapshot->x)) {
+        TRY(table_open(d, snapshot->x, snapshot->value));
     } else if (d->snapshots == 1) {
-        table_read_again(d, &d->here);
+        table_read_again(d);
     }
     d->doubted = false;
-    TRY(table_estimate(d, &d->here, whole(d)));
+    TRY(table_estimate(d, whole(d)));
     if (d->snapshots == 1 && table_is_noisy(d)) { /* look again once the lengths are known */
         TRY(differences_curve(d, whole(d), false, snapshot->gradient));
         TRY(measure_noise(d, snapshot, &changed));
@@ -285,7 +285,7 @@ static void begin_level(Differences *d, const double *x) {
     d->snapshots = 0;
     d->reach = d->hidden_noise = 0.0;
     d->noise = (Noise){0};
-    d->here.open = d->anchor.open = false;
+    d->here.open = false;
     for (Index j = 0; j < d->set->dim; j++) {
         d->axes[j] = (Axis){.typical = typical_size(x[j]), .longest = INFINITY, .caution = 1.0};
     }
@@ -375,7 +375,7 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
         for (Index j = 0; j < dim; j++) {
             d->scratch[j] = before.central_share * axis_length(d->axes + j, &before);
         }
-        TRY(table_open(d, &d->here, NULL, snapshot->x, snapshot->value));
+        TRY(table_open(d, snapshot->x, snapshot->value));
         TRY(second_differences(&d->here.probes, &before, d->scratch, found->curvature));
         for (Index j = 0; j < dim; j++) {
             d->axes[j].curvature = found->curvature[j];
@@ -412,28 +412,21 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     return OK;
 }
 
-/* out += sign times the estimate at x */
-static Code add_estimate(Differences *d, Table *table, const Batch *batch, Subspace subspace,
-                         const double *x, double sign, double *out) {
-    Objective *objective = d->source.objective;
-    if (!table_holds(d, table, batch, x)) {
-        double value = NAN;
-        TRY(objective->batch_evaluate(objective, batch, x, &value, NULL));
-        TRY(table_open(d, table, batch, x, value));
-    }
-    TRY(table_estimate(d, table, subspace));
-    for (Index i = 0; i < subspace.dim; i++) {
-        out[i] += sign * table->stencils[subspace_at(subspace, i)].gradient;
-    }
-    return OK;
-}
-
+/* It is asked only for f itself: batches have differences of their own, in methods/sums/. */
 static Code batch_gradient(Source *source, const Batch *batch, Subspace subspace, const double *x,
                            const double *reference, double *out) {
+    (void)batch, (void)reference;
     Differences *d = (Differences *)source;
-    vector_fill(subspace.dim, 0.0, out);
-    TRY(add_estimate(d, batch && !reference ? &d->anchor : &d->here, batch, subspace, x, 1.0, out));
-    return reference ? add_estimate(d, &d->anchor, batch, subspace, reference, -1.0, out) : OK;
+    if (!table_holds(d, x)) {
+        double value = NAN;
+        TRY(source->objective->batch_evaluate(source->objective, NULL, x, &value, NULL));
+        TRY(table_open(d, x, value));
+    }
+    TRY(table_estimate(d, subspace));
+    for (Index i = 0; i < subspace.dim; i++) {
+        out[i] = d->here.stencils[subspace_at(subspace, i)].gradient;
+    }
+    return OK;
 }
 
 bool differences_resolve(const Differences *d, Subspace subspace, const double *x,

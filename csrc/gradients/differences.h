@@ -8,7 +8,7 @@
 #include "gradients/cache.h"
 #include "gradients/difference_table.h"
 
-/* The caller then sets `tol`, `atol` and `smoothing`. The only batch is the cache's part. */
+/* The caller then sets `tol`, `atol` and `smoothing`. */
 Code differences_create(Cache *cache, Term *term, Differences **out);
 
 /* At the point of the last gradient, measures the curvature on the subspace: where it is unknown,

@@ -61,15 +61,14 @@ static Code tilt(Probes *p, const double *lengths, double need) {
     return OK;
 }
 
-Code probes_open(Probes *p, Source *source, const Batch *batch, const double *x, double value,
-                 const double *lengths, double need) {
+Code probes_open(Probes *p, Source *source, const double *x, double value, const double *lengths,
+                 double need) {
     const Set *set = source->set;
     RESERVE(set->context, p->x, set->dim);
     RESERVE(set->context, p->point, set->dim);
     RESERVE(set->context, p->bounds, (lengths ? 2 : 1) * set->dim);
     vector_copy(set->dim, x, p->x);
     p->source = source;
-    p->batch = batch;
     p->value = value;
     p->tilts = NULL;
     find_room(set, x, lengths != NULL, p->bounds);
@@ -85,12 +84,12 @@ Code probes_open(Probes *p, Source *source, const Batch *batch, const double *x,
 static Code evaluate_from(Probes *p, const double *base, const Perturbations *moves,
                           double *values) {
     Source *source = p->source;
-    TRY(source->objective->perturbed_values(source->objective, p->batch, base, moves, values));
+    TRY(source->objective->perturbed_values(source->objective, NULL, base, moves, values));
     Index lowest = 0;
     for (Index i = 1; i < moves->count; i++) {
         lowest = values[i] < values[lowest] || isnan(values[lowest]) ? i : lowest;
     }
-    if (p->batch || moves->count == 0 || !source_would_keep(source, values[lowest])) {
+    if (moves->count == 0 || !source_would_keep(source, values[lowest])) {
         return OK;
     }
     if (base != p->point) {

@@ -11,7 +11,6 @@
 /* Start from a zeroed struct; the context owns the memory. */
 typedef struct {
     Source *source;
-    const Batch *batch; /* NULL for f */
     double *x, value;
     Interval *bounds; /* within which each coordinate may be probed */
 
@@ -22,9 +21,9 @@ typedef struct {
     double *numbers;
 } Probes;
 
-/* Moves to x, where the batch has this value. Probes will go `need` times `lengths` from there.
+/* Moves to x, where f has this value. Probes will go `need` times `lengths` from there.
  * Without lengths they keep only the bounds. */
-Code probes_open(Probes *probes, Source *source, const Batch *batch, const double *x, double value,
+Code probes_open(Probes *probes, Source *source, const double *x, double value,
                  const double *lengths, double need);
 
 /* A tilted probe takes two values. But those with t below `shared` all take the largest such t,

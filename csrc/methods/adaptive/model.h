@@ -33,7 +33,7 @@ struct Model {
     Code (*review)(Model *model, Snapshot *snapshot);
     /* Makes `metric`, on a working set that has just been chosen. */
     Code (*build)(Model *model, const Snapshot *snapshot);
-    Code (*observe)(Model *model, const Secant *secant);
+    Code (*observe)(Model *model, const Secant *secant); /* may be NULL */
     Code (*learn)(Model *model, const Report *report);
     /* Writes what it has learned, or reads it before its first epoch. What does not fit leaves the
      * archive incomplete and the model as new. May be NULL. */

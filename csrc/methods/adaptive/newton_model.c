@@ -159,11 +159,6 @@ static Code build(Model *model, const Snapshot *snapshot) {
     return OK;
 }
 
-static Code observe(Model *model, const Secant *secant) {
-    (void)model, (void)secant;
-    return OK;
-}
-
 static Code learn(Model *model, const Report *report) {
     NewtonModel *m = (NewtonModel *)model;
     const Index dim = report->next->size;
@@ -199,8 +194,7 @@ Code newton_model_create(Run *run, const WorkingSet *working, Model **out) {
                        working,
                        review,
                        build,
-                       observe,
-                       learn,
+                       .learn = learn,
                        .curvature = m->scales,
                        .growth = {MAX_DENSE / 4, 1.0, 1.0},
                        .forcing = FORCING,

@@ -113,11 +113,6 @@ static Code build(Model *model, const Snapshot *snapshot) {
     return OK;
 }
 
-static Code observe(Model *model, const Secant *secant) {
-    (void)model, (void)secant;
-    return OK;
-}
-
 static Code learn(Model *model, const Report *report) {
     QuadraticModel *m = (QuadraticModel *)model;
     Run *run = model->run;
@@ -161,8 +156,7 @@ Code quadratic_model_create(Run *run, const WorkingSet *working, Model **out) {
                        working,
                        review,
                        build,
-                       observe,
-                       learn,
+                       .learn = learn,
                        .curvature = m->scales,
                        .growth = {LEAST_WORKING, 1.0, 1.0},
                        .forcing = FORCING,

@@ -73,6 +73,9 @@ Code steps_next(Steps *s, Index t) {
 /* Shows the model the secant to a point and its gradient, which may be in `scratch`. */
 static Code teach(Steps *s, const double *x, const double *gradient) {
     const Index dim = s->epoch->subspace.dim;
+    if (!s->model->observe) {
+        return OK;
+    }
     vector_subtract(dim, x, s->search.x, s->scratch);
     vector_subtract(dim, gradient, s->search.gradient, s->scratch + dim);
     return s->model->observe(s->model,
