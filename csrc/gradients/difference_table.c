@@ -106,8 +106,8 @@ Code table_refine(Differences *d, Subspace subspace) {
             for (unsigned slot = 0; fresh >> slot; slot++) {
                 stencil->values[slot] = (fresh >> slot) & 1U ? *next++ : stencil->values[slot];
             }
-            if (fresh && !stencil_read(stencil, d->axes + j, &d->precision, fresh,
-                                       d->here.probes.value, true)) {
+            if (fresh &&
+                !stencil_read(stencil, d->axes + j, &d->precision, fresh, d->here.probes.value)) {
                 settled = false;
             }
             if (isfinite(stencil->gradient)) {
@@ -122,7 +122,7 @@ void table_read_again(Differences *d) {
     for (Index j = 0; j < d->set->dim; j++) {
         Stencil *stencil = d->here.stencils + j;
         if (stencil->known) {
-            stencil_read(stencil, d->axes + j, &d->precision, 0, d->here.probes.value, true);
+            stencil_read(stencil, d->axes + j, &d->precision, 0, d->here.probes.value);
         }
     }
 }
@@ -133,4 +133,9 @@ Code table_estimate(Differences *d, Subspace subspace) {
         d->wanted[j] = d->axes[j].central || d->smoothing > 0.0 ? CENTRAL : FORWARD;
     }
     return table_refine(d, subspace);
+}
+
+Code table_start_over(Differences *d, const Snapshot *snapshot) {
+    TRY(table_open(d, snapshot->x, snapshot->value));
+    return table_estimate(d, (Subspace){d->set->dim, NULL});
 }

@@ -63,4 +63,7 @@ Code table_refine(Differences *d, Subspace subspace);
 /* The same, to the accuracy that each coordinate has needed so far. */
 Code table_estimate(Differences *d, Subspace subspace);
 
+/* Forgets the probes, and makes them again at the snapshot. */
+Code table_start_over(Differences *d, const Snapshot *snapshot);
+
 #endif

@@ -2,6 +2,7 @@
 #include "gradients/differences.h"
 
 #include "base/memory.h"
+#include "gradients/noise_level.h"
 #include "gradients/second_differences.h"
 
 /* An examination measures the noise at most this often. */
@@ -13,15 +14,6 @@ static const double CENTRAL_MARGIN = 2.0;
 static const double RESTING_MARGIN = 100.0;
 /* A curvature is measured again if f was this many times larger where it was. */
 static const double STALE = 1e3;
-/* A miss of up to this many roundings of f is no noise, in a change of the next many times that. */
-static const double ONLY_ROUNDING = 30.0;
-static const double CLEAR_OF_ROUNDING = 100.0;
-/* Until the size of f is known it is taken to be so large that no slope shortens a step. */
-static const double UNKNOWN_SIZE = 1e150;
-/* A jump in f is sought over this share of each length. */
-static const double JUMP_REACH = 0.02;
-/* It is suspected where f bends this many times more than the probes have shown. */
-static const double BEND_MARGIN = 10.0;
 
 static Subspace whole(const Differences *d) { return (Subspace){d->set->dim, NULL}; }
 
@@ -39,36 +31,6 @@ static void read_gradient(const Differences *d, Snapshot *snapshot) {
     for (Index j = 0; j < d->set->dim; j++) {
         snapshot->gradient[j] = d->here.stencils[j].gradient;
     }
-}
-
-/* Sets `*changed` if the steps that the old level gave no longer suit. */
-static Code measure_noise(Differences *d, const Snapshot *snapshot, bool *changed) {
-    Objective *objective = d->base;
-    const Precision before = table_precision(d, snapshot->x, snapshot->value);
-    if (objective->rounding) { /* a built-in objective, which is only rounded */
-        d->noise = (Noise){.variation = objective->least_scale};
-    } else {
-        for (Index j = 0; j < d->set->dim; j++) {
-            d->scratch[j] = axis_length(d->axes + j, &before);
-        }
-        const double rounding = DBL_EPSILON * table_size_of_f(d, snapshot->x, snapshot->value);
-        TRY(noise_measure(&d->lines.objective, d->set, snapshot, d->scratch, rounding, &d->noise));
-        for (Index j = 0; d->noise.share < 1.0 && j < d->set->dim; j++) {
-            d->axes[j].typical = smaller(d->noise.share * d->scratch[j], d->axes[j].typical);
-        }
-    }
-    d->noise.level = larger(d->noise.level, d->hidden_noise);
-    /* A few values can make noise look smaller than it is, though hardly a hundred times. */
-    if (d->noise.level > 0.01 * before.noise) {
-        d->noise.level = larger(d->noise.level, 0.7 * before.noise);
-    }
-    d->measured_value = fabs(snapshot->value);
-    d->measured_size = table_size_of_f(d, snapshot->x, snapshot->value);
-    d->precision = table_precision(d, snapshot->x, snapshot->value);
-    *changed = d->precision.noise > 10.0 * before.noise ||
-               d->precision.noise < 0.01 * before.noise ||
-               (d->snapshots == 1 && d->noise.share < 1.0);
-    return OK;
 }
 
 static double error_along(const Differences *d, Subspace subspace, const double *x,
@@ -131,11 +93,6 @@ static Code escalate(Differences *d, const Snapshot *snapshot, Accuracy accuracy
     return table_refine(d, whole(d));
 }
 
-static Code start_over(Differences *d, const Snapshot *snapshot) {
-    TRY(table_open(d, snapshot->x, snapshot->value));
-    return table_estimate(d, whole(d));
-}
-
 /* Measures the curvatures that are unknown, or were found where f was larger than `stale`. */
 static Code curve(Differences *d, Subspace subspace, double stale) {
     for (Index i = 0; i < subspace.dim; i++) {
@@ -154,102 +111,18 @@ Code differences_curve(Differences *d, Subspace subspace, bool again, double *gr
     return OK;
 }
 
-/* The probes that found f unchanged. */
-static unsigned level_slots(const Stencil *s, double value) {
-    unsigned slots = 0;
-    for (unsigned slot = 0; slot < SLOTS; slot++) {
-        slots |= s->values[slot] == value ? 1U << slot : 0U;
-    }
-    return slots & s->known;
-}
-
-static bool is_flat(const Stencil *s, double value) {
-    return s->known != 0 && level_slots(s, value) == s->known;
-}
-
-/* One part of f may be rounded though the rest is smooth. It may be all that some coordinates
- * affect, so that f is flat along them, or it may lie under the smooth part. */
-static Code seek_hidden_steps(Differences *d, Snapshot *snapshot) {
-    bool any = false;
-    for (Index j = 0; j < d->set->dim; j++) {
-        d->scratch[j] = is_flat(d->here.stencils + j, snapshot->value) ? d->axes[j].extent : 0.0;
-        any = any || d->scratch[j] > 0.0;
-    }
-    Noise noise = {0};
-    TRY(any ? noise_measure(&d->lines.objective, d->set, snapshot, d->scratch, d->precision.noise,
-                            &noise)
-            : OK);
-    if (!noise.stepped || noise.level <= 10.0 * d->precision.noise) {
-        double root = 0.0; /* of the most that a convex f with these curvatures could bend */
-        for (Index j = 0; j < d->set->dim; j++) {
-            d->scratch[j] = JUMP_REACH * axis_length(d->axes + j, &d->precision);
-            root += sqrt(d->axes[j].curvature) * d->scratch[j];
-        }
-        TRY(noise_find_jump(&d->lines.objective, d->set, snapshot, d->scratch,
-                            BEND_MARGIN * root * root, &noise.level));
-    }
-    if (noise.level > 10.0 * d->precision.noise) {
-        d->noise.level = d->hidden_noise = noise.level;
-        TRY(start_over(d, snapshot));
-    }
-    return OK;
-}
-
 /* Before a gap may end the solve, all that its error rests on is measured here. */
 static Code check_errors(Differences *d, Snapshot *snapshot, bool noise_is_fresh) {
     bool changed = false;
-    TRY(d->here.borrowed ? start_over(d, snapshot) : OK);
+    TRY(d->here.borrowed ? table_start_over(d, snapshot) : OK);
     TRY(curve(d, whole(d), STALE * d->precision.size));
     read_gradient(d, snapshot);
-    TRY(noise_is_fresh ? OK : measure_noise(d, snapshot, &changed));
-    TRY(changed ? start_over(d, snapshot) : OK);
-    TRY(d->base->rounding ? OK : seek_hidden_steps(d, snapshot));
+    TRY(noise_is_fresh ? OK : noise_level_measure(d, snapshot, &changed));
+    TRY(changed ? table_start_over(d, snapshot) : OK);
+    TRY(d->base->rounding ? OK : noise_level_seek_steps(d, snapshot));
     read_gradient(d, snapshot);
     if (vector_finite(d->set->dim, snapshot->gradient)) {
         TRY(escalate(d, snapshot, CHECKED));
-    }
-    return OK;
-}
-
-/* What looks like noise may be a singularity or a wrong length, and true noise may follow f. */
-static bool noise_is_due(const Differences *d, double value) {
-    const bool doubled = ((uint64_t)d->snapshots & (uint64_t)(d->snapshots - 1)) == 0;
-    const bool moved = fabs(value) < 0.1 * d->measured_value && d->measured_value > d->noise.level;
-    return d->snapshots == 1 || d->doubted || (table_is_noisy(d) && (doubled || moved));
-}
-
-/* Most functions are only rounded. One value shows that, if the forward probes around it predict
- * it, and saves a line of them. Sets the noise if so. */
-static Code find_only_rounding(Differences *d, const Snapshot *snapshot, bool *found) {
-    const Index dim = d->set->dim;
-    d->noise.variation = UNKNOWN_SIZE;
-    TRY(start_over(d, snapshot));
-    d->noise.variation = 0.0;
-    double variation = 0.0;
-    double predicted = 0.0;
-    bool settled = true; /* a slope whose probe was given up would excuse any miss */
-    for (Index j = 0; j < dim; j++) {
-        const Stencil *s = d->here.stencils + j;
-        const double share = (0.2 + 0.6 * random_uniform(&d->set->context->random)) / (double)dim;
-        d->scratch[j] = s->x + (s->known ? share * stencil_forward_step(s) : 0.0);
-        settled = settled && (s->known || s->gradient == 0.0);
-        predicted += s->gradient * (d->scratch[j] - s->x);
-        d->axes[j].slope = 0.0; /* a probe may have gone far beyond where f is straight */
-        variation += fabs(s->gradient) * smaller(d->axes[j].typical, d->axes[j].extent);
-    }
-    const double size = fabs(snapshot->value) + variation;
-    const double allowed = ONLY_ROUNDING * DBL_EPSILON * size;
-    double value = NAN;
-    if (variation * sqrt(DBL_EPSILON) > CLEAR_OF_ROUNDING * allowed * (double)dim && settled &&
-        !d->here.probes.tilts) {
-        TRY(d->lines.objective.evaluate(&d->lines.objective, d->scratch, &value, NULL));
-    }
-    *found = fabs(value - snapshot->value - predicted) <= allowed;
-    if (*found) {
-        d->noise = (Noise){.variation = variation, .share = 1.0};
-        d->measured_value = fabs(snapshot->value);
-        d->measured_size = table_size_of_f(d, snapshot->x, snapshot->value);
-        d->precision = table_precision(d, snapshot->x, snapshot->value);
     }
     return OK;
 }
@@ -258,10 +131,10 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     bool changed = d->doubted;
     bool rounded = false;
     if (d->snapshots == 1 && !d->base->rounding && d->smoothing == 0.0) {
-        TRY(find_only_rounding(d, snapshot, &rounded));
+        TRY(noise_level_find_rounding(d, snapshot, &rounded));
     }
     measure = measure && !rounded;
-    TRY(measure ? measure_noise(d, snapshot, &changed) : OK);
+    TRY(measure ? noise_level_measure(d, snapshot, &changed) : OK);
     if (d->snapshots == 1 && d->smoothing == 0.0 && !d->set->costly) {
         TRY(noise_stop_if_swamped(d->base, snapshot, &d->noise));
     }
@@ -274,8 +147,8 @@ static Code first_estimate(Differences *d, Snapshot *snapshot, bool measure) {
     TRY(table_estimate(d, whole(d)));
     if (d->snapshots == 1 && table_is_noisy(d)) { /* look again once the lengths are known */
         TRY(differences_curve(d, whole(d), false, snapshot->gradient));
-        TRY(measure_noise(d, snapshot, &changed));
-        TRY(changed ? start_over(d, snapshot) : OK);
+        TRY(noise_level_measure(d, snapshot, &changed));
+        TRY(changed ? table_start_over(d, snapshot) : OK);
     }
     return OK;
 }
@@ -299,7 +172,7 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     widen_reach(d, snapshot->x);
     TRY(source_track(source, snapshot));
     d->snapshots++;
-    const bool measure = noise_is_due(d, snapshot->value);
+    const bool measure = noise_level_is_due(d, snapshot->value);
     const double threshold = larger(d->atol, d->tol * fabs(snapshot->value));
     double gap = NAN;
     TRY(first_estimate(d, snapshot, measure));
@@ -320,30 +193,22 @@ static Code gradient(Source *source, Snapshot *snapshot) {
     return OK;
 }
 
-static bool is_noisy(const Differences *d, double value) {
-    double terms = 0.0;
-    for (Index j = 0; table_is_noisy(d) && j < d->set->dim; j++) {
-        terms += d->axes[j].curvature * d->source.largest[j] * d->source.largest[j];
-    }
-    return table_is_noisy(d) && !noise_is_cancellation(&d->noise, value, terms);
-}
-
 static void assess(Source *source, Snapshot *snapshot) {
     const Differences *d = (Differences *)source;
     snapshot->gap_error = d->gap_error;
-    snapshot->noisy = is_noisy(d, snapshot->value);
+    snapshot->noisy = noise_level_matters(d, snapshot->value);
 }
 
 /* Where a step had to be shortened, or found f unchanged, f may be straight to one side. Leaves in
  * `steps` the step over which it is, or zero. */
 static Code find_straight_sides(Differences *d, const Snapshot *snapshot, double *steps) {
-    const bool noisy = is_noisy(d, snapshot->value);
+    const bool noisy = noise_level_matters(d, snapshot->value);
     for (Index j = 0; j < d->set->dim; j++) {
         Stencil *s = d->here.stencils + j;
         Axis *axis = d->axes + j;
         double step = 0.5 * axis->longest / axis->caution;
         double slope = NAN;
-        const bool level = level_slots(s, snapshot->value) != 0;
+        const bool level = stencil_level_slots(s, snapshot->value) != 0;
         if (!noisy && d->wanted[j] && (axis->caution < 1.0 || level)) {
             TRY(straight_slope(&d->here.probes, j, step, d->precision.noise, &slope));
         }
@@ -389,10 +254,10 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
             break;
         }
         d->noise.variation = 0.0;
-        TRY(measure_noise(d, snapshot, &changed));
+        TRY(noise_level_measure(d, snapshot, &changed));
         changed = changed || d->precision.size < 0.01 * before.size;
     }
-    TRY(start_over(d, snapshot));
+    TRY(table_start_over(d, snapshot));
     TRY(check_errors(d, snapshot, true));
     TRY(find_straight_sides(d, snapshot, d->scratch));
     for (Index j = 0; j < dim; j++) {
@@ -408,7 +273,7 @@ static Code examine(Source *source, Snapshot *snapshot, Examination *found) {
     source_finish_value(source, snapshot);
     found->value_error = larger(snapshot->value_error, 3.0 * d->precision.noise);
     snapshot->value_error = found->value_error;
-    found->noisy = is_noisy(d, snapshot->value);
+    found->noisy = noise_level_matters(d, snapshot->value);
     return OK;
 }
 

@@ -144,28 +144,33 @@ static bool check(Stencil *s, Axis *axis, const Precision *precision, double bas
     return true;
 }
 
-bool stencil_read(Stencil *s, Axis *axis, const Precision *precision, unsigned fresh, double base,
-                  bool learn) {
+bool stencil_read(Stencil *s, Axis *axis, const Precision *precision, unsigned fresh, double base) {
     if (retreat(s, fresh)) {
         return false;
     }
     s->known |= fresh;
     const bool central = has(s->known, CENTRAL);
     const bool curved = central || has(s->known, CURVED);
-    if (learn && curved) {
+    if (curved) {
         learn_curvature(s, FAR, central ? OPPOSITE : NEAR, base, precision->noise, axis);
         axis->curved_at = precision->size;
     }
     s->gradient = slope(s, central ? CENTRAL : FORWARD, base, precision->noise, &s->error);
-    if (learn) {
-        axis->slope = larger(fabs(s->gradient) - 2.0 * s->error, 0.0);
-    }
+    axis->slope = larger(fabs(s->gradient) - 2.0 * s->error, 0.0);
     if (!central) {
         const double length = axis_length(axis, precision);
         s->error += 0.5 * fabs(offset(s, NEAR)) * precision->size / (length * length);
     }
-    if (learn && has(s->known, CHECKED) && !check(s, axis, precision, base)) {
+    if (has(s->known, CHECKED) && !check(s, axis, precision, base)) {
         return false;
     }
-    return !learn || keep_fitting(s, axis, precision);
+    return keep_fitting(s, axis, precision);
+}
+
+unsigned stencil_level_slots(const Stencil *s, double value) {
+    unsigned slots = 0;
+    for (unsigned slot = 0; slot < SLOTS; slot++) {
+        slots |= s->values[slot] == value ? 1U << slot : 0U;
+    }
+    return slots & s->known;
 }

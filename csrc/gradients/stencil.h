@@ -63,9 +63,12 @@ unsigned stencil_place(Stencil *stencil, const Axis *axis, const Precision *prec
                        unsigned wanted, double jitter);
 
 /* Given the values of the probes `fresh` and the value `base` at x, sets the gradient and its
- * error. Returns false if the probes should be placed again, because one was not finite or,
- * with `learn`, because they show that their steps were far from right. */
+ * error. Returns false if the probes should be placed again, because one was not finite or
+ * because they show that their steps were far from right. */
 bool stencil_read(Stencil *stencil, Axis *axis, const Precision *precision, unsigned fresh,
-                  double base, bool learn);
+                  double base);
+
+/* The probes that found f unchanged. */
+unsigned stencil_level_slots(const Stencil *s, double value);
 
 #endif
