@@ -5,14 +5,18 @@
 
 #include "base/memory.h"
 #include "linalg/cholesky.h"
-#include "linalg/matrix/matrix.h"
+#include "linalg/matrix/products.h"
 
 /* A reduced gradient below this share of its terms is rounding error. */
 static const double NOISE = 8.0 * DBL_EPSILON;
 /* A round frees the coordinates whose gain is at least this share of the best. */
 static const double GAIN_SHARE = 0.25;
 
-enum { PINNED, FREE, REFUSED }; /* refused: freed in vain since x last moved */
+/* Past this share of a factor's rows, removing them costs more than to factor afresh. */
+static const double LOST_SHARE = 0.1;
+
+/* Refused: freed in vain since x last moved. Kept: free, and in the factor from the last call. */
+enum { PINNED, FREE, REFUSED, KEPT };
 
 typedef struct ActiveSet {
     Context *context;
@@ -25,9 +29,15 @@ typedef struct ActiveSet {
     Cholesky factor; /* of the free coordinates, in the order of `free` */
     Index *free;
     unsigned char *states;
-    double *signs;         /* by coordinate */
-    double *step, *normal; /* by free coordinate */
-    double *gains;
+    double *signs, *gains, *moves; /* by coordinate; the residual has yet to follow the moves */
+    /* By free coordinate: U'^-1 times the Lagrangian's descent, and times the sum's normal. */
+    double *descent, *normal;
+    double *step;
+
+    /* What the factor is of, if the metric had an edition: each free coordinate's label, and its
+     * entry on the diagonal. */
+    Index edition, *labels;
+    double *diagonal;
 } ActiveSet;
 
 static double diagonal(const ActiveSet *s, Index j) { return s->matrix[j * (s->stride + 1)]; }
@@ -35,43 +45,63 @@ static double normal(const ActiveSet *s, Index j) {
     return s->signs[j] * knapsack_weight(s->knapsack, j);
 }
 
-/* The minimiser over the face, less x, with the multiplier of the sum. */
-static void newton_step(ActiveSet *s) {
-    const Knapsack *knapsack = s->knapsack;
-    const Index m = s->factor.size;
-    double along = 0.0;
+static bool has_sum(const ActiveSet *s) {
+    return s->knapsack->rule != SUM_FREE && !set_is_penalty(&s->knapsack->set);
+}
+
+/* The squared length of the sum's normal on the face; zero if the sum constrains nothing there. */
+static double normal_length(const ActiveSet *s) {
     double length = 0.0;
-    for (Index i = 0; knapsack->rule != SUM_FREE && i < m; i++) {
+    for (Index i = 0; has_sum(s) && i < s->factor.size; i++) {
+        length += normal(s, s->free[i]) * normal(s, s->free[i]) / diagonal(s, s->free[i]);
+    }
+    return length;
+}
+
+static double find_slack(const ActiveSet *s) {
+    const double slack = s->knapsack->total - knapsack_sum(s->knapsack, s->x);
+    return slack > NOISE * s->knapsack->total ? slack : 0.0;
+}
+
+/* The first half of Newton's step, which stays valid as the face shrinks. Taking out an estimate of
+ * the multiplier first keeps the solve from cancelling. */
+static void solve_forward(ActiveSet *s) {
+    const Index m = s->factor.size;
+    const double length = normal_length(s);
+    const bool tight = length > 0.0 && find_slack(s) == 0.0;
+    s->multiplier = s->knapsack->set.price;
+    for (Index i = 0; i < m; i++) {
         const Index j = s->free[i];
         s->normal[i] = normal(s, j);
-        along += s->normal[i] * s->residual[j] / diagonal(s, j);
-        length += s->normal[i] * s->normal[i] / diagonal(s, j);
+        s->multiplier -= tight ? s->normal[i] * s->residual[j] / diagonal(s, j) / length : 0.0;
     }
-    /* The multiplier is a penalty's price, or zero if no free coordinate counts towards a sum. */
-    if (length == 0.0 || set_is_penalty(&knapsack->set)) {
-        s->multiplier = knapsack->set.price;
-        for (Index i = 0; i < m; i++) {
-            s->step[i] = -(s->residual[s->free[i]] + s->multiplier * normal(s, s->free[i]));
-        }
-        cholesky_forward(s->context, &s->factor, s->step);
-        cholesky_backward(s->context, &s->factor, s->step);
-        return;
-    }
-    /* Taking out an estimate of the multiplier first keeps the solve from cancelling. */
-    double slack = knapsack->total - knapsack_sum(knapsack, s->x);
-    slack = slack > NOISE * knapsack->total ? slack : 0.0;
-    const double estimate = slack > 0.0 ? 0.0 : -along / length;
     for (Index i = 0; i < m; i++) {
-        s->step[i] = -(s->residual[s->free[i]] + estimate * s->normal[i]);
+        s->descent[i] = -(s->residual[s->free[i]] + s->multiplier * s->normal[i]);
     }
-    cholesky_forward(s->context, &s->factor, s->step);
-    cholesky_forward(s->context, &s->factor, s->normal);
-    double change =
-        (vector_dot(m, s->normal, s->step) - slack) / vector_dot(m, s->normal, s->normal);
-    const bool binds = knapsack->rule == SUM_EQUAL || estimate + change > 0.0;
-    change = binds ? change : -estimate;
-    s->multiplier = estimate + change;
-    vector_add(m, -change, s->normal, s->step);
+    cholesky_forward(s->context, &s->factor, s->descent);
+    if (has_sum(s)) {
+        cholesky_forward(s->context, &s->factor, s->normal);
+    }
+}
+
+/* The minimiser over the face, less x, with the multiplier of the sum. That is a penalty's price,
+ * or zero if no free coordinate counts towards a sum. */
+static void newton_step(ActiveSet *s) {
+    const Index m = s->factor.size;
+    const double length = normal_length(s);
+    const double slack = length > 0.0 ? find_slack(s) : 0.0;
+    bool binds = false;
+    if (length > 0.0) {
+        double change =
+            (vector_dot(m, s->normal, s->descent) - slack) / vector_dot(m, s->normal, s->normal);
+        binds = s->knapsack->rule == SUM_EQUAL || s->multiplier + change > 0.0;
+        change = binds ? change : -s->multiplier;
+        s->multiplier += change;
+        vector_add(m, -change, s->normal, s->descent);
+    } else {
+        s->multiplier = s->knapsack->set.price;
+    }
+    vector_copy(m, s->descent, s->step);
     cholesky_backward(s->context, &s->factor, s->step);
     double drift = -slack;
     for (Index i = 0; binds && i < m; i++) {
@@ -107,41 +137,47 @@ static Index advance(ActiveSet *s, bool *moved) {
         double high = 0.0;
         knapsack_interval(s->knapsack, j, s->signs[j], &low, &high);
         const double next = i == blocker ? end : clamp(s->x[j] + length * s->step[i], low, high);
-        s->step[i] = next - s->x[j];
-        *moved = *moved || fabs(s->step[i]) > NOISE * fabs(next);
+        *moved = *moved || fabs(next - s->x[j]) > NOISE * fabs(next);
+        s->moves[j] += next - s->x[j];
         s->x[j] = next;
     }
-    if (length > 0.0) {
-        const Index dim = s->knapsack->set.dim;
-        const Matrix matrix = matrix_dense(dim, dim, s->matrix, s->stride);
-        major_axpy(s->context->isa, &matrix, ENTRIES, (Selection){0, m, s->free}, s->step,
-                   s->residual);
-    }
+    vector_scale(m, 1.0 - length, s->descent);
     return blocker;
+}
+
+static void pin(ActiveSet *s, Index position, Solved solved) {
+    cholesky_remove_solved(s->context, &s->factor, position, solved);
+    memmove(s->free + position, s->free + position + 1,
+            (size_t)(s->factor.size - position) * sizeof *s->free);
 }
 
 /* Rounding can leave a nearly singular matrix indefinite, and then the step may overflow. */
 static Code minimise_on_face(ActiveSet *s, bool *sound) {
+    const Index dim = s->knapsack->set.dim;
+    vector_fill(dim, 0.0, s->moves);
+    solve_forward(s);
     for (;;) {
         newton_step(s);
         *sound = vector_finite(s->factor.size, s->step);
         if (!*sound) {
-            return OK;
+            break;
         }
         bool moved = false;
         const Index blocker = advance(s, &moved);
-        for (Index j = 0; moved && j < s->knapsack->set.dim; j++) {
+        for (Index j = 0; moved && j < dim; j++) {
             s->states[j] = s->states[j] == FREE ? FREE : PINNED;
         }
         if (blocker < 0) {
-            return OK;
+            break;
         }
         s->states[s->free[blocker]] = moved ? PINNED : REFUSED;
-        cholesky_remove(s->context, &s->factor, blocker);
-        memmove(s->free + blocker, s->free + blocker + 1,
-                (size_t)(s->factor.size - blocker) * sizeof *s->free);
+        pin(s, blocker, (Solved){s->descent, has_sum(s) ? 2 : 1, s->stride});
         TRY(context_poll(s->context));
     }
+    const Matrix matrix = matrix_dense(dim, dim, s->matrix, s->stride);
+    TRY(matrix_multiply_transposed(s->context, &matrix, ENTRIES, 1, s->moves, s->step));
+    vector_add(dim, 1.0, s->step, s->residual);
+    return OK;
 }
 
 /* Frees the pinned coordinates that promise most, judged by their own curvature. */
@@ -163,77 +199,130 @@ static Code release(ActiveSet *s, bool *any) {
         }
     }
     *any = best > 0.0;
+    Index count = s->factor.size;
     for (Index j = 0; *any && j < dim; j++) {
         if (s->gains[j] > 0.0 && s->gains[j] >= GAIN_SHARE * best) {
-            s->free[s->factor.size] = j;
+            s->free[count++] = j;
             s->states[j] = FREE;
-            vector_gather((Subspace){s->factor.size + 1, s->free}, s->matrix + j * s->stride,
-                          s->step);
-            TRY(cholesky_append(s->context, &s->factor, s->step));
         }
     }
-    return OK;
+    return cholesky_extend(s->context, &s->factor, s->matrix, s->stride, s->free, count);
 }
 
-static Code begin(ActiveSet *s) {
-    Index count = 0;
+/* Cuts the last call's factor down to the coordinates that are free now with the same entries, or
+ * empties it if it has too few of them. Those that it keeps become KEPT. */
+static void recall_factor(ActiveSet *s, Subspace labels) {
+    Index lost = 0;
+    for (Index i = 0; i < s->factor.size; i++) {
+        const Index j = subspace_find(labels, s->labels[i]);
+        s->free[i] = j >= 0 && s->states[j] == FREE && diagonal(s, j) == s->diagonal[i] ? j : -1;
+        lost += s->free[i] < 0;
+    }
+    s->factor.size = (double)lost > LOST_SHARE * (double)s->factor.size ? 0 : s->factor.size;
+    for (Index i = s->factor.size - 1; i >= 0; i--) {
+        if (s->free[i] < 0) {
+            pin(s, i, (Solved){0});
+        } else {
+            s->states[s->free[i]] = KEPT;
+        }
+    }
+}
+
+static void remember_factor(ActiveSet *s, const Metric *metric) {
+    s->edition = metric->edition;
+    for (Index i = 0; i < s->factor.size; i++) {
+        s->labels[i] = subspace_at(metric->labels, s->free[i]);
+        s->diagonal[i] = diagonal(s, s->free[i]);
+    }
+}
+
+/* `metric` is the matrix's, or NULL. */
+static Code begin(ActiveSet *s, const Metric *metric) {
+    const Index dim = s->knapsack->set.dim;
     memset(s->states, PINNED, (size_t)s->stride); /* for the coordinates that `resume` will add */
-    for (Index j = 0; j < s->knapsack->set.dim; j++) {
+    for (Index j = 0; j < dim; j++) {
         double low = 0.0;
         double high = 0.0;
         s->signs[j] = s->x[j] < 0.0 ? -1.0 : 1.0;
         knapsack_interval(s->knapsack, j, s->signs[j], &low, &high);
         s->states[j] = s->x[j] > low && s->x[j] < high ? FREE : PINNED;
+    }
+    if (metric && metric->edition > 0 && metric->edition == s->edition) {
+        recall_factor(s, metric->labels);
+    } else {
+        s->factor.size = 0;
+    }
+    s->edition = 0;
+    Index count = s->factor.size;
+    for (Index j = 0; j < dim; j++) {
         if (s->states[j] == FREE) {
             s->free[count++] = j;
         }
+        s->states[j] = s->states[j] == PINNED ? PINNED : FREE;
     }
-    return cholesky_factor(s->context, &s->factor, s->matrix, s->stride, s->free, count);
+    return (s->factor.size > 0 ? cholesky_extend : cholesky_factor)(
+        s->context, &s->factor, s->matrix, s->stride, s->free, count);
 }
 
-Code active_set_minimise(ActiveSet **state, const Knapsack *knapsack, const double *matrix,
-                         Index stride, bool resume, double *x, double *residual) {
+static Code bind(ActiveSet **state, const Knapsack *knapsack, const double *matrix, Index stride,
+                 double *x, double *residual) {
     Context *context = knapsack->set.context;
-    const Index dim = knapsack->set.dim;
     RESERVE(context, *state, 1);
     ActiveSet *s = *state;
     RESERVE(context, s->free, stride);
+    RESERVE(context, s->labels, stride);
+    RESERVE(context, s->diagonal, stride);
     RESERVE(context, s->states, stride);
     RESERVE(context, s->signs, stride);
-    RESERVE(context, s->step, 3 * stride);
-    s->normal = s->step + stride;
-    s->gains = s->normal + stride;
+    RESERVE(context, s->descent, 5 * stride);
+    s->normal = s->descent + stride;
+    s->step = s->normal + stride;
+    s->gains = s->step + stride;
+    s->moves = s->gains + stride;
     s->context = context;
     s->knapsack = knapsack;
     s->matrix = matrix;
     s->stride = stride;
     s->x = x;
     s->residual = residual;
-    if (!resume) {
-        TRY(begin(s));
-    }
-    for (Index j = 0; j < dim; j++) {
-        s->states[j] = resume && x[j] == 0.0 && s->states[j] != FREE ? PINNED : s->states[j];
-    }
+    return OK;
+}
+
+static Code minimise(ActiveSet *s) {
+    const Set *set = &s->knapsack->set;
     bool any = true;
-    for (Index round = 0; any && round < 4 * dim + 16; round++) {
+    for (Index round = 0; any && round < 4 * set->dim + 16; round++) {
         bool sound = true;
         TRY(minimise_on_face(s, &sound));
         if (!sound) {
             break; /* the schedule will see little progress, and add damping */
         }
         /* Looking over all coordinates is a call of the set's oracle, unless it has none. */
-        TRY(context_spend(context, COUNT_ORACLE, knapsack->set.lmo != NULL));
+        TRY(context_spend(s->context, COUNT_ORACLE, set->lmo != NULL));
         TRY(release(s, &any));
-        TRY(context_poll(context));
+        TRY(context_poll(s->context));
     }
-    knapsack_repair(knapsack, x);
+    knapsack_repair(s->knapsack, s->x);
     return OK;
+}
+
+Code active_set_minimise(ActiveSet **state, const Knapsack *knapsack, const double *matrix,
+                         Index stride, bool resume, double *x, double *residual) {
+    TRY(bind(state, knapsack, matrix, stride, x, residual));
+    ActiveSet *s = *state;
+    TRY(resume ? OK : begin(s, NULL));
+    for (Index j = 0; resume && j < knapsack->set.dim; j++) {
+        s->states[j] = x[j] == 0.0 && s->states[j] != FREE ? PINNED : s->states[j];
+    }
+    return minimise(s);
 }
 
 // NOLINTNEXTLINE(readability-non-const-parameter): it is an InnerSolver that never gives up
 Code active_set(Quadratic *q, bool *solved) {
     (void)solved;
-    return active_set_minimise(&q->active_set, q->set->knapsack, q->metric->matrix, q->set->dim,
-                               false, q->x, q->residual);
+    TRY(bind(&q->active_set, q->set->knapsack, q->metric->matrix, q->set->dim, q->x, q->residual));
+    TRY(begin(q->active_set, q->metric));
+    TRY(minimise(q->active_set));
+    remember_factor(q->active_set, q->metric);
+    return OK;
 }

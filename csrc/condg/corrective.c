@@ -29,7 +29,7 @@ typedef enum {
     CONSTRAINTS,
     MANY_CONSTRAINTS
 } TermOffer;
-typedef enum { PRODUCTS, ROOT, COMPACT, KNOWN, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX } MetricOffer;
+typedef enum { PRODUCTS, ROOT, COMPACT, KNOWN, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX, LASTING_MATRIX } MetricOffer;
 
 /* The first row that applies is taken, and the last always applies. */
 // clang-format off
@@ -45,6 +45,7 @@ static const struct Row {
     {ONE_HOT,     ROOT,          coordinate_descent,       projected_newton,         false},
     {BOX,         COMPACT,       box_newton,               NULL,                     false},
     {KNAPSACK,    SMALL_MATRIX,  active_set,               NULL,                     false},
+    {KNAPSACK,    LASTING_MATRIX, active_set,              NULL,                     false},
     {KNAPSACK,    MATRIX,        brief_projected_newton,   active_set,               false},
     {SLAB,        SMALL_MATRIX,  active_rows,              projected_newton,         false},
     {SLAB,        MATRIX,        brief_projected_newton,   active_rows,              false},
@@ -78,7 +79,8 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                   [KNOWN] = metric_is_known(q->metric),
                                   [MATRIX] = matrix,
                                   [MEDIUM_MATRIX] = matrix && set->dim <= MEDIUM,
-                                  [SMALL_MATRIX] = matrix && set->dim <= SMALL};
+                                  [SMALL_MATRIX] = matrix && set->dim <= SMALL,
+[LASTING_MATRIX] = matrix && q->metric->edition > 0};
     return term_offers[row->term] && metric_offers[row->metric];
 }
 

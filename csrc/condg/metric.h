@@ -15,6 +15,10 @@ struct Metric {
     const HessianRoot *root;    /* of M, for sets with one-hot vertices; or NULL */
     const Matrix *off_diagonal; /* sparse, and equal to M but for its diagonal; or NULL */
     struct Compact *compact;    /* the metric itself, if it is one */
+    /* Matrices of one edition, unless that is zero, agree off the diagonal wherever their
+     * coordinates have the same labels. So a factor of one serves the next. */
+    Index edition;
+    Subspace labels;
 };
 
 /* Whether all its entries are at hand: as a matrix, or as the diagonal and perhaps `off_diagonal`.

@@ -9,11 +9,15 @@
  * than a failure. Start from a zeroed struct; the context owns the memory. */
 typedef struct {
     Index size, capacity;
-    double *upper, *inverse_pivots;
+    double *upper, *inverse_pivots, *batch;
 } Cholesky;
 
 /* Factors the rows and columns `which` (NULL for the first `size`) of a symmetric matrix. */
 Code cholesky_factor(Context *context, Cholesky *factor, const double *matrix, Index stride,
+                     const Index *which, Index size);
+
+/* The same, for a factor that is already that of the first few of them. */
+Code cholesky_extend(Context *context, Cholesky *factor, const double *matrix, Index stride,
                      const Index *which, Index size);
 
 /* Adds a last row and column to A. `column` holds its size + 1 entries and is overwritten. */

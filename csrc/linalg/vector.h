@@ -19,6 +19,15 @@ INLINE Index subspace_at(Subspace subspace, Index j) {
     return subspace.coordinates ? subspace.coordinates[j] : j;
 }
 
+/* The position of a coordinate in the subspace, or -1. */
+static inline Index subspace_find(Subspace subspace, Index coordinate) {
+    Index low = 0;
+    for (Index left = subspace.dim; left > 1; left -= left / 2) {
+        low += subspace_at(subspace, low + left / 2) <= coordinate ? left / 2 : 0;
+    }
+    return subspace.dim > 0 && subspace_at(subspace, low) == coordinate ? low : -1;
+}
+
 INLINE void vector_copy(Index n, const double *from, double *to) {
     memmove(to, from, (size_t)n * sizeof *to);
 }
