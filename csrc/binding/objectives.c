@@ -33,6 +33,10 @@ Code bind_linear_model(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_require(data.outputs <= INT64_MAX / data.matrix.rows, "outputs"));
     TRY(spec_doubles(host, spec, "offsets", data.outputs * data.matrix.rows, &data.offsets));
     TRY(spec_require(data.targets != NULL, "a part of the linear model"));
+    const Index p = data.matrix.columns;
+    TRY(spec_doubles(host, spec, "gram", p <= INT32_MAX ? p * p : 0, &data.gram));
+    TRY(spec_doubles(host, spec, "column_means", p, &data.column_means));
+    TRY(spec_require(!data.gram || !data.has_intercept || data.column_means, "column_means"));
     TRY(linear_model_create(&host->context, &data, out));
     host_watch_matrix(host, &((LinearModel *)*out)->data.matrix);
     return OK;

@@ -29,7 +29,16 @@ typedef enum {
     CONSTRAINTS,
     MANY_CONSTRAINTS
 } TermOffer;
-typedef enum { PRODUCTS, ROOT, COMPACT, KNOWN, MATRIX, MEDIUM_MATRIX, SMALL_MATRIX, LASTING_MATRIX } MetricOffer;
+typedef enum {
+    PRODUCTS,
+    ROOT,
+    COMPACT,
+    KNOWN,
+    MATRIX,
+    MEDIUM_MATRIX,
+    SMALL_MATRIX,
+    LASTING_MATRIX
+} MetricOffer;
 
 /* The first row that applies is taken, and the last always applies. */
 // clang-format off
@@ -80,7 +89,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                   [MATRIX] = matrix,
                                   [MEDIUM_MATRIX] = matrix && set->dim <= MEDIUM,
                                   [SMALL_MATRIX] = matrix && set->dim <= SMALL,
-[LASTING_MATRIX] = matrix && q->metric->edition > 0};
+                                  [LASTING_MATRIX] = matrix && q->metric->edition > 0};
     return term_offers[row->term] && metric_offers[row->metric];
 }
 

@@ -20,8 +20,11 @@ typedef struct Run {
     Source *source;
     void *state; /* the method's own; NULL before its first run */
 
-    bool free_start; /* the user gave no start, so the method may choose one */
-    bool resumed;    /* it starts at the last run's final snapshot, where f was last evaluated */
+    bool free_start;    /* the user gave no start, so the method may choose one */
+    bool resumed;       /* it starts at the last run's final snapshot, where f was last evaluated */
+    Index levels_ahead; /* the runs that are expected after this one */
+    double ridge_factor; /* see Objective.scale_ridge */
+    bool revised;        /* that has changed, and the method must pass it on if it is `resumed` */
 
     /* Writes what the method has learned of a black box, once the run has ended. May be NULL. */
     Code (*store)(const struct Run *run, Archive *archive);

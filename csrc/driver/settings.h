@@ -35,6 +35,7 @@ typedef struct {
     int order; /* 1 for gradients, 0 for values alone */
     double tol, atol;
     Index max_epochs; /* negative for the method's own */
+    Index levels;     /* about how many runs there will be, so that it can prepare for them */
     double max_time;
     Index limits[COUNTERS];
     /* Sees each epoch's snapshot, and may stop the solve. May be NULL. */
@@ -54,6 +55,7 @@ static inline Settings settings_default(void) {
     return (Settings){.order = 1,
                       .tol = 1e-6,
                       .max_epochs = -1,
+                      .levels = 1,
                       .max_time = INFINITY,
                       .limits = {INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX},
                       .batch_size = NAN,

@@ -20,7 +20,8 @@ INLINE void forward_four(const Cholesky *factor, Index i, double *x) {
     const double p = x[i] *= inverse[0];
     const double q = x[i + 1] = (x[i + 1] - p * a[i + 1]) * inverse[1];
     const double r = x[i + 2] = (x[i + 2] - p * a[i + 2] - q * b[i + 2]) * inverse[2];
-    const double s = x[i + 3] = (x[i + 3] - p * a[i + 3] - q * b[i + 3] - r * c[i + 3]) * inverse[3];
+    const double s = x[i + 3] =
+        (x[i + 3] - p * a[i + 3] - q * b[i + 3] - r * c[i + 3]) * inverse[3];
 #pragma omp simd
     for (Index j = i + 4; j < factor->size; j++) {
         x[j] = x[j] - p * a[j] - q * b[j] - r * c[j] - s * d[j];

@@ -98,6 +98,15 @@ INLINE double vector_largest(Index n, const double *x) {
     return largest;
 }
 
+INLINE Index vector_nonzeros(Index n, const double *x) {
+    double count = 0.0; /* as a double, it vectorises on every processor */
+#pragma omp simd reduction(+ : count)
+    for (Index j = 0; j < n; j++) {
+        count += x[j] != 0.0 ? 1.0 : 0.0;
+    }
+    return (Index)count;
+}
+
 INLINE double vector_distance(Index n, const double *x, const double *y) {
     double sum = 0.0;
 #pragma omp simd reduction(+ : sum)

@@ -33,6 +33,10 @@ typedef struct {
     double matrix_row; /* one row of `matrix`; infinite if it is not on offer */
     double product;    /* one `apply`; infinite if it is not on offer */
     bool has_root;     /* whether `root` is on offer, with products of the same cost */
+    bool keeps;        /* whether the rest hold, and `matrix` takes KEPT_ROWS */
+    double update;     /* that matrix, now */
+    double renewal;    /* and after Design.renew */
+    double restricted; /* one Design.gradient; infinite if it is not on offer */
 } CurvatureCosts;
 
 /* A Hessian as B'B - offsets offsets' + diag(shifts), with B stored by columns. */
@@ -43,6 +47,10 @@ typedef struct {
 } HessianRoot;
 
 typedef struct Objective Objective;
+
+/* In place of a number of rows: all of them, at the curvatures that they had at the last renewal.
+ * Entries are then kept, so that only the coordinates that enter the subspace cost anything. */
+enum { KEPT_ROWS = -1 };
 
 /* The Hessian at the last point given to `evaluate`, on a subspace, with intercepts eliminated. */
 typedef struct {
@@ -63,9 +71,14 @@ typedef struct {
     Code (*sample)(Objective *objective, Index rows, Batch *batch);
     /* The Hessian by its root, valid until the next call, and its diagonal. */
     Code (*root)(Objective *objective, HessianRoot *root, double *diagonal);
-    /* The gradient on the subspace, at a whole x that is zero off it. It is on offer with `root`,
-     * costs about as much as a product, and leaves the Hessian as it is. */
+    /* The gradient on the subspace, at a whole x that is zero off it. It counts as the last
+     * evaluation, but leaves a root as it is. */
     Code (*gradient)(Objective *objective, const double *x, double *out);
+    /* Takes the rows' present curvatures for KEPT_ROWS. */
+    Code (*renew)(Objective *objective);
+    /* Says about how many more gradients will be wanted, and needs no subspace. `*whole` becomes
+     * true if all of a constant Hessian is kept, so that a gradient costs as much as a product. */
+    Code (*anticipate)(Objective *objective, double passes, bool *whole);
 } Design;
 
 /* A constant Hessian that is one block again and again along the diagonal, once for each of the
@@ -108,6 +121,7 @@ struct Objective {
     bool fused;         /* the gradient comes almost free with the value */
     bool is_loss;       /* f >= 0 */
     bool is_square;     /* and its root is convex */
+    bool is_quadratic;  /* `curvature` is the same at every point */
     double least_scale; /* a floor under the scale of the stopping rule */
     double convexity;   /* f less this times |x|^2 / 2 is convex, if f is */
     bool concave;       /* f is known to curve downwards somewhere */
@@ -138,6 +152,10 @@ struct Objective {
      * last `evaluate`; or infinity. It is of the order (1 - t)^2, and is (1 - t)^2 f for a square.
      */
     double (*rescaling_cost)(const Objective *objective, double t);
+    /* Makes the ridge term `factor` times what it was at first. With an x, it also corrects the
+     * value and gradient of the last `evaluate`, which was there. */
+    void (*scale_ridge)(Objective *objective, double factor, const double *x, double *value,
+                        double *gradient);
     const Rounding *rounding;
     const Curvature *curvature;
     const Design *design;

@@ -12,8 +12,10 @@ struct Solver {
     Term term;
     double *start;
     double answered_level; /* that of the last run */
-    bool settled;          /* it converged, at the point where f was last evaluated */
-    bool cut_short;        /* it failed, and not just by being stopped between epochs */
+    double ridge_factor, answered_factor;
+    Index runs;
+    bool settled;   /* it converged, at the point where f was last evaluated */
+    bool cut_short; /* it failed, and not just by being stopped between epochs */
 };
 
 /* The epochs of STORC and SVRF grow geometrically, so they get few. */
@@ -73,6 +75,7 @@ Code solver_create(Objective *objective, Set *set, const Settings *settings, Sol
     Solver *solver = NULL;
     RESERVE(context, solver, 1);
     solver->term.set = set;
+    solver->ridge_factor = solver->answered_factor = 1.0;
     solver->run = (Run){context, objective, &solver->term, .settings = *settings};
     if (settings->max_epochs < 0) {
         solver->run.settings.max_epochs = TABLE[settings->method].epochs;
@@ -95,9 +98,28 @@ Code solver_penalise(Solver *solver, Set *ball, double strength) {
 
 Code solver_set_level(Solver *solver, double level) { return term_set_level(&solver->term, level); }
 
+Code solver_scale_ridge(Solver *solver, double factor) {
+    const Run *run = &solver->run;
+    if (!run->objective->scale_ridge || !(factor > 0.0 && isfinite(factor))) {
+        return FAIL(run->context, ERROR_INPUT,
+                    "only a linear model's ridge term can be scaled, by a finite, positive factor");
+    }
+    solver->ridge_factor = factor;
+    return OK;
+}
+
+/* A resumed method does this itself, and corrects its snapshot. */
+static void pass_on_ridge(const Run *run) {
+    if (run->objective->scale_ridge && !run->resumed) {
+        run->objective->scale_ridge(run->objective, run->ridge_factor, NULL, NULL, NULL);
+    }
+}
+
 /* The default makes its own source. The published methods use the paper's. */
 static Code launch(Run *run, const double *start) {
     const Settings *settings = &run->settings;
+    run->resumed = run->resumed && (!run->revised || settings->method == METHOD_ARCS);
+    pass_on_ridge(run);
     if (settings->method != METHOD_ARCS && settings->order == 0) {
         /* The cube root of the precision balances truncation against rounding. */
         const double size = larger(smaller(run->term->set->diameter, 1.0),
@@ -116,6 +138,7 @@ static Code start_and_launch(Solver *solver, const double *start, bool outside) 
     RESERVE(run->context, solver->start, dim);
     if (run->term->set->costly) { /* the search for a start would ask for other directions */
         const double *given = start ? start : run->best.x;
+        pass_on_ridge(run);
         return costly_run(run, given ? given : solver->start, given && !(start && outside));
     }
     if (!start && run->best.x) {
@@ -137,6 +160,9 @@ static Code start_and_launch(Solver *solver, const double *start, bool outside) 
 Code solver_run(Solver *solver, const double *start, bool outside) {
     Run *run = &solver->run;
     run_reset(run);
+    run->levels_ahead = index_max(run->settings.levels - ++solver->runs, 0);
+    run->ridge_factor = solver->ridge_factor;
+    run->revised = solver->ridge_factor != solver->answered_factor;
     if (solver->cut_short) { /* perhaps halfway through an update */
         run->state = NULL;
         run->source = NULL;
@@ -147,6 +173,7 @@ Code solver_run(Solver *solver, const double *start, bool outside) {
                           ? arcs_completion(run, NULL)
                           : start_and_launch(solver, start, outside);
     solver->answered_level = solver->term.set->radius;
+    solver->answered_factor = solver->ridge_factor;
     const Outcome outcome = code == STOPPED ? run->context->outcome : INTERRUPTED;
     /* Where the oracle is the cost, the answer is the point whose own gap was paid for. */
     const bool paid_for = run->term->set->costly && outcome == MAX_NLO;

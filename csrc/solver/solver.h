@@ -17,6 +17,9 @@ Code solver_penalise(Solver *solver, Set *ball, double strength);
 /* Changes the strength of the penalty, or else the radius of the set, which must have one. */
 Code solver_set_level(Solver *solver, double level);
 
+/* Makes a linear model's ridge term `factor` times what it was at first. */
+Code solver_scale_ridge(Solver *solver, double factor);
+
 /* Minimises from `start`, which is first moved into the set if it may be `outside`. With a NULL
  * start it goes on from the last answer, and after a success also with the working set, the metric
  * and the factors; or else starts near the origin. OK means that the run has an outcome, which may

@@ -23,12 +23,20 @@ static const double LEAST_PRODUCT_DAMPING = 1e-28;
 /* The products that a subproblem takes when only they are on offer. */
 static const double TYPICAL_PRODUCTS = 25.0;
 static const double FORCING = 0.05;
+static const double SLOWEST = 0.1;
 /* Gradients on the working set alone are taken if they cost at most this share of a pass. */
 static const double RESTRICTED_COST = 0.25;
 /* An epoch that cuts the gap to this share while f falls by no more than that share has an accurate
  * metric at a point that hardly moves, so the metric is worth keeping. */
 static const double GOOD_RATE = 0.15;
 static const double SETTLED_FALL = 0.003;
+/* A kept matrix is renewed when its steps have cost this many times as much as that would, or if an
+ * epoch leaves the next share of the gap. */
+static const double MOST_WEAR = 3.0;
+static const double STALE_RATE = 0.3;
+/* The levels that a kept matrix is expected to serve, and the passes that each would take. */
+static const double TYPICAL_LIFE = 8.0;
+static const double LEVEL_PASSES = 1.5;
 /* A slope counts if it is this many roundings of its terms. */
 static const double VALLEY_ROUNDINGS = 100.0;
 
@@ -45,12 +53,31 @@ typedef struct {
     bool costly;         /* the metric is a matrix, whose cost is a fair part of a pass */
     bool shortened;      /* the last epoch was */
     double *scratch;
+
+    /* The objective's kept matrix. */
+    bool kept;  /* is the metric */
+    bool whole; /* holds every coordinate */
+    Index edition;
+    double wear, renewal, step_work, epoch_work; /* costs: the first is that of its steps so far */
 } HessianModel;
 
 static Code review(Model *model, Snapshot *snapshot) {
+    HessianModel *m = (HessianModel *)model;
     Run *run = model->run;
-    if (run->epoch == 0 && model->metric) { /* products would follow f to its latest point */
-        model->reusable = model->metric->matrix || model->metric->root;
+    Objective *objective = run->objective;
+    if (run->epoch == 0 && model->metric && !m->kept) {
+        /* Products would follow f to its latest point. */
+        model->reusable = model->metric->matrix && run->settings.levels == 1;
+        model->reusable = model->reusable || (model->metric->matrix && !objective->design);
+    }
+    if (run->epoch == 0 && run->revised) {
+        model->reusable = false;
+    }
+    if (objective->design && !m->whole) {
+        const double passes = LEVEL_PASSES * (1.0 + (double)run->levels_ahead);
+        TRY(objective->design->anticipate(objective, passes, &m->whole));
+        model->reusable = model->reusable && !m->whole;
+        model->growth.most = m->whole ? 0.3 : 1.0;
     }
     if (!run->locality.fresh) {
         return OK;
@@ -62,9 +89,51 @@ static Code review(Model *model, Snapshot *snapshot) {
 /* Steps on the working set alone are wasted if it is still to grow, or the metric misleads. */
 static double restricted_cost(const HessianModel *m, const CurvatureCosts *costs) {
     const WorkingSet *working = m->model.working;
-    const bool cheap = costs->has_root && costs->product <= RESTRICTED_COST * costs->pass &&
-                       working->subspace.coordinates && set_is_one_hot(term_shape(working->term));
-    return cheap && working->complete && !m->shortened ? costs->product / costs->pass : INFINITY;
+    const Set *set = term_shape(working->term);
+    const bool cheap = costs->keeps && costs->restricted <= RESTRICTED_COST * costs->pass &&
+                       working->subspace.coordinates &&
+                       (set_is_one_hot(set) || set_is_penalty(set));
+    return cheap && working->complete && !m->shortened ? costs->restricted / costs->pass : INFINITY;
+}
+
+/* What the kept matrix would cost each level. Only a constant one is of use to a single solve. */
+static double upkeep(const HessianModel *m, const CurvatureCosts *costs) {
+    const Run *run = m->model.run;
+    const double life = smaller(1.0 + (double)run->levels_ahead, TYPICAL_LIFE);
+    if (!costs->keeps || (!run->objective->is_quadratic && !run->resumed && life < TYPICAL_LIFE)) {
+        return INFINITY;
+    }
+    return costs->update / life +
+           (run->objective->is_quadratic ? 0.0 : costs->renewal / TYPICAL_LIFE);
+}
+
+/* A constant Hessian is exact, so it starts with no more damping than its rounding needs. */
+static Code build_kept(HessianModel *m, const CurvatureCosts *costs) {
+    Model *model = &m->model;
+    Objective *objective = model->run->objective;
+    const Subspace subspace = model->working->subspace;
+    const double k = (double)subspace.dim;
+    m->renewal = costs->renewal + k * k * k / 48.0;
+    m->epoch_work = costs->pass + 3.0 * k * k;
+    m->step_work = costs->restricted + 3.0 * k * k;
+    if (objective->is_quadratic) {
+        m->damping = m->edition > 0 ? m->damping : LEAST_DAMPING;
+        m->edition = 1;
+        model->step_cost = INFINITY;
+    } else if (!m->kept || m->wear >= MOST_WEAR * m->renewal) {
+        TRY(objective->design->renew(objective));
+        m->edition++;
+        m->wear = 0.0;
+    }
+    m->kept = true;
+    model->exact = objective->is_quadratic;
+    model->slowest = STALE_RATE;
+    TRY(dense_metric_reserve(objective->context, subspace.dim, &m->dense));
+    TRY(objective->curvature->matrix(objective, KEPT_ROWS, m->dense.matrix));
+    dense_metric_finish(&m->dense, m->damping);
+    m->dense.edition = model->run->resumed && !model->run->revised ? m->edition : 0;
+    m->dense.labels = subspace;
+    return OK;
 }
 
 /* Whether the shared block on so many columns costs less than the products that it saves. */
@@ -106,21 +175,35 @@ static Code build(Model *model, const Snapshot *snapshot) {
     /* Rows up to the price of half a pass are well spent, since they save whole passes. */
     double rows = m->effort * larger(ROWS_PER_COORDINATE * k, 0.5 * costs.pass / costs.matrix_row);
     rows = rows > 0.5 * n ? n : rows;
-    const double matrix_cost = rows * costs.matrix_row + TYPICAL_PRODUCTS * k * k / 4.0;
-    const bool fits = (dim <= MAX_DENSE && !m->needs_products) || isinf(costs.product);
+    /* An exact matrix saves about a pass or two more than a sampled one. */
+    const bool keeps = upkeep(m, &costs) <= rows * costs.matrix_row + 2.0 * costs.pass &&
+                       isfinite(upkeep(m, &costs));
+    const double matrix_cost =
+        (keeps ? upkeep(m, &costs) : rows * costs.matrix_row) + TYPICAL_PRODUCTS * k * k / 4.0;
+    const bool fits =
+        ((dim <= MAX_DENSE || m->whole) && !m->needs_products) || isinf(costs.product);
     m->exact = true;
     m->costly = false;
     model->step_cost = restricted_cost(m, &costs);
     model->batch_rows = 0.0;
     model->metric = &m->dense;
+    model->exact = false;
+    model->slowest = SLOWEST;
+    m->dense.edition = 0;
+    const bool by_matrix =
+        fits && isfinite(matrix_cost) &&
+        (m->needs_matrix || m->whole || matrix_cost <= TYPICAL_PRODUCTS * costs.product);
+    if (by_matrix && keeps) {
+        return build_kept(m, &costs);
+    }
+    m->kept = false;
     if (objective->shared_block) {
         TRY(block_metric_select(objective, model->working->subspace, &m->shared));
         if (block_pays(m, m->shared.columns.dim, costs.product)) {
             return build_shared(m);
         }
     }
-    if (fits && isfinite(matrix_cost) &&
-        (m->needs_matrix || matrix_cost <= TYPICAL_PRODUCTS * costs.product)) {
+    if (by_matrix) {
         TRY(dense_metric_reserve(objective->context, dim, &m->dense));
         TRY(objective->curvature->matrix(objective, (Index)rows, m->dense.matrix));
         dense_metric_finish(&m->dense, m->damping);
@@ -134,6 +217,8 @@ static Code build(Model *model, const Snapshot *snapshot) {
     const Set *set = term_shape(model->working->term);
     const bool by_root =
         !m->needs_products && costs.has_root && set_is_one_hot(set->ball ? set->ball : set);
+    model->exact = objective->is_quadratic && m->damping <= 1e-6;
+    model->step_cost = by_root && !model->exact ? model->step_cost : INFINITY;
     TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
     if (fits && m->needs_matrix) {
         return dense_metric_copy(&m->implicit.metric, &m->dense);
@@ -162,7 +247,9 @@ static Code correct(HessianModel *m, const double *step, const double *change) {
 
 /* A sampled metric can miss a direction, which a batch then shows. */
 static Code observe(Model *model, const Secant *secant) {
-    return secant->sampled ? correct((HessianModel *)model, secant->step, secant->change) : OK;
+    HessianModel *m = (HessianModel *)model;
+    m->wear += m->step_work;
+    return secant->sampled ? correct(m, secant->step, secant->change) : OK;
 }
 
 /* Decides whether the next epoch may keep the metric, and if so teaches it this epoch's step. */
@@ -237,6 +324,9 @@ static Code learn(Model *model, const Report *report) {
     }
     m->needs_matrix = m->needs_matrix || report->crawled;
     m->shortened = report->share < 1.0;
+    const bool inherited = model->run->resumed && model->run->epoch == 0;
+    const bool slow = !inherited && report->next->gap > STALE_RATE * report->previous->gap;
+    m->wear = m->shortened || slow ? INFINITY : m->wear + m->epoch_work;
     if (m->shortened) {
         model->reusable = false;
         m->damping = clamp(10.0 * m->damping, m->exact ? 0.0 : 1e-4, 1e3);
@@ -244,10 +334,16 @@ static Code learn(Model *model, const Report *report) {
         m->effort *= m->exact ? 1.0 : 2.0;
         return OK;
     }
+    const double damping = m->damping;
     lower_damping(m);
     m->relaxation = larger(0.25 * m->relaxation, 1e-8);
     /* With the working set settled, slow progress is the sample's fault. */
-    const bool inherited = model->run->resumed && model->run->epoch == 0;
+    if (m->kept) { /* a new working set costs little, and is less apt to lack a coordinate */
+        const bool lasts = model->exact || m->wear < MOST_WEAR * m->renewal;
+        model->reusable = !model->working->subspace.coordinates && lasts && m->dense.edition > 0 &&
+                          m->damping == damping && !m->needs_products;
+        return OK;
+    }
     if (!m->exact && !inherited && report->next->gap > 0.25 * report->previous->gap) {
         m->effort *= 2.0;
     }
@@ -283,7 +379,7 @@ Code hessian_model_create(Run *run, const WorkingSet *working, Model **out) {
                        learn,
                        .growth = {least, 1.0, 1.0},
                        .forcing = FORCING,
-                       .slowest = 0.1,
+                       .slowest = SLOWEST,
                        .patience = PATIENCE,
                        .attempts = PATIENCE};
     m->damping = FIRST_DAMPING;

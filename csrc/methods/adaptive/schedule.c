@@ -7,6 +7,7 @@
 #include "driver/certificate.h"
 #include "driver/judge.h"
 #include "methods/adaptive/carry_on.h"
+#include "methods/adaptive/predictor.h"
 #include "methods/adaptive/safeguard.h"
 #include "methods/adaptive/steps.h"
 #include "methods/adaptive/subsample_start.h"
@@ -27,6 +28,7 @@ typedef struct {
     Steps steps;
     Sums *sums; /* NULL unless batches of the terms go first */
     VertexSteps vertex_steps;
+    Predictor predictor;
     Index failures;   /* epochs in a row that could not move */
     Index blocked_at; /* the last epoch that met a number which was not finite, or zero */
 } Adaptive;
@@ -44,6 +46,13 @@ static Code begin(Schedule *schedule, Snapshot *first) {
     Adaptive *a = (Adaptive *)schedule;
     Run *run = schedule->run;
     run->store = run->objective->batch_evaluate ? store : NULL;
+    if (run->settings.levels > 1 && run->objective->curvature) {
+        TRY(predictor_begin(&a->predictor, run, first));
+    }
+    if (run->resumed && run->revised) {
+        run->objective->scale_ridge(run->objective, run->ridge_factor, first->x, &first->value,
+                                    first->gradient);
+    }
     if (run->store && run->settings.archive) {
         TRY(carry_on_begin(a->model, &a->steps, first, &schedule->next));
     } else {
@@ -109,6 +118,7 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
     }
     bool moved = false;
     TRY(vertex_steps_take(&a->vertex_steps, run, &schedule->next, snapshot, &moved));
+    a->predictor.pending = a->predictor.pending && !moved;
     TRY(model->review(model, snapshot));
     /* At a new radius every coordinate may seem wanted, until a step has reached the boundary. */
     const double wanted = s == 1 && !run->term->penalty ? DBL_MAX : 0.0;
@@ -119,14 +129,17 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
         TRY(model->build(model, snapshot));
     }
     TRY(fit_window(a, s, snapshot));
+    double tolerance = (moved ? ROUGH_FORCING : model->forcing) * judge_room(run, snapshot);
+    if (model->exact && a->working.complete) {
+        tolerance = smaller(steps_aim(run, snapshot), tolerance);
+    }
     *epoch = (Epoch){.subspace = a->working.subspace,
                      .term = a->working.term,
                      .metric = model->metric,
                      .restart = true,
                      .alpha = 1.0,
                      .gamma = 1.0,
-                     .inner_tolerance =
-                         (moved ? ROUGH_FORCING : model->forcing) * judge_room(run, snapshot),
+                     .inner_tolerance = tolerance,
                      .share = 1.0};
     return steps_begin(&a->steps, model, epoch, snapshot);
 }
@@ -138,6 +151,15 @@ static Code step(Schedule *schedule, Index t, Epoch *epoch) {
 
 static Code observe(Schedule *schedule, const double *query_point, const double *blend) {
     return steps_observe(&((Adaptive *)schedule)->steps, query_point, blend);
+}
+
+static Code solve(Schedule *schedule, const Subproblem *given, double *iterate) {
+    Adaptive *a = (Adaptive *)schedule;
+    const Objective *objective = schedule->run->objective;
+    Subproblem subproblem = *given;
+    TRY(predictor_apply(&a->predictor, a->working.subspace, objective->dim, objective->is_quadratic,
+                        &subproblem));
+    return condg_solve(&schedule->condg, &subproblem, iterate);
 }
 
 static Code search(Schedule *schedule, double *iterate) {
@@ -171,9 +193,15 @@ static Code run_schedule(Run *run, const double *start) {
     Adaptive *a = NULL;
     RESERVE_STATE(run, a);
     if (!a->model) {
-        a->schedule =
-            (Schedule){run,          {.corrective = true}, .begin = begin,   .plan = plan,
-                       .step = step, .observe = observe,   .search = search, .settle = settle};
+        a->schedule = (Schedule){run,
+                                 {.corrective = true},
+                                 .begin = begin,
+                                 .plan = plan,
+                                 .step = step,
+                                 .observe = observe,
+                                 .solve = solve,
+                                 .search = search,
+                                 .settle = settle};
         Objective *objective = NULL;
         TRY(sums_create(run, &a->sums, &objective));
         TRY(steps_create(&a->steps, run, objective, &a->schedule.condg));

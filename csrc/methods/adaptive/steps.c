@@ -30,6 +30,10 @@ Code steps_create(Steps *s, Run *run, Objective *base, CondG *condg) {
     return OK;
 }
 
+double steps_aim(const Run *run, const Snapshot *snapshot) {
+    return AIM * judge_threshold(run, snapshot_total(snapshot));
+}
+
 /* The steps after the first that the effort buys, while leaving the budget room for a snapshot. */
 static Index count_steps(const Steps *s) {
     const Context *context = s->run->context;
@@ -48,7 +52,9 @@ Code steps_begin(Steps *s, Model *model, Epoch *epoch, const Snapshot *snapshot)
     s->epoch = epoch;
     s->blends = model->batch_rows > 0.0 && !s->run->settings.without_blends;
     s->most = 1 + (s->blends ? FRESH_BATCHES : count_steps(s));
-    s->last_gap = snapshot->gap;
+    /* The gap that a change of level leaves is no measure of the first step. */
+    const bool inherited = s->run->resumed && s->run->epoch == 0 && !s->differences;
+    s->last_gap = inherited ? INFINITY : snapshot->gap;
     epoch->batch = NULL;
     s->search.epoch = epoch;
     s->search.snapshot = snapshot;
@@ -92,7 +98,7 @@ static Code pace(Steps *s, const double *x, const double *gradient) {
     TRY(term_gap(e->term, gradient, x, s->scratch, &gap));
     const double rate = gap / s->last_gap;
     const double goal = s->differences ? GOAL : 0.0;
-    const double aim = AIM * judge_threshold(s->run, snapshot_total(snapshot));
+    const double aim = steps_aim(s->run, snapshot);
     const double expected = gap * clamp(rate, model->forcing, 1.0); /* after this step */
     bool done = !(rate <= model->slowest) || gap <= goal * snapshot->gap || expected <= aim;
     s->last_gap = gap;

@@ -25,6 +25,9 @@ typedef struct {
  * `base` is the run's objective, or stands for it. */
 Code steps_create(Steps *steps, Run *run, Objective *base, CondG *condg);
 
+/* The gap that steps aim at. */
+double steps_aim(const Run *run, const Snapshot *snapshot);
+
 /* The life of an epoch, in order; the middle three repeat. */
 Code steps_begin(Steps *steps, Model *model, Epoch *epoch, const Snapshot *snapshot);
 Code steps_next(Steps *steps, Index t);

@@ -60,6 +60,7 @@ Code working_set_choose(WorkingSet *working, Term *term, const Snapshot *snapsho
     const Index dim = set->dim;
     working->subspace = (Subspace){dim, NULL};
     working->term = term;
+    working->complete = true;
     if (!set->screening || dim <= growth.least) {
         return OK;
     }

@@ -24,6 +24,9 @@ typedef struct {
     const double *offsets;        /* the o_i, one output after another; or NULL */
     double offset_size;           /* their root mean square */
     bool has_intercept;
+    /* For least squares in memory, or NULL: the weighted Gram matrix of all the columns. With an
+     * intercept it is of the columns less their weighted means, which must be given too. */
+    const double *gram, *column_means;
 } LinearData;
 
 /* The Hessian of the rows less a `centre` of the back end's choice, which the intercepts absorb.

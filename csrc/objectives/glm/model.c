@@ -34,7 +34,7 @@ Code linear_count_pass(const LinearModel *model) {
     return OK;
 }
 
-static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
+Code linear_evaluate(Objective *objective, const double *x, double *value, double *gradient) {
     LinearModel *model = (LinearModel *)objective;
     model->counts_value = value != NULL;
     model->counts_gradient = gradient != NULL;
@@ -103,9 +103,10 @@ Code linear_model_set(Context *context, const LinearData *data, const Backend *b
                                    .fused = true,
                                    .is_loss = true,
                                    .is_square = data->loss->is_square,
+                                   .is_quadratic = data->loss->quadratic,
                                    .intercepts = data->has_intercept ? data->outputs : 0,
                                    .intercept = model->objective.intercept,
-                                   .evaluate = evaluate,
+                                   .evaluate = linear_evaluate,
                                    .batch_gradient = batch_gradient,
                                    .perturbed_values = perturbed_values,
                                    .rounding = &rounding,

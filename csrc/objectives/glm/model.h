@@ -8,6 +8,9 @@
 Code linear_model_set(Context *context, const LinearData *data, const Backend *backend,
                       LinearModel *model);
 
+/* Objective.evaluate, by the back end. */
+Code linear_evaluate(Objective *objective, const double *x, double *value, double *gradient);
+
 /* Counts one pass over the rows for the evaluation in hand. */
 Code linear_count_pass(const LinearModel *model);
 

@@ -8,6 +8,7 @@ typedef struct {
     LinearModel *model;
     Objective *inner; /* the model's */
     Ridge ridge;
+    double scale; /* of its strengths */
     Index columns;
     double term;                           /* the ridge term at the last evaluation */
     double *point, *reference, *positions; /* in the model's units */
@@ -21,7 +22,7 @@ static double factor_of(const RidgeModel *r, Index column) {
 }
 
 static double strength_of(const RidgeModel *r, Index column) {
-    return r->ridge.strengths ? r->ridge.strengths[column] : r->ridge.least;
+    return r->scale * (r->ridge.strengths ? r->ridge.strengths[column] : r->ridge.least);
 }
 
 /* A whole x in the model's units, for which `room` may be used. NULL stays NULL. */
@@ -40,7 +41,7 @@ static const double *scaled(const RidgeModel *r, const double *x, double *room) 
 static double ridge_term(const RidgeModel *r, const double *x) {
     const double *strengths = r->ridge.strengths;
     if (!strengths) {
-        const double l2 = r->ridge.least;
+        const double l2 = r->scale * r->ridge.least;
         return l2 > 0.0 ? 0.5 * l2 * vector_dot(r->objective.dim, x, x) : 0.0;
     }
     double sum = 0.0;
@@ -50,7 +51,7 @@ static double ridge_term(const RidgeModel *r, const double *x) {
             sum += strengths[j] * x[first + j] * x[first + j];
         }
     }
-    return 0.5 * sum;
+    return 0.5 * r->scale * sum;
 }
 
 /* Turns the model's gradient at x, less that at `reference` unless that is NULL, into f's. */
@@ -109,16 +110,38 @@ static Code find_constants(Objective *objective, Constants *constants) {
     const double most =
         r->ridge.strengths ? vector_largest(r->columns, r->ridge.strengths) : r->ridge.least;
     TRY(r->model->backend->constants(r->model, r->ridge.factors, constants));
-    constants->component_smoothness += most;
-    constants->smoothness += most;
-    constants->strong_convexity += r->ridge.least;
+    constants->component_smoothness += r->scale * most;
+    constants->smoothness += r->scale * most;
+    constants->strong_convexity += r->scale * r->ridge.least;
     return OK;
 }
 
 static Code subsample(Objective *objective, Index rows, Objective **part) {
     const RidgeModel *r = (RidgeModel *)objective;
     TRY(r->inner->subsample(r->inner, rows, part));
-    return *part ? ridge_create((LinearModel *)*part, r->ridge, part) : OK;
+    if (*part) {
+        TRY(ridge_create((LinearModel *)*part, r->ridge, part));
+        (*part)->scale_ridge(*part, r->scale, NULL, NULL, NULL);
+    }
+    return OK;
+}
+
+static void scale_ridge(Objective *objective, double factor, const double *x, double *value,
+                        double *gradient) {
+    RidgeModel *r = (RidgeModel *)objective;
+    const double before = r->scale;
+    if (x) {
+        r->scale = factor - before;
+        *value += ridge_term(r, x);
+        for (Index first = 0; first < objective->dim; first += r->columns) {
+            for (Index j = 0; j < r->columns; j++) {
+                gradient[first + j] += strength_of(r, j) * x[first + j];
+            }
+        }
+    }
+    r->term *= factor / before;
+    r->scale = factor;
+    objective->convexity = factor * r->ridge.least;
 }
 
 static double rescaling_cost(const Objective *objective, double t) {
@@ -235,6 +258,16 @@ static Code restricted_gradient(Objective *objective, const double *x, double *o
     return OK;
 }
 
+static Code renew(Objective *objective) {
+    Objective *inner = ((RidgeModel *)objective)->inner;
+    return inner->design->renew(inner);
+}
+
+static Code anticipate(Objective *objective, double passes, bool *whole) {
+    Objective *inner = ((RidgeModel *)objective)->inner;
+    return inner->design->anticipate(inner, passes, whole);
+}
+
 static double block_cost(const Objective *objective, Index columns) {
     const Objective *inner = ((const RidgeModel *)objective)->inner;
     return inner->shared_block->cost(inner, columns);
@@ -248,7 +281,7 @@ static Code block(Objective *objective, Subspace columns, double *out) {
 
 static const Rounding rounding = {value_error, gradient_error};
 static const Curvature curvature = {select_subspace, build_matrix, find_diagonal, apply};
-static const Design design = {sample, find_root, restricted_gradient};
+static const Design design = {sample, find_root, restricted_gradient, renew, anticipate};
 static const SharedBlock shared_block = {block_cost, block};
 
 Code ridge_create(LinearModel *model, Ridge ridge, Objective **out) {
@@ -258,7 +291,7 @@ Code ridge_create(LinearModel *model, Ridge ridge, Objective **out) {
     }
     RidgeModel *r = NULL;
     RESERVE(inner->context, r, 1);
-    *r = (RidgeModel){*inner, model, inner, ridge, .columns = model->data.matrix.columns};
+    *r = (RidgeModel){*inner, model, inner, ridge, 1.0, .columns = model->data.matrix.columns};
     if (ridge.factors) {
         RESERVE(inner->context, r->point, 2 * inner->dim);
         r->reference = r->point + inner->dim;
@@ -273,6 +306,7 @@ Code ridge_create(LinearModel *model, Ridge ridge, Objective **out) {
     outer->constants = inner->constants ? find_constants : NULL;
     outer->subsample = inner->subsample ? subsample : NULL;
     outer->rescaling_cost = inner->rescaling_cost ? rescaling_cost : NULL;
+    outer->scale_ridge = scale_ridge;
     outer->rounding = &rounding;
     outer->curvature = &curvature;
     outer->design = inner->design ? &design : NULL;

@@ -5,15 +5,16 @@
 #include "linalg/matrix/multivector.h"
 #include "linalg/matrix/products.h"
 #include "objectives/glm/local/parts.h"
+#include "objectives/glm/intercept.h"
+#include "objectives/glm/local/expansion.h"
 #include "objectives/glm/local/hessian_matrix.h"
+#include "objectives/glm/local/kept_hessian.h"
 #include "objectives/glm/local/hessian_products.h"
 #include "objectives/glm/local/pass.h"
 #include "objectives/glm/model.h"
 
 /* A classifier's margins of this size may come from a few rows that no longer count. */
 static const double HUGE_MARGIN = 1e4;
-
-static Code set_data(Context *context, const LinearData *data, LocalModel *local);
 
 /* Whether one read of each row gives both its margin and its part of the gradient. */
 static bool is_fused(const LinearData *data) {
@@ -38,22 +39,44 @@ static void shift_by_mean_margin(const LocalModel *local, double sign) {
     }
 }
 
-static Code begin(LinearModel *model, const double *x, double *gradient) {
-    LocalModel *local = (LocalModel *)model;
+/* Takes the sums where the margins are a product with some lines of `columns`, or with all of X. */
+static Code move_to(LocalModel *local, const ColumnCache *columns, const double *x) {
+    LinearModel *model = &local->model;
+    Context *context = model->objective.context;
     const LinearData *data = &model->data;
-    if (is_fused(data)) {
-        return local_pass(local, NULL, x, NULL, true, &model->sums, gradient);
-    }
     if (!vector_finite(model->objective.intercepts, model->objective.intercept)) {
         vector_fill(data->outputs, 0.0, model->objective.intercept);
     }
     /* To first order, the best intercept undoes the change in the mean margin. */
     shift_by_mean_margin(local, 1.0);
-    TRY(matrix_multiply(model->objective.context, &data->matrix, ENTRIES, data->outputs, x,
-                        local->margins));
+    TRY(columns
+            ? matrix_combine(context, &columns->matrix, ENTRIES, columns->selection, 1, x,
+                             local->margins)
+            : matrix_multiply(context, &data->matrix, ENTRIES, data->outputs, x, local->margins));
     add_offsets(data, (Selection){.count = data->matrix.rows}, data->matrix.rows, local->margins);
     shift_by_mean_margin(local, -1.0);
     return local_measure(model);
+}
+
+/* Leaves x's entries on the copied columns in `scratch`, and says if those are all that it has. */
+static Code gather_copied(LocalModel *local, const double *x, bool *all) {
+    const Slots *copied = &local->kept.reader.slots;
+    RESERVE(local->model.objective.context, local->scratch, copied->count);
+    vector_gather((Subspace){copied->count, copied->columns}, x, local->scratch);
+    *all = vector_nonzeros(copied->count, local->scratch) ==
+           vector_nonzeros(local->model.objective.dim, x);
+    return OK;
+}
+
+static Code begin(LinearModel *model, const double *x, double *gradient) {
+    LocalModel *local = (LocalModel *)model;
+    if (is_fused(&model->data)) {
+        return local_pass(local, NULL, x, NULL, true, &model->sums, gradient);
+    }
+    bool is_copied = false;
+    TRY(local->kept.reader.slots.count > 0 ? gather_copied(local, x, &is_copied) : OK);
+    return is_copied ? move_to(local, &local->kept.reader, local->scratch)
+                     : move_to(local, NULL, x);
 }
 
 /* Sizes the columns by the rows' slopes, since a row with none passes on no rounding error. */
@@ -100,7 +123,6 @@ static Code select_subspace(LinearModel *model, double relaxation, CurvatureCost
     LocalModel *local = (LocalModel *)model;
     const Matrix *matrix = &model->data.matrix;
     const Index m = model->data.outputs;
-    local->is_restricted = false;
     local_relax(local, relaxation);
     double read = 0.0;
     TRY(working_columns_find(local, &read));
@@ -112,37 +134,30 @@ static Code select_subspace(LinearModel *model, double relaxation, CurvatureCost
     costs->product = unit * (read + (double)(m * matrix->rows));
     costs->matrix_row = local_row_cost(local);
     costs->has_root = local_has_root(model);
+    if (m == 1) {
+        kept_hessian_select(local, costs);
+    }
     return OK;
 }
 
-/* The model on the working columns alone, whose passes cost little when the data is wide. */
-typedef struct Restricted {
-    LocalModel local;
-    Submatrix submatrix;
-    double *column_squares, *x;
-} Restricted;
-
 static Code restricted_gradient(Objective *objective, const double *x, double *out) {
-    LocalModel *whole = (LocalModel *)objective;
-    Context *context = objective->context;
-    const Subspace subspace = whole->model.subspace;
-    RESERVE(context, whole->restricted, 1);
-    Restricted *r = whole->restricted;
-    Objective *part = &r->local.model.objective;
-    if (!whole->is_restricted) {
-        LinearData data = whole->model.data;
-        RESERVE(context, r->column_squares, subspace.dim);
-        RESERVE(context, r->x, subspace.dim);
-        vector_gather(subspace, data.column_squares, r->column_squares);
-        TRY(submatrix_columns(context, &data.matrix, subspace, NULL, &r->submatrix));
-        data.matrix = r->submatrix.matrix;
-        data.column_squares = r->column_squares;
-        TRY(set_data(context, &data, &r->local));
-        part->intercept[0] = objective->intercept[0];
-        whole->is_restricted = true;
-    }
-    vector_gather(subspace, x, r->x);
-    return part->evaluate(part, r->x, NULL, out);
+    LocalModel *local = (LocalModel *)objective;
+    LinearModel *model = &local->model;
+    const ColumnCache *reader = &local->kept.reader;
+    model->counts_value = false;
+    model->counts_gradient = true;
+    TRY(linear_count_pass(model));
+    TRY(kept_columns_take(local));
+    vector_gather(model->subspace, x, out);
+    TRY(move_to(local, reader, out));
+    TRY(model->data.has_intercept ? intercepts_fit(model) : OK);
+    return matrix_dot(objective->context, &reader->matrix, ENTRIES, reader->selection, 1,
+                      local->slopes, out);
+}
+
+static Code build_matrix(LinearModel *model, Index rows, const HessianSums *out) {
+    return rows == KEPT_ROWS ? kept_hessian_matrix((LocalModel *)model, out)
+                             : local_matrix(model, rows, out);
 }
 
 /* An intercept has no best value unless every class appears. */
@@ -203,7 +218,7 @@ static Code subsample(Objective *objective, Index rows, Objective **part) {
     LinearData data = *whole;
     data.matrix = submatrix.matrix;
     data.targets = targets;
-    data.leverage = NULL;
+    data.leverage = data.gram = NULL;
     data.weights = whole->weights ? weights : NULL;
     TRY(whole->offsets ? sample_offsets(context, whole, chosen, &data) : OK);
     bool usable = !data.loss->exponential || vector_dot(rows, weights, targets) > 0.0;
@@ -225,18 +240,20 @@ static const Backend backend = {.begin = begin,
                                 .perturbed_values = local_perturbed_values,
                                 .constants = local_constants,
                                 .select = select_subspace,
-                                .matrix = local_matrix,
+                                .matrix = build_matrix,
                                 .diagonal = local_diagonal,
                                 .begin_product = local_begin_product,
                                 .finish_product = local_finish_product};
-static const Design design = {local_sample, local_root, restricted_gradient};
+static const Design design = {local_sample, local_root, restricted_gradient, local_renew,
+                              local_anticipate};
 
 static Code set_data(Context *context, const LinearData *data, LocalModel *local) {
     const Index n = data->matrix.rows;
     TRY(linear_model_set(context, data, &backend, &local->model));
     local->model.objective.constants =
         isfinite(data->loss->curvature_bound) ? find_constants : NULL;
-    local->model.objective.subsample = subsample;
+    local->model.objective.evaluate = expansion_suits(data) ? expansion_evaluate : linear_evaluate;
+    local->model.objective.subsample = data->gram ? NULL : subsample;
     local->model.objective.rescaling_cost =
         classifies(data) && !data->loss->has_corners ? local_rescaling_cost : NULL;
     local->model.objective.design = data->outputs == 1 ? &design : NULL;

@@ -2,6 +2,7 @@
 #ifndef ARCS_OBJECTIVES_GLM_LOCAL_ROWS_H
 #define ARCS_OBJECTIVES_GLM_LOCAL_ROWS_H
 
+#include "linalg/matrix/gram_cache.h"
 #include "linalg/matrix/submatrix.h"
 #include "objectives/glm/backend.h"
 
@@ -30,6 +31,23 @@ typedef struct {
     double *offsets, *shifts; /* of the root */
 } WorkingColumns;
 
+/* See kept_hessian.h. */
+typedef struct {
+    ColumnCache reader;
+    bool is_taken; /* it has selected the present subspace */
+    GramCache gram;
+    double passes_ahead;
+} Kept;
+
+/* See expansion.h. */
+typedef struct {
+    const GramCache *gram; /* NULL until it is whole */
+    double *anchor, *gradient, intercept;
+    LossSums sums;
+    Index passes;
+    double *last, *move; /* the last point evaluated, and scratch */
+} Expansion;
+
 typedef struct {
     LinearModel model;
     double *equal_weights; /* one block of 1 / n */
@@ -44,8 +62,8 @@ typedef struct {
     double earlier_loss; /* at the last choice of a subspace */
     Index *sampled_rows;
     double *sampled_weights;
-    struct Restricted *restricted;
-    bool is_restricted; /* to this subspace */
+    Kept kept;
+    Expansion expansion;
 } LocalModel;
 
 /* The weights of up to a block of rows. */

@@ -1,0 +1,165 @@
+/* Chooses by cost between extending the kept entries and finding them all again. */
+#include "objectives/glm/local/kept_hessian.h"
+
+#include "base/memory.h"
+#include "linalg/matrix/gram.h"
+#include "linalg/matrix/submatrix.h"
+#include "objectives/glm/curvature.h"
+#include "objectives/glm/local/expansion.h"
+
+/* What is kept only to save time may take this share of the memory that is left. A whole Gram
+ * matrix is held four times over, with the metric and its factor. */
+static const double MEMORY_SHARE = 0.5;
+static const double GRAM_COPIES = 4.0;
+/* A copy of more than a quarter of the columns needs this many passes to repay it. */
+static const double MANY_PASSES = 30.0;
+/* Picking an entry from a row reads a cache line. */
+static const double PICK_COST = 8.0;
+
+static bool fits(const Context *context, double doubles) {
+    return doubles * (double)sizeof(double) <=
+           MEMORY_SHARE * ((double)context->byte_limit - (double)context->bytes);
+}
+
+/* Whether the working columns can be read one by one. */
+static bool can_read(const LocalModel *local) {
+    const Matrix *a = &local->model.data.matrix;
+    const Index k = local->model.subspace.dim;
+    if (!column_cache_copies(a)) {
+        return !a->by_rows;
+    }
+    const bool has_room = k <= local->kept.reader.matrix.columns ||
+                          fits(local->model.objective.context, 1.5 * (double)(k * a->rows));
+    return has_room && (4 * k <= a->columns || local->kept.passes_ahead >= MANY_PASSES);
+}
+
+static double entries_of(const Matrix *a, Subspace columns) {
+    if (!matrix_sparse(a)) {
+        return (double)(a->rows * columns.dim);
+    }
+    Index entries = 0;
+    for (Index j = 0; j < columns.dim; j++) {
+        const Index column = subspace_at(columns, j);
+        entries += matrix_entries_before(a, column + 1) - matrix_entries_before(a, column);
+    }
+    return SPARSE_COST * (double)entries;
+}
+
+/* Of every entry of the Gram matrix of some columns. */
+static double gram_cost(const Matrix *a, Subspace columns) {
+    const double n = (double)a->rows;
+    const double k = (double)columns.dim;
+    if (!matrix_sparse(a)) {
+        const double reading = smaller((double)a->columns, a->by_rows ? PICK_COST * k : k);
+        return n * (reading + k + 0.5 * k * k / BLAS_SPEED);
+    }
+    if (a->by_rows) {
+        return n * SPARSE_COST * sparse_gram_cost(a, columns.dim);
+    }
+    const double entries = entries_of(a, columns);
+    return entries * (PICK_COST + entries / n) + k * k;
+}
+
+/* Of those of `missing` of them, by reading columns. */
+static double extension_cost(const LocalModel *local, Index missing) {
+    const Matrix *a = &local->model.data.matrix;
+    const Subspace columns = local->model.subspace;
+    const double share = (double)missing / (double)columns.dim;
+    const double entries = entries_of(a, columns);
+    if (matrix_sparse(a)) {
+        return smaller(entries + 2.0 * share * gram_cost(a, columns), gram_cost(a, columns));
+    }
+    const Index copied = column_cache_copies(a) && local->kept.passes_ahead < MANY_PASSES
+                             ? slots_missing(&local->kept.reader.slots, columns)
+                             : 0;
+    return entries * (1.0 + 3.0 * share + 1.5 * (double)missing / BLAS_SPEED) +
+           PICK_COST * (double)(copied * a->rows);
+}
+
+/* Sets `*reads` if reading columns is the cheaper way. */
+static double cost_to_update(const LocalModel *local, bool *reads) {
+    const Matrix *a = &local->model.data.matrix;
+    const Index missing = slots_missing(&local->kept.gram.slots, local->model.subspace);
+    const double again = gram_cost(a, local->model.subspace);
+    const double extension = can_read(local) ? extension_cost(local, missing) : INFINITY;
+    *reads = extension <= again;
+    return missing > 0 ? smaller(extension, again) : 0.0;
+}
+
+void kept_hessian_select(LocalModel *local, CurvatureCosts *costs) {
+    const Matrix *a = &local->model.data.matrix;
+    const Subspace columns = local->model.subspace;
+    bool reads = false;
+    local->kept.is_taken = false;
+    costs->keeps = true;
+    costs->update = cost_to_update(local, &reads);
+    costs->renewal = gram_cost(a, columns);
+    costs->restricted = can_read(local) ? entries_of(a, columns) + (double)a->rows : INFINITY;
+}
+
+Code kept_columns_take(LocalModel *local) {
+    if (!local->kept.is_taken) {
+        TRY(column_cache_take(local->model.objective.context, &local->model.data.matrix,
+                              local->model.subspace, &local->kept.reader));
+        local->kept.is_taken = true;
+    }
+    return OK;
+}
+
+Code local_renew(Objective *objective) {
+    LocalModel *local = (LocalModel *)objective;
+    const LinearData *data = &local->model.data;
+    return gram_cache_renew(objective->context, &data->matrix, local->curvatures,
+                            data->has_intercept, &local->kept.gram);
+}
+
+Code kept_hessian_matrix(LocalModel *local, const HessianSums *out) {
+    Objective *objective = &local->model.objective;
+    GramCache *gram = &local->kept.gram;
+    const Subspace columns = local->model.subspace;
+    TRY(gram->weights ? OK : local_renew(objective));
+    bool reads = false;
+    if (cost_to_update(local, &reads) > 0.0) {
+        TRY(context_spend(objective->context, COUNT_CURVATURE, objective->n));
+        TRY(reads ? kept_columns_take(local) : OK);
+        TRY(gram_cache_take(objective->context, columns, reads ? &local->kept.reader : NULL, gram));
+    }
+    if (out->centre) { /* it is the mean row, which leaves no cross derivatives */
+        out->intercepts[0] = gram->total;
+    }
+    return gram_cache_read(objective->context, gram, columns, out->centre, out->coordinates);
+}
+
+/* The whole Gram matrix pays once it costs less than the passes that it saves. Those already made
+ * count too, so a solve that goes on for long spends at most twice what it had to. */
+static bool whole_pays(const LocalModel *local) {
+    const Matrix *a = &local->model.data.matrix;
+    const double p = (double)a->columns;
+    const double pass = (matrix_sparse(a) ? SPARSE_COST : 1.0) * (double)matrix_entries(a);
+    const double saved = 2.0 * pass - p * smaller(p, (double)a->rows);
+    const double passes = local->kept.passes_ahead + (double)local->expansion.passes;
+    return gram_cost(a, (Subspace){a->columns, NULL}) <= passes * saved;
+}
+
+Code local_anticipate(Objective *objective, double passes, bool *whole) {
+    LocalModel *local = (LocalModel *)objective;
+    Context *context = objective->context;
+    const LinearData *data = &local->model.data;
+    const Subspace all = {objective->dim, NULL};
+    local->kept.passes_ahead = passes;
+    if (!local->expansion.gram && local->expansion.anchor && (data->gram || whole_pays(local)) &&
+        fits(context, GRAM_COPIES * (double)all.dim * (double)all.dim)) {
+        TRY(local_renew(objective));
+        if (data->gram) {
+            TRY(gram_cache_adopt(context, data->gram, data->column_means, &local->kept.gram));
+        } else {
+            const bool reads = matrix_sparse(&data->matrix) && !data->matrix.by_rows;
+            const ColumnCache reader = {data->matrix, .selection = {.count = all.dim}};
+            TRY(context_spend(context, COUNT_CURVATURE, objective->n));
+            TRY(gram_cache_take(context, all, reads ? &reader : NULL, &local->kept.gram));
+        }
+        local->expansion.gram = &local->kept.gram;
+    }
+    *whole = local->expansion.gram != NULL;
+    return OK;
+}
