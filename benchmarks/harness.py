@@ -13,7 +13,7 @@ import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -49,13 +49,26 @@ def optima(problem: str) -> list[tuple[str, float, float]]:
     return [(row["data"], float(row["radius"]), float(row["optimum"])) for row in rows]
 
 
-def median_time(run: Callable[[], T], repeats: int = 7, budget: float = 1.0) -> tuple[float, T]:
+class Timed(NamedTuple):
+    """The answer of a run in another process, which timed itself."""
+
+    seconds: float
+    answer: Any
+
+
+def median_time(
+    run: Callable[[], Any],
+    repeats: int = 7,
+    budget: float = 1.0,
+    clock: Callable[[], float] = time.perf_counter,
+) -> tuple[float, Any]:
     """The median seconds of up to `repeats` runs within `budget` seconds, and the last answer."""
     times: list[float] = []
     while not times or (len(times) < repeats and sum(times) < budget):
-        start = time.perf_counter()
+        start = clock()
         answer = run()
-        times.append(time.perf_counter() - start)
+        seconds, answer = answer if isinstance(answer, Timed) else (clock() - start, answer)
+        times.append(seconds)
     return statistics.median(times), answer
 
 

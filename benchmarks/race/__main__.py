@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import functools
 import json
 import logging
+import math
 import statistics
 import warnings
 from pathlib import Path
@@ -14,55 +14,62 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from .. import harness
+from . import tuning
 from .cases import Case, cases
-from .entrants import OURS, PEERS, Entrant
-from .problem import Problem
-from .tuning import Setting, tune
+from .entrants import HEADLINE, OURS, PATH_SOLVERS, PEERS
+from .problem import ACCURACY, Problem
+from .tuning import Setting
 
-# A peer whose search took this many times as long as the best one's is not timed again.
-CONTENDER = 1.6
+EVERYONE = OURS + PEERS + PATH_SOLVERS
 COLUMNS = (
     *("case", "support", "arcs, ms", "default tol, ms", "fastest peer", "its ms", "ratio"),
     *("default tol", "two threads", "MB: arcs", "MB: peer"),
 )
 
 
-def _runner(problem: Problem, entrant: Entrant, setting: Setting, threads: int) -> Any:
-    X = problem.matrix(setting["layout"])
-    return functools.partial(entrant.solve, problem, X, setting["effort"], threads)
-
-
-def _time(problem: Problem, entrants: list[Entrant], setting: Setting, threads: int) -> float:
+def _time(problem: Problem, name: str, setting: Setting, threads: int) -> float:
     """The median seconds of an answer that the judge accepts, or infinity."""
-    entrant = entrants[setting["variant"]]
-    run = _runner(problem, entrant, setting, threads)
+    entrant = tuning.chosen(EVERYONE, name, setting)
+    run = tuning.runner(problem, entrant, setting, threads)
     with threadpool_limits(threads):
         run()  # the first call may import or compile
         seconds, x = harness.median_time(run, repeats=15, budget=0.5)
-    return seconds if problem.is_solved(x, entrant.penalised) else float("inf")
+    return seconds if problem.error(x, entrant.penalised) <= ACCURACY else math.inf
 
 
-def _memory(problem: Problem, entrants: list[Entrant], setting: Setting) -> float:
-    return harness.peak_memory(_runner(problem, entrants[setting["variant"]], setting, 1))[0] / 1e6
+def _memory(problem: Problem, name: str, setting: Setting) -> float:
+    run = tuning.runner(problem, tuning.chosen(EVERYONE, name, setting), setting)
+    return harness.peak_memory(run)[0] / 1e6
 
 
-def race(problem: Problem, peers: dict[str, Setting]) -> dict[str, Any]:
+def tune_peers(case: Case, problem: Problem) -> dict[str, Setting]:
+    if case.group != "paper":
+        return tuning.tune(problem, PEERS)
+    # The headline's peers go first, so that no other cuts them short.
+    settings = tuning.tune(problem, sorted(PEERS, key=lambda peer: peer.name not in HEADLINE))
+    for name in dict.fromkeys(peer.name for peer in PATH_SOLVERS):
+        settings |= tuning.tune(problem, [peer for peer in PATH_SOLVERS if peer.name == name], 10.0)
+    return settings
+
+
+def race(case: Case, problem: Problem, peers: dict[str, Setting]) -> dict[str, Any]:
     """One row of the table, in seconds."""
-    ours = tune(problem, OURS)["arcs"]
-    finished = {name: setting for name, setting in peers.items() if "effort" in setting}
-    least = min(setting["seconds"] for setting in finished.values())
-    close = {name: s for name, s in finished.items() if s["seconds"] <= CONTENDER * least}
-    times = {name: _time(problem, PEERS, setting, 1) for name, setting in close.items()}
+    ours = tuning.tune(problem, OURS)["arcs"]
+    rivals = {name: peers[name] for name in (HEADLINE if case.group == "paper" else peers)}
+    close = tuning.contenders(rivals)
+    times = {name: _time(problem, name, setting, 1) for name, setting in close.items()}
     fastest = min(times, key=times.__getitem__)
+    beside = [name for name in peers if name not in rivals and "effort" in peers[name]]
     return {
-        "arcs": _time(problem, OURS, ours, 1),
-        "default": _time(problem, OURS, ours | {"effort": None}, 1),
-        "arcs, two threads": _time(problem, OURS, ours, 2),
+        "arcs": _time(problem, "arcs", ours, 1),
+        "default": _time(problem, "arcs", ours | {"effort": None}, 1),
+        "arcs, two threads": _time(problem, "arcs", ours, 2),
         "peer": fastest,
         "peer's": times[fastest],
-        "peer's, two threads": min(_time(problem, PEERS, s, 2) for s in close.values()),
-        "memory": _memory(problem, OURS, ours),
-        "peer's memory": _memory(problem, PEERS, close[fastest]),
+        "peer's, two threads": min(_time(problem, name, s, 2) for name, s in close.items()),
+        "beside": {name: _time(problem, name, peers[name], 1) for name in beside},
+        "memory": _memory(problem, "arcs", ours),
+        "peer's memory": _memory(problem, fastest, close[fastest]),
     }
 
 
@@ -74,6 +81,19 @@ def _ratios(row: dict[str, Any]) -> tuple[float, float, float]:
     )
 
 
+def _compare_beside(rows: dict[Case, dict[str, Any]]) -> None:
+    """The peers that are outside the headline. A blank is one that failed or was cut short."""
+    names = list(dict.fromkeys(name for row in rows.values() for name in row["beside"]))
+    if not names:
+        return
+    harness.print_header(("its time / that of arcs", *names))
+    table = [[row["beside"].get(n, math.inf) / row["arcs"] for n in names] for row in rows.values()]
+    means = [statistics.geometric_mean(column) for column in zip(*table, strict=True)]
+    labels = [*(case.name for case in rows), "geometric mean"]
+    for label, ratios in zip(labels, [*table, means], strict=True):
+        harness.print_row((label, *(ratio if math.isfinite(ratio) else "" for ratio in ratios)))
+
+
 def _summarise(rows: dict[Case, dict[str, Any]], settings: dict[str, Any]) -> None:
     harness.print_header(("geometric mean", "ratio", "default tol", "two threads", "least ratio"))
     for label, paper in (("the paper's ten", True), ("the others", False)):
@@ -81,21 +101,14 @@ def _summarise(rows: dict[Case, dict[str, Any]], settings: dict[str, Any]) -> No
         if ratios:
             means = [statistics.geometric_mean(column) for column in zip(*ratios, strict=True)]
             harness.print_row((label, *means, min(ratios)[0]))
-    names = list(dict.fromkeys(peer.name for peer in PEERS))
+    _compare_beside({case: row for case, row in rows.items() if case.group == "paper"})
+    names = list(dict.fromkeys(peer.name for peer in PEERS + PATH_SOLVERS))
     harness.print_header(("CPU ms in the search for a tolerance", *names))
     failures = set()
     for case in rows:
         found = [settings[case.name].get(name, {}) for name in names]
         failures |= {(n, s["failed"]) for n, s in zip(names, found, strict=True) if "failed" in s}
-        cells = [
-            1e3 * s["seconds"]
-            if "seconds" in s
-            else f">{1e3 * s['behind']:,.0f}"
-            if "behind" in s
-            else ""
-            for s in found
-        ]
-        harness.print_row((case.name, *cells))
+        harness.print_row((case.name, *map(tuning.milliseconds, found)))
     for name, reason in sorted(failures):
         print(f"{name} could not run: {reason}")
 
@@ -137,10 +150,10 @@ def main() -> None:
         with threadpool_limits(1):
             problem = Problem(case.loss, *case.load(), case.radius)
             if case.name not in settings:
-                settings[case.name] = tune(problem, PEERS)
+                settings[case.name] = tune_peers(case, problem)
             if kept:
                 kept.write_text(json.dumps(settings))
-            row = rows[case] = race(problem, settings[case.name])
+            row = rows[case] = race(case, problem, settings[case.name])
         ours = (problem.support, 1e3 * row["arcs"], 1e3 * row["default"])
         peer = (row["peer"], 1e3 * row["peer's"])
         harness.print_row(

@@ -10,16 +10,20 @@ import numpy as np
 
 import arcs
 
+from .. import harness
+from . import glmnet
 from .problem import OBJECTIVES, Problem
 
 
 class Entrant(NamedTuple):
     name: str  # variants of one solver share it, and the best one races
-    solve: Callable[[Problem, Any, int, int], Any]  # problem, X, effort, threads
+    solve: Callable[[Any, Any, Any, int], Any]  # problem, X, effort, threads
     losses: tuple[str, ...]
     by_rows: bool
     penalised: bool = True
-    compiles: bool = False  # on its first call with each kind of matrix
+    start: int | None = 0  # an effort that seldom suffices; None if it has no tolerance
+    suits: Callable[[Any], bool] = lambda X: True  # whether it takes this matrix
+    remote: bool = False  # it runs in another process, and returns a `harness.Timed`
 
 
 def tolerance(effort: int) -> float:
@@ -119,6 +123,45 @@ def _copt(p: Problem, X: Any, effort: int, threads: int) -> Any:
     ).x
 
 
+def _approach(p: Problem, points: int) -> Any:
+    """Strengths that fall to the problem's own: a path's solver may be faster by way of them."""
+    return np.geomspace(p.penalty, p.largest_penalty, points + 1)[:-1][::-1]
+
+
+def _glmnet(points: int, p: Problem, X: Any, effort: int, threads: int) -> Any:
+    strengths = _approach(p, points)
+    seconds, read = glmnet.fit(X, p.y, p.loss, strengths, tolerance(effort), intercept=False)
+    return harness.Timed(seconds, read()[0][-1])
+
+
+def fit_adelie(X: Any, y: Any, loss: str, strengths: Any, tol: float, **settings: Any) -> Any:
+    """The whole of a path. Logistic targets are positive or not, and classes count from 0."""
+    import adelie
+
+    if loss == "multinomial":
+        model = adelie.glm.multinomial(np.eye(int(y.max()) + 1)[y.astype(int)])
+    elif loss == "logistic":
+        model = adelie.glm.binomial((y > 0).astype(float))
+    else:
+        model = adelie.glm.gaussian(y) if loss == "squared" else adelie.glm.poisson(y)
+    return adelie.grpnet(
+        X if isinstance(X, np.ndarray) else adelie.matrix.sparse(X),
+        model,
+        lmda_path=strengths,
+        tol=tol,
+        irls_tol=tol,
+        max_iters=10**8,
+        early_exit=False,
+        progress_bar=False,
+        **settings,
+    )
+
+
+def _adelie(points: int, p: Problem, X: Any, effort: int, threads: int) -> Any:
+    state = fit_adelie(X, p.y, p.loss, _approach(p, points), tolerance(effort), intercept=False)
+    return state.betas[-1].toarray().ravel()
+
+
 SINGLE = ("logistic", "squared")
 ALL = (*SINGLE, "multinomial")
 OURS = [Entrant("arcs", solve_arcs, ALL, by_rows, penalised=False) for by_rows in (True, False)]
@@ -127,7 +170,7 @@ PEERS = [
     Entrant("liblinear", _liblinear, ("logistic",), by_rows=True),
     Entrant("Lasso", functools.partial(_lasso, False), ("squared",), by_rows=False),
     Entrant("Lasso", functools.partial(_lasso, True), ("squared",), by_rows=False),
-    Entrant("skglm", _skglm, SINGLE, by_rows=False, compiles=True),
+    Entrant("skglm", _skglm, SINGLE, by_rows=False),
     Entrant("celer", _celer, SINGLE, by_rows=False),
     *(
         Entrant("cyanure", functools.partial(_cyanure, solver), ALL, by_rows=True)
@@ -135,4 +178,11 @@ PEERS = [
     ),
     Entrant("saga", _saga, ("logistic", "multinomial"), by_rows=True),
     Entrant("copt", _copt, SINGLE, by_rows=True, penalised=False),
+]
+# On the paper's cases the ratio is to the fastest of these, and the rest are reported beside it.
+HEADLINE = ("liblinear", "saga", "skglm", "celer")
+PATH_SOLVERS = [
+    Entrant(name, functools.partial(solve, points), SINGLE, False, start=8, remote=name == "glmnet")
+    for name, solve in (("glmnet", _glmnet), ("adelie", _adelie))
+    for points in (1, 3, 10)
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from typing import Any
 
@@ -18,15 +19,53 @@ OBJECTIVES = {
 }
 
 
-class Problem:
+class Data:
+    """A table and its targets, in each format that a solver may want."""
+
+    def __init__(self, loss: str, X: Any, y: Any):
+        self.loss, self.X, self.y = loss, X, y
+        self._copies: dict[str, Any] = {}
+
+    def error(self, answer: Any, penalised: bool) -> float:
+        """How far an answer is above the optimum, relatively."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def density(self) -> float:
+        return self.X.nnz / np.prod(self.X.shape) if sparse.issparse(self.X) else 1.0
+
+    def layouts(self, by_rows: bool) -> list[str]:
+        """The formats worth trying for a solver that reads rows, or columns."""
+        dense = ["C" if by_rows else "F"] if self.density > 0.1 else []
+        return dense + (["csr" if by_rows else "csc"] if self.density < 0.7 else [])
+
+    def matrix(self, layout: str) -> Any:
+        if layout not in self._copies:
+            if layout in ("csr", "csc"):
+                self._copies[layout] = sparse.csr_matrix(self.X).asformat(layout)
+            else:
+                dense = self.X.toarray() if sparse.issparse(self.X) else self.X
+                self._copies[layout] = np.asarray(dense, order=layout)
+        return self._copies[layout]
+
+    def miniature(self) -> Any:
+        """The same on a few rows and columns, for a solver to import and compile on."""
+        small = copy.copy(self)
+        rows = np.argsort(self.y, kind="stable")[:: max(len(self.y) // 200, 1)]
+        Data.__init__(small, self.loss, self.X[rows][:, :30], self.y[rows])
+        return small
+
+
+class Problem(Data):
     """Minimise the mean loss over an L1 ball. `penalty` gives the same minimiser without it."""
 
     def __init__(self, loss: str, X: Any, y: Any, radius: float):
-        self.loss, self.X, self.y, self.radius = loss, X, y, radius
-        self._copies: dict[str, Any] = {}
+        super().__init__(loss, X, y)
+        self.radius = radius
         x = arcs.minimize(OBJECTIVES[loss](X, y), constraint=arcs.L1Ball(radius), tol=1e-9).x
         self.optimum, gradient = self.value_and_gradient(x)
         self.penalty = float(np.abs(gradient).max())
+        self.largest_penalty = float(np.abs(self.value_and_gradient(0 * x)[1]).max())
         self.support = np.count_nonzero(x)
         gap = np.vdot(gradient, x) + radius * self.penalty
         if not (gap <= 1e-8 * self.optimum and np.isclose(np.abs(x).sum(), radius, rtol=1e-10)):
@@ -46,28 +85,10 @@ class Problem:
             slopes = special.softmax(margins, axis=1) - chosen
         return float(losses.mean()), (self.X.T @ slopes).T / len(self.y)
 
-    def is_solved(self, x: Any, penalised: bool) -> bool:
-        """Whether x is within ACCURACY of the optimum of the form that its solver was given."""
-        value, norm = self.value_and_gradient(x)[0], np.abs(x).sum()
+    def error(self, answer: Any, penalised: bool) -> float:
+        """In the form that the answer's solver was given."""
+        value, norm = self.value_and_gradient(answer)[0], np.abs(answer).sum()
         if penalised:
             best = self.optimum + self.penalty * self.radius
-            return bool(value + self.penalty * norm <= (1 + ACCURACY) * best)
-        return bool(norm <= (1 + 1e-9) * self.radius and value <= (1 + ACCURACY) * self.optimum)
-
-    @functools.cached_property
-    def density(self) -> float:
-        return self.X.nnz / np.prod(self.X.shape) if sparse.issparse(self.X) else 1.0
-
-    def layouts(self, by_rows: bool) -> list[str]:
-        """The formats worth trying for a solver that reads rows, or columns."""
-        dense = ["C" if by_rows else "F"] if self.density > 0.1 else []
-        return dense + (["csr" if by_rows else "csc"] if self.density < 0.7 else [])
-
-    def matrix(self, layout: str) -> Any:
-        if layout not in self._copies:
-            if layout in ("csr", "csc"):
-                self._copies[layout] = sparse.csr_matrix(self.X).asformat(layout)
-            else:
-                dense = self.X.toarray() if sparse.issparse(self.X) else self.X
-                self._copies[layout] = np.asarray(dense, order=layout)
-        return self._copies[layout]
+            return float((value + self.penalty * norm) / best - 1)
+        return value / self.optimum - 1 if norm <= (1 + 1e-9) * self.radius else np.inf
