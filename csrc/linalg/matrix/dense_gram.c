@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "base/threads.h"
 #include "linalg/blas.h"
+#include "linalg/matrix/single_gram.h"
 #include "linalg/matrix/submatrix.h"
 
 enum {
@@ -129,5 +130,33 @@ Code dense_gram(Context *context, const Matrix *a, Selection rows, const double 
     Gram g = {context->isa, a, rows, weights, shift, columns, 0, NULL};
     TRY((columns.dim >= WIDE ? add_wide : add_narrow)(context, &g, sum, out));
     memory_release(context, g.scratch);
+    return OK;
+}
+
+Code dense_gram_single(Context *context, const Matrix *a, Selection rows, const double *weights,
+                       Subspace columns, const double *shift, const double *sizes, double *sum,
+                       double *out) {
+    const Index k = columns.dim;
+    const double heaviest = sqrt(larger(vector_largest(rows.count, weights), DBL_MIN));
+    double *scales = NULL;
+    RESERVE(context, scales, k + rows.count);
+    double *roots = scales + k;
+    for (Index i = 0; i < rows.count; i++) {
+        roots[i] = sqrt(weights[i]) / heaviest;
+    }
+    for (Index j = 0; j < k; j++) {
+        const double size = sizes[subspace_at(columns, j)];
+        scales[j] = size > 0.0 ? 1.0 / size : 0.0;
+    }
+    TRY(single_gram_of_columns(context, &(Scaled){a, rows, columns, roots, scales, shift}, sum,
+                               out));
+    for (Index i = k - 1; i >= 0; i--) {
+        scales[i] = heaviest * sizes[subspace_at(columns, i)];
+        sum[i] *= heaviest * scales[i];
+        for (Index j = i; j < k; j++) {
+            out[i * k + j] *= scales[i] * scales[j];
+        }
+    }
+    memory_release(context, scales);
     return OK;
 }
