@@ -15,6 +15,7 @@ struct Metric {
     const HessianRoot *root;    /* of M, for sets with one-hot vertices; or NULL */
     const Matrix *off_diagonal; /* sparse, and equal to M but for its diagonal; or NULL */
     struct Compact *compact;    /* the metric itself, if it is one */
+    bool exact; /* it is the Hessian of a quadratic, so a subproblem deserves all its tolerance */
     /* Matrices of one edition, unless that is zero, agree off the diagonal wherever their
      * coordinates have the same labels. So a factor of one serves the next. */
     Index edition;

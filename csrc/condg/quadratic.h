@@ -28,9 +28,10 @@ typedef struct {
     double *weights; /* projected Newton's: M's diagonal, in a form that the term accepts */
 } Quadratic;
 
-/* Moves x in place, and keeps `residual` the gradient at x of q's smooth part. `*solved` comes in
- * true. A solver that gives up short of the tolerance makes it false, and leaves x in the set and
- * no worse. */
+/* Moves x in place. `*solved` comes in true. A solver that gives up short of the tolerance makes it
+ * false, and leaves x in the set and no worse, and `residual` the gradient there of q's smooth
+ * part.
+ */
 typedef Code InnerSolver(Quadratic *q, bool *solved);
 
 /* The Frank-Wolfe gap of q at x, by one call of the oracle, which leaves its answer in `vertex`. */

@@ -5,6 +5,7 @@
 #include "condg/inner_solvers.h"
 
 #include "base/memory.h"
+#include "condg/descent/extrapolation.h"
 #include "sets/knapsack.h"
 
 /* How firmly the price answers an excess, against the curvature along the face's normal. */
@@ -18,8 +19,8 @@ enum { MAX_SWEEPS = 60 };
 
 typedef struct CoordinateDescent {
     const Quadratic *q;
-    double *y, *rows; /* the point, and the root's columns times y - x */
-    double offset;    /* <the root's offsets, y - x> */
+    double *y, *rows, *offset; /* the parts of one point: see sweep_size */
+    Extrapolation extrapolation;
     double multiplier, excess, firmness;
     double total; /* of the sum, or the size that a penalty's gap gives it */
     Index *order;
@@ -44,7 +45,7 @@ static void visit(CoordinateDescent *s, Index j, Progress *progress) {
     const double y = s->y[j];
     double slope = 0.0;
     major_dot(isa, root->columns, ENTRIES, column, s->rows, &slope);
-    slope += q->residual[j] - root->offsets[j] * s->offset + root->shifts[j] * (y - q->x[j]);
+    slope += q->residual[j] - root->offsets[j] * *s->offset + root->shifts[j] * (y - q->x[j]);
 
     const double charge = price(s) * weight;
     const double curvature =
@@ -60,7 +61,7 @@ static void visit(CoordinateDescent *s, Index j, Progress *progress) {
     }
     major_axpy(isa, root->columns, ENTRIES, column, &move, s->rows);
     s->y[j] = next;
-    s->offset += root->offsets[j] * move;
+    *s->offset += root->offsets[j] * move;
     s->excess += weight * (fabs(s->y[j]) - fabs(y));
     progress->gain += curvature * move * move;
     /* A free coordinate's slope counts over its own size, as the others' do over the total. */
@@ -68,15 +69,11 @@ static void visit(CoordinateDescent *s, Index j, Progress *progress) {
     progress->violation = larger(curvature * fabs(move) / unit, progress->violation);
 }
 
-/* A random order keeps correlated columns from undoing each other. */
+/* The order is always the same, as the extrapolation needs. */
 static Progress sweep(CoordinateDescent *s, Index count) {
     Progress progress = {0};
     for (Index i = 0; i < count; i++) {
-        const Index pick = i + random_index(&s->q->set->context->random, count - i);
-        const Index j = s->order[pick];
-        s->order[pick] = s->order[i];
-        s->order[i] = j;
-        visit(s, j, &progress);
+        visit(s, s->order[i], &progress);
     }
     if (set_is_penalty(s->q->set)) {
         s->excess = 0.0;
@@ -87,15 +84,12 @@ static Progress sweep(CoordinateDescent *s, Index count) {
     return progress;
 }
 
-/* Puts the coordinates in use first, and counts them. */
-static Index gather_support(CoordinateDescent *s) {
+/* Lists all the coordinates, or those in use, and counts them. */
+static Index list_coordinates(CoordinateDescent *s, bool all) {
     Index count = 0;
-    for (Index i = 0; i < s->q->set->dim; i++) {
-        const Index j = s->order[i];
-        if (s->y[j] != 0.0) {
-            s->order[i] = s->order[count];
-            s->order[count++] = j;
-        }
+    for (Index j = 0; j < s->q->set->dim; j++) {
+        s->order[count] = j;
+        count += all || s->y[j] != 0.0;
     }
     return count;
 }
@@ -104,12 +98,13 @@ static Code begin(CoordinateDescent *s) {
     const Quadratic *q = s->q;
     const Knapsack *knapsack = q->set->knapsack;
     const Index dim = q->set->dim;
-    s->y = q->trial;
     RESERVE(q->set->context, s->order, dim);
-    RESERVE(q->set->context, s->rows, q->metric->root->columns->rows);
+    RESERVE_FRESH(q->set->context, s->y, sweep_size(q));
+    s->rows = s->y + dim;
+    s->offset = s->y + sweep_size(q) - 1;
     vector_copy(dim, q->x, s->y);
-    vector_fill(q->metric->root->columns->rows, 0.0, s->rows);
-    s->offset = 0.0;
+    vector_fill(sweep_size(q) - dim, 0.0, s->rows);
+    TRY(extrapolation_begin(&s->extrapolation, q, s->y));
     s->excess = knapsack_sum(knapsack, q->x) - knapsack->total;
     s->multiplier = knapsack_multiplier(knapsack, q->x, q->residual);
     double give = 0.0;
@@ -117,7 +112,6 @@ static Code begin(CoordinateDescent *s) {
         const double weight = knapsack_weight(knapsack, j);
         give +=
             q->x[j] != 0.0 || s->multiplier == 0.0 ? weight * weight / q->metric->diagonal[j] : 0.0;
-        s->order[j] = j;
     }
     s->firmness = give > 0.0 && !set_is_penalty(q->set) ? FIRMNESS / give : 0.0;
     s->total = set_is_penalty(q->set) ? larger(q->term->radius, DBL_MIN) : knapsack->total;
@@ -128,7 +122,7 @@ static Code begin(CoordinateDescent *s) {
 static Code descend(CoordinateDescent *s, bool *solved) {
     const Quadratic *q = s->q;
     const double total = s->total;
-    Index count = q->set->dim;
+    Index count = list_coordinates(s, true);
     double first_violation = 0.0;
     double gain = 0.0;
     *solved = false;
@@ -141,11 +135,17 @@ static Code descend(CoordinateDescent *s, bool *solved) {
             larger(progress.violation, fabs(s->multiplier * s->excess) / total);
         first_violation = t == 0 ? violation : first_violation;
         gain += progress.gain;
-        const bool settled =
-            total * violation <= q->tolerance ||
-            (violation <= VIOLATION_SHARE * first_violation && progress.gain <= GAIN_SHARE * gain);
+        const bool settled = total * violation <= q->tolerance ||
+                             (!q->metric->exact && violation <= VIOLATION_SHARE * first_violation &&
+                              progress.gain <= GAIN_SHARE * gain);
         *solved = settled && whole;
-        count = settled || t % 8 == 0 ? q->set->dim : gather_support(s);
+        if (!*solved) {
+            const Charge charge = {price(s), price(s) != 0.0 ? s->firmness : 0.0};
+            double rise = 0.0;
+            TRY(extrapolate(&s->extrapolation, q, charge, s->y, &rise));
+            s->excess += rise;
+        }
+        count = list_coordinates(s, settled || t % 8 == 0);
     }
     return OK;
 }
@@ -160,6 +160,11 @@ Code coordinate_descent(Quadratic *q, bool *solved) {
     boundary.rule = s->multiplier > 0.0 ? SUM_EQUAL : boundary.rule;
     knapsack_repair(&boundary, s->y);
 
+    if (*solved && set_is_penalty(q->set)) { /* every move has lowered q */
+        vector_copy(q->set->dim, s->y, q->x);
+        return OK;
+    }
+    vector_copy(q->set->dim, s->y, q->trial);
     /* The multipliers guarantee nothing short of their limit, so y must prove itself. */
     TRY(quadratic_measure(q));
     if (quadratic_falls(q, 0.0)) {
