@@ -48,7 +48,7 @@ static Code apply_dense(Metric *metric, const double *p, double *out) {
 }
 
 Code dense_metric_reserve(Context *context, Index dim, Metric *metric) {
-    RESERVE(context, metric->matrix, dim * dim);
+    RESERVE_FRESH(context, metric->matrix, dim * dim);
     return reserve(context, dim, apply_dense, metric);
 }
 

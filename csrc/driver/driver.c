@@ -88,6 +88,16 @@ static Code finish(Run *run, const Snapshot *snapshot, Outcome outcome) {
     return context_stop(run->context, outcome);
 }
 
+/* A loose tolerance would let the next points of a path repeat the last one. The first step of a
+ * level is the cheapest that there is, and gains most, so it is taken unless a budget is near. */
+static bool is_mere_repeat(const Run *run, const Snapshot *snapshot) {
+    const Settings *own = &run->settings;
+    const Settings usual = settings_default();
+    return run->resumed && run->epoch == 0 && run->objective->curvature && own->max_epochs > 0 &&
+           memcmp(own->limits, usual.limits, sizeof usual.limits) == 0 && isinf(own->max_time) &&
+           snapshot->gap > usual.tol * certificate_scale(run, snapshot_total(snapshot));
+}
+
 Code driver_record(Run *run, Snapshot *snapshot) {
     Outcome outcome = RUNNING;
     TRY(append_row(run, snapshot));
@@ -97,6 +107,7 @@ Code driver_record(Run *run, Snapshot *snapshot) {
         TRY(divergence_track(&run->divergence, run->context, snapshot, run->epoch == 0));
     }
     TRY(judge(run, snapshot, false, &outcome));
+    outcome = outcome == CONVERGED && is_mere_repeat(run, snapshot) ? RUNNING : outcome;
     if (run->settings.callback && run->epoch > 0) {
         const Code code = run->settings.callback(run, snapshot);
         if (code != OK && (code != STOPPED || outcome != CONVERGED)) {

@@ -108,17 +108,16 @@ static double carried_to_gap(const Set *set, const double *errors, const double 
     double at_point = 0.0;
     double at_vertex = 0.0;
     double at_other = 0.0;
-    for (Index j = 0; j < set->dim; j++) {
-        if (x[j] != 0.0) {
-            at_point += errors[j] * fabs(x[j]);
-            if (one_hot && knapsack_weight(one_hot, j) > 0.0) {
-                const double reach = one_hot->total / knapsack_weight(one_hot, j);
-                at_other = larger(errors[j] * reach, at_other);
-            }
+    const Index dim = set->dim;
+    for (Index j = 0; (j = vector_next_nonzero(dim, x, j)) < dim; j++) {
+        at_point += errors[j] * fabs(x[j]);
+        if (one_hot && knapsack_weight(one_hot, j) > 0.0) {
+            const double reach = one_hot->total / knapsack_weight(one_hot, j);
+            at_other = larger(errors[j] * reach, at_other);
         }
-        if (vertex[j] != 0.0) {
-            at_vertex += errors[j] * fabs(vertex[j]);
-        }
+    }
+    for (Index j = 0; (j = vector_next_nonzero(dim, vertex, j)) < dim; j++) {
+        at_vertex += errors[j] * fabs(vertex[j]);
     }
     return at_point + larger(at_vertex, at_other);
 }

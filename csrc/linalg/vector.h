@@ -28,6 +28,35 @@ static inline Index subspace_find(Subspace subspace, Index coordinate) {
     return subspace.dim > 0 && subspace_at(subspace, low) == coordinate ? low : -1;
 }
 
+/* A plain reduction waits for each addition before the next. Long ones keep several sums. */
+enum { SUM_LANES = 8, LONG_VECTOR = 256 };
+
+/* Sets `sum` to that of `term` over j = 0, ..., n - 1. */
+// NOLINTBEGIN(bugprone-macro-parentheses): j is a name
+#define SUM_OVER(sum, n, j, term)                                                                  \
+    do {                                                                                           \
+        double lanes_[SUM_LANES] = {0};                                                            \
+        const Index count_ = (n);                                                                  \
+        Index first_ = 0;                                                                          \
+        for (; first_ + SUM_LANES <= count_; first_ += SUM_LANES) {                                \
+            _Pragma("omp simd") for (Index lane_ = 0; lane_ < SUM_LANES; lane_++) {                \
+                const Index j = first_ + lane_;                                                    \
+                lanes_[lane_] += (term);                                                           \
+            }                                                                                      \
+        }                                                                                          \
+        (sum) = ((lanes_[0] + lanes_[4]) + (lanes_[2] + lanes_[6])) +                              \
+                ((lanes_[1] + lanes_[5]) + (lanes_[3] + lanes_[7]));                               \
+        for (Index j = first_; j < count_; j++) {                                                  \
+            (sum) += (term);                                                                       \
+        }                                                                                          \
+    } while (0)
+// NOLINTEND(bugprone-macro-parentheses)
+
+double long_vector_dot(Index n, const double *x, const double *y);
+double long_vector_sum(Index n, const double *x);
+double long_vector_slope(Index n, const double *direction, const double *x, const double *y);
+double long_vector_largest(Index n, const double *x);
+
 INLINE void vector_copy(Index n, const double *from, double *to) {
     memmove(to, from, (size_t)n * sizeof *to);
 }
@@ -39,6 +68,9 @@ INLINE void vector_fill(Index n, double value, double *x) {
 }
 
 INLINE double vector_dot(Index n, const double *x, const double *y) {
+    if (n >= LONG_VECTOR) {
+        return long_vector_dot(n, x, y);
+    }
     double sum = 0.0;
 #pragma omp simd reduction(+ : sum)
     for (Index j = 0; j < n; j++) {
@@ -48,6 +80,9 @@ INLINE double vector_dot(Index n, const double *x, const double *y) {
 }
 
 INLINE double vector_sum(Index n, const double *x) {
+    if (n >= LONG_VECTOR) {
+        return long_vector_sum(n, x);
+    }
     double sum = 0.0;
 #pragma omp simd reduction(+ : sum)
     for (Index j = 0; j < n; j++) {
@@ -90,21 +125,15 @@ INLINE void vector_approach(Index n, double share, const double *target, double 
 }
 
 INLINE double vector_largest(Index n, const double *x) {
+    if (n >= LONG_VECTOR) {
+        return long_vector_largest(n, x);
+    }
     double largest = 0.0;
 #pragma omp simd reduction(max : largest)
     for (Index j = 0; j < n; j++) {
         largest = larger(fabs(x[j]), largest);
     }
     return largest;
-}
-
-INLINE Index vector_nonzeros(Index n, const double *x) {
-    double count = 0.0; /* as a double, it vectorises on every processor */
-#pragma omp simd reduction(+ : count)
-    for (Index j = 0; j < n; j++) {
-        count += x[j] != 0.0 ? 1.0 : 0.0;
-    }
-    return (Index)count;
 }
 
 INLINE double vector_distance(Index n, const double *x, const double *y) {
@@ -118,6 +147,9 @@ INLINE double vector_distance(Index n, const double *x, const double *y) {
 
 /* <direction, x - y> */
 INLINE double vector_slope(Index n, const double *direction, const double *x, const double *y) {
+    if (n >= LONG_VECTOR) {
+        return long_vector_slope(n, direction, x, y);
+    }
     double sum = 0.0;
 #pragma omp simd reduction(+ : sum)
     for (Index j = 0; j < n; j++) {
@@ -126,23 +158,11 @@ INLINE double vector_slope(Index n, const double *direction, const double *x, co
     return sum;
 }
 
-INLINE bool vector_finite(Index n, const double *x) {
-    double sum = 0.0; /* zero times anything but a finite number is NaN */
-#pragma omp simd reduction(+ : sum)
-    for (Index j = 0; j < n; j++) {
-        sum += 0.0 * x[j];
-    }
-    return sum == 0.0;
-}
+bool vector_finite(Index n, const double *x);
+bool vector_equal(Index n, const double *x, const double *y);
 
-INLINE bool vector_equal(Index n, const double *x, const double *y) {
-    for (Index j = 0; j < n; j++) {
-        if (x[j] != y[j]) {
-            return false;
-        }
-    }
-    return true;
-}
+/* The first position from `first` on at which x is not zero, or n. It is quick over zeros. */
+Index vector_next_nonzero(Index n, const double *x, Index first);
 
 /* part = the subspace's coordinates of `whole` */
 INLINE void vector_gather(Subspace subspace, const double *whole, double *part) {

@@ -10,7 +10,9 @@ static void spend_total(const Set *set, const double *direction, double *vertex)
     const bool both_signs = set->common_lower < 0.0;
     Index best = 0;
     double best_gain = -INFINITY;
-    for (Index j = 0; j < set->dim; j++) {
+    /* The largest entry is found much sooner than its place, and then ends the search. */
+    const double most = knapsack->weights ? INFINITY : vector_largest(set->dim, direction);
+    for (Index j = 0; j < set->dim && best_gain < most; j++) {
         double gain = both_signs ? fabs(direction[j]) : -direction[j];
         if (knapsack->weights) {
             gain = knapsack->weights[j] > 0.0 ? gain / knapsack->weights[j] : 0.0;

@@ -4,9 +4,10 @@
 
 double knapsack_sum(const Knapsack *knapsack, const double *x) {
     double sum = 0.0;
-#pragma omp simd reduction(+ : sum)
-    for (Index j = 0; j < knapsack->set.dim; j++) {
-        sum += knapsack_weight(knapsack, j) * fabs(x[j]);
+    if (knapsack->weights) { /* a test inside the loop would keep it from vectorising */
+        SUM_OVER(sum, knapsack->set.dim, j, knapsack->weights[j] * fabs(x[j]));
+    } else {
+        SUM_OVER(sum, knapsack->set.dim, j, fabs(x[j]));
     }
     return sum;
 }
@@ -122,16 +123,10 @@ static double rise(Set *set, const double *from, const double *to) {
     }
     const double *weights = knapsack->weights;
     double sum = 0.0;
-    if (!weights) { /* a test inside the loop would keep it from vectorising */
-#pragma omp simd reduction(+ : sum)
-        for (Index j = 0; j < set->dim; j++) {
-            sum += fabs(to[j]) - fabs(from[j]);
-        }
-        return sum;
-    }
-#pragma omp simd reduction(+ : sum)
-    for (Index j = 0; j < set->dim; j++) {
-        sum += weights[j] * (fabs(to[j]) - fabs(from[j]));
+    if (weights) {
+        SUM_OVER(sum, set->dim, j, weights[j] * (fabs(to[j]) - fabs(from[j])));
+    } else {
+        SUM_OVER(sum, set->dim, j, fabs(to[j]) - fabs(from[j]));
     }
     return sum;
 }

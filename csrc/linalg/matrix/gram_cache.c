@@ -100,7 +100,7 @@ static Code add_dense(Context *context, const ColumnCache *reader, GramCache *ca
     const Slots *slots = &cache->slots;
     const Index n = reader->matrix.rows;
     const Index most = index_min(index_max(GROUP_ENTRIES / n / WIDTH, 1) * WIDTH, MOST_GROUP);
-    RESERVE(context, cache->scratch, most * (n + slots->count));
+    RESERVE_FRESH(context, cache->scratch, most * (n + slots->count));
     double *weighted = cache->scratch;
     for (Index first = 0; first < slots->entered; first += most) {
         const Index count = index_min(most, slots->entered - first);

@@ -209,7 +209,7 @@ Code bfgs_model_create(Run *run, const WorkingSet *working, Differences *differe
                        learn,
                        exchange,
                        .metric = &m->bfgs.metric,
-                       .growth = {least, 1.0, MOSTLY_WHOLE},
+                       .growth = {least, 1.0, MOSTLY_WHOLE, 0.0},
                        .forcing = FORCING,
                        .slowest = INFINITY,
                        .step_cost = INFINITY,

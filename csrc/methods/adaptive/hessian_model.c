@@ -32,7 +32,7 @@ static const double GOOD_RATE = 0.15;
 static const double SETTLED_FALL = 0.003;
 /* A kept matrix is renewed when its steps have cost this many times as much as that would, or if an
  * epoch leaves the next share of the gap. */
-static const double MOST_WEAR = 3.0;
+static const double MOST_WEAR = 8.0;
 static const double STALE_RATE = 0.3;
 /* The levels that a kept matrix is expected to serve, and the passes that each would take. */
 static const double TYPICAL_LIFE = 8.0;
@@ -55,8 +55,9 @@ typedef struct {
     double *scratch;
 
     /* The objective's kept matrix. */
-    bool kept;  /* is the metric */
-    bool whole; /* holds every coordinate */
+    bool kept;    /* is the metric */
+    bool whole;   /* holds every coordinate */
+    bool extends; /* cheaply, to a new working set */
     Index edition;
     double wear, renewal, step_work, epoch_work; /* costs: the first is that of its steps so far */
 } HessianModel;
@@ -126,7 +127,9 @@ static Code build_kept(HessianModel *m, const CurvatureCosts *costs) {
         m->wear = 0.0;
     }
     m->kept = true;
-    model->exact = objective->is_quadratic;
+    m->extends = isfinite(costs->restricted) || m->whole;
+    model->growth.reserve = m->extends ? 0.0 : 1.0;
+    m->dense.exact = objective->is_quadratic;
     model->slowest = STALE_RATE;
     TRY(dense_metric_reserve(objective->context, subspace.dim, &m->dense));
     TRY(objective->curvature->matrix(objective, KEPT_ROWS, m->dense.matrix));
@@ -179,7 +182,8 @@ static Code build(Model *model, const Snapshot *snapshot) {
     const bool keeps = upkeep(m, &costs) <= rows * costs.matrix_row + 2.0 * costs.pass &&
                        isfinite(upkeep(m, &costs));
     const double matrix_cost =
-        (keeps ? upkeep(m, &costs) : rows * costs.matrix_row) + TYPICAL_PRODUCTS * k * k / 4.0;
+        (keeps ? upkeep(m, &costs) : rows * costs.matrix_row) +
+        TYPICAL_PRODUCTS * k * k / (term_shape(model->working->term)->knapsack ? 4.0 : 1.0);
     const bool fits =
         ((dim <= MAX_DENSE || m->whole) && !m->needs_products) || isinf(costs.product);
     m->exact = true;
@@ -187,7 +191,7 @@ static Code build(Model *model, const Snapshot *snapshot) {
     model->step_cost = restricted_cost(m, &costs);
     model->batch_rows = 0.0;
     model->metric = &m->dense;
-    model->exact = false;
+    m->dense.exact = false;
     model->slowest = SLOWEST;
     m->dense.edition = 0;
     const bool by_matrix =
@@ -217,8 +221,9 @@ static Code build(Model *model, const Snapshot *snapshot) {
     const Set *set = term_shape(model->working->term);
     const bool by_root =
         !m->needs_products && costs.has_root && set_is_one_hot(set->ball ? set->ball : set);
-    model->exact = objective->is_quadratic && m->damping <= 1e-6;
-    model->step_cost = by_root && !model->exact ? model->step_cost : INFINITY;
+    m->implicit.metric.exact =
+        objective->is_quadratic && m->damping <= 1e-6 && model->working->complete;
+    model->step_cost = by_root && !m->implicit.metric.exact ? model->step_cost : INFINITY;
     TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
     if (fits && m->needs_matrix) {
         return dense_metric_copy(&m->implicit.metric, &m->dense);
@@ -339,9 +344,9 @@ static Code learn(Model *model, const Report *report) {
     m->relaxation = larger(0.25 * m->relaxation, 1e-8);
     /* With the working set settled, slow progress is the sample's fault. */
     if (m->kept) { /* a new working set costs little, and is less apt to lack a coordinate */
-        const bool lasts = model->exact || m->wear < MOST_WEAR * m->renewal;
-        model->reusable = !model->working->subspace.coordinates && lasts && m->dense.edition > 0 &&
-                          m->damping == damping && !m->needs_products;
+        const bool lasts = m->dense.exact || m->wear < MOST_WEAR * m->renewal;
+        model->reusable = (!model->working->subspace.coordinates || !m->extends) && lasts &&
+                          m->dense.edition > 0 && m->damping == damping && !m->needs_products;
         return OK;
     }
     if (!m->exact && !inherited && report->next->gap > 0.25 * report->previous->gap) {
@@ -377,7 +382,7 @@ Code hessian_model_create(Run *run, const WorkingSet *working, Model **out) {
                        build,
                        observe,
                        learn,
-                       .growth = {least, 1.0, 1.0},
+                       .growth = {least, 1.0, 1.0, 0.0},
                        .forcing = FORCING,
                        .slowest = SLOWEST,
                        .patience = PATIENCE,

@@ -42,7 +42,6 @@ struct Model {
     Metric *metric;
     const double *curvature; /* along each coordinate of the whole space; NULL for the metric's */
     bool reusable;           /* the metric may serve another epoch on its working set */
-    bool exact;              /* the subproblem is the problem itself, on the working set */
     Growth growth;           /* of the next working set */
     double forcing;          /* the share of the gap at which CondG may stop */
     double slowest;    /* a step that leaves more than this share of the gap shows a stale metric */

@@ -196,7 +196,7 @@ Code newton_model_create(Run *run, const WorkingSet *working, Model **out) {
                        build,
                        .learn = learn,
                        .curvature = m->scales,
-                       .growth = {MAX_DENSE / 4, 1.0, 1.0},
+                       .growth = {MAX_DENSE / 4, 1.0, 1.0, 0.0},
                        .forcing = FORCING,
                        .slowest = INFINITY,
                        .step_cost = INFINITY,

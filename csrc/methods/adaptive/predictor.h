@@ -23,6 +23,11 @@ typedef struct {
 /* Begins a run. If that is resumed, `last` is the answer before it. */
 Code predictor_begin(Predictor *predictor, const Run *run, const Snapshot *last);
 
+/* By what share the level has risen since the last answer; infinite if there is none. */
+static inline double predictor_rise(const Predictor *predictor) {
+    return predictor->count > 0 ? expm1(predictor->level - predictor->levels[0]) : INFINITY;
+}
+
 /* Changes the centre and the gradient of a run's first subproblem, which is on `subspace` and about
  * the last answer. Where f is `quadratic` that gradient is exact, and only the centre gains. */
 Code predictor_apply(Predictor *predictor, Subspace subspace, Index dim, bool quadratic,

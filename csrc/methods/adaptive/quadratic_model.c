@@ -158,7 +158,7 @@ Code quadratic_model_create(Run *run, const WorkingSet *working, Model **out) {
                        build,
                        .learn = learn,
                        .curvature = m->scales,
-                       .growth = {LEAST_WORKING, 1.0, 1.0},
+                       .growth = {LEAST_WORKING, 1.0, 1.0, 0.0},
                        .forcing = FORCING,
                        .slowest = INFINITY,
                        .step_cost = INFINITY,

@@ -14,9 +14,10 @@
 #include "methods/adaptive/vertex_steps.h"
 #include "methods/noisy/hand_over.h"
 #include "methods/sums/sums.h"
+#include "sets/knapsack.h"
 
 /* After this many epochs without progress, the source is asked to doubt its accuracy. */
-enum { DOUBT_EPOCHS = 4 };
+enum { DOUBT_EPOCHS = 4, LONG_PATH = 8 };
 /* After steps to vertices the metric is out of date, and its subproblem is worth little care. */
 static const double ROUGH_FORCING = 0.5;
 
@@ -56,7 +57,10 @@ static Code begin(Schedule *schedule, Snapshot *first) {
     if (run->store && run->settings.archive) {
         TRY(carry_on_begin(a->model, &a->steps, first, &schedule->next));
     } else {
-        TRY(run->resumed ? certify(run, first) : subsample_start(run, arcs_adaptive, first));
+        /* A path starts where the answer is simplest. */
+        TRY(run->resumed                     ? certify(run, first)
+            : run->levels_ahead >= LONG_PATH ? driver_evaluate(run, first)
+                                             : subsample_start(run, arcs_adaptive, first));
     }
     return vertex_steps_begin(&a->vertex_steps, run, first);
 }
@@ -106,6 +110,19 @@ static Code fit_window(Adaptive *a, Index s, Snapshot *snapshot) {
     return subspace.coordinates ? term_share_window(run->term, subspace, a->working.term) : OK;
 }
 
+/* At a new radius every coordinate may seem wanted, until a step has reached the boundary. But the
+ * support grows about as the radius does. */
+static Code choose_working_set(Adaptive *a, Index s, const Snapshot *snapshot) {
+    Term *term = a->schedule.run->term;
+    Growth growth = a->model->growth;
+    const double rise = s == 1 && !term->penalty ? predictor_rise(&a->predictor) : INFINITY;
+    const bool foreseen = set_is_one_hot(term_shape(term)) && rise > 0.0 && rise < growth.factor;
+    growth.factor = foreseen ? rise + growth.reserve : growth.factor;
+    TRY(working_set_choose(&a->working, term, snapshot, growth));
+    a->working.complete = a->working.complete || foreseen;
+    return OK;
+}
+
 static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) {
     Adaptive *a = (Adaptive *)schedule;
     Run *run = schedule->run;
@@ -125,12 +142,12 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
     if (model->reusable && working_set_holds(&a->working, run->term, snapshot, wanted)) {
         TRY(s == 1 ? working_set_slice(&a->working, run->term) : OK);
     } else {
-        TRY(working_set_choose(&a->working, run->term, snapshot, model->growth));
+        TRY(choose_working_set(a, s, snapshot));
         TRY(model->build(model, snapshot));
     }
     TRY(fit_window(a, s, snapshot));
     double tolerance = (moved ? ROUGH_FORCING : model->forcing) * judge_room(run, snapshot);
-    if (model->exact && a->working.complete) {
+    if (model->metric->exact && a->working.complete) {
         tolerance = smaller(steps_aim(run, snapshot), tolerance);
     }
     *epoch = (Epoch){.subspace = a->working.subspace,

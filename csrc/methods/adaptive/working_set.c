@@ -10,49 +10,37 @@ enum { LEAST_RESERVE = 4 };
 
 static Index count_above(Index dim, const double *priority, double level) {
     double count = 0.0; /* as a double, it vectorises on every processor */
-#pragma omp simd reduction(+ : count)
-    for (Index j = 0; j < dim; j++) {
-        count += priority[j] > level ? 1.0 : 0.0;
-    }
+    SUM_OVER(count, dim, j, priority[j] > level ? 1.0 : 0.0);
     return (Index)count;
 }
 
-/* The priority from which coordinates are taken. */
-static double find_cut(WorkingSet *working, Index dim, Growth growth) {
-    const double *priority = working->priority;
-    const Index held = count_above(dim, priority, DBL_MAX);
-    const Index wanted = count_above(dim, priority, 0.0) - held;
-    const Index spare = LEAST_RESERVE + (Index)(RESERVE_SHARE * (double)held);
-    const Index extra =
-        index_min(index_max((Index)(growth.factor * (double)held), growth.least), wanted + spare);
-    working->complete = extra >= wanted;
-    if (held + extra >= dim) {
-        return -INFINITY;
+/* Lists the coordinates whose priority is at least `floor`, and returns their number. */
+static Index list_from(const WorkingSet *working, Index dim, double floor) {
+    Index count = 0;
+    for (Index j = 0; j < dim; j++) {
+        if (working->priority[j] >= floor) {
+            working->coordinates[count++] = j;
+        }
     }
-    /* Most coordinates are far from the cut; a strided sample finds a floor above them. */
-    const Index stride = 64;
-    double floor = -INFINITY;
-    if (dim > 64 * stride && held + extra < dim / 8) {
+    return count;
+}
+
+/* Lists a few times the `least` that are needed. Most coordinates are far from those, and a strided
+ * sample finds a floor above them. */
+static Index list_candidates(const WorkingSet *working, Index dim, Index least) {
+    const Index stride = 32;
+    if (dim > 32 * stride && least < dim / 8) {
         for (Index i = 0; i < dim / stride; i++) {
-            working->candidates[i] = priority[i * stride];
+            working->candidates[i] = working->priority[i * stride];
         }
-        floor = select_largest(dim / stride, working->candidates, 2 * (held + extra) / stride + 8);
+        const double floor =
+            select_largest(dim / stride, working->candidates, 2 * least / stride + 8);
+        const Index count = list_from(working, dim, floor);
+        if (count >= least) {
+            return count;
+        }
     }
-    for (;;) {
-        Index count = 0;
-        for (Index j = 0; j < dim; j++) {
-            if (priority[j] >= floor) {
-                working->candidates[count++] = priority[j];
-            }
-        }
-        if (count >= held + extra) {
-            return select_largest(count, working->candidates, held + extra);
-        }
-        if (floor == -INFINITY) {
-            return floor;
-        }
-        floor = -INFINITY;
-    }
+    return list_from(working, dim, -INFINITY);
 }
 
 Code working_set_choose(WorkingSet *working, Term *term, const Snapshot *snapshot, Growth growth) {
@@ -67,17 +55,32 @@ Code working_set_choose(WorkingSet *working, Term *term, const Snapshot *snapsho
     RESERVE(set->context, working->priority, dim);
     RESERVE(set->context, working->candidates, dim + 1);
     RESERVE(set->context, working->coordinates, dim);
+    const double *priority = working->priority;
     set->screening->rank(set, snapshot->x, snapshot->gradient, working->priority);
-    const double cut = find_cut(working, dim, growth);
+    const Index held = count_above(dim, priority, DBL_MAX);
+    const Index wanted = count_above(dim, priority, 0.0) - held;
+    const Index spare = LEAST_RESERVE + (Index)((RESERVE_SHARE + growth.reserve) * (double)held);
+    const Index extra =
+        index_min(index_max((Index)(growth.factor * (double)held), growth.least), wanted + spare);
+    if (held + extra >= dim) {
+        return OK;
+    }
+    const Subspace listed = {list_candidates(working, dim, held + extra), working->coordinates};
+    vector_gather(listed, priority, working->candidates);
+    const double cut = listed.dim >= held + extra
+                           ? select_largest(listed.dim, working->candidates, held + extra)
+                           : -INFINITY;
     /* Ties are all taken if they lower f, so that the oracle's vertex is never left out. */
     Index count = 0;
-    for (Index j = 0; j < dim; j++) {
-        if (working->priority[j] >= cut && (cut > 0.0 || working->priority[j] > cut)) {
+    for (Index i = 0; i < listed.dim; i++) {
+        const Index j = working->coordinates[i];
+        if (priority[j] >= cut && (cut > 0.0 || priority[j] > cut)) {
             working->coordinates[count++] = j;
         }
     }
     if (count > 0 && count < dim && (double)count <= growth.most * (double)dim) {
         working->subspace = (Subspace){count, working->coordinates};
+        working->complete = extra >= wanted;
     }
     return working_set_slice(working, term);
 }

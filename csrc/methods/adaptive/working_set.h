@@ -16,10 +16,11 @@ typedef struct {
 } WorkingSet;
 
 /* Beside the coordinates in use, a working set takes up to `factor` times as many, and at least
- * `least`, of those whose release would lower f. Past the share `most` of all, it takes all. */
+ * `least`, of those whose release would lower f. Past the share `most` of all, it takes all. It
+ * also holds a few of the next best, and `reserve` more of them for each coordinate in use. */
 typedef struct {
     Index least;
-    double factor, most;
+    double factor, most, reserve;
 } Growth;
 
 /* It is the whole space if the set cannot rank its coordinates. */

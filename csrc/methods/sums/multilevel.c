@@ -112,7 +112,8 @@ static double slope_to(const Multilevel *m, const Point *from, const double *gra
 
 static Code choose(Multilevel *m, const Point *point) {
     const Snapshot view = {dim_of(m), .x = point->x, .gradient = point->gradient};
-    const Growth growth = {LEAST_GROWTH + (Index)(GROWTH * (double)dim_of(m)), 1.0, MOSTLY_WHOLE};
+    const Growth growth = {LEAST_GROWTH + (Index)(GROWTH * (double)dim_of(m)), 1.0, MOSTLY_WHOLE,
+                           0.0};
     TRY(working_set_choose(&m->working, m->run->term, &view, growth));
     m->breadth = m->working.subspace.dim;
     return OK;

@@ -49,7 +49,7 @@ typedef struct {
     /* The m x m Hessian in the intercepts, after `measure` or `diagonal`. */
     Code (*intercept_hessian)(LinearModel *model, double *out);
     /* Applies Newton's step in the intercepts to the sums, if that is as good as to measure again.
-     * NULL where measuring is cheap. */
+     * May be NULL. */
     bool (*extrapolate)(LinearModel *model, const double *step);
 
     /* As in Objective. */

@@ -12,12 +12,9 @@ double linear_margin_size(const LinearModel *model, const double *sizes, const d
     const Index columns = model->data.matrix.columns;
     double largest = 0.0;
     for (Index c = 0; c < model->data.outputs; c++) {
-        double size = fabs(model->objective.intercept[c]);
-#pragma omp simd reduction(+ : size)
-        for (Index j = 0; j < columns; j++) {
-            size += sizes[j] * fabs(x[c * columns + j]);
-        }
-        largest = larger(size, largest);
+        double size = 0.0;
+        SUM_OVER(size, columns, j, sizes[j] * fabs(x[c * columns + j]));
+        largest = larger(size + fabs(model->objective.intercept[c]), largest);
     }
     /* The rounding of an exponential is as that of a margin of one. */
     return largest + model->data.offset_size + (model->data.loss->exponential ? 1.0 : 0.0);

@@ -19,10 +19,7 @@ bool expansion_suits(const LinearData *data) {
 /* How far the margins move between two points, if no terms cancel. */
 static double distance(const LinearModel *model, const double *from, const double *to) {
     double sum = 0.0;
-#pragma omp simd reduction(+ : sum)
-    for (Index j = 0; j < model->objective.dim; j++) {
-        sum += model->column_sizes[j] * fabs(to[j] - from[j]);
-    }
+    SUM_OVER(sum, model->objective.dim, j, model->column_sizes[j] * fabs(to[j] - from[j]));
     return sum;
 }
 

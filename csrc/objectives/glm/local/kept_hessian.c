@@ -119,7 +119,9 @@ Code kept_hessian_matrix(LocalModel *local, const HessianSums *out) {
     const Subspace columns = local->model.subspace;
     TRY(gram->weights ? OK : local_renew(objective));
     bool reads = false;
-    if (cost_to_update(local, &reads) > 0.0) {
+    const double cost = cost_to_update(local, &reads);
+    if (cost > 0.0) {
+        local->kept.spent += cost;
         TRY(context_spend(objective->context, COUNT_CURVATURE, objective->n));
         TRY(reads ? kept_columns_take(local) : OK);
         TRY(gram_cache_take(objective->context, columns, reads ? &local->kept.reader : NULL, gram));
@@ -130,15 +132,15 @@ Code kept_hessian_matrix(LocalModel *local, const HessianSums *out) {
     return gram_cache_read(objective->context, gram, columns, out->centre, out->coordinates);
 }
 
-/* The whole Gram matrix pays once it costs less than the passes that it saves. Those already made
- * count too, so a solve that goes on for long spends at most twice what it had to. */
+/* The whole Gram matrix pays once it costs less than the work that it saves. What has been spent on
+ * passes and on parts of it foretells more of the same, so a long solve comes to it in time. */
 static bool whole_pays(const LocalModel *local) {
     const Matrix *a = &local->model.data.matrix;
     const double p = (double)a->columns;
     const double pass = (matrix_sparse(a) ? SPARSE_COST : 1.0) * (double)matrix_entries(a);
     const double saved = 2.0 * pass - p * smaller(p, (double)a->rows);
     const double passes = local->kept.passes_ahead + (double)local->expansion.passes;
-    return gram_cost(a, (Subspace){a->columns, NULL}) <= passes * saved;
+    return gram_cost(a, (Subspace){a->columns, NULL}) <= passes * saved + 2.0 * local->kept.spent;
 }
 
 Code local_anticipate(Objective *objective, double passes, bool *whole) {

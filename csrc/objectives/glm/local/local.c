@@ -15,6 +15,11 @@
 
 /* A classifier's margins of this size may come from a few rows that no longer count. */
 static const double HUGE_MARGIN = 1e4;
+/* The steps in the intercept that are extrapolated: for an answer, for a gradient that only steers,
+ * and as a factor on the means of an exponential loss. */
+static const double SHORT_STEP = 1e-7;
+static const double ROUGH_STEP = 1e-4;
+static const double SHORT_FACTOR = 1e-3;
 
 /* Whether one read of each row gives both its margin and its part of the gradient. */
 static bool is_fused(const LinearData *data) {
@@ -58,13 +63,28 @@ static Code move_to(LocalModel *local, const ColumnCache *columns, const double 
     return local_measure(model);
 }
 
-/* Leaves x's entries on the copied columns in `scratch`, and says if those are all that it has. */
-static Code gather_copied(LocalModel *local, const double *x, bool *all) {
-    const Slots *copied = &local->kept.reader.slots;
-    RESERVE(local->model.objective.context, local->scratch, copied->count);
-    vector_gather((Subspace){copied->count, copied->columns}, x, local->scratch);
-    *all = vector_nonzeros(copied->count, local->scratch) ==
-           vector_nonzeros(local->model.objective.dim, x);
+/* Selects the columns that x uses, and leaves its entries in `scratch`. It selects none if that
+ * would not save reading the others. */
+static Code select_support(LocalModel *local, const double *x, ColumnCache *support) {
+    const Matrix *a = &local->model.data.matrix;
+    const ColumnCache *reader = &local->kept.reader;
+    const Subspace copied = {reader->slots.count, reader->slots.columns};
+    if (local->model.data.outputs > 1 || (a->by_rows && copied.dim == 0)) {
+        return OK;
+    }
+    RESERVE(local->model.objective.context, local->scratch, a->columns);
+    RESERVE(local->model.objective.context, local->support, a->columns);
+    Index count = 0;
+    for (Index j = 0; (j = vector_next_nonzero(a->columns, x, j)) < a->columns; j++) {
+        const Index position = a->by_rows ? subspace_find(copied, j) : 0;
+        if (position < 0) {
+            return OK;
+        }
+        local->support[count] = a->by_rows ? reader->slots.slots[position] : j;
+        local->scratch[count++] = x[j];
+    }
+    support->matrix = a->by_rows ? reader->matrix : *a;
+    support->selection = (Selection){0, count, local->support};
     return OK;
 }
 
@@ -73,10 +93,38 @@ static Code begin(LinearModel *model, const double *x, double *gradient) {
     if (is_fused(&model->data)) {
         return local_pass(local, NULL, x, NULL, true, &model->sums, gradient);
     }
-    bool is_copied = false;
-    TRY(local->kept.reader.slots.count > 0 ? gather_copied(local, x, &is_copied) : OK);
-    return is_copied ? move_to(local, &local->kept.reader, local->scratch)
-                     : move_to(local, NULL, x);
+    ColumnCache support = {0};
+    TRY(select_support(local, x, &support));
+    return support.selection.list ? move_to(local, &support, local->scratch)
+                                  : move_to(local, NULL, x);
+}
+
+/* After a short step d in the intercept, the slopes s + d h sum to zero. So the gap that they give
+ * bounds the error up to their Fenchel-Young gap, which is of order d^4, and the value is off by
+ * order d^3. For an exponential loss they are the true slopes after a step of log(1 + d). */
+static bool extrapolate(LinearModel *model, const double *step) {
+    LocalModel *local = (LocalModel *)model;
+    const Loss *loss = model->data.loss;
+    const Index n = model->objective.n;
+    const double d = *step;
+    const double most = loss->exponential ? SHORT_FACTOR
+                        : local->is_rough ? ROUGH_STEP
+                                          : SHORT_STEP;
+    if (model->data.outputs > 1 || loss->has_corners || loss->quadratic || !(fabs(d) <= most) ||
+        !(-model->sums.slope * d <= 0.5 * model->sums.value)) {
+        return false;
+    }
+    vector_add(n, d, local->curvatures, local->slopes);
+    if (loss->exponential) {
+        model->sums.value += model->sums.curvature * (d - (1.0 + d) * log1p(d));
+        model->sums.curvature *= 1.0 + d;
+        vector_scale(n, 1.0 + d, local->curvatures);
+    } else {
+        model->sums.value += 0.5 * model->sums.slope * d;
+    }
+    model->objective.intercept[0] += loss->exponential ? log1p(d) : d;
+    model->sums.slope = 0.0;
+    return true;
 }
 
 /* Sizes the columns by the rows' slopes, since a row with none passes on no rounding error. */
@@ -150,7 +198,10 @@ static Code restricted_gradient(Objective *objective, const double *x, double *o
     TRY(kept_columns_take(local));
     vector_gather(model->subspace, x, out);
     TRY(move_to(local, reader, out));
-    TRY(model->data.has_intercept ? intercepts_fit(model) : OK);
+    local->is_rough = true;
+    const Code code = model->data.has_intercept ? intercepts_fit(model) : OK;
+    local->is_rough = false;
+    TRY(code);
     return matrix_dot(objective->context, &reader->matrix, ENTRIES, reader->selection, 1,
                       local->slopes, out);
 }
@@ -236,6 +287,7 @@ static const Backend backend = {.begin = begin,
                                 .measure = local_measure,
                                 .finish = finish,
                                 .intercept_hessian = local_intercept_hessian,
+                                .extrapolate = extrapolate,
                                 .batch_gradient = batch_gradient,
                                 .perturbed_values = local_perturbed_values,
                                 .constants = local_constants,

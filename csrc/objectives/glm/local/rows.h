@@ -36,7 +36,7 @@ typedef struct {
     ColumnCache reader;
     bool is_taken; /* it has selected the present subspace */
     GramCache gram;
-    double passes_ahead;
+    double passes_ahead, spent; /* the second is the cost of the entries so far */
 } Kept;
 
 /* See expansion.h. */
@@ -57,6 +57,8 @@ typedef struct {
     double *margins, *slopes, *curvatures;
     double *active_sizes; /* of the columns, over the rows that have a slope */
     double *scratch;
+    Index *support;
+    bool is_rough; /* the evaluation in hand is no snapshot's */
 
     WorkingColumns working;
     double earlier_loss; /* at the last choice of a subspace */
