@@ -1,21 +1,19 @@
 """Builds the C core. The metadata is in pyproject.toml.
 
-Environment: ARCS_BLAS=openblas links the system's OpenBLAS, ARCS_OPENMP=0 leaves OpenMP out,
-ARCS_STRICT=1 turns warnings into errors, and ARCS_SANITIZE=1 adds AddressSanitizer and UBSan.
+Environment: ARCS_BLAS=openblas links the system's OpenBLAS, ARCS_STRICT=1 turns warnings into
+errors, and ARCS_SANITIZE=1 adds AddressSanitizer and UBSan.
 ARCS_KEEP_CORE names a folder in which to leave the core as a library, for tests/c to link.
 """
 
 import os
 import shlex
 import subprocess
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError, LinkError
 
 # None of these changes a result's meaning, as -ffast-math would. The two -fno flags let loops with
 # comparisons and square roots vectorise.
@@ -23,7 +21,8 @@ FLAGS = [
     "-std=c11",
     "-O3",
     "-g1",  # enough for a backtrace; full debugging information slows the build
-    "-fopenmp-simd",
+    "-pthread",
+    "-fopenmp-simd",  # the pragmas for vectors alone, which need no library
     "-fno-trapping-math",
     "-fno-math-errno",
     "-ffp-contract=fast",
@@ -31,7 +30,6 @@ FLAGS = [
 ]
 STRICT_FLAGS = ["-Wall", "-Wextra", "-Wshadow", "-Wstrict-prototypes", "-Wvla", "-Werror"]
 SANITIZER_FLAGS = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv"]
-OPENMP_PROGRAM = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
 def system_blas(kind: str) -> list[str]:
@@ -47,19 +45,6 @@ def system_blas(kind: str) -> list[str]:
 class Build(build_ext):
     """Adds the flags that depend on the machine, and compiles the files in parallel."""
 
-    def has_openmp(self) -> bool:
-        with tempfile.TemporaryDirectory() as folder:
-            source = Path(folder, "openmp.c")
-            source.write_text(OPENMP_PROGRAM)
-            try:
-                objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
-                self.compiler.link_executable(
-                    objects, "openmp", folder, extra_postargs=["-fopenmp"]
-                )
-            except (CompileError, LinkError):
-                return False
-        return True
-
     def keep_core(self, folder: Path, objects: list[str], flags: list[str]) -> None:
         """Leaves all but the binding as libarcs.a, beside the flags that it was compiled with."""
         (folder / "libarcs.a").unlink(missing_ok=True)
@@ -68,9 +53,6 @@ class Build(build_ext):
         (folder / "flags").write_text(shlex.join(flags))
 
     def build_extension(self, ext: Extension) -> None:
-        if os.environ.get("ARCS_OPENMP") != "0" and self.has_openmp():
-            ext.extra_compile_args.append("-fopenmp")
-            ext.extra_link_args.append("-fopenmp")
         if os.environ.get("ARCS_STRICT") == "1":
             ext.extra_compile_args += STRICT_FLAGS
         if os.environ.get("ARCS_SANITIZE") == "1":
@@ -104,6 +86,7 @@ core = Extension(
     include_dirs=["csrc"],
     define_macros=[("_DEFAULT_SOURCE", "1"), ("_DARWIN_C_SOURCE", "1")],
     extra_compile_args=[*FLAGS, "-isystem", numpy.get_include()],
+    extra_link_args=["-pthread"],
     libraries=["m"],
 )
 setup(ext_modules=[core], cmdclass={"build_ext": Build})

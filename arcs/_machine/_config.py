@@ -10,7 +10,9 @@ from pathlib import Path
 from .. import _core
 from .._checks import Spec, check_count
 from .._version import __version__
-from ._resources import memory_limit, processor_limit, usable_processors
+from ._blas import IS_HELD
+from ._resources import memory_limit, usable_processors
+from ._threads import default_threads
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 
@@ -25,9 +27,7 @@ def machine_settings(n_threads: int | None = None) -> Spec:
     return {
         "isa": INSTRUCTION_SETS.index(widest),
         "threads": None if n_threads is None else check_count(n_threads, "n_threads", least=1),
-        # OpenMP counts the machine's processors once. A user who has set its count knows better.
-        "fit_threads": "OMP_NUM_THREADS" not in os.environ,
-        "processors": processor_limit(),
+        "default_threads": default_threads(),
         "byte_limit": memory_limit(),
     }
 
@@ -46,9 +46,10 @@ def show_config() -> None:
         "SciPy": scipy.__version__,
         "compiler": core["compiler"],
         "vector instructions": INSTRUCTION_SETS[core["isa"]],
-        "threads": f"{core['threads']} (OpenMP)" if core["openmp"] else "1 (built without OpenMP)",
+        "threads": core["threads"],
         "memory": f"{memory_limit() / 1e9:.3g} GB",
-        "BLAS": f"from {core['blas']}, {core['blas_integer_bits']}-bit integers",
+        "BLAS": f"from {_core.BLAS}, {core['blas_integer_bits']}-bit integers",
+        "BLAS threads": "one, within the core" if IS_HELD else "the library's own",
     }
     for name, value in rows.items():
         print(f"{name:>20}: {value}")

@@ -66,12 +66,17 @@ def processor_limit() -> int | None:
     return min(limits, default=None)
 
 
+def allowed_processors() -> int:
+    """The processors that this thread may run on now, within any quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, processor_limit() or count or 1)
+
+
 def usable_processors() -> int:
     """What -1 stands for, as a number of threads or of workers."""
-    from joblib import cpu_count  # which knows of affinity
+    from joblib import cpu_count  # which also obeys LOKY_MAX_CPU_COUNT
 
-    count: int = cpu_count()
-    return min(count, processor_limit() or count)
+    return min(int(cpu_count()), allowed_processors())
 
 
 def _forget() -> None:

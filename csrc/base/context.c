@@ -4,16 +4,11 @@
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <time.h>
+
+#include "base/system.h"
 
 /* Asking the host takes its lock, so do it just often enough for Ctrl-C to feel immediate. */
 static const double POLL_INTERVAL = 0.04;
-
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
 
 Context context_new(void) {
     Context context = {.threads = 1, .byte_limit = SIZE_MAX / 2, .allocations_left = -1};
@@ -22,7 +17,7 @@ Context context_new(void) {
 }
 
 void context_restart(Context *context, double deadline, const Index *limits) {
-    context->started = now();
+    context->started = system_seconds();
     context->deadline = deadline;
     context->next_poll = POLL_INTERVAL;
     context->outcome = RUNNING;
@@ -32,7 +27,7 @@ void context_restart(Context *context, double deadline, const Index *limits) {
     }
 }
 
-double context_elapsed(const Context *context) { return now() - context->started; }
+double context_elapsed(const Context *context) { return system_seconds() - context->started; }
 
 Code context_poll(Context *context) {
     const double elapsed = context_elapsed(context);

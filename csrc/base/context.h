@@ -1,5 +1,5 @@
-/* Everything that one solve shares: memory, budgets, random numbers and the way to the host. The
- * core has no other mutable state, so solves in different threads cannot meet. */
+/* Everything that one solve shares: memory, threads, budgets, random numbers and the way to the
+ * host. The core has no other mutable state, so solves in different threads cannot meet. */
 #ifndef ARCS_BASE_CONTEXT_H
 #define ARCS_BASE_CONTEXT_H
 
@@ -14,6 +14,7 @@ enum { MESSAGE_SIZE = 320 };
 typedef struct Context {
     Isa isa;
     int threads;
+    struct Pool *pool; /* made when a loop first needs it, and closed with the memory */
     const struct Blas *blas;
     Random random;
 

@@ -3,9 +3,11 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 
-enum { ALIGNMENT = 64, HUGE_PAGE = 2097152 };
+#include "base/pool.h"
+#include "base/system.h"
+
+enum { ALIGNMENT = 64 };
 
 /* Stands just before the bytes that the caller sees. */
 typedef struct Block {
@@ -15,19 +17,6 @@ typedef struct Block {
 } Block;
 
 static Block *header(void *data) { return (Block *)data - 1; }
-
-/* Touching small pages for the first time can cost as much as a pass over the data. */
-static void prefer_huge_pages(char *start, size_t bytes) {
-#ifdef MADV_HUGEPAGE
-    if (bytes >= (size_t)2 * HUGE_PAGE) {
-        const size_t skipped = (HUGE_PAGE - (uintptr_t)start % HUGE_PAGE) % HUGE_PAGE;
-        (void)madvise(start + skipped, (bytes - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
-    }
-#else
-    (void)start;
-    (void)bytes;
-#endif
-}
 
 static void *allocate(Context *context, size_t bytes) {
     const bool refused = context->allocations_left == 0;
@@ -39,7 +28,8 @@ static void *allocate(Context *context, size_t bytes) {
     if (!allocation) {
         return NULL;
     }
-    prefer_huge_pages(allocation, bytes);
+    /* Touching small pages for the first time can cost as much as a pass over the data. */
+    system_prefer_huge_pages(allocation, bytes);
     char *data = allocation + sizeof(Block);
     data += (ALIGNMENT - (uintptr_t)data % ALIGNMENT) % ALIGNMENT;
     Block *block = header(data);
@@ -106,6 +96,8 @@ void memory_release(Context *context, void *block) {
 }
 
 void memory_release_all(Context *context) {
+    pool_close(context->pool);
+    context->pool = NULL;
     Block *block = context->blocks;
     while (block) {
         Block *next = block->next;

@@ -15,6 +15,7 @@ void *memory_reserve_fresh(Context *context, void *old, Index count, size_t item
 /* Frees one block early. Accepts NULL. */
 void memory_release(Context *context, void *block);
 
+/* Frees every block, and lets the threads go. */
 void memory_release_all(Context *context);
 
 /* Makes `pointer`, which is NULL or was reserved before, hold at least `count` items, or returns

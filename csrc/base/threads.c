@@ -1,12 +1,11 @@
-/* The only file that knows about OpenMP's threads. */
+/* Parallel loops, on the context's pool. */
 #include "base/threads.h"
 
-#include <stdatomic.h>
-#ifdef _OPENMP
-#include <omp.h>
-#endif
+#include "base/pool.h"
 
-/* A chunk takes about 0.1 ms or more, far above the cost of handing it to a thread. */
+/* Starting a thread costs its starter tens of microseconds, which a shorter solve would feel. */
+static const double SECONDS_ALONE = 5e-4;
+/* A chunk takes some tens of microseconds, far above the cost of handing it to a thread. */
 static const double CHUNK_WORK = 1e5;
 /* Clearing and summing a chunk's scratch must stay a small part of its work. */
 static const double WORK_PER_SCRATCH = 8.0;
@@ -24,55 +23,51 @@ typedef struct {
     Index count, chunks;
     Task task;
     void *data;
-    _Atomic Index next;
+    Index base; /* the chunk that is piece 0 of the round */
 } Loop;
 
-/* Takes chunks until none is left. Only the thread that started the solve has a context. */
-static Code work(Loop *loop, Context *context) {
-    for (Index chunk = loop->next++; chunk < loop->chunks; chunk = loop->next++) {
-        loop->task(loop->data, chunk, loop->count * chunk / loop->chunks,
-                   loop->count * (chunk + 1) / loop->chunks);
-        const Code code = context && loop->chunks > 1 ? context_poll(context) : OK;
-        if (code != OK) {
-            loop->next = loop->chunks;
-            return code;
+static void run_piece(void *data, int piece) {
+    const Loop *loop = data;
+    const Index chunk = loop->base + piece;
+    loop->task(loop->data, chunk, loop->count * chunk / loop->chunks,
+               loop->count * (chunk + 1) / loop->chunks);
+}
+
+static bool has_pool(Context *context) {
+    if (context->threads > 1 && !context->pool && context_elapsed(context) >= SECONDS_ALONE) {
+        context->pool = pool_create();
+    }
+    return context->threads > 1 && context->pool;
+}
+
+static Code share(Context *context, Loop *loop, int first, int last) {
+    Code code = OK;
+    pool_offer(context->pool, context->threads, first, last, run_piece, loop);
+    for (bool helped = true; helped && code == OK;) {
+        helped = pool_help(context->pool);
+        code = context_poll(context);
+    }
+    return pool_finish(context->pool)
+               ? code
+               : FAIL(context, ERROR_INPUT,
+                      "a signal handler forked the process, and the child cannot finish the solve");
+}
+
+static Code run_round(Context *context, Loop *loop, int pieces) {
+    for (int piece = 0; piece < pieces; piece++) {
+        if (piece + 1 < pieces && has_pool(context)) {
+            return share(context, loop, piece, pieces);
         }
+        run_piece(loop, piece);
+        TRY(loop->chunks > 1 ? context_poll(context) : OK);
     }
     return OK;
 }
 
 Code parallel_for(Context *context, Index count, Index chunks, Task task, void *data) {
-    Loop loop = {.count = count, .chunks = chunks, .task = task, .data = data};
-#ifdef _OPENMP
-    const int threads = (int)index_min(context->threads, chunks);
-    if (threads > 1) {
-        Code code = OK;
-#pragma omp parallel num_threads(threads)
-        if (omp_get_thread_num() == 0) {
-            code = work(&loop, context);
-        } else {
-            work(&loop, NULL);
-        }
-        return code;
+    Loop loop = {count, chunks, task, data, 0};
+    for (; loop.base < chunks; loop.base += POOL_SIZE) {
+        TRY(run_round(context, &loop, (int)index_min(chunks - loop.base, POOL_SIZE)));
     }
-#endif
-    return work(&loop, context);
+    return OK;
 }
-
-#ifdef _OPENMP
-#ifdef __ELF__
-/* OpenMP 5.0 has it, so GCC's library before version 9 does not. The kind 1 is a soft pause. */
-extern int pause_threads(int kind) __asm__("omp_pause_resource_all") __attribute__((weak));
-bool threads_dismiss(void) { return pause_threads && pause_threads(1) == 0; }
-#else
-bool threads_dismiss(void) { return true; } /* LLVM's library starts afresh in a child */
-#endif
-int threads_default(void) { return omp_get_max_threads(); }
-int threads_processors(void) { return omp_get_num_procs(); }
-bool threads_available(void) { return true; }
-#else
-bool threads_dismiss(void) { return true; }
-int threads_default(void) { return 1; }
-int threads_processors(void) { return 1; }
-bool threads_available(void) { return false; }
-#endif

@@ -7,23 +7,15 @@
 
 enum { MAX_CHUNKS = 64 };
 
-/* One chunk of a loop over `first`, ..., `last - 1`. It must not allocate or call the host. */
+/* One chunk of a loop over `first`, ..., `last - 1`. It must not change the context, so it cannot
+ * allocate, poll, call the host or start a loop. */
 typedef void (*Task)(void *data, Index chunk, Index first, Index last);
 
 /* How many chunks suit `work` multiply-adds, when each chunk needs `scratch` doubles of its own. */
 Index chunk_count(double work, Index scratch);
 
-/* Runs `task` over `chunks` equal parts of 0, ..., count - 1, polling between them. */
+/* Runs `task` over `chunks` equal parts of 0, ..., count - 1, on up to `context->threads` threads,
+ * polling between them. Handing out a loop costs under a microsecond. */
 Code parallel_for(Context *context, Index count, Index chunks, Task task, void *data);
-
-/* The thread count that OpenMP would use, which threadpoolctl controls; 1 without OpenMP. */
-int threads_default(void);
-/* The processors that the calling thread may run on now. */
-int threads_processors(void);
-bool threads_available(void);
-
-/* Ends the idle threads that serve the calling one, whichever library's loop started them. The next
- * loop starts new ones. Returns false if it cannot. */
-bool threads_dismiss(void);
 
 #endif

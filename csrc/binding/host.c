@@ -1,27 +1,14 @@
 /* The life of one call into the core. */
 #include "binding/host.h"
 
-#include <pthread.h>
-
 #include "base/memory.h"
-#include "base/threads.h"
 
-static Blas blas; /* written once, on import */
+static Blas blas; /* written only on import */
 
-/* OpenMP's threads do not survive a fork, and a child that waited for them would hang. So they are
- * ended before it. Only if that fails does the child keep to one thread. */
-static _Thread_local bool dismissed;
-static bool stranded;
+Code host_initialise(void) { return blas_table_fill(&blas); }
 
-static void before_fork(void) { dismissed = !stranded && threads_dismiss(); }
-static void in_child(void) { stranded = !dismissed; }
-
-Code host_initialise(void) {
-    if (pthread_atfork(before_fork, NULL, in_child) != 0) {
-        PyErr_NoMemory();
-        return ERROR_HOST;
-    }
-    return blas_table_fill(&blas);
+PyObject *entry_control_blas(PyObject *Py_UNUSED(module), PyObject *args) {
+    return blas_threads_control(&blas, args) == OK ? Py_NewRef(Py_None) : NULL;
 }
 
 static Code check_signals(void *host) {
@@ -33,7 +20,6 @@ static Code check_signals(void *host) {
 
 Code host_open(Host *host) {
     *host = (Host){.context = context_new(), .kept = PyList_New(0)};
-    host->most_threads = stranded ? 1 : MAX_CHUNKS;
     host->context.blas = &blas;
     host->context.host = host;
     host->context.poll_host = check_signals;

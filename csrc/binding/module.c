@@ -2,7 +2,6 @@
 #define ARCS_IMPORTS_NUMPY
 #include "binding/bind.h"
 
-#include "base/threads.h"
 #include "binding/spec.h"
 
 #ifdef ARCS_SYSTEM_BLAS
@@ -10,6 +9,9 @@ static const char BLAS_SOURCE[] = "system OpenBLAS";
 #else
 static const char BLAS_SOURCE[] = "SciPy";
 #endif
+
+/* By this name threadpoolctl tells the module from others that are called _core. */
+Py_EXPORTED_SYMBOL const int arcs_has_threads = 1;
 
 static PyObject *ask(Query *query, PyObject *args) {
     PyObject *spec = NULL;
@@ -41,12 +43,10 @@ static PyObject *entry_configuration(PyObject *Py_UNUSED(module), PyObject *sett
     const Code code = spec_open_host(&host, settings);
     const Context *context = &host.context;
     PyObject *answer =
-        code == OK
-            ? Py_BuildValue("{sisisOsssiss}", "isa", (int)context->isa, "threads", context->threads,
-                            "openmp", threads_available() ? Py_True : Py_False, "blas", BLAS_SOURCE,
-                            "blas_integer_bits", context->blas->wide_integers ? 64 : 32, "compiler",
-                            __VERSION__)
-            : NULL;
+        code == OK ? Py_BuildValue("{sisisiss}", "isa", (int)context->isa, "threads",
+                                   context->threads, "blas_integer_bits",
+                                   context->blas->wide_integers ? 64 : 32, "compiler", __VERSION__)
+                   : NULL;
     return host_close(&host, code, answer);
 }
 
@@ -57,6 +57,8 @@ static PyMethodDef functions[] = {
     {"column_statistics", entry_column_statistics, METH_VARARGS, NULL},
     {"answer_block", entry_block, METH_VARARGS, NULL},
     {"configuration", entry_configuration, METH_O, NULL},
+    {"control_blas", entry_control_blas, METH_VARARGS, NULL},
+    {"end_blas_hold", entry_end_blas_hold, METH_NOARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 
@@ -68,5 +70,9 @@ PyMODINIT_FUNC PyInit__core(void) {
     if (_import_array() < 0 || host_initialise() != OK) {
         return NULL;
     }
-    return PyModule_Create(&definition);
+    PyObject *module = PyModule_Create(&definition);
+    if (module && PyModule_AddStringConstant(module, "BLAS", BLAS_SOURCE) < 0) {
+        Py_CLEAR(module);
+    }
+    return module;
 }

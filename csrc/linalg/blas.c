@@ -1,4 +1,4 @@
-/* Calls into the BLAS table. */
+/* Calls into the BLAS table, each on one thread. blas_chunks.c cuts the large ones. */
 #include "linalg/blas.h"
 
 #include "base/memory.h"
@@ -10,18 +10,21 @@ typedef union {
     int32_t narrow;
 } Integer;
 
-static Code pack(Context *context, int count, const Index *sizes, Integer *out) {
+Code blas_check_size(Context *context, Index size) {
+    return size <= INT32_MAX || context->blas->wide_integers
+               ? OK
+               : FAIL(context, ERROR_INPUT, "a size of %lld is too large for a 32-bit BLAS",
+                      (long long)size);
+}
+
+static void pack(const Context *context, int count, const Index *sizes, Integer *out) {
     for (int i = 0; i < count; i++) {
         if (context->blas->wide_integers) {
             out[i].wide = sizes[i];
-        } else if (sizes[i] <= INT32_MAX) {
-            out[i].narrow = (int32_t)sizes[i];
         } else {
-            return FAIL(context, ERROR_INPUT, "a size of %lld is too large for a 32-bit BLAS",
-                        (long long)sizes[i]);
+            out[i].narrow = (int32_t)sizes[i];
         }
     }
-    return OK;
 }
 
 static Index unpack(const Context *context, Integer value) {
@@ -55,64 +58,62 @@ typedef void (*Gesdd)(const char *, const Integer *, const Integer *, double *, 
                       double *, double *, const Integer *, double *, const Integer *, double *,
                       const Integer *, Integer *, Integer *, size_t);
 
-Code blas_gemm(Context *context, char op_a, char op_b, Index m, Index n, Index k, double alpha,
-               const double *a, Index lda, const double *b, Index ldb, double beta, double *c,
-               Index ldc) {
-    Integer size[6];
-    TRY(pack(context, 6,
-             (Index[]){m, n, k, index_max(lda, 1), index_max(ldb, 1), index_max(ldc, 1)}, size));
-    ((Gemm)context->blas->dgemm)(&op_a, &op_b, size, size + 1, size + 2, &alpha, a, size + 3, b,
-                                 size + 4, &beta, c, size + 5, 1, 1);
-    return context_poll(context);
-}
+#define CALL(context, Type, routine, ...)                                                          \
+    do {                                                                                           \
+        const Blas *table_ = (context)->blas;                                                      \
+        const int held_ = table_->hold ? table_->hold() : 0;                                       \
+        ((Type)table_->routine)(__VA_ARGS__);                                                      \
+        if (table_->release) {                                                                     \
+            table_->release(held_);                                                                \
+        }                                                                                          \
+    } while (0)
 
 /* y = alpha op(A) x + beta y, where A is m x n and not empty. */
-static Code gemv(Context *context, char op, Index m, Index n, double alpha, const double *a,
-                 const double *x, double beta, double *y) {
-    Integer size[3];
-    TRY(pack(context, 3, (Index[]){m, n, 1}, size));
-    ((Gemv)context->blas->dgemv)(&op, size, size + 1, &alpha, a, size, x, size + 2, &beta, y,
-                                 size + 2, 1);
-    return context_poll(context);
-}
-
-/* A matrix stored by rows is its transpose stored by columns, and C' = op(B)' op(A)'. */
-Code blas_product(Context *context, char op_a, char op_b, Index m, Index n, Index k, double alpha,
-                  const double *a, const double *b, double beta, double *c) {
-    const Index a_width = op_a == 'N' ? k : m;
-    const Index b_width = op_b == 'N' ? n : k;
-    if (n == 1 && m > 0 && k > 0) {
-        return gemv(context, op_a == 'N' ? 'T' : 'N', a_width, m + k - a_width, alpha, a, b, beta,
-                    c);
-    }
-    return blas_gemm(context, op_b, op_a, n, m, k, alpha, b, b_width, a, a_width, beta, c, n);
-}
-
-Code blas_solve_lower(Context *context, Index m, Index n, const double *lower, double *b) {
-    const double one = 1.0;
-    Integer size[3];
-    TRY(pack(context, 3, (Index[]){m, n, index_max(m, 1)}, size));
-    ((Trsm)context->blas->dtrsm)("L", "L", "N", "N", size, size + 1, &one, lower, size + 2, b,
-                                 size + 2, 1, 1, 1, 1);
-    return context_poll(context);
-}
-
-Code blas_syrk(Context *context, char op, Index n, Index k, double alpha, const double *a,
-               Index lda, double beta, double *c, Index ldc) {
+static void gemv(const Context *context, char op, Index m, Index n, double alpha, const double *a,
+                 Index lda, const double *x, double beta, double *y) {
     Integer size[4];
-    TRY(pack(context, 4, (Index[]){n, k, index_max(lda, 1), index_max(ldc, 1)}, size));
-    ((Syrk)context->blas->dsyrk)("L", &op, size, size + 1, &alpha, a, size + 2, &beta, c, size + 3,
-                                 1, 1);
-    return context_poll(context);
+    pack(context, 4, (Index[]){m, n, lda, 1}, size);
+    CALL(context, Gemv, dgemv, &op, size, size + 1, &alpha, a, size + 2, x, size + 3, &beta, y,
+         size + 3, 1);
 }
 
-Code lapack_cholesky(Context *context, Index n, double *a, Index lda, bool *definite) {
+void blas_gemm_serial(const Context *context, char op_a, char op_b, Index m, Index n, Index k,
+                      double alpha, const double *a, Index lda, const double *b, Index ldb,
+                      double beta, double *c, Index ldc) {
+    if (n == 1 && op_b == 'N' && m > 0 && k > 0) {
+        gemv(context, op_a, op_a == 'N' ? m : k, op_a == 'N' ? k : m, alpha, a, lda, b, beta, c);
+        return;
+    }
+    Integer size[6];
+    pack(context, 6, (Index[]){m, n, k, index_max(lda, 1), index_max(ldb, 1), index_max(ldc, 1)},
+         size);
+    CALL(context, Gemm, dgemm, &op_a, &op_b, size, size + 1, size + 2, &alpha, a, size + 3, b,
+         size + 4, &beta, c, size + 5, 1, 1);
+}
+
+void blas_syrk_serial(const Context *context, char op, Index n, Index k, double alpha,
+                      const double *a, Index lda, double beta, double *c, Index ldc) {
+    Integer size[4];
+    pack(context, 4, (Index[]){n, k, index_max(lda, 1), index_max(ldc, 1)}, size);
+    CALL(context, Syrk, dsyrk, "L", &op, size, size + 1, &alpha, a, size + 2, &beta, c, size + 3, 1,
+         1);
+}
+
+void blas_trsm_serial(const Context *context, char side, char op, Index m, Index n,
+                      const double *lower, Index ldl, double *b, Index ldb) {
+    const double one = 1.0;
+    Integer size[4];
+    pack(context, 4, (Index[]){m, n, index_max(ldl, 1), index_max(ldb, 1)}, size);
+    CALL(context, Trsm, dtrsm, &side, "L", &op, "N", size, size + 1, &one, lower, size + 2, b,
+         size + 3, 1, 1, 1, 1);
+}
+
+bool lapack_cholesky_serial(const Context *context, Index n, double *a, Index lda) {
     Integer size[2];
     Integer info = {0};
-    TRY(pack(context, 2, (Index[]){n, index_max(lda, 1)}, size));
-    ((Potrf)context->blas->dpotrf)("L", size, a, size + 1, &info, 1);
-    *definite = unpack(context, info) == 0;
-    return context_poll(context);
+    pack(context, 2, (Index[]){n, index_max(lda, 1)}, size);
+    CALL(context, Potrf, dpotrf, "L", size, a, size + 1, &info, 1);
+    return unpack(context, info) == 0;
 }
 
 /* One block for a workspace of doubles, which the integers follow. It grows with the square of a
@@ -144,9 +145,9 @@ Code lapack_eigen(Context *context, Index n, double *a, double *values) {
     Integer info = {0};
     double *work = NULL;
     TRY(reserve_workspace(context, n, doubles, integers, &work));
-    TRY(pack(context, 4, (Index[]){n, index_max(n, 1), doubles, integers}, size));
-    ((Syevd)context->blas->dsyevd)("V", "L", size, a, size + 1, values, work, size + 2,
-                                   (Integer *)(work + doubles), size + 3, &info, 1, 1);
+    pack(context, 4, (Index[]){n, index_max(n, 1), doubles, integers}, size);
+    CALL(context, Syevd, dsyevd, "V", "L", size, a, size + 1, values, work, size + 2,
+         (Integer *)(work + doubles), size + 3, &info, 1, 1);
     return conclude(context, work, info, n, values);
 }
 
@@ -158,7 +159,8 @@ Code lapack_top_eigen(Context *context, Index n, double *a, double *value, doubl
     Integer size[3];
     Integer found = {0};
     Integer info = {0};
-    TRY(pack(context, 3, (Index[]){n, doubles, integers}, size));
+    TRY(blas_check_size(context, doubles));
+    pack(context, 3, (Index[]){n, doubles, integers}, size);
     /* Among ties, bisection lists more eigenvalues than were asked for before it drops them. It can
      * also fail to separate them, so it gets a copy, and the matrix is kept for the full solver. */
     double *work = NULL;
@@ -167,9 +169,9 @@ Code lapack_top_eigen(Context *context, Index n, double *a, double *value, doubl
     double *copy = values + n;
     Integer *integer_work = (Integer *)(copy + n * n);
     vector_copy(n * n, a, copy);
-    ((Syevr)context->blas->dsyevr)("V", "I", "L", size, copy, size, &zero, &zero, size, size, &zero,
-                                   &found, values, vector, size, integer_work + integers, work,
-                                   size + 1, integer_work, size + 2, &info, 1, 1, 1);
+    CALL(context, Syevr, dsyevr, "V", "I", "L", size, copy, size, &zero, &zero, size, size, &zero,
+         &found, values, vector, size, integer_work + integers, work, size + 1, integer_work,
+         size + 2, &info, 1, 1, 1);
     *value = values[0];
     if (unpack(context, info) != 0 || unpack(context, found) != 1 || !isfinite(*value)) {
         TRY(lapack_eigen(context, n, a, values));
@@ -189,11 +191,11 @@ Code lapack_svd(Context *context, Index m, Index n, double *a, double *u, double
     Integer info = {0};
     double *work = NULL;
     TRY(reserve_workspace(context, least, doubles, 8 * least, &work));
-    TRY(pack(context, 4, (Index[]){m, n, least, doubles}, size));
+    pack(context, 4, (Index[]){m, n, least, doubles}, size);
     if (!vector_finite(m * n, a)) {
         return context_stop(context, NON_FINITE);
     }
-    ((Gesdd)context->blas->dgesdd)("S", size, size + 1, a, size, values, u, size, vt, size + 2,
-                                   work, size + 3, (Integer *)(work + doubles), &info, 1);
+    CALL(context, Gesdd, dgesdd, "S", size, size + 1, a, size, values, u, size, vt, size + 2, work,
+         size + 3, (Integer *)(work + doubles), &info, 1);
     return conclude(context, work, info, least, values);
 }

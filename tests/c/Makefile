@@ -7,7 +7,7 @@
 OUT ?= $(or $(CORE),../../build/c)
 CFLAGS ?= -O1
 SOURCE = ../../csrc
-FLAGS = -std=c11 -D_DEFAULT_SOURCE -I$(SOURCE) -fopenmp-simd
+FLAGS = -std=c11 -D_DEFAULT_SOURCE -I$(SOURCE) -fopenmp-simd -pthread
 HEADERS := $(wildcard *.h) $(shell find $(SOURCE) -name '*.h')
 OBJECTS := $(patsubst %.c,$(OUT)/%.o,$(wildcard *.c))
 

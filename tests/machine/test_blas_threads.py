@@ -1,8 +1,11 @@
-"""Sparse completion holds BLAS at one thread, and always gives the threads back."""
+"""The core holds BLAS at one thread during its own calls, and always gives the threads back."""
 
+import contextlib
 import os
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,81 +13,105 @@ import threadpoolctl
 from support.completion_problems import planted, stored
 
 import arcs
+from arcs._machine._blas import find_controls
+
+MATRIX = np.random.default_rng(0).normal(size=(200, 200))
 
 
-def blas_threads(package=""):
-    """Those of every BLAS, or of the one in a package's wheel."""
-    pools = [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
-    return {pool["num_threads"] for pool in pools if package in pool["filepath"]}
-
-
-@pytest.fixture(autouse=True)
-def two_blas_threads():
+@pytest.fixture
+def blas():
+    """SciPy's, with two threads."""
+    found = threadpoolctl.ThreadpoolController().select(threading_layer="pthreads")
+    own = [each for each in found.lib_controllers if "scipy.libs" in each.filepath]
     with threadpoolctl.threadpool_limits(2, "blas"):
-        if blas_threads() != {2} or not blas_threads("scipy.libs"):
+        if not own or own[0].num_threads != 2:
             pytest.skip("the threads of this BLAS cannot be set, or it is not SciPy's own")
-        yield
+        yield own[0]
 
 
-def solve(form, callback):
+@contextlib.contextmanager
+def decompositions(count=1):
+    """Other threads, which are inside LAPACK for most of the time."""
+    done = threading.Event()
+
+    def decompose():
+        while not done.is_set():
+            arcs.NuclearBall(1.0).lmo(MATRIX)
+
+    with ThreadPoolExecutor(count) as pool:
+        futures = [pool.submit(decompose) for _ in range(count)]
+        try:
+            yield
+        finally:
+            done.set()
+    for future in futures:
+        future.result()
+
+
+def wait_for_hold(blas):
+    deadline = time.monotonic() + 60
+    while blas.num_threads != 1:
+        assert time.monotonic() < deadline
+
+
+@pytest.mark.parametrize("form", [np.asarray, stored])
+def test_a_callback_has_the_threads(form, blas):
+    seen = set()
     objective = arcs.MatrixCompletion(form(planted(30, 20)[0]))
-    return arcs.minimize(objective, constraint=arcs.NuclearBall(20.0), callback=callback)
+    ball = arcs.NuclearBall(20.0)
+    arcs.minimize(objective, constraint=ball, callback=lambda _: seen.add(blas.num_threads))
+    assert seen == {2} == {blas.num_threads}
 
 
-@pytest.mark.parametrize(("form", "threads"), [(np.asarray, 2), (stored, 1)])
-def test_only_sparse_products_hold_the_limit_and_an_exception_ends_it(form, threads):
-    def look(result):
-        raise KeyError(blas_threads("scipy.libs"), blas_threads("numpy.libs"))
+def test_a_users_function_has_the_threads(blas):
+    seen = set()
 
-    with pytest.raises(KeyError) as caught:
-        solve(form, look)
-    assert caught.value.args == ({threads}, {2})
-    assert blas_threads() == {2}
+    def distance(x):
+        seen.add(blas.num_threads)
+        return np.sum((x - MATRIX[:9, :9]) ** 2), 2 * (x - MATRIX[:9, :9])
 
-
-def test_the_last_of_overlapping_solves_gives_the_threads_back():
-    first_in, second_in, first_done = (threading.Event() for _ in range(3))
-
-    def hold(result):
-        first_in.set()
-        assert second_in.wait(60)
-
-    def outlast(result):
-        second_in.set()
-        assert first_done.wait(60)
-        assert blas_threads("scipy.libs") == {1}
-
-    def second():
-        assert first_in.wait(60)
-        return solve(stored, outlast)
-
-    with ThreadPoolExecutor(1) as pool:
-        later = pool.submit(second)
-        assert solve(stored, hold).success
-        first_done.set()
-        assert later.result().success
-    assert blas_threads() == {2}
+    assert arcs.minimize(distance, np.zeros((9, 9)), jac=True, constraint=arcs.NuclearBall(1.0)).nlo
+    assert seen == {2}
 
 
-@pytest.mark.parametrize("theirs", [1, 3])
-def test_a_limit_that_its_owner_lifts_during_the_solve_stays_lifted(theirs):
-    limit = threadpoolctl.threadpool_limits(theirs, "blas")
-    assert solve(stored, lambda _: limit.restore_original_limits()).success
-    assert blas_threads() == {2}
+def test_the_last_of_overlapping_calls_gives_the_threads_back(blas):
+    with decompositions(3):
+        for _ in range(5):
+            wait_for_hold(blas)
+            time.sleep(0.01)
+    assert blas.num_threads == 2
 
 
-def test_a_limit_that_is_set_during_the_solve_is_kept():
-    assert solve(stored, lambda _: threadpoolctl.threadpool_limits(3, "blas")).success
-    assert blas_threads() == {3}
+def test_a_limit_of_one_stays(blas):
+    with threadpoolctl.threadpool_limits(1, "blas"):
+        arcs.NuclearBall(1.0).lmo(MATRIX)
+        assert blas.num_threads == 1
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_child_forked_during_a_solve_has_its_threads():
-    def fork(_):
+def test_a_child_forked_during_a_call_has_its_threads(blas):
+    with decompositions():
+        wait_for_hold(blas)
         child = os.fork()
         if child == 0:
-            os._exit(min(blas_threads()))
-        raise KeyError(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+            os._exit(blas.num_threads)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 2
 
-    with pytest.raises(KeyError, match="2"):
-        solve(stored, fork)
+
+@pytest.mark.parametrize(
+    ("names", "setter", "shared"),
+    [
+        ({"scipy_openblas_get_parallel64_": 1}, "scipy_openblas_set_num_threads64_", True),
+        ({"openblas_get_parallel": 1, "omp_set_num_threads": 0}, "openblas_set_num_threads", True),
+        ({"openblas_get_parallel": 2, "omp_set_num_threads": 0}, "omp_set_num_threads", False),
+        ({"MKL_Set_Num_Threads_Local": 0}, "MKL_Set_Num_Threads_Local", False),
+    ],
+)
+def test_each_library_is_held_by_its_own_control(names, setter, shared):
+    library = SimpleNamespace(**{name: lambda n=n: n for name, n in names.items()})
+    assert find_controls(library)[1:] == (setter, shared)
+
+
+def test_an_unknown_library_is_left_alone():
+    assert find_controls(SimpleNamespace(dgemm_=None)) is None

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import threadpoolctl
 from scipy import sparse
 from support.linear_problems import (
     assert_identical,
@@ -85,14 +84,6 @@ def test_the_number_of_threads_changes_no_bit(kind, loss, intercept):
         assert_identical(P.solve(n_threads=threads), alone)
 
 
-@pytest.mark.skipif(not _core.configuration({})["openmp"], reason="built without OpenMP")
-@pytest.mark.parametrize("limit", [1, 3])
-def test_the_default_number_of_threads_follows_threadpoolctl(limit, monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "4")  # so that the processors do not cap it
-    with threadpoolctl.threadpool_limits(limit, user_api="openmp"):
-        assert _core.configuration(machine_settings())["threads"] == limit
-
-
 @every_shape
 def test_fits_that_share_an_objective_across_threads_keep_their_bits(shape):
     def fit(objective, seed):
@@ -106,11 +97,11 @@ def test_fits_that_share_an_objective_across_threads_keep_their_bits(shape):
 
 
 FORK = """
-import ctypes, multiprocessing, os, signal, numpy as np, arcs
+import multiprocessing, os, signal, numpy as np, arcs
 X = np.random.default_rng(0).normal(size=(20000, 40))
-def fit():
+def fit(callback=None):
     loss = arcs.Logistic(X, X[:, 0] > X[:, 1])
-    return arcs.minimize(loss, constraint=arcs.L1Ball(2.0)).x
+    return arcs.minimize(loss, constraint=arcs.L1Ball(2.0), callback=callback).x
 def threads():
     return arcs._core.configuration(arcs._machine._config.machine_settings())["threads"]
 def check(expected):
@@ -124,23 +115,25 @@ def in_child(method, expected):
     assert child.exitcode == 0
 if __name__ == "__main__":
     in_child("fork", None)
-    if "libgomp.so" in open("/proc/self/maps").read():  # another library's loop, on the same pool
-        openmp = ctypes.CDLL("libgomp.so.1")
-        openmp.GOMP_parallel(ctypes.CDLL(None).getpid, None, 2, 0)
-        in_child("fork", None)
     before = fit()
     in_child("fork", before)
     multiprocessing.set_forkserver_preload(["arcs"])
     in_child("forkserver", before)
     check(before)
+    children = []
+    def fork(_):  # both processes finish the solve, and one has lost its workers
+        if not children:
+            children.append(os.fork())
+            signal.alarm(120)
+    assert np.array_equal(fit(fork), before)
+    assert children == [0] or os.waitpid(children[0], 0)[1] == 0
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
-@pytest.mark.skipif(not _core.configuration({})["openmp"], reason="built without OpenMP")
 def test_forked_children_have_their_threads_and_get_the_same_answer(tmp_path):
     (tmp_path / "forks.py").write_text(FORK)
     root = os.path.dirname(arcs.__path__[0])
-    variables = {"OMP_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive", "PYTHONPATH": root}
+    variables = {"OMP_NUM_THREADS": "2", "PYTHONPATH": root}
     command = [sys.executable, tmp_path / "forks.py"]
     subprocess.run(command, env={**os.environ, **variables}, check=True, timeout=300)

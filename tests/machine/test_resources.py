@@ -61,8 +61,6 @@ CASES = {
     ),
 }
 
-needs_openmp = pytest.mark.skipif(not _core.configuration({})["openmp"], reason="no OpenMP")
-
 
 @pytest.fixture(autouse=True)
 def _a_process_with_no_limits(tmp_path, monkeypatch):
@@ -80,14 +78,14 @@ def threads(asked=None):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_tightest_cgroup_sets_the_limits(case, tmp_path):
+def test_the_tightest_cgroup_sets_the_limits(case, tmp_path, monkeypatch):
     mounts, root, groups, files = CASES[case]
     files = {**files, "mountinfo": mounts.format(root=root, folder=tmp_path), "cgroup": groups}
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    settings = machine_settings()
-    assert (settings["processors"], settings["byte_limit"]) == (3, 10**6)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
+    assert (threads(), machine_settings()["byte_limit"]) == (3, 10**6)
     with pytest.raises(MemoryError, match=r"there are 0\.001 GB"):
         check_fits(2e6, "this")
 
@@ -97,7 +95,6 @@ def test_with_no_cgroups_the_machine_sets_them():
     assert _resources.memory_limit() == os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
-@needs_openmp
 def test_slurm_limits_the_default_but_not_what_the_user_asks_for(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert (threads(), threads(-1), threads(3)) == (1, 1, 3)
@@ -105,7 +102,6 @@ def test_slurm_limits_the_default_but_not_what_the_user_asks_for(monkeypatch):
     assert threads() == 8
 
 
-@needs_openmp
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no affinity")
 def test_threads_follow_an_affinity_that_changes():
     allowed = os.sched_getaffinity(0)
