@@ -1,6 +1,8 @@
 from collections.abc import Callable
 from typing import Any
 
+BLAS: str
+
 def solve(
     objective: dict[str, Any],
     constraint: dict[str, Any],
@@ -31,3 +33,9 @@ def answer_block(block: dict[str, Any], request: dict[str, Any], /) -> dict[str,
 
 def configuration(settings: dict[str, Any], /) -> dict[str, Any]:
     """How the core was built, and how it would run with these settings."""
+
+def control_blas(get: int, set: int, shared: bool, /) -> None:
+    """Take the addresses of the functions that limit the threads of BLAS. Once, on import."""
+
+def end_blas_hold() -> None:
+    """In the child of a fork, give BLAS the threads that the parent's solves were holding."""

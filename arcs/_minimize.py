@@ -119,8 +119,8 @@ def minimize(
     workers : int or map-like callable, optional
         Evaluates a black box in parallel. The result does not depend on it.
     n_threads : int, optional
-        Threads of the C kernels; the default follows threadpoolctl. At a fixed number of BLAS
-        threads, the result does not depend on it.
+        Threads of the C kernels; the default follows threadpoolctl. The result does not
+        depend on it.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits on one machine.
     options : dict, optional

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._checks import Array, Spec, check_array, check_number
-from .._machine._blas_threads import one_blas_thread
 from .._matrices._data import check_fits
 from .._matrices._low_rank import LowRank, factorise
 from .._matrices._observed import Observed, read_observed
@@ -96,15 +95,12 @@ class MatrixCompletion(Objective):
             "least_scale": NULL_SHARE * self._null_loss,
             "dense": dense,
         }
-        sparse_products = False
         if isinstance(job.constraint, NuclearBall) and _is_default(job.settings):
-            sparse_products = not dense
             job.settings["method"] = IN_FACTORS
             spec.update(_factored_start(job, job.constraint.radius))
         elif job.constraint is not None:
             self._prepare_dense(job)
-        with one_blas_thread() if sparse_products else nullcontext():
-            yield spec
+        yield spec
 
     def _prepare_dense(self, job: Job) -> None:
         assert job.constraint is not None

@@ -20,15 +20,19 @@ typedef struct Host {
     Context context;
     PyThreadState *released; /* NULL while this thread holds the GIL */
     PyObject *kept;          /* a list of what the core borrows */
-    int most_threads;
     /* Checks borrowed data again after a user's callback, which may change it. May be NULL. */
     Code (*recheck)(struct Host *host, const void *data);
     const void *recheck_data;
 } Host;
 
-/* Fills the BLAS table and makes threads safe to use after a fork. Called once, on import. */
+/* Fills the BLAS table. Called once, on import. */
 Code host_initialise(void);
 Code blas_table_fill(Blas *table);
+
+/* Gives the table its hold, from the arguments of `_core.control_blas`. */
+Code blas_threads_control(Blas *table, PyObject *args);
+PyObject *entry_control_blas(PyObject *module, PyObject *args);
+PyObject *entry_end_blas_hold(PyObject *module, PyObject *nothing);
 
 /* Starts a call. Whatever it returns, host_close must follow. */
 Code host_open(Host *host);

@@ -100,33 +100,21 @@ Code spec_put_doubles(PyObject *dict, const char *key, Index count, double **ent
     return OK;
 }
 
-/* Those asked for. Otherwise OpenMP's default, within the processors that there are. */
-static Code choose_threads(Host *host, PyObject *settings) {
-    Index threads = threads_default();
-    Index processors = threads;
-    bool fit = false;
-    TRY(spec_flag(settings, "fit_threads", &fit));
-    TRY(spec_index(settings, "processors", &processors));
-    if (fit && threads > 1) {
-        threads = index_min(threads, index_min(processors, threads_processors()));
-    }
-    TRY(spec_index(settings, "threads", &threads));
-    host->context.threads = (int)index_min(index_max(threads, 1), host->most_threads);
-    return OK;
-}
-
 Code spec_open_host(Host *host, PyObject *settings) {
     TRY(host_open(host));
     Context *context = &host->context;
     Index isa = ISA_COUNT;
+    Index threads = 1;
     Index seed = 0;
     Index byte_limit = (Index)context->byte_limit;
     TRY(spec_index(settings, "isa", &isa));
-    TRY(choose_threads(host, settings));
+    TRY(spec_index(settings, "default_threads", &threads));
+    TRY(spec_index(settings, "threads", &threads));
     TRY(spec_index(settings, "seed", &seed));
     TRY(spec_index(settings, "byte_limit", &byte_limit));
     TRY(spec_index(settings, "allocations", &context->allocations_left));
     context->isa = (Isa)index_min(index_max(isa, 0), isa_detect());
+    context->threads = (int)index_min(index_max(threads, 1), MAX_CHUNKS);
     context->random.state = (uint64_t)seed;
     context->byte_limit = (size_t)byte_limit;
     return OK;

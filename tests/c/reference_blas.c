@@ -90,18 +90,21 @@ static void dsyrk(Flag half, Flag op, In n, In k, const double *alpha, const dou
 static void dtrsm(Flag side, Flag half, Flag op, Flag unit, In m, In n, const double *alpha,
                   const double *a, In lda, double *b, In ldb, size_t side_length,
                   size_t half_length, size_t op_length, size_t unit_length) {
-    require(side, side_length, 'L');
+    /* X L' = B is L X' = B'. */
+    const bool left = *side == 'L';
+    require(side, side_length, left ? 'L' : 'R');
     require(half, half_length, 'L');
-    require(op, op_length, 'N');
+    require(op, op_length, left ? 'N' : 'T');
     require(unit, unit_length, 'N');
-    for (Index j = 0; j < get(n); j++) {
-        double *x = b + j * get(ldb);
-        for (Index i = 0; i < get(m); i++) {
-            x[i] *= *alpha;
+    const Index down = left ? 1 : get(ldb);
+    for (Index j = 0; j < get(left ? n : m); j++) {
+        double *x = b + j * (left ? get(ldb) : 1);
+        for (Index i = 0; i < get(left ? m : n); i++) {
+            x[i * down] *= *alpha;
             for (Index l = 0; l < i; l++) {
-                x[i] -= a[l * get(lda) + i] * x[l];
+                x[i * down] -= a[l * get(lda) + i] * x[l * down];
             }
-            x[i] /= a[i * get(lda) + i];
+            x[i * down] /= a[i * get(lda) + i];
         }
     }
 }
