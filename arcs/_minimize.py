@@ -23,6 +23,32 @@ from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._intersection import check_constraint
 from ._sets._penalty import NormPenalty, check_penalty
 
+EVERYWHERE = check_constraint(None)
+
+
+class ThreadShare:
+    """In place of `n_threads`: a count that another thread may change, and zero to end the solve.
+
+    The core reads it once an epoch, without the GIL.
+    """
+
+    def __init__(self, count: int):
+        self.cell = np.array([count], dtype=np.int64)
+
+    @property
+    def count(self) -> int:
+        """The threads that a solve may use now."""
+        return int(self.cell[0])
+
+    def allow(self, count: int) -> None:
+        """Change the count."""
+        self.cell[0] = count
+
+
+def count_threads(n_threads: int | None) -> int:
+    """The threads that a solve would use."""
+    return int(_core.configuration(machine_settings(n_threads))["threads"])
+
 
 class Stretch(NamedTuple):
     """In place of a constraint: the first of up to `length` sets that one solver takes in turn."""
@@ -30,6 +56,7 @@ class Stretch(NamedTuple):
     first: ConvexSet
     length: int
     proceed: Callable[[Result, Spec], float | None]  # a result and the first spec: the next level
+    calls_user: bool  # whether `proceed` may run code that could change X
 
 
 class PenaltyStretch(NamedTuple):
@@ -37,8 +64,8 @@ class PenaltyStretch(NamedTuple):
 
     first: NormPenalty
     length: int
-    # Given a result and the dual norm of its gradient, the next penalty, which is not zero.
-    proceed: Callable[[Result, float], NormPenalty | None]
+    # Given a result and the dual norm of its gradient, the next strength, which is not zero.
+    proceed: Callable[[Result, float], float | None]
 
 
 def minimize(
@@ -145,6 +172,8 @@ def minimize(
     began = time.monotonic()
     objective = check_objective(fun, jac)
     stretch = constraint if isinstance(constraint, Stretch) else None
+    if constraint is None and bounds is None:
+        constraint = EVERYWHERE
     constraint = stretch.first if stretch else check_constraint(constraint, bounds)
     method = check_method(method)
     strengths = penalty if isinstance(penalty, PenaltyStretch) else None
@@ -154,7 +183,7 @@ def minimize(
         raise TypeError(f"callback must be a callable, not {callback!r}")
     counts = {"max_iter": max_iter, "max_nfev": max_nfev, "max_njev": max_njev, "max_nlo": max_nlo}
     settings = {
-        **machine_settings(n_threads),
+        **_thread_settings(n_threads),
         **{name: check_count(count, name) for name, count in counts.items() if count is not None},
         "max_time": None if max_time is None else check_number(max_time, "max_time", finite=False),
         "method": method,
@@ -164,6 +193,7 @@ def minimize(
         "options": check_options(method, options),
         "seed": check_seed(rng),
         "path": any(path.length > 1 for path in (stretch, strengths) if path),
+        "recheck": bool(stretch and stretch.calls_user),
     }
     earlier = x0 if isinstance(x0, OptimizeResult) else None
     x0, learned = (x0, None) if earlier is None else find_restart(earlier)
@@ -198,18 +228,25 @@ def minimize(
     def present(fields: Spec) -> Spec:
         return objective._present(fields, job)
 
+    strength = penalty.strength if penalty else None
+
     def receive(fields: Spec) -> float | None:
-        nonlocal penalty
-        latest[:] = [make_result(present(fields), method, exact=order == 1)]
-        latest[0].update(labels)
-        if penalty:
-            latest[0]["strength"] = penalty.strength
-        if latest[0].status == Status.INTERRUPTED:
+        nonlocal strength
+        result = make_result(objective._present(fields, job), method, order == 1)
+        latest[:] = [result]
+        result.update(labels)
+        if strength is not None:
+            result["strength"] = strength
+        if result["status"] == Status.INTERRUPTED:
             return None
         if strengths:
-            penalty = strengths.proceed(latest[0], fields["dual_norm"])
-            return penalty._level if penalty and "penalty" in set_spec else None
-        return stretch.proceed(latest[0], set_spec) if stretch else None
+            strength = strengths.proceed(result, fields["dual_norm"])
+            return (
+                strength / strengths.first.ball.radius
+                if strength and "penalty" in set_spec
+                else None
+            )
+        return stretch.proceed(result, set_spec) if stretch else None
 
     try:
         with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:
@@ -222,6 +259,12 @@ def minimize(
             vars(error)["arcs_result"] = latest[0]
         raise
     return latest[0]
+
+
+def _thread_settings(n_threads: Any) -> Spec:
+    if isinstance(n_threads, ThreadShare):
+        return {**machine_settings(1), "thread_share": n_threads.cell}
+    return machine_settings(n_threads)
 
 
 def check_objective(fun: Any, jac: Any) -> Objective:

@@ -101,7 +101,7 @@ def _set_at(constraint: Callable[[float], Any], radius: float) -> ConvexSet:
     region = constraint(radius)
     if region is None:
         raise TypeError(f"constraint must return a set, but for the radius {radius} it gave None")
-    return check_constraint(region)
+    return region if isinstance(region, ConvexSet) else check_constraint(region)
 
 
 def check_radii(radii: ArrayLike, name: str = "radii") -> Array:
@@ -125,6 +125,7 @@ def follow_path(
     """Give `receive` the result for each of some ascending radii, as soon as it is known."""
     ahead = deque(map(float, radii))
     region, is_cold = _set_at(constraint, ahead[0]), True
+    calls_user = not str(getattr(constraint, "__module__", "")).startswith("arcs.")
 
     def proceed(result: Result, first: Spec) -> float | None:
         nonlocal region, is_cold
@@ -143,7 +144,7 @@ def follow_path(
 
     start = x0
     while ahead:  # one solver for each stretch of sets of one shape
-        stretch: Any = Stretch(region, len(ahead), proceed)
+        stretch: Any = Stretch(region, len(ahead), proceed, calls_user)
         last = minimize(objective, start, constraint=stretch, **minimize_arguments)
         start = _carry_over(last, ahead[0], region, x0) if ahead and not is_cold else x0
 
@@ -158,8 +159,10 @@ def _level(first: Spec, spec: Spec) -> float | None:
         return new if alike else None
     if "radius" not in spec or first["kind"] != spec["kind"]:
         return None
-    alike = all(key == "radius" or same(first.get(key), spec[key]) for key in spec)
-    return spec["radius"] if alike else None
+    for key, value in spec.items():
+        if key != "radius" and first.get(key) is not value and not same(first.get(key), value):
+            return None
+    return float(spec["radius"])
 
 
 def shrink_into(region: Any, x: Array) -> Array | None:
@@ -300,18 +303,18 @@ def follow_penalties(
     **minimize_arguments: Any,
 ) -> None:
     """Give `receive` the result for each of some descending strengths, as soon as it is known."""
-    ahead = deque(NormPenalty(strength, ball) for strength in strengths)
+    ahead = deque(map(float, strengths))
 
-    def proceed(result: Result, _: float) -> NormPenalty | None:
+    def proceed(result: Result, _: float) -> float | None:
         ahead.popleft()
         receive(result)
         # A run that did not converge taught the solver only rounding, and zero is no penalty.
-        goes_on = ahead and result.status == Status.CONVERGED and ahead[0]._level > 0
+        goes_on = ahead and result["status"] == Status.CONVERGED and ahead[0] / ball.radius > 0
         return ahead[0] if goes_on else None
 
     start = x0
     while ahead:
-        stretch: Any = PenaltyStretch(ahead[0], len(ahead), proceed)
+        stretch: Any = PenaltyStretch(NormPenalty(ahead[0], ball), len(ahead), proceed)
         last = minimize(objective, start, penalty=stretch, **minimize_arguments)
         lost = last.status in (Status.NON_FINITE, Status.UNBOUNDED)
         start = x0 if lost else _labelled_like(x0, last.x)

@@ -44,6 +44,8 @@ class Status(enum.IntEnum):
         return cls(state["value"])
 
 
+_STATUSES = tuple(Status)
+_SUCCESSES = (Status.CONVERGED, Status.PRECISION_LIMIT)
 _MESSAGES = {
     Status.CONVERGED: "The gap is within the tolerance.",
     Status.PRECISION_LIMIT: "The objective cannot be lowered beyond the tolerance or its rounding.",
@@ -147,9 +149,9 @@ def make_result(point: Spec, method: str, exact: bool) -> Result:
     del result["peak_bytes"], result["dual_norm"]
     if not result.get("learned"):
         result.pop("learned", None)
-    status = Status(result["status"])
-    success = status in (Status.CONVERGED, Status.PRECISION_LIMIT)
-    if status == Status.UNBOUNDED:
+    status = _STATUSES[result["status"]]
+    success = status in _SUCCESSES
+    if status is Status.UNBOUNDED:
         result["gap"] = math.inf
     swamped = not success and result["gap"] < result["gap_error"]
     result.update(

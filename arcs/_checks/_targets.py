@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -127,19 +128,31 @@ def sort_labels(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return classes, positions
 
 
+def two_classes(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]] | None:
+    """As `sort_labels` but with no sort, if the labels are two finite numbers; otherwise None."""
+    if labels.dtype.kind not in "biuf" or labels.size == 0:
+        return None
+    least, most = labels.min(), labels.max()
+    if not -math.inf < least < most < math.inf:
+        return None
+    is_larger = labels == most
+    if np.count_nonzero(is_larger) + np.count_nonzero(labels == least) < labels.size:
+        return None
+    return np.array([least, most], labels.dtype), is_larger
+
+
 def check_labels(y: Any, rows: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """The sorted classes, of which there are at least two, and each row's position among them."""
+    if type(y) is np.ndarray and y.shape == (rows,) and (found := two_classes(y)):
+        return found
     check_present(y, "y", "labels")
     labels = _one_per_row(np.asarray(y), rows, "y")
     if labels.dtype.kind == "c":
         raise ValueError("y has complex values")
-    if labels.dtype.kind in "biuf":
-        ends = np.array([labels.min(), labels.max()])
-        if not np.isfinite(ends).all():
-            raise ValueError("y contains NaN or infinity")
-        is_larger = labels == ends[1]
-        if np.count_nonzero(is_larger) + np.count_nonzero(labels == ends[0]) == rows:
-            return ends, is_larger  # two classes need no sort
+    if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+        raise ValueError("y contains NaN or infinity")
+    if found := two_classes(labels):
+        return found
     classes, positions = sort_labels(labels)
     if len(classes) == 1:
         raise ValueError(f"y has only one class ({classes[0]}); at least two are needed")

@@ -19,7 +19,7 @@ from .._result import Result, Status
 from .._sets._base import ConvexSet
 from ._diagnosis import recession, warn
 from ._growth import grow
-from ._inputs import count_rows, read_training
+from ._inputs import count_rows, naming_bad_values, read_training
 from ._norms import NAMES, NamedNorm, Norm, read_feature_weights
 from ._parameters import (
     ARRAY,
@@ -37,7 +37,7 @@ from ._parameters import (
     one_of,
 )
 from ._pickling import StoredEstimator
-from ._problem import Fit, Problem, Sample
+from ._problem import Fit, Problem, Sample, stack_levels
 from ._units import Units
 
 SHARED_RULES: Rules = {
@@ -85,8 +85,12 @@ class LinearEstimator(StoredEstimator, abc.ABC):
         """The losses of these rows, and the rows of ``coef_`` that their solutions fill."""
 
     @abc.abstractmethod
-    def _set_coefficients(self, problem: Problem, results: Sequence[Result]) -> None:
-        """Record ``coef_`` and ``intercept_``."""
+    def _coefficients(self, problem: Problem, x: Array, intercept: Array) -> tuple[Array, Array]:
+        """The rows of ``coef_`` and ``intercept_`` at each level, from `stack_levels`."""
+
+    @abc.abstractmethod
+    def _store_coefficients(self, coef: Array, intercept: Array) -> None:
+        """Record those of one level."""
 
     @abc.abstractmethod
     def _penalised_by(self) -> str | None:
@@ -171,7 +175,8 @@ class LinearEstimator(StoredEstimator, abc.ABC):
 
     def _problem(self, sample: Sample) -> Problem:
         """What to minimise for these rows."""
-        objectives, filled = self._objectives(sample)
+        with naming_bad_values(self, sample.X):
+            objectives, filled = self._objectives(sample)
         for objective in objectives[1:]:
             objective._data = objectives[0]._data  # so that there is one copy in another layout
         arguments = self.constraint, self._feature_weights(), bool(self.positive)
@@ -229,7 +234,8 @@ class LinearEstimator(StoredEstimator, abc.ABC):
     def _keep(self, problem: Problem, results: Sequence[Result]) -> None:
         """Record the fitted attributes, and warn of a fit that is not a minimum."""
         worst = max(results, key=lambda result: (not result.success, result.gap))
-        self._set_coefficients(problem, results)
+        coef, intercept = self._coefficients(problem, *stack_levels(results, 1))
+        self._store_coefficients(coef[0], intercept[0])
         self.gap_ = max(result.gap for result in results)
         self.history_ = worst.history
         self.n_iter_ = max(1, *(result.nit for result in results))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,14 +12,14 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._checks import Array
+from .._checks._targets import two_classes
 from .._dask import is_dask
 from .._objectives._linear import Logistic, Multinomial, SquaredHinge
 from .._objectives._linear_model import LinearModel
-from .._result import Result
 from ._base import LinearEstimator, SingleFit
 from ._inputs import check_targets, lazy_on_dask, linear_scores, total_weight
 from ._parameters import NONE, POSITIVE, Rule, Rules, instance_of, one_of
-from ._problem import Problem, Sample, stack
+from ._problem import Problem, Sample
 from ._validation._search import DEFAULT_COUNT, Search
 
 _RULES = {
@@ -46,6 +45,17 @@ def _class_factors(class_weight: dict[Any, Any], classes: list[Any]) -> Array:
     return factors
 
 
+def _read_classes(y: Any) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The classes, and each label's position among them. Two whole numbers need no other check."""
+    found = two_classes(y) if y.ndim == 1 else None
+    if found is not None and all(
+        label == int(label) and abs(label) < 2**53 for label in found[0].tolist()
+    ):
+        return found[0], found[1].astype(np.intp)
+    check_classification_targets(y)
+    return np.unique(y, return_inverse=True)
+
+
 class Classifier(ClassifierMixin, LinearEstimator):
     """Labels, class weights and predictions."""
 
@@ -55,8 +65,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
     }
 
     def _encode(self, y: Any, sample_weight: Array | None) -> tuple[Any, Array | None]:
-        check_classification_targets(y)
-        self.classes_, positions = np.unique(y, return_inverse=True)
+        self.classes_, positions = _read_classes(y)
         if self.class_weight is None:
             return positions, sample_weight
         if self.class_weight == "balanced":
@@ -74,17 +83,6 @@ class Classifier(ClassifierMixin, LinearEstimator):
         # Each coefficient costs what it gains by chance, and its standard normal prior. Without
         # the prior, classes that can be separated would repay any radius.
         return loss + float(np.count_nonzero(coef) + np.vdot(coef, coef)) / (2 * rows)
-
-    def _brier_score(self, X: Any, targets: Any, weights: Array | None) -> float:
-        """The squared error of the probabilities p. A squared hinge estimates ``2 p - 1``."""
-        if self.loss == "logistic":
-            errors = self.predict_proba(X)
-        else:
-            margins = self.decision_function(X)
-            margins = margins if margins.ndim == 2 else np.outer(margins, [-1.0, 1.0])
-            errors = np.clip((1 + margins) / 2, 0, 1)
-        errors[np.arange(len(targets)), targets] -= 1
-        return float(np.average(np.square(errors).sum(axis=1), weights=weights))
 
     def _can_fit(self, targets: Any, weights: Array | None) -> bool:
         return int(np.count_nonzero(np.bincount(targets, weights))) > 1
@@ -112,14 +110,20 @@ class Classifier(ClassifierMixin, LinearEstimator):
         labels = np.flatnonzero(present)
         return [SquaredHinge(X, targets == label, **arguments) for label in labels], present
 
-    def _set_coefficients(self, problem: Problem, results: Sequence[Result]) -> None:
-        self.coef_ = np.zeros((len(problem.filled), problem.shape[-1]))
-        coef = stack(results) * problem.factors
+    def _coefficients(self, problem: Problem, x: Array, intercept: Array) -> tuple[Array, Array]:
+        coef = x * problem.factors
         if len(problem.shape) == 2 and not self.positive:  # a softmax ignores what classes share
-            coef[:, problem.free] -= coef[:, problem.free].mean(axis=0)
-        self.coef_[problem.filled] = coef
-        self.intercept_ = np.full(len(problem.filled), -np.inf)  # a class with no weight never wins
-        self.intercept_[problem.filled] = np.hstack([res.get("intercept", 0.0) for res in results])
+            coef[..., problem.free] -= coef[..., problem.free].mean(axis=1, keepdims=True)
+        if problem.filled.all():
+            return coef, intercept
+        shape = (len(x), len(problem.filled))
+        # A class with no weight never wins.
+        all_coef, all_intercept = np.zeros((*shape, x.shape[-1])), np.full(shape, -np.inf)
+        all_coef[:, problem.filled], all_intercept[:, problem.filled] = coef, intercept
+        return all_coef, all_intercept
+
+    def _store_coefficients(self, coef: Array, intercept: Array) -> None:
+        self.coef_, self.intercept_ = coef, intercept
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The weighted share of the rows whose class is predicted."""
@@ -331,7 +335,8 @@ class ARCSClassifierCV(Classifier, Search):
         Of models that tie, the simplest wins. The default is accuracy, and then none is chosen
         that is simpler than the one that gives the best probabilities (by the Brier score).
     n_jobs : int, optional
-        Folds to run at once, in threads.
+        Folds to run at once, in threads. By default, unless a joblib context gives a number, they
+        share the `n_threads` where that pays, and `scoring` and `constraint` are no functions.
     l1_ratio, loss, constraint, groups, feature_weights, positive, standardize, l2, fit_intercept, \
 class_weight, tol, max_iter, method, n_threads, random_state, verbose
         As for `ARCSClassifier`, but `constraint` cannot be None or a set of fixed size.

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier
-from sklearn.utils import check_array, column_or_1d
+from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import _checks
@@ -74,15 +75,44 @@ def read_training(
         from ._on_dask import read_distributed
 
         return *read_distributed(estimator, X, y, sample_weight, offset), None
-    check_targets(estimator, y, sample_weight)
-    numeric = not is_classifier(estimator)
-    X, y = validate_data(
-        estimator, _safe_to_convert(X), y, y_numeric=numeric, multi_output=numeric, **_FORMATS
-    )
-    y = y.toarray() if sparse.issparse(y) else y
-    if y.shape[1:] == (1,):
-        y = column_or_1d(y, warn=True)
+    if _is_plain(X, y):
+        check_targets(estimator, None, sample_weight)
+        vars(estimator).pop("feature_names_in_", None)
+        estimator.n_features_in_ = X.shape[1]
+    else:
+        check_targets(estimator, y, sample_weight)
+        numeric = not is_classifier(estimator)
+        X, y = validate_data(
+            estimator, _safe_to_convert(X), y, y_numeric=numeric, multi_output=numeric, **_FORMATS
+        )
+        y = y.toarray() if sparse.issparse(y) else y
+        if y.shape[1:] == (1,):
+            y = column_or_1d(y, warn=True)
     return X, y, read_weights(sample_weight, len(y)), read_offset(offset, y.shape)
+
+
+def _is_plain(X: Any, y: Any) -> bool:
+    """Whether scikit-learn would change nothing, and could object only to the values of X.
+
+    Its checks take as long as a small fit, and a pass over X that the objectives make anyway.
+    """
+    is_matrix = type(X) is np.ndarray or (sparse.issparse(X) and X.format in ("csr", "csc"))
+    if not (is_matrix and X.ndim == 2 and 0 not in X.shape and X.dtype in _FORMATS["dtype"]):
+        return False
+    is_vector = type(y) is np.ndarray and y.shape == X.shape[:1] and y.dtype.kind in "biuf"
+    return is_vector and bool(np.isfinite(y).all())
+
+
+@contextlib.contextmanager
+def naming_bad_values(estimator: Any, X: Any) -> Iterator[None]:
+    """If the objectives refuse X for NaN or infinity, give scikit-learn's own error for that."""
+    try:
+        yield
+    except ValueError:
+        if not is_distributed(X):
+            values = X.data if sparse.issparse(X) else X
+            assert_all_finite(values, estimator_name=type(estimator).__name__, input_name="X")
+        raise
 
 
 def read_weights(sample_weight: Any, rows: int) -> Array | None:

@@ -11,11 +11,13 @@ from scipy.linalg import svdvals
 
 from .. import _sets
 from .._checks import Array, Shape, check_array
+from .._minimize import EVERYWHERE
 from .._sets._penalty import NormPenalty
 
 NAMES = ("l1", "l2", "linf", "group", "nuclear")
 # A solution that could grow by this factor within its ball is not held back by it.
 _SLACK = 1.01
+_NOT_NEGATIVE = _sets.Box(0.0, np.inf)
 
 
 def read_feature_weights(given: Any, count: int, names: Any) -> Array:
@@ -62,7 +64,7 @@ class Norm:
     @property
     def domain(self) -> Any:
         """Where x may be if nothing bounds its norm."""
-        return _sets.Box(0.0 if self.positive else -np.inf, np.inf)
+        return _NOT_NEGATIVE if self.positive else EVERYWHERE
 
     def ball(self, radius: float) -> Any:
         """The set that a radius stands for."""

@@ -82,8 +82,9 @@ SOLVER_RULES: Rules = {
 
 def check_parameters(estimator: Any, rules: Rules) -> None:
     """Raise for the first parameter that breaks its rule."""
-    for name, value in estimator.get_params(deep=False).items():
-        if name in rules and not rules[name].accepts(value):
+    given = vars(estimator)  # `get_params` reads the signature of ``__init__`` each time
+    for name in sorted(rules.keys() & given.keys()):
+        if not rules[name].accepts(value := given[name]):
             raise InvalidParameterError(
                 f"The {name!r} parameter of {type(estimator).__name__} must be "
                 f"{rules[name].words}. Got {value!r} instead."

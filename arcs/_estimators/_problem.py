@@ -109,6 +109,15 @@ def stack(results: Sequence[Result]) -> Array:
     return np.vstack([result.x for result in results])
 
 
+def stack_levels(results: Sequence[Result], levels: int) -> tuple[Array, Array]:
+    """The solutions and the intercepts of each of some levels, whose results follow each other."""
+    solutions = np.array([result["x"] for result in results])
+    solutions = solutions.reshape(levels, -1, solutions.shape[-1])
+    if "intercept" not in results[0]:
+        return solutions, np.zeros(solutions.shape[:2])
+    return solutions, np.array([result["intercept"] for result in results]).reshape(levels, -1)
+
+
 @dataclass
 class Fit:
     """The solutions at one radius."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,11 +14,10 @@ from .._dask import is_dask, is_distributed
 from .._matrices._data import mean_and_variance
 from .._objectives._linear import Huber, LeastSquares, Poisson
 from .._objectives._linear_model import LinearModel
-from .._result import Result
 from ._base import LinearEstimator, SingleFit
 from ._inputs import check_targets, linear_scores, read_offset, read_weights
 from ._parameters import POSITIVE, Rules, one_of
-from ._problem import Problem, Sample, stack
+from ._problem import Problem, Sample
 from ._scores import explained, summarise
 from ._validation._search import DEFAULT_COUNT, Search
 
@@ -102,9 +100,10 @@ class Regressor(RegressorMixin, LinearEstimator):
             return Huber(sample.X, y, delta=self.delta, **arguments)
         return LeastSquares(sample.X, y, **arguments)
 
-    def _set_coefficients(self, problem: Problem, results: Sequence[Result]) -> None:
-        coef, intercept = stack(results) * problem.factors, np.zeros(len(problem.filled))
-        intercept[:] = np.hstack([result.get("intercept", 0.0) for result in results])
+    def _coefficients(self, problem: Problem, x: Array, intercept: Array) -> tuple[Array, Array]:
+        return x * problem.factors, intercept
+
+    def _store_coefficients(self, coef: Array, intercept: Array) -> None:
         is_one = len(coef) == 1
         self.coef_, self.intercept_ = (coef[0], intercept.item()) if is_one else (coef, intercept)
 

@@ -113,6 +113,14 @@ def column_means(spec: Spec, weights: Array | None, settings: Spec) -> Array:
     return means
 
 
+def multiply(X: Any, vectors: Array, threads: int) -> Array:
+    """``vectors @ X.T``, for an array, CSR or CSC. No bit of it depends on the threads."""
+    spec = _sparse_spec(X) if sparse.issparse(X) else dense_spec(X)
+    settings = {"x": np.ascontiguousarray(vectors), "vectors": len(vectors)}
+    product: Array = _core.multiply(spec, {**machine_settings(max(threads, 1)), **settings})["out"]
+    return product.reshape(len(vectors), -1)
+
+
 def check_sides(shape: Shape, name: str) -> None:
     """Refuse the shape of anything but a matrix with rows and columns whose vectors would fit."""
     if len(shape) != 2:

@@ -256,7 +256,8 @@ class LinearModel(Objective):
         shift = 0.0 if centres is None else self._coefficients(fields["x"]) @ centres
         if self._outputs > 1:  # the intercepts sum to zero
             return {**fields, "intercept": fields["intercept"] - (shift - np.mean(shift))}
-        return {**fields, "intercept": (fields["intercept"] + (self._target_centre - shift)).item()}
+        fields["intercept"] = fields["intercept"].item() + float(self._target_centre - shift)
+        return fields
 
     def __repr__(self) -> str:
         rows, columns = self._data.shape

@@ -3,6 +3,7 @@
 
 #include "binding/spec.h"
 #include "linalg/matrix/column_statistics.h"
+#include "linalg/matrix/products.h"
 #include "linalg/matrix/tiles.h"
 
 /* If asked, what the objective takes for the rounding errors of its last evaluation. */
@@ -47,6 +48,21 @@ Code query_lmo(Host *host, PyObject *spec, PyObject *settings, PyObject *answer)
     TRY(spec_require(direction, "direction"));
     TRY(spec_put_doubles(answer, "vertex", set->dim, &vertex));
     return WITHOUT_GIL(host, set_lmo(set, direction, vertex));
+}
+
+Code query_multiply(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+    Matrix matrix;
+    Index vectors = 0;
+    const double *x = NULL;
+    double *out = NULL;
+    TRY(bind_matrix(host, spec, &matrix));
+    TRY(spec_index(settings, "vectors", &vectors));
+    TRY(spec_require(vectors > 0 && vectors <= INT64_MAX / (matrix.rows + matrix.columns),
+                     "vectors"));
+    TRY(spec_doubles(host, settings, "x", vectors * matrix.columns, &x));
+    TRY(spec_require(x, "x"));
+    TRY(spec_put_doubles(answer, "out", vectors * matrix.rows, &out));
+    return WITHOUT_GIL(host, matrix_multiply(&host->context, &matrix, ENTRIES, vectors, x, out));
 }
 
 /* Finds what later solves can use in place of the values and the indices. */

@@ -30,13 +30,31 @@ static Code describe(const Run *run, const Snapshot *snapshot, PyObject *fields)
     return OK;
 }
 
+/* Python's side of a solve. */
+typedef struct {
+    PyObject *callback, *receive;
+    const Index *thread_share; /* which another thread may change, or NULL */
+    bool wants_learned;
+    bool recheck; /* `receive` may run code that changes the data */
+} Caller;
+
+/* Returns false if the share is zero, which asks the solve to end. */
+static bool take_thread_share(Host *host, const Caller *caller) {
+    if (!caller->thread_share) {
+        return true;
+    }
+    const Index share = __atomic_load_n(caller->thread_share, __ATOMIC_RELAXED);
+    host->context.threads = (int)index_min(index_max(share, 1), host->most_threads);
+    return share > 0;
+}
+
 /* The Python side takes a dict that describes the snapshot, and returns True to stop. */
-static Code call_back(const Run *run, const Snapshot *snapshot) {
+static Code call_back(const Run *run, const Snapshot *snapshot, PyObject *callback) {
     Host *host = run->context->host;
     const bool entered = host_enter(host);
     PyObject *fields = PyDict_New();
     PyObject *answer = fields && describe(run, snapshot, fields) == OK
-                           ? PyObject_CallOneArg(run->settings.callback_data, fields)
+                           ? PyObject_CallOneArg(callback, fields)
                            : NULL;
     const Code code = !answer             ? ERROR_HOST
                       : answer == Py_True ? context_stop(run->context, CALLBACK)
@@ -47,7 +65,22 @@ static Code call_back(const Run *run, const Snapshot *snapshot) {
     return code == OK && host->recheck ? host->recheck(host, host->recheck_data) : code;
 }
 
-static Code read_settings(Host *host, PyObject *spec, Settings *settings) {
+static Code end_epoch(const Run *run, const Snapshot *snapshot) {
+    const Caller *caller = run->settings.callback_data;
+    if (!take_thread_share(run->context->host, caller)) {
+        return context_stop(run->context, CALLBACK);
+    }
+    return caller->callback ? call_back(run, snapshot, caller->callback) : OK;
+}
+
+static Code read_caller(Host *host, PyObject *spec, Caller *caller) {
+    TRY(spec_object(host, spec, "callback", &caller->callback));
+    TRY(spec_indices(host, spec, "thread_share", 1, &caller->thread_share));
+    TRY(spec_flag(spec, "wants_learned", &caller->wants_learned));
+    return spec_flag(spec, "recheck", &caller->recheck);
+}
+
+static Code read_settings(PyObject *spec, Settings *settings) {
     const struct {
         const char *key;
         double *value;
@@ -71,7 +104,6 @@ static Code read_settings(Host *host, PyObject *spec, Settings *settings) {
     Index method = METHOD_ARCS;
     Index order = 1;
     Index step = STEP_DEFAULT;
-    PyObject *callback = NULL;
     TRY(spec_index(spec, "method", &method));
     TRY(spec_index(spec, "order", &order));
     TRY(spec_index(spec, "step", &step));
@@ -82,12 +114,9 @@ static Code read_settings(Host *host, PyObject *spec, Settings *settings) {
     TRY(spec_index(spec, "max_nfev", settings->limits + COUNT_VALUES));
     TRY(spec_index(spec, "max_njev", settings->limits + COUNT_GRADIENTS));
     TRY(spec_index(spec, "max_nlo", settings->limits + COUNT_ORACLE));
-    TRY(spec_object(host, spec, "callback", &callback));
     settings->method = (Method)method;
     settings->order = (int)order;
     settings->step = (StepRule)step;
-    settings->callback = callback ? call_back : NULL;
-    settings->callback_data = callback;
     return OK;
 }
 
@@ -116,12 +145,6 @@ static Code put_history(const Run *run, PyObject *fields) {
     return OK;
 }
 
-/* Python's side of a run's end. */
-typedef struct {
-    PyObject *receive;
-    bool wants_learned;
-} Receiver;
-
 static Code put_learned(const Run *run, PyObject *fields) {
     PyObject *arrays = PyDict_New();
     TRY(spec_put(fields, "learned", arrays));
@@ -130,16 +153,16 @@ static Code put_learned(const Run *run, PyObject *fields) {
 }
 
 /* `*level` becomes the one at which Python wants another run, or NaN. */
-static Code report(const Run *run, Outcome outcome, Receiver receiver, double *level) {
+static Code report(const Run *run, Outcome outcome, const Caller *caller, double *level) {
     PyObject *fields = PyDict_New();
     const bool described =
         fields && describe(run, &run->best, fields) == OK && put_history(run, fields) == OK &&
-        (!receiver.wants_learned || put_learned(run, fields) == OK) &&
+        (!caller->wants_learned || put_learned(run, fields) == OK) &&
         spec_put(fields, "note", PyUnicode_FromString(run->note)) == OK &&
         spec_put(fields, "peak_bytes", PyLong_FromSize_t(run->context->peak_bytes)) == OK &&
         spec_put(fields, "dual_norm", PyFloat_FromDouble(run->term->parts.dual)) == OK &&
         spec_put(fields, "status", PyLong_FromLong(outcome)) == OK;
-    PyObject *answer = described ? PyObject_CallOneArg(receiver.receive, fields) : NULL;
+    PyObject *answer = described ? PyObject_CallOneArg(caller->receive, fields) : NULL;
     *level = answer && PyFloat_Check(answer) ? PyFloat_AS_DOUBLE(answer) : NAN;
     Py_XDECREF(fields);
     Py_XDECREF(answer);
@@ -148,8 +171,9 @@ static Code report(const Run *run, Outcome outcome, Receiver receiver, double *l
 
 /* The best point is reported even if the run raised. */
 static Code run_and_report(Host *host, Solver *solver, const double *start, bool outside,
-                           Receiver receiver, double *level) {
+                           const Caller *caller, double *level) {
     *level = NAN;
+    (void)take_thread_share(host, caller);
     const Code code = WITHOUT_GIL(host, solver_run(solver, start, outside));
     if (!solver_result(solver)->best.x) {
         return code;
@@ -157,7 +181,7 @@ static Code run_and_report(Host *host, Solver *solver, const double *start, bool
     PyObject *pending[3];
     PyErr_Fetch(pending, pending + 1, pending + 2);
     const Code reported = report(solver_result(solver),
-                                 code == OK ? host->context.outcome : INTERRUPTED, receiver, level);
+                                 code == OK ? host->context.outcome : INTERRUPTED, caller, level);
     if (pending[0]) {
         PyErr_Restore(pending[0], pending[1], pending[2]);
     }
@@ -186,7 +210,11 @@ static Code solve(Host *host, PyObject *objective_spec, PyObject *set_spec, PyOb
     Solver *solver = NULL; /* it goes with the host's context */
     TRY(bind_objective(host, objective_spec, &objective));
     TRY(bind_set(host, set_spec, &set));
-    TRY(read_settings(host, spec, &settings));
+    TRY(read_settings(spec, &settings));
+    Caller caller = {.receive = receive, .recheck = true};
+    TRY(read_caller(host, spec, &caller));
+    settings.callback = caller.callback || caller.thread_share ? end_epoch : NULL;
+    settings.callback_data = &caller;
     PyObject *arrays = NULL;
     TRY(spec_object(host, spec, "learned", &arrays));
     TRY(spec_require(!arrays || PyDict_Check(arrays), "learned"));
@@ -198,15 +226,13 @@ static Code solve(Host *host, PyObject *objective_spec, PyObject *set_spec, PyOb
     const double *start = NULL;
     bool outside = false;
     double level = NAN;
-    Receiver receiver = {receive, false};
-    TRY(spec_flag(spec, "wants_learned", &receiver.wants_learned));
     TRY(spec_doubles(host, spec, "start", set->dim, &start));
     TRY(spec_flag(spec, "outside", &outside));
-    TRY(run_and_report(host, solver, start, outside, receiver, &level));
+    TRY(run_and_report(host, solver, start, outside, &caller, &level));
     while (!isnan(level)) {
-        TRY(host->recheck ? host->recheck(host, host->recheck_data) : OK);
+        TRY(caller.recheck && host->recheck ? host->recheck(host, host->recheck_data) : OK);
         TRY(solver_set_level(solver, level));
-        TRY(run_and_report(host, solver, NULL, false, receiver, &level));
+        TRY(run_and_report(host, solver, NULL, false, &caller, &level));
     }
     return OK;
 }

@@ -2,49 +2,22 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array
-from ..._minimize import minimize
+from ..._minimize import count_threads, minimize
 from ..._path import follow_path, follow_penalties
 from ..._result import Result
-from .._problem import Problem, Sample, stack
+from .._problem import Problem, stack, stack_levels
+from ._held_out import HeldOut, Rows
+from ._turns import Turns
 
 # Training rows count as fitted once their loss is this share of that at the smallest radius.
 _FITTED = 0.01
-
-
-@dataclass
-class Rows:
-    """Checked data, with the labels both as the user gave them and as the objectives take them."""
-
-    sample: Sample
-    y: Any
-    score_arguments: dict[str, Any]
-    abandoned: bool = False  # by the search, which folds in other threads have to notice
-
-    def check_wanted(self, _: Any) -> None:
-        """End a fold whose search was interrupted. Only the main thread receives signals."""
-        if self.abandoned:
-            raise CancelledError
-
-    def labels_at(self, rows: Any) -> tuple[Any, Array | None]:
-        """The targets and the weights of some rows."""
-        weights = self.sample.weights
-        return self.sample.targets[rows], None if weights is None else weights[rows]
-
-    def scoring_at(self, rows: Any) -> dict[str, Any]:
-        """The scorer's arguments, with those that have an entry for each row cut down."""
-        return {
-            name: np.asarray(value)[rows] if np.shape(value)[:1] == (len(self.y),) else value
-            for name, value in self.score_arguments.items()
-        }
 
 
 @dataclass
@@ -67,54 +40,6 @@ class Fold:
     def is_fitted(self) -> bool:
         """Whether a larger radius has next to nothing left to explain."""
         return min(self.losses) <= _FITTED * max(self.losses)
-
-
-class HeldOut:
-    """Scores models on a fold's test rows."""
-
-    def __init__(self, scorer: Any, data: Rows, fold: Fold):
-        self._scorer, self._data, self._fold = scorer, data, fold
-        self._rows = rows = np.arange(len(data.y))[fold.test]
-        self.sample = data.sample.take(rows)
-        self._X, self._y, self._arguments = self.sample.X, data.y[rows], data.scoring_at(rows)
-
-    def judge(self, model: Any) -> tuple[float, float]:
-        """The score, and the merit: the same, or for the default accuracy minus the Brier score."""
-        score = self._score(model)
-        if model.scoring is not None or not hasattr(model, "classes_"):
-            return score, score
-        targets, weights = self.sample.targets, self.sample.weights
-        if weights is not None and not weights.any():
-            return score, np.nan
-        return score, -model._brier_score(self._X, targets, weights)
-
-    def _score(self, model: Any) -> float:
-        try:
-            return float(self._scorer(model, self._X, self._y, **self._arguments))
-        except TypeError as error:
-            # No public name of scikit-learn tells beforehand whether a scorer takes weights.
-            if "sample_weight" not in self._arguments or "sample_weight" not in str(error):
-                raise
-            del self._arguments["sample_weight"]
-            self._fold.unweighted = True
-            return self._score(model)
-        except ValueError as error:
-            absent = np.setdiff1d(getattr(model, "classes_", self._y), self._y)
-            if absent.size == 0:
-                raise
-            try:
-                return self._score_with(model, absent)
-            except (TypeError, ValueError):
-                raise error from None
-
-    def _score_with(self, model: Any, absent: Any) -> float:
-        """Scorers of probabilities need every class in y, so add weightless rows of the absent."""
-        data = self._data
-        rows = np.append(self._rows, [np.argmax(data.y == label) for label in absent])
-        arguments = data.scoring_at(rows)
-        counted = np.arange(len(rows)) < len(self._rows)
-        arguments["sample_weight"] = counted * arguments.get("sample_weight", 1.0)
-        return float(self._scorer(model, data.sample.X[rows], data.y[rows], **arguments))
 
 
 Receiver = Callable[[float, list[Result]], None]  # of a level, and each objective's solution there
@@ -158,33 +83,60 @@ def _follow_alphas(problem: Problem, alphas: Array, receive: Receiver, **setting
         start = stack(results)
 
 
-def run_fold(model: Any, scorer: Any, data: Rows, fold: Fold, levels: Array) -> Fold:
+class _Record:
+    """Takes a fold's solutions level by level, and scores them a block at a time."""
+
+    def __init__(self, model: Any, problem: Problem, held_out: HeldOut, fold: Fold, turns: Turns):
+        self._model, self._problem, self._held_out = model, problem, held_out
+        self._fold, self._turns = fold, turns
+        self._block = held_out.block(len(problem.filled))
+        self._levels: list[float] = []
+        self._results: list[Result] = []
+        fold.scores, fold.merits = [], []
+
+    def __call__(self, level: float, results: list[Result]) -> None:
+        self._turns.pause()
+        self._levels.append(level)
+        self._results += results
+        self._fold.losses.append(sum(result["fun"] for result in results))
+        for result in reversed(results):
+            if not result["success"]:
+                self._fold.unfinished = level, result
+        if len(self._levels) == self._block:
+            self.flush()
+
+    def flush(self) -> None:
+        """Score what is waiting."""
+        fold, count = self._fold, len(self._levels)
+        if count == 0:
+            return
+        solutions, intercepts = stack_levels(self._results, count)
+        coef, intercept = self._model._coefficients(self._problem, solutions, intercepts)
+        scores, merits = self._held_out.judge(coef, intercept, self._turns.share.count)
+        fold.scores += scores.tolist()
+        fold.merits += merits.tolist()
+        fold.unweighted |= self._held_out.unweighted
+        for level, merit, solution in zip(self._levels, merits, solutions, strict=True):
+            if merit > fold.best:
+                fold.best, fold.coef = merit, solution
+            if level >= fold.outer_radius:
+                fold.outer_radius, fold.outer_coef = level, solution
+        self._levels, self._results = [], []
+
+
+def run_fold(model: Any, data: Rows, fold: Fold, levels: Array, turns: Turns | None = None) -> Fold:
     """Score some levels on one split, simplest first. `model` is this call's own copy."""
+    if turns is None:
+        threads = count_threads(model.n_threads)
+        turns = Turns(1, threads, threads)
     problem = model._problem(data.sample.take(fold.train))
-    held_out = HeldOut(scorer, data, fold)
-    model._default_offset = held_out.sample.offset
-    fold.scores, fold.merits = [], []
-    settings = model._solver_arguments()
-    if threading.current_thread() is not threading.main_thread():
-        settings["callback"] = data.check_wanted
-
-    def record(level: float, results: list[Result]) -> None:
-        model._set_coefficients(problem, results)
-        score, merit = held_out.judge(model)
-        fold.scores.append(score)
-        fold.merits.append(merit)
-        fold.losses.append(sum(result.fun for result in results))
-        coef = stack(results)
-        if merit > fold.best:
-            fold.best, fold.coef = merit, coef
-        if level >= fold.outer_radius:
-            fold.outer_radius, fold.outer_coef = level, coef
-        fold.unfinished = next(((level, r) for r in results if not r.success), fold.unfinished)
-
+    record = _Record(model, problem, HeldOut(model, data, fold.test, turns.alone), fold, turns)
+    settings = {**model._solver_arguments(), "n_threads": turns.share}
     if model.alphas is not None:
         _follow_alphas(problem, levels, record, **settings)
     else:  # radii beyond the largest so far start from there, and not from the best
         beyond = levels >= fold.outer_radius
         _follow_radii(problem, levels[~beyond], fold.coef, record, **settings)
         _follow_radii(problem, levels[beyond], fold.outer_coef, record, **settings)
+    record.flush()
     return fold

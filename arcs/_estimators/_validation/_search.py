@@ -6,11 +6,14 @@ Penalties are tried in one sweep. Radii get a coarse sweep, and then rounds arou
 from __future__ import annotations
 
 import copy
+import functools
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from joblib import effective_n_jobs
+from joblib.parallel import ThreadingBackend, get_active_backend
+from scipy import sparse
 from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer, get_scorer_names
@@ -21,6 +24,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._checks import Array, check_seed
 from ..._dask import is_dask
+from ..._machine._resources import memory_limit
+from ..._minimize import count_threads
 from ..._path import check_radii, largest_strength
 from ..._presentation._curves import draw_scores
 from .._base import SHARED_RULES, LinearEstimator
@@ -29,13 +34,17 @@ from .._inputs import count_rows, read_training
 from .._parameters import ARRAY, CALLABLE, NONE, SPLITS, Rules, integer, one_of
 from .._problem import Problem, Sample
 from ._choice import best_positions, choose, eligible_means, fold_means, standard_errors
-from ._folds import Fold, Rows, run_fold
+from ._folds import Fold, run_fold
 from ._grids import EXTENSION, LEAST_MOVE, ROUND, next_radii, ridge_alphas, sparse_alphas
+from ._held_out import Rows
+from ._turns import Turns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFAULT_COUNT = 20
+# Of the memory, for the folds that run. Others that wait, and second layouts, can take thrice that.
+_FOLDS_SHARE = 0.1
 
 
 class Search(LinearEstimator):
@@ -80,10 +89,7 @@ class Search(LinearEstimator):
         if not folds:
             raise ValueError("cv gave no split with rows to test on")
         first, count = self._first_levels(problem, sample, count_rows(X, sample_weight))
-        try:
-            levels, self.scores_, merits = self._search(data, folds, first, count)
-        finally:
-            data.abandoned = True
+        levels, self.scores_, merits = self._search(data, folds, first, count)
         self._warn_of_folds(folds)
         level = float(levels[choose(self.scores_, merits, self.select)])
         if self.alphas is None:
@@ -196,27 +202,42 @@ class Search(LinearEstimator):
                 "cv gave no split to train on: each has no weight, only 1 class, or no count"
             )
         levels, table = np.empty(0), np.empty((2, len(folds), 0))
-        # The core releases the GIL, so threads run in parallel with no copy of the data.
-        with Parallel(self.n_jobs, prefer="threads", verbose=self.verbose) as parallel:
-            while True:
-                finished = parallel(
-                    delayed(run_fold)(self._for_fold(), self._scorer(), data, folds[k], new)
-                    for k in usable
-                )
-                found = np.full((2, len(folds), len(new)), np.nan)
-                for k, fold in zip(usable, finished, strict=True):
-                    folds[k], found[:, k] = fold, (fold.scores, fold.merits)
-                levels = np.concatenate([levels, new])
-                order = np.argsort(levels if self.alphas is None else -levels, kind="stable")
-                levels, table = levels[order], np.concatenate([table, found], axis=2)[:, :, order]
-                scores, merits = table
-                if len(levels) >= count:
-                    return levels, scores, merits
-                # Beyond radii that separate the classes, solves are slow and change little.
-                is_rising = best_positions(fold_means(scores))[0] == len(levels) - 1
-                may_rise = is_rising or not all(folds[k].is_fitted for k in usable)
-                size = min(ROUND, count - len(levels))
-                new = next_radii(levels, eligible_means(scores, merits), size, may_rise)
+        while True:
+            finished = self._run_folds(data, [folds[k] for k in usable], new)
+            found = np.full((2, len(folds), len(new)), np.nan)
+            for k, fold in zip(usable, finished, strict=True):
+                folds[k], found[:, k] = fold, (fold.scores, fold.merits)
+            levels = np.concatenate([levels, new])
+            order = np.argsort(levels if self.alphas is None else -levels, kind="stable")
+            levels, table = levels[order], np.concatenate([table, found], axis=2)[:, :, order]
+            scores, merits = table
+            if len(levels) >= count:
+                return levels, scores, merits
+            # Beyond radii that separate the classes, solves are slow and change little.
+            is_rising = best_positions(fold_means(scores))[0] == len(levels) - 1
+            may_rise = is_rising or not all(folds[k].is_fitted for k in usable)
+            size = min(ROUND, count - len(levels))
+            new = next_radii(levels, eligible_means(scores, merits), size, may_rise)
+
+    def _run_folds(self, data: Rows, folds: list[Fold], levels: Array) -> list[Fold]:
+        """In threads, unless a joblib context names another backend."""
+        jobs = get_active_backend()[1] if self.n_jobs is None else self.n_jobs
+        places = effective_n_jobs(jobs)
+        calls = [(self._for_fold(), data, fold, levels) for fold in folds]
+        if not isinstance(get_active_backend(prefer="threads")[0], ThreadingBackend):
+            for model, *_ in calls if self.n_threads is None and places > 1 else ():
+                model.n_threads = 1
+            return list(Parallel(jobs)(delayed(run_fold)(*call) for call in calls))
+        each = count_threads(self.n_threads)
+        threads = max(each, places) if self.n_threads is None else each * places
+        # The user's own functions are not called from other threads unasked.
+        is_free = jobs is None and not callable(self.scoring) and not callable(self.constraint)
+        if is_free:
+            places = min(threads, _copies_that_fit(data.sample.X))
+        turns = Turns(min(places, len(folds)), threads, each)
+        tasks = [functools.partial(run_fold, *call, turns) for call in calls]
+        turns.run(tasks, at_once=places > 1 and not is_free)
+        return folds
 
     def _for_fold(self) -> Any:
         """A copy with a seed of its own, so that the order in which folds run changes nothing."""
@@ -225,6 +246,10 @@ class Search(LinearEstimator):
             model.feature_weights = self._feature_weights()
         model.__dict__.pop("feature_names_in_", None)  # the folds are arrays
         model.random_state = check_seed(self._solver_arguments()["rng"])
-        if self.n_threads is None and effective_n_jobs(self.n_jobs) > 1:
-            model.n_threads = 1
         return model
+
+
+def _copies_that_fit(X: Any) -> int:
+    """How many folds may run at once, each with its own rows."""
+    size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
+    return max(int(_FOLDS_SHARE * memory_limit() / max(size, 1)), 1)
