@@ -7,6 +7,7 @@
 #include "linalg/select.h"
 #include "linalg/vector.h"
 #include "linalg/matrix/products.h"
+#include "linalg/matrix/tiles.h"
 
 /* A column is called far if this many rows agree, as normal ones do from about six deviations. */
 enum { CENTRE_ROWS = 31, CENTRE_STRIDE = 12 /* so that the first few read are far apart */ };
@@ -35,11 +36,17 @@ SIMD_VARIANTS(bool, all_below, (IndexType width, const void *indices, Index coun
 
 /* How often an entry is followed by one less than itself plus `rise`. */
 INLINE Index falls(IndexType width, const void *indices, Index count, int rise) {
+    enum { SWEEP = 65536 }; /* so that narrow indices have narrow sums */
     Index found = 0;
-    for (Index p = 1; p < count; p++) {
-        const Index here = index_at(indices, width, p);
-        const Index before = index_at(indices, width, p - 1);
-        found += rise ? here <= before : here < before;
+    for (Index start = 1; start < count; start += SWEEP) {
+        const Index end = index_min(start + SWEEP, count);
+        int32_t part = 0;
+        for (Index p = start; p < end; p++) {
+            const Index here = index_at(indices, width, p);
+            const Index before = index_at(indices, width, p - 1);
+            part += rise ? here <= before : here < before;
+        }
+        found += part;
     }
     return found;
 }
@@ -68,6 +75,21 @@ Code matrix_check_structure(Context *context, const Matrix *a) {
     return OK;
 }
 
+INLINE Index falls_at_starts(IndexType width, const Matrix *a, Index entries) {
+    const void *starts = a->starts;
+    const void *indices = a->indices;
+    const Index count = matrix_major_size(a);
+    Index found = 0;
+    for (Index major = 1, before = 0; entries > 1 && major < count; major++) {
+        const Index start = index_at(starts, width, major);
+        const Index p = index_min(index_max(start, 1), entries - 1);
+        const Index is_new = (Index)(start > before) * (Index)(start < entries);
+        found += is_new * (index_at(indices, width, p) <= index_at(indices, width, p - 1));
+        before = start;
+    }
+    return found;
+}
+
 /* Indices may fall only where a new major vector begins. */
 bool matrix_canonical(Isa isa, const Matrix *a) {
     if (!matrix_sparse(a)) {
@@ -75,15 +97,7 @@ bool matrix_canonical(Isa isa, const Matrix *a) {
     }
     const Index entries = matrix_entries(a);
     Index unexplained = falls_for[isa](a->index_type, a->indices, entries, 1);
-    Index previous = 0;
-    for (Index major = 1; major < matrix_major_size(a); major++) {
-        const Index p = matrix_entries_before(a, major);
-        if (p > previous && p < entries) {
-            unexplained -= index_at(a->indices, a->index_type, p) <=
-                           index_at(a->indices, a->index_type, p - 1);
-        }
-        previous = p;
-    }
+    unexplained -= FOR_INDEX_TYPE(a, falls_at_starts, a, entries);
     return unexplained == 0;
 }
 
@@ -112,6 +126,13 @@ void matrix_detect_uniform(Isa isa, Matrix *a) {
 }
 
 Code matrix_column_squares(Context *context, const Matrix *a, const double *weights, double *out) {
+    if (a->tiles && !weights) {
+        tiles_count(a, out);
+        for (Index j = 0; j < a->columns; j++) { /* an empty column is zero whatever the value */
+            out[j] = out[j] > 0.0 ? a->uniform * a->uniform * (out[j] / (double)a->rows) : 0.0;
+        }
+        return OK;
+    }
     double *factors = NULL;
     RESERVE(context, factors, a->rows + a->columns);
     const double equal = 1.0 / (double)a->rows;

@@ -8,8 +8,14 @@
 enum {
     TILE_ROWS = 4096, /* a vector on them fits the first-level cache */
     LEAST_ROWS = 1000,
-    LEAST_RUN = 8 /* entries in a typical column of a tile */
+    LEAST_RUN = 8, /* entries in a typical column of a tile */
+    OWNERS = 2048, /* entries whose rows are noted at a time */
+    OWNERS_STEP = 32,
+    GROUP = 8
 };
+
+/* Keeps the compiler from moving loads and stores across it. */
+#define KEEP_ORDER() __atomic_signal_fence(__ATOMIC_SEQ_CST)
 
 typedef struct {
     const Matrix *a;
@@ -38,29 +44,74 @@ bool tiles_match(const Matrix *a, const int64_t *words, Index count) {
     return tiles_suit(a) && count == tiles_size(a) && words[run_count(a)] == matrix_entries(a);
 }
 
+/* Notes in `owners` the row of each of `count` entries, and moves `*row` on to the last one's.
+ * Writes of one length, which the next row's overwrite, need no branch. */
+INLINE void find_owners(IndexType width, const Matrix *a, Index from, Index count, Index *row,
+                        uint16_t *owners) {
+    for (Index p = 0;; ++*row) {
+        const Index stop = index_at(a->starts, width, *row + 1) - from;
+        const uint16_t owner = (uint16_t)((uint64_t)*row % TILE_ROWS);
+        do {
+            for (Index l = 0; l < OWNERS_STEP; l++) {
+                owners[p + l] = owner;
+            }
+            p += OWNERS_STEP;
+        } while (p < index_min(stop, count));
+        if (stop >= count) {
+            return;
+        }
+        p = stop;
+    }
+}
+
+/* A load may have to wait for every earlier store's address. So each stage loads for a whole group
+ * before the next one stores. */
+INLINE void place_entries(IndexType width, const void *indices, Index from, Index count,
+                          const uint16_t *owners, int64_t *next, uint16_t *rows) {
+    Index p = 0;
+    for (; p + GROUP <= count; p += GROUP) {
+        Index places[GROUP];
+        for (Index l = 0; l < GROUP; l++) {
+            places[l] = index_at(indices, width, from + p + l);
+        }
+        KEEP_ORDER();
+        for (Index l = 0; l < GROUP; l++) {
+            places[l] = next[places[l]]++;
+        }
+        KEEP_ORDER();
+        for (Index l = 0; l < GROUP; l++) {
+            rows[places[l]] = owners[p + l];
+        }
+    }
+    for (; p < count; p++) {
+        rows[next[index_at(indices, width, from + p)]++] = owners[p];
+    }
+}
+
 /* A counting sort by column. It leaves each run's start at the run's end. */
 INLINE void fill_tile(IndexType width, const Tiles *t, Index tile) {
     const Matrix *a = t->a;
     const void *indices = a->indices;
-    const Index first = tile * TILE_ROWS;
-    const Index last = index_min(first + TILE_ROWS, a->rows);
+    Index row = tile * TILE_ROWS;
     int64_t *next = t->starts + tile * a->columns + 1;
-    Index p = index_at(a->starts, width, first);
-    const Index end = index_at(a->starts, width, last);
-    for (Index q = p; q < end; q++) {
-        next[index_at(indices, width, q)]++;
+    const Index first = index_at(a->starts, width, row);
+    const Index end = index_at(a->starts, width, index_min(row + TILE_ROWS, a->rows));
+#pragma GCC unroll 8
+    for (Index p = first; p < end; p++) {
+        next[index_at(indices, width, p)]++;
     }
-    for (Index j = 0, start = p; j < a->columns; j++) {
+    for (Index j = 0, start = first; j < a->columns; j++) {
         const Index length = next[j];
         next[j] = start;
         start += length;
     }
     /* One stream brings the rows into cache much faster than the scattered writes would. */
-    memset(t->rows + p, 0, (size_t)(end - p) * sizeof *t->rows);
-    for (Index i = first; i < last; i++) {
-        for (const Index stop = index_at(a->starts, width, i + 1); p < stop; p++) {
-            t->rows[next[index_at(indices, width, p)]++] = (uint16_t)(i - first);
-        }
+    memset(t->rows + first, 0, (size_t)(end - first) * sizeof *t->rows);
+    uint16_t owners[OWNERS + OWNERS_STEP];
+    for (Index p = first; p < end; p += OWNERS) {
+        const Index count = index_min(OWNERS, end - p);
+        find_owners(width, a, p, count, &row, owners);
+        place_entries(width, indices, p, count, owners, next, t->rows);
     }
 }
 
@@ -80,6 +131,16 @@ Code tiles_fill(Context *context, const Matrix *a, int64_t *words) {
     Tiles t = open_tiles(a, words);
     memset(words, 0, (size_t)(run_count(a) + 1) * sizeof *words);
     return parallel_for(context, tile_count(a), tile_chunks(a, 0), fill_task, &t);
+}
+
+void tiles_count(const Matrix *a, double *out) {
+    vector_fill(a->columns, 0.0, out);
+    for (Index tile = 0; tile < tile_count(a); tile++) {
+        const int64_t *starts = a->tiles + tile * a->columns;
+        for (Index j = 0; j < a->columns; j++) {
+            out[j] += (double)(starts[j + 1] - starts[j]);
+        }
+    }
 }
 
 static void scatter_task(void *data, Index chunk, Index first, Index last) {

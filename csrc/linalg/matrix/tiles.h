@@ -17,6 +17,9 @@ Code tiles_fill(Context *context, const Matrix *a, int64_t *words);
 /* Whether words that were filled earlier still have the size of this matrix. */
 bool tiles_match(const Matrix *a, const int64_t *words, Index count);
 
+/* The entries in each column of a matrix that has tiles. */
+void tiles_count(const Matrix *a, double *out);
+
 /* The threaded product of a matrix that has tiles: out = A x or A'x. */
 Code tiles_multiply(Context *context, const Matrix *a, Power power, bool transposed,
                     const double *x, double *out);

@@ -1,8 +1,11 @@
 /* The losses of one margin. Each is a branch-free function that the compiler vectorises. */
+#include <float.h>
 #include <string.h>
 
 #include "linalg/elementary.h"
 #include "objectives/glm/loss.h"
+
+enum { PRODUCTS = 16 }; /* that are taken side by side, to hide their latency */
 
 typedef struct {
     double value, slope, curvature;
@@ -16,6 +19,14 @@ INLINE Derivatives logistic(double margin, double target, double e) {
     double inverse = 0.0;
     const double value = larger(0.0, t) + log1p_unit(e, &inverse);
     return (Derivatives){value, -target * (t > 0.0 ? 1.0 : e) * inverse, e * inverse * inverse};
+}
+
+/* The same without the logarithm, log(1 + e). */
+INLINE Derivatives logistic_less_log(double margin, double target, double e) {
+    const double t = -target * margin;
+    const double inverse = 1.0 / (1.0 + e);
+    return (Derivatives){larger(0.0, t), -target * (t > 0.0 ? 1.0 : e) * inverse,
+                         e * inverse * inverse};
 }
 
 /* (margin - target)^2 / 2 */
@@ -52,24 +63,17 @@ INLINE double run_row(LossFunction loss, const LossBlock *b, double intercept, d
     return weight * row.value;
 }
 
-/* If there is a first `stage`, the loss gets its result in place of the parameter. The processor
- * overlaps the rows of two short loops much better than those of one long one. */
-INLINE LossSums run(double (*stage)(double margin), LossFunction loss, const LossBlock *block) {
+/* If `staged`, the loss gets what is in the slopes' place, instead of the parameter. */
+INLINE LossSums run(bool staged, LossFunction loss, const LossBlock *block) {
     const LossBlock b = *block;
     const double intercept = b.intercept[0];
-    if (stage) {
-#pragma omp simd
-        for (Index i = 0; i < b.count; i++) {
-            b.slopes[i] = stage(b.margins[i] + intercept);
-        }
-    }
     double value = 0.0;
     double slope = 0.0;
     double slope_size = 0.0;
     double curvature = 0.0;
 #pragma omp simd reduction(+ : value, slope, slope_size, curvature)
     for (Index i = 0; i < b.count; i++) {
-        value += run_row(loss, &b, intercept, stage ? b.slopes[i] : b.parameter, i);
+        value += run_row(loss, &b, intercept, staged ? b.slopes[i] : b.parameter, i);
         slope += b.slopes[i];
         slope_size += fabs(b.slopes[i]);
         curvature += b.curvatures[i];
@@ -77,9 +81,54 @@ INLINE LossSums run(double (*stage)(double margin), LossFunction loss, const Los
     return (LossSums){value, slope, slope_size, curvature};
 }
 
+/* (1 + p)(1 + q) - 1, which keeps the digits of small numbers */
+INLINE double compound(double p, double q) { return p * q + (p + q); }
+
+/* The sum of log(1 + e), as the logarithm of a product. */
+INLINE double sum_of_logs(Index count, const double *e) {
+    double parts[PRODUCTS] = {0};
+    Index i = 0;
+    for (; i + PRODUCTS <= count; i += PRODUCTS) {
+#pragma omp simd
+        for (Index l = 0; l < PRODUCTS; l++) {
+            parts[l] = compound(parts[l], e[i + l]);
+        }
+    }
+    for (Index l = 0; i + l < count; l++) {
+        parts[l] = compound(parts[l], e[i + l]);
+    }
+    for (Index half = PRODUCTS / 2; half > 0; half /= 2) {
+        for (Index l = 0; l < half; l++) {
+            parts[l] = compound(parts[l], parts[l + half]);
+        }
+    }
+    return log1p(parts[0]);
+}
+
+/* The processor overlaps the rows of two short loops much better than those of one long one. Rows
+ * of equal weight share one logarithm. */
+INLINE LossSums run_logistic(const LossBlock *block) {
+    const LossBlock b = *block;
+    const double intercept = b.intercept[0];
+    const double weight = b.count > 0 ? b.weights[0] : 0.0;
+    Index unequal = 0;
+#pragma omp simd reduction(+ : unequal)
+    for (Index i = 0; i < b.count; i++) {
+        b.slopes[i] = decay(b.margins[i] + intercept);
+        unequal += b.weights[i] != weight;
+    }
+    if (unequal > 0 || b.count < 2 * PRODUCTS || b.count >= DBL_MAX_EXP) {
+        return run(true, logistic, block);
+    }
+    const double logs = sum_of_logs(b.count, b.slopes);
+    LossSums sums = run(true, logistic_less_log, block);
+    sums.value += weight * logs;
+    return sums;
+}
+
 #define LOSS_KERNELS(name)                                                                         \
-    SIMD_VARIANTS(LossSums, name, (const LossBlock *b), return run(NULL, name, b))
-SIMD_VARIANTS(LossSums, logistic, (const LossBlock *b), return run(decay, logistic, b));
+    SIMD_VARIANTS(LossSums, name, (const LossBlock *b), return run(false, name, b))
+SIMD_VARIANTS(LossSums, logistic, (const LossBlock *b), return run_logistic(b));
 LOSS_KERNELS(squared);
 LOSS_KERNELS(huber);
 LOSS_KERNELS(squared_hinge);
