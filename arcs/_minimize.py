@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -62,10 +63,11 @@ class Stretch(NamedTuple):
 class PenaltyStretch(NamedTuple):
     """In place of a penalty: the first of up to `length` strengths that one solver takes."""
 
-    first: NormPenalty
+    first: NormPenalty | None  # None if only the ridge term changes
     length: int
-    # Given a result and the dual norm of its gradient, the next strength, which is not zero.
-    proceed: Callable[[Result, float], float | None]
+    # Given a result and the dual norm of its gradient: the next level, which is not zero, and the
+    # factor on the first ridge term. NaN leaves either as it is.
+    proceed: Callable[[Result, float], tuple[float, float] | None]
 
 
 def minimize(
@@ -182,6 +184,7 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a callable, not {callback!r}")
     counts = {"max_iter": max_iter, "max_nfev": max_nfev, "max_njev": max_njev, "max_nlo": max_nlo}
+    levels = stretch.length if stretch else strengths.length if strengths else 1
     settings = {
         **_thread_settings(n_threads),
         **{name: check_count(count, name) for name, count in counts.items() if count is not None},
@@ -192,7 +195,8 @@ def minimize(
         "atol": check_number(atol, "atol"),
         "options": check_options(method, options),
         "seed": check_seed(rng),
-        "path": any(path.length > 1 for path in (stretch, strengths) if path),
+        "levels": levels,
+        "path": levels > 1,
         "recheck": bool(stretch and stretch.calls_user),
     }
     earlier = x0 if isinstance(x0, OptimizeResult) else None
@@ -228,24 +232,17 @@ def minimize(
     def present(fields: Spec) -> Spec:
         return objective._present(fields, job)
 
-    strength = penalty.strength if penalty else None
-
-    def receive(fields: Spec) -> float | None:
-        nonlocal strength
+    def receive(fields: Spec) -> float | tuple[float, float] | None:
         result = make_result(objective._present(fields, job), method, order == 1)
         latest[:] = [result]
         result.update(labels)
-        if strength is not None:
-            result["strength"] = strength
+        if penalty:
+            result["strength"] = penalty.strength
         if result["status"] == Status.INTERRUPTED:
             return None
         if strengths:
-            strength = strengths.proceed(result, fields["dual_norm"])
-            return (
-                strength / strengths.first.ball.radius
-                if strength and "penalty" in set_spec
-                else None
-            )
+            ahead = strengths.proceed(result, fields["dual_norm"])
+            return ahead if ahead is None or "penalty" in set_spec else (math.nan, ahead[1])
         return stretch.proceed(result, set_spec) if stretch else None
 
     try:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, Spec, check_array, check_count
+from ._checks import Array, Spec, check_array, check_count, check_number
 from ._checks._frames import axis_labels
 from ._minimize import PenaltyStretch, Stretch, check_objective, find_shape, minimize
 from ._objectives._base import Objective
+from ._objectives._linear_model import LinearModel
 from ._result import Result, Status
 from ._sets._base import ROUNDING, ConvexSet, same
 from ._sets._box import Box
@@ -193,6 +195,8 @@ def penalty_path(
     objective: Objective | Callable[..., Any],
     strengths: int | ArrayLike,
     ball: ConvexSet = UNIT_L1_BALL,
+    *,
+    l1_ratio: float = 1.0,
     **minimize_arguments: Any,
 ) -> list[Result]:
     """Minimise one objective with a `NormPenalty` of each strength.
@@ -209,6 +213,10 @@ def penalty_path(
         that makes every penalised entry zero to a thousandth of that.
     ball : set
         As for `NormPenalty`.
+    l1_ratio : float
+        Below 1 it gives a linear model the elastic net: the norm gets this share of each strength,
+        and the rest is added to the objective's ``l2``, for the columns that the norm does not
+        leave free. With 0, which is ridge alone, give the strengths themselves.
     **minimize_arguments
         Passed to `minimize`. Budgets apply to each strength, and `x0` to the largest.
 
@@ -230,24 +238,70 @@ def penalty_path(
     [(2.0, [1.0, 0.0]), (0.5, [2.5, 0.5])]
     >>> [round(res.strength, 6) for res in arcs.penalty_path(loss, 4)]
     [3.0, 0.3, 0.03, 0.003]
+    >>> loss = arcs.LeastSquares([[1.0]], [3.0])
+    >>> [res.x.round(4).tolist() for res in arcs.penalty_path(loss, [6, 2], l1_ratio=0.5)]
+    [[0.0], [1.0]]
     """
+    NormPenalty(0.0, ball)  # which checks it
     if "penalty" in minimize_arguments:
         raise TypeError("penalty_path takes no penalty; give its strengths and its ball")
+    net = _check_net(objective, ball, l1_ratio)
     results: list[Result] = []
     try:
         if isinstance(strengths, int | np.integer):
             count = check_count(strengths, "a count of strengths", least=1)
+            if l1_ratio == 0:
+                raise ValueError("with l1_ratio=0 no strength makes x zero; give the strengths")
             largest, start = largest_strength(objective, ball, **minimize_arguments)
-            values = largest * np.geomspace(1.0, WEAKEST, count)
+            values = largest / l1_ratio * np.geomspace(1.0, WEAKEST, count)
             minimize_arguments["x0"] = start
         else:
             values = check_radii(strengths, "strengths")
         order = np.argsort(-values, kind="stable")
-        follow_penalties(objective, values[order], ball, results.append, **minimize_arguments)
+        follow_penalties(
+            objective, values[order], ball, results.append, net=net, **minimize_arguments
+        )
     except BaseException as error:
         vars(error)["arcs_path"] = results
         raise
     return [results[position] for position in np.argsort(order)]
+
+
+class ElasticNet(NamedTuple):
+    """How a strength is divided between the norm and the ridge term."""
+
+    l1_ratio: float
+    least: float  # the ridge term at a strength of zero, before the weights
+    weights: Array  # of each column in it
+    fixed: float | Array = 0.0  # a further ridge term
+
+    def size(self, strength: float) -> float:
+        """The factor on the weights."""
+        return self.least + strength * (1.0 - self.l1_ratio)
+
+    def objective(self, model: Any, strength: float) -> Any:
+        """A linear model with the ridge term of this strength."""
+        l2 = self.size(strength) * self.weights + self.fixed
+        return model._but(_l2=float(l2[0]) if (l2 == l2[0]).all() else l2)
+
+
+def _check_net(objective: Any, ball: ConvexSet, l1_ratio: Any) -> ElasticNet | None:
+    share = check_number(l1_ratio, "l1_ratio")
+    if share > 1:
+        raise ValueError(f"l1_ratio must be from 0 to 1, but it is {share}")
+    if share == 1:
+        return None
+    if not isinstance(objective, LinearModel):
+        raise TypeError(
+            "l1_ratio needs a linear model, such as arcs.LeastSquares, whose ridge term it changes"
+        )
+    penalty, own = NormPenalty(1.0, ball), objective._l2
+    shape = objective._shape or ()
+    ball._describe(shape)  # which refuses a ball of another shape
+    held = ~penalty._free(shape).reshape(-1, shape[-1]).all(axis=0)
+    if isinstance(own, float) and held.all():
+        return ElasticNet(share, own, 1.0 * held)
+    return ElasticNet(share, 0.0, 1.0 * held, own)
 
 
 def largest_strength(
@@ -297,24 +351,38 @@ def _labelled_like(x0: Any, x: Array) -> Any:
 def follow_penalties(
     objective: Objective | Callable[..., Any],
     strengths: Iterable[float],
-    ball: ConvexSet,
+    ball: ConvexSet | None,
     receive: Callable[[Result], None],
     x0: Any = None,
+    net: ElasticNet | None = None,
     **minimize_arguments: Any,
 ) -> None:
-    """Give `receive` the result for each of some descending strengths, as soon as it is known."""
-    ahead = deque(map(float, strengths))
+    """Give `receive` the result for each of some descending strengths, as soon as it is known.
 
-    def proceed(result: Result, _: float) -> float | None:
-        ahead.popleft()
+    With no `ball` there is only the ridge term.
+    """
+    ahead = deque(map(float, strengths))
+    share = 1.0 if net is None else net.l1_ratio
+    has_ridge = net is not None and bool(net.weights.any())
+    scales = net is None or not np.any(net.fixed)  # the core can only scale the whole ridge term
+
+    def proceed(result: Result, _: float) -> tuple[float, float] | None:
+        result["strength"] = ahead.popleft()
         receive(result)
-        # A run that did not converge taught the solver only rounding, and zero is no penalty.
-        goes_on = ahead and result["status"] == Status.CONVERGED and ahead[0] / ball.radius > 0
-        return ahead[0] if goes_on else None
+        # A run that did not converge taught the solver only rounding.
+        if not (ahead and scales and result["status"] == Status.CONVERGED):
+            return None
+        level = ahead[0] * share / ball.radius if ball and share else math.nan
+        size = net.size(ahead[0]) if net and has_ridge else math.nan
+        factor = size and size / first_size
+        return None if level == 0 or factor == 0 else (level, factor)  # zero is no term at all
 
     start = x0
     while ahead:
-        stretch: Any = PenaltyStretch(NormPenalty(ahead[0], ball), len(ahead), proceed)
-        last = minimize(objective, start, penalty=stretch, **minimize_arguments)
+        first_size = net.size(ahead[0]) if net else math.nan
+        model = net.objective(objective, ahead[0]) if net else objective
+        penalty = None if ball is None else NormPenalty(ahead[0] * share, ball)
+        stretch: Any = PenaltyStretch(penalty, len(ahead) if scales else 1, proceed)
+        last = minimize(model, start, penalty=stretch, **minimize_arguments)
         lost = last.status in (Status.NON_FINITE, Status.UNBOUNDED)
         start = x0 if lost else _labelled_like(x0, last.x)

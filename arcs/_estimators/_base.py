@@ -179,6 +179,9 @@ class LinearEstimator(StoredEstimator, abc.ABC):
             objectives, filled = self._objectives(sample)
         for objective in objectives[1:]:
             objective._data = objectives[0]._data  # so that there is one copy in another layout
+        return self._problem_of(objectives, filled)
+
+    def _problem_of(self, objectives: list[LinearModel], filled: NDArray[np.bool_]) -> Problem:
         arguments = self.constraint, self._feature_weights(), bool(self.positive)
         if isinstance(self.constraint, str):
             norm: Norm = NamedNorm(*arguments, self.groups, objectives[0]._shape or ())

@@ -66,6 +66,10 @@ class Norm:
         """Where x may be if nothing bounds its norm."""
         return _NOT_NEGATIVE if self.positive else EVERYWHERE
 
+    def penalises(self, strength: float) -> bool:
+        """Whether a penalty does anything. The user's ball may restrict signs at any strength."""
+        return (strength > 0 or callable(self.constraint)) and bool(self.held.any())
+
     def ball(self, radius: float) -> Any:
         """The set that a radius stands for."""
         return self.constraint(radius)

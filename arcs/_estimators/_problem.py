@@ -77,8 +77,7 @@ class Problem:
         self.alpha = alpha
         self._set_ridge(self.l2 + alpha * (1.0 - self.l1_ratio))
         strength = alpha * self.l1_ratio
-        # A ball that the user made may restrict the signs at any strength.
-        if (strength == 0 and not callable(self.norm.constraint)) or not self.norm.held.any():
+        if not self.norm.penalises(strength):
             return {"constraint": self.norm.domain}
         return {"penalty": NormPenalty(strength, self.norm.unit_ball())}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -217,6 +218,18 @@ class Data:
                 values = self._spec["values"][:, some].astype(np.float64, copy=False)
                 variances[some] = mean_and_variance(values, weights)[1]
         return np.sqrt(variances)
+
+    def gram(self, rows: Any, weights: Array, n_threads: int | None) -> tuple[Array, Array]:
+        """The mean and the covariance matrix of some dense rows, whose weights sum to one."""
+        given = {"rows": np.asarray(rows, dtype=np.int64), "count": len(rows), "weights": weights}
+        found = _core.gram(self._spec, {**machine_settings(n_threads), **given})
+        return found["mean"], found["gram"].reshape(self.shape[1], -1)
+
+    def with_squares(self, column_squares: Array) -> Data:
+        """The same dense matrix under other weights, which give these mean squares."""
+        data = copy.copy(self)
+        data.column_squares = column_squares
+        return data
 
     def stored(self) -> Spec:
         """The matrix as plain values, without what is derived from it or laid out for the core."""

@@ -191,6 +191,7 @@ class LeastSquares(_Regression):
     # With several columns or an operator, the core takes the model by its sums over the rows, and
     # `_targets` is y as it was given.
     _responses: Responses | None = None
+    _gram: Spec | None = None  # for the core, if it is known
 
     def __getstate__(self) -> Spec:
         return {key: value for key, value in super().__getstate__().items() if key != "_responses"}
@@ -231,6 +232,19 @@ class LeastSquares(_Regression):
 
     def _null_loss(self) -> float:
         return super()._null_loss() if self._responses is None else self._responses.null_loss
+
+    def _with_gram(self, gram: Array, means: Array, weights: Array | None) -> LeastSquares:
+        """The model under other weights, which give the dense rows this Gram matrix and mean.
+
+        Both are of the rows as the core sees them, and with an intercept the first is centred.
+        """
+        data = self._data.with_squares(gram.diagonal() + self._intercept * means**2)
+        model = self._but(_data=data, _weights=weights, _gram={"gram": gram, "column_means": means})
+        model._least_scale = NULL_SHARE * model._null_loss()
+        return model
+
+    def _model_spec(self) -> Spec:
+        return {**super()._model_spec(), **(self._gram or {})}
 
     def _bind(self, job: Job) -> AbstractContextManager[Spec]:
         if self._responses is None:

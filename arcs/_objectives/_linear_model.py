@@ -204,6 +204,7 @@ class LinearModel(Objective):
             "strengths": strengths,
             "factors": self._factors,
             "least_scale": self._least_scale,
+            "null_value": self._least_scale / NULL_SHARE,
         }
 
     def _loss_spec(self) -> Spec:

@@ -42,13 +42,8 @@ def path(p: Problem, X: Any, effort: int | None, threads: int) -> Any:
 
 
 def elastic_net(p: Problem, X: Any, effort: int | None, threads: int) -> Any:
-    """The ridge term falls with the strength, so each point has an objective of its own."""
-    results: list[arcs.Result] = []
-    for strength in p.strengths:
-        objective = LOSSES[p.loss](X, p.y, intercept=True, l2=strength * (1 - p.l1_ratio))
-        start, penalty = results[-1].x if results else None, arcs.NormPenalty(strength * p.l1_ratio)
-        results.append(arcs.minimize(objective, start, penalty=penalty, **_tol(effort)))
-    return _answer(results)
+    objective = LOSSES[p.loss](X, p.y, intercept=True)
+    return _answer(arcs.penalty_path(objective, p.strengths, l1_ratio=p.l1_ratio, **_tol(effort)))
 
 
 def cross_validate(p: CrossValidation, X: Any, effort: int | None, threads: int) -> Any:

@@ -3,6 +3,7 @@
 
 #include "binding/spec.h"
 #include "linalg/matrix/column_statistics.h"
+#include "linalg/matrix/gram.h"
 #include "linalg/matrix/products.h"
 #include "linalg/matrix/tiles.h"
 
@@ -63,6 +64,27 @@ Code query_multiply(Host *host, PyObject *spec, PyObject *settings, PyObject *an
     TRY(spec_require(x, "x"));
     TRY(spec_put_doubles(answer, "out", vectors * matrix.rows, &out));
     return WITHOUT_GIL(host, matrix_multiply(&host->context, &matrix, ENTRIES, vectors, x, out));
+}
+
+Code query_gram(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+    Matrix matrix;
+    Selection rows = {0};
+    const double *weights = NULL;
+    TRY(bind_matrix(host, spec, &matrix));
+    TRY(spec_index(settings, "count", &rows.count));
+    TRY(spec_indices(host, settings, "rows", rows.count, &rows.list));
+    TRY(spec_doubles(host, settings, "weights", rows.count, &weights));
+    bool valid = rows.list && weights && !matrix_sparse(&matrix) && matrix.columns <= INT32_MAX;
+    for (Index i = 0; valid && i < rows.count; i++) {
+        valid = rows.list[i] >= 0 && rows.list[i] < matrix.rows;
+    }
+    TRY(spec_require(valid, "rows"));
+    const Subspace all = {matrix.columns, NULL};
+    double *mean = NULL;
+    double *gram = NULL;
+    TRY(spec_put_doubles(answer, "mean", all.dim, &mean));
+    TRY(spec_put_doubles(answer, "gram", all.dim * all.dim, &gram));
+    return WITHOUT_GIL(host, matrix_gram(&host->context, &matrix, rows, weights, all, mean, gram));
 }
 
 /* Finds what later solves can use in place of the values and the indices. */

@@ -110,6 +110,7 @@ static Code read_settings(PyObject *spec, Settings *settings) {
     TRY(spec_flag(spec, "corrective", &settings->corrective));
     TRY(spec_flag(spec, "_without_blends", &settings->without_blends));
     TRY(spec_flag(spec, "_without_growth", &settings->without_growth));
+    TRY(spec_index(spec, "levels", &settings->levels));
     TRY(spec_index(spec, "max_iter", &settings->max_epochs));
     TRY(spec_index(spec, "max_nfev", settings->limits + COUNT_VALUES));
     TRY(spec_index(spec, "max_njev", settings->limits + COUNT_GRADIENTS));
@@ -152,8 +153,24 @@ static Code put_learned(const Run *run, PyObject *fields) {
     return run->store ? run->store(run, &learned.archive) : OK;
 }
 
-/* `*level` becomes the one at which Python wants another run, or NaN. */
-static Code report(const Run *run, Outcome outcome, const Caller *caller, double *level) {
+/* The run that Python wants next. What is NaN stays as it is. */
+typedef struct {
+    bool wanted;
+    double level, ridge_factor;
+} Next;
+
+/* From None, a level, or a level and a factor. */
+static bool read_next(PyObject *answer, Next *next) {
+    if (PyTuple_Check(answer)) {
+        next->wanted = true;
+        return PyArg_ParseTuple(answer, "dd", &next->level, &next->ridge_factor);
+    }
+    next->wanted = PyFloat_Check(answer);
+    next->level = next->wanted ? PyFloat_AS_DOUBLE(answer) : NAN;
+    return true;
+}
+
+static Code report(const Run *run, Outcome outcome, const Caller *caller, Next *next) {
     PyObject *fields = PyDict_New();
     const bool described =
         fields && describe(run, &run->best, fields) == OK && put_history(run, fields) == OK &&
@@ -163,16 +180,16 @@ static Code report(const Run *run, Outcome outcome, const Caller *caller, double
         spec_put(fields, "dual_norm", PyFloat_FromDouble(run->term->parts.dual)) == OK &&
         spec_put(fields, "status", PyLong_FromLong(outcome)) == OK;
     PyObject *answer = described ? PyObject_CallOneArg(caller->receive, fields) : NULL;
-    *level = answer && PyFloat_Check(answer) ? PyFloat_AS_DOUBLE(answer) : NAN;
+    const bool answered = answer && read_next(answer, next);
     Py_XDECREF(fields);
     Py_XDECREF(answer);
-    return answer ? OK : ERROR_HOST;
+    return answered ? OK : ERROR_HOST;
 }
 
 /* The best point is reported even if the run raised. */
 static Code run_and_report(Host *host, Solver *solver, const double *start, bool outside,
-                           const Caller *caller, double *level) {
-    *level = NAN;
+                           const Caller *caller, Next *next) {
+    *next = (Next){false, NAN, NAN};
     (void)take_thread_share(host, caller);
     const Code code = WITHOUT_GIL(host, solver_run(solver, start, outside));
     if (!solver_result(solver)->best.x) {
@@ -181,7 +198,7 @@ static Code run_and_report(Host *host, Solver *solver, const double *start, bool
     PyObject *pending[3];
     PyErr_Fetch(pending, pending + 1, pending + 2);
     const Code reported = report(solver_result(solver),
-                                 code == OK ? host->context.outcome : INTERRUPTED, caller, level);
+                                 code == OK ? host->context.outcome : INTERRUPTED, caller, next);
     if (pending[0]) {
         PyErr_Restore(pending[0], pending[1], pending[2]);
     }
@@ -225,14 +242,15 @@ static Code solve(Host *host, PyObject *objective_spec, PyObject *set_spec, PyOb
 
     const double *start = NULL;
     bool outside = false;
-    double level = NAN;
+    Next next;
     TRY(spec_doubles(host, spec, "start", set->dim, &start));
     TRY(spec_flag(spec, "outside", &outside));
-    TRY(run_and_report(host, solver, start, outside, &caller, &level));
-    while (!isnan(level)) {
+    TRY(run_and_report(host, solver, start, outside, &caller, &next));
+    while (next.wanted) {
         TRY(caller.recheck && host->recheck ? host->recheck(host, host->recheck_data) : OK);
-        TRY(solver_set_level(solver, level));
-        TRY(run_and_report(host, solver, NULL, false, &caller, &level));
+        TRY(isnan(next.level) ? OK : solver_set_level(solver, next.level));
+        TRY(isnan(next.ridge_factor) ? OK : solver_scale_ridge(solver, next.ridge_factor));
+        TRY(run_and_report(host, solver, NULL, false, &caller, &next));
     }
     return OK;
 }

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.metrics import get_scorer
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, TimeSeriesSplit
 from threadpoolctl import threadpool_limits
 
 import arcs
+from arcs import _core
 from arcs._estimators._validation import _held_out, _metrics, _search, _turns
 
 RNG = np.random.default_rng(0)
@@ -159,3 +160,33 @@ def test_no_more_tasks_run_than_there_are_places(threads_used, failing):
         with pytest.raises(ArithmeticError):
             turns.run(tasks, at_once=False)
         assert turns.share.count == 0
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    "cv", [KFold(3), KFold(3, shuffle=True, random_state=0), TimeSeriesSplit(2)]
+)
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"fit_intercept": False}, {"l1_ratio": 0.5, "standardize": True}, {"constraint": "l2"}],
+)
+def test_shared_gram_matrices_give_the_scores_of_separate_fits(monkeypatch, settings, cv, weighted):
+    rng = np.random.default_rng(2)
+    A = rng.normal(size=(120, 6)) + np.linspace(0, 3, 120)[:, None]  # the folds' means differ
+    A[:, 4], A[:, 5] = 3.0, A[:, 5] + (1e6 if "fit_intercept" not in settings else 0)
+    y, weights = (
+        A[:, 0] - A[:, 1] + rng.normal(size=120),
+        rng.integers(0, 3, 120) ** (1.0 * weighted),
+    )
+    made, gram = [], _core.gram
+    monkeypatch.setattr(_core, "gram", lambda *given: made.append(1) or gram(*given))
+    settings = {**settings, "tol": 1e-13}
+    model = arcs.ARCSRegressorCV(alphas=ALPHAS, cv=cv, **settings).fit(A, y, weights)
+    assert len(made) == (3 if isinstance(cv, KFold) else 0)
+    for scores, (train, test) in zip(model.scores_, cv.split(A), strict=True):
+        for score, alpha in zip(scores, ALPHAS, strict=True):
+            single = arcs.ARCSRegressor(alpha=alpha, **settings)
+            errors = single.fit(A[train], y[train], weights[train]).predict(A[test]) - y[test]
+            assert -score == pytest.approx(np.average(errors**2, weights=weights[test]), rel=1e-5)
+    single = arcs.ARCSRegressor(alpha=model.alpha_, **settings).fit(A, y, weights)
+    np.testing.assert_allclose(model.predict(A), single.predict(A), atol=1e-5)

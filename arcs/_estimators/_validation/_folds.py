@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from ..._minimize import count_threads, minimize
-from ..._path import follow_path, follow_penalties
+from ..._minimize import count_threads
+from ..._objectives._linear_model import LinearModel
+from ..._path import ElasticNet, follow_path, follow_penalties
 from ..._result import Result
-from .._problem import Problem, stack, stack_levels
+from .._problem import Problem, stack_levels
 from ._held_out import HeldOut, Rows
 from ._turns import Turns
 
 # Training rows count as fitted once their loss is this share of that at the smallest radius.
 _FITTED = 0.01
+_EXACT = 1e-8  # and as fitted exactly at this one
 
 
 @dataclass
@@ -26,6 +28,7 @@ class Fold:
 
     train: Any
     test: Any
+    objective: Callable[[], LinearModel] | None = None  # makes its loss with no copy of the rows
     scores: Any = None
     merits: Any = None  # no model simpler than that of the best merit is chosen
     coef: Array | None = None  # the best so far, from which the next round starts
@@ -34,12 +37,18 @@ class Fold:
     outer_coef: Array | None = None  # from which larger radii start
     unfinished: tuple[float, Result] | None = None  # a solve that failed, and its level
     unweighted: bool = False  # whether the scorer has refused the weights
-    losses: list[float] = field(default_factory=list)  # on the training rows, in every round
+    losses: dict[float, float] = field(default_factory=dict)  # on the training rows, by level
 
     @property
     def is_fitted(self) -> bool:
         """Whether a larger radius has next to nothing left to explain."""
-        return min(self.losses) <= _FITTED * max(self.losses)
+        return min(self.losses.values()) <= _FITTED * max(self.losses.values())
+
+    @property
+    def exact_radius(self) -> float:
+        """The least so far at which the training rows are fitted exactly, or else infinity."""
+        exact = _EXACT * max(self.losses.values())
+        return min((level for level, loss in self.losses.items() if loss < exact), default=np.inf)
 
 
 Receiver = Callable[[float, list[Result]], None]  # of a level, and each objective's solution there
@@ -69,18 +78,16 @@ def _follow_radii(
 
 
 def _follow_alphas(problem: Problem, alphas: Array, receive: Receiver, **settings: Any) -> None:
-    if problem.l1_ratio == 1:
-        collect = _collector(problem, "strength", receive)
-        for objective in problem.objectives:
-            follow_penalties(objective, alphas, problem.norm.unit_ball(), collect, **settings)
-        return
-    start = None
-    for alpha in map(float, alphas):  # each has a ridge term, and so an objective, of its own
-        term = problem.penalise(alpha)
-        pairs = zip(problem.objectives, problem.starts(start), strict=True)
-        results = [minimize(objective, x0, **term, **settings) for objective, x0 in pairs]
-        receive(alpha, results)
-        start = stack(results)
+    norm, net, ball = problem.norm, None, None
+    if problem.l1_ratio < 1:
+        net = ElasticNet(problem.l1_ratio, problem.l2, norm.ridge_weights)
+    if norm.penalises(problem.l1_ratio):
+        ball = norm.unit_ball()
+    else:
+        settings["constraint"] = norm.domain
+    collect = _collector(problem, "strength", receive)
+    for objective in problem.objectives:
+        follow_penalties(objective, alphas, ball, collect, net=net, **settings)
 
 
 class _Record:
@@ -98,7 +105,7 @@ class _Record:
         self._turns.pause()
         self._levels.append(level)
         self._results += results
-        self._fold.losses.append(sum(result["fun"] for result in results))
+        self._fold.losses[level] = sum(result["fun"] for result in results)
         for result in reversed(results):
             if not result["success"]:
                 self._fold.unfinished = level, result
@@ -129,7 +136,10 @@ def run_fold(model: Any, data: Rows, fold: Fold, levels: Array, turns: Turns | N
     if turns is None:
         threads = count_threads(model.n_threads)
         turns = Turns(1, threads, threads)
-    problem = model._problem(data.sample.take(fold.train))
+    if fold.objective is None:
+        problem = model._problem(data.sample.take(fold.train))
+    else:
+        problem = model._problem_of([fold.objective()], np.ones(1, dtype=bool))
     record = _Record(model, problem, HeldOut(model, data, fold.test, turns.alone), fold, turns)
     settings = {**model._solver_arguments(), "n_threads": turns.share}
     if model.alphas is not None:

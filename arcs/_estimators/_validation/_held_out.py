@@ -63,10 +63,12 @@ class HeldOut:
         self._model, self._data = model, data
         self._alone = contextlib.nullcontext() if callable(model.scoring) else alone
         self._rows = rows = np.arange(len(data.y))[test]
-        self._sample = data.sample.take(rows)
         self._y, self._arguments = data.y[rows], data.scoring_at(rows)
         self._classifies = hasattr(model, "classes_")
         self._metric = self._find_metric()
+        # A range of dense rows needs no copy, unless the user's scorer could write to it.
+        is_range = self._metric is not None and (np.diff(rows) == 1).all()
+        self._sample = data.sample.take(slice(rows[0], rows[-1] + 1) if is_range else rows)
         model._default_offset = self._sample.offset
 
     @functools.cached_property

@@ -35,6 +35,7 @@ from .._parameters import ARRAY, CALLABLE, NONE, SPLITS, Rules, integer, one_of
 from .._problem import Problem, Sample
 from ._choice import best_positions, choose, eligible_means, fold_means, standard_errors
 from ._folds import Fold, run_fold
+from ._grams import BlockGrams
 from ._grids import EXTENSION, LEAST_MOVE, ROUND, next_radii, ridge_alphas, sparse_alphas
 from ._held_out import Rows
 from ._turns import Turns
@@ -88,10 +89,12 @@ class Search(LinearEstimator):
             folds = [fold for fold in folds if sample_weight[fold.test].any()]
         if not folds:
             raise ValueError("cv gave no split with rows to test on")
+        problem = self._share_grams(problem, folds)
         first, count = self._first_levels(problem, sample, count_rows(X, sample_weight))
         levels, self.scores_, merits = self._search(data, folds, first, count)
         self._warn_of_folds(folds)
-        level = float(levels[choose(self.scores_, merits, self.select)])
+        kept = self._count_distinct(levels, folds)
+        level = float(levels[choose(self.scores_[:, :kept], merits[:, :kept], self.select)])
         if self.alphas is None:
             self.__dict__.pop("alphas_", None)
             self.radii_ = levels
@@ -149,6 +152,20 @@ class Search(LinearEstimator):
 
     def _scorer(self) -> Any:
         return get_scorer(self._default_scoring if self.scoring is None else self.scoring)
+
+    def _share_grams(self, problem: Problem, folds: list[Fold]) -> Problem:
+        """If it pays, give the folds their Gram matrices, and return the problem with its own."""
+        given = self.radii if self.alphas is None else self.alphas
+        levels = int(given) if isinstance(given, Integral) else int(np.size(given))
+        trains = [fold.train for fold in folds]
+        if self.method != "arcs":
+            return problem
+        grams = BlockGrams.if_worthwhile(problem.objectives[0], trains, levels, self.n_threads)
+        if grams is None:
+            return problem
+        for k, fold in enumerate(folds):
+            fold.objective = functools.partial(grams.objective, k)
+        return self._problem_of([grams.objective()], problem.filled)
 
     def _warn_of_folds(self, folds: list[Fold]) -> None:
         if any(fold.unweighted for fold in folds):
@@ -217,7 +234,19 @@ class Search(LinearEstimator):
             is_rising = best_positions(fold_means(scores))[0] == len(levels) - 1
             may_rise = is_rising or not all(folds[k].is_fitted for k in usable)
             size = min(ROUND, count - len(levels))
-            new = next_radii(levels, eligible_means(scores, merits), size, may_rise)
+            kept, means = self._count_distinct(levels, folds), np.full(len(levels), -np.inf)
+            means[:kept] = eligible_means(scores[:, :kept], merits[:, :kept])
+            new = next_radii(levels, means, size, may_rise)
+
+    def _count_distinct(self, levels: Array, folds: list[Fold]) -> int:
+        """How many levels may be chosen: for a count of radii, up to the first that fits all folds.
+
+        Beyond it they have many exact fits, and their scores tell only which the solver came upon.
+        """
+        if self.alphas is not None or not isinstance(self.radii, Integral):
+            return len(levels)
+        limit = max(fold.exact_radius for fold in folds if fold.losses)
+        return int(np.count_nonzero(levels <= limit))
 
     def _run_folds(self, data: Rows, folds: list[Fold], levels: Array) -> list[Fold]:
         """In threads, unless a joblib context names another backend."""

@@ -62,8 +62,10 @@ Code subsample_start(Run *run, Code (*method)(Run *, const double *), Snapshot *
         return driver_evaluate(run, first);
     }
     /* A sample can mislead, so its answer must beat the plain start on the whole sum. */
-    double plain = NAN;
-    TRY(run->objective->evaluate(run->objective, first->x, &plain, NULL));
+    double plain = run->objective->null_value;
+    if (plain == 0.0 || vector_largest(first->size, first->x) > 0.0) {
+        TRY(run->objective->evaluate(run->objective, first->x, &plain, NULL));
+    }
     Snapshot trial = *first;
     trial.x = answer;
     TRY(run->source->value(run->source, &trial));
