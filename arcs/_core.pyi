@@ -7,12 +7,13 @@ def solve(
     objective: dict[str, Any],
     constraint: dict[str, Any],
     settings: dict[str, Any],
-    receive: Callable[[dict[str, Any]], float | None],
+    receive: Callable[[dict[str, Any]], float | tuple[float, float] | None],
     /,
 ) -> None:
     """Run a method, and give `receive` the best point, if there is one, even if the run raises.
 
-    For as long as `receive` returns a level, the same solver goes on at that level.
+    For as long as `receive` returns a level, the same solver goes on at that level. With the
+    level it may return a factor on the ridge term as it was at first. NaN leaves either alone.
     """
 
 def evaluate(objective: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
@@ -20,6 +21,12 @@ def evaluate(objective: dict[str, Any], settings: dict[str, Any], /) -> dict[str
 
 def lmo(constraint: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """The "vertex" for ``settings["direction"]``."""
+
+def multiply(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
+    """The matrix times each of so many "vectors" in ``settings["x"]``, in turn, as "out"."""
+
+def gram(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
+    """The "mean" and the centred "gram" of "count" dense "rows", under their "weights"."""
 
 def column_statistics(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """Check a matrix's structure; give its "column_squares" and whether it is "canonical".

@@ -32,6 +32,6 @@ void host_watch_matrix(Host *host, const Matrix *matrix);
 /* The functions of the module, which arcs/_core.pyi describes. A query fills a dict. */
 PyObject *entry_solve(PyObject *module, PyObject *args);
 typedef Code Query(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
-Query query_evaluate, query_lmo, query_column_statistics, query_block;
+Query query_evaluate, query_lmo, query_multiply, query_gram, query_column_statistics, query_block;
 
 #endif

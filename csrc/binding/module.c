@@ -35,6 +35,8 @@ static PyObject *ask(Query *query, PyObject *args) {
     }
 ENTRY(evaluate)
 ENTRY(lmo)
+ENTRY(multiply)
+ENTRY(gram)
 ENTRY(column_statistics)
 ENTRY(block)
 
@@ -54,6 +56,8 @@ static PyMethodDef functions[] = {
     {"solve", entry_solve, METH_VARARGS, NULL},
     {"evaluate", entry_evaluate, METH_VARARGS, NULL},
     {"lmo", entry_lmo, METH_VARARGS, NULL},
+    {"multiply", entry_multiply, METH_VARARGS, NULL},
+    {"gram", entry_gram, METH_VARARGS, NULL},
     {"column_statistics", entry_column_statistics, METH_VARARGS, NULL},
     {"answer_block", entry_block, METH_VARARGS, NULL},
     {"configuration", entry_configuration, METH_O, NULL},

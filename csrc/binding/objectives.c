@@ -92,6 +92,7 @@ Code bind_objective(Host *host, PyObject *spec, Objective **out) {
             TRY(OBJECTIVES[i].bind(host, spec, out));
             TRY(OBJECTIVES[i].is_linear ? bind_ridge(host, spec, out) : OK);
             TRY(spec_double(spec, "l2", &(*out)->convexity));
+            TRY(spec_double(spec, "null_value", &(*out)->null_value));
             return spec_double(spec, "least_scale", &(*out)->least_scale);
         }
     }

@@ -123,6 +123,7 @@ struct Objective {
     bool is_square;     /* and its root is convex */
     bool is_quadratic;  /* `curvature` is the same at every point */
     double least_scale; /* a floor under the scale of the stopping rule */
+    double null_value;  /* at most f(0); zero if that is not known */
     double convexity;   /* f less this times |x|^2 / 2 is convex, if f is */
     bool concave;       /* f is known to curve downwards somewhere */
 

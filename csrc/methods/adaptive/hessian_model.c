@@ -37,6 +37,10 @@ static const double STALE_RATE = 0.3;
 /* The levels that a kept matrix is expected to serve, and the passes that each would take. */
 static const double TYPICAL_LIFE = 8.0;
 static const double LEVEL_PASSES = 1.5;
+/* A working set takes all coordinates once it has this share of them, and so stops changing: if the
+ * matrix is kept, and if all of it is known. */
+static const double MOSTLY_ALL = 0.7;
+static const double WHOLE_SHARE = 0.3;
 /* A slope counts if it is this many roundings of its terms. */
 static const double VALLEY_ROUNDINGS = 100.0;
 
@@ -78,7 +82,7 @@ static Code review(Model *model, Snapshot *snapshot) {
         const double passes = LEVEL_PASSES * (1.0 + (double)run->levels_ahead);
         TRY(objective->design->anticipate(objective, passes, &m->whole));
         model->reusable = model->reusable && !m->whole;
-        model->growth.most = m->whole ? 0.3 : 1.0;
+        model->growth.most = m->whole ? WHOLE_SHARE : model->growth.most;
     }
     if (!run->locality.fresh) {
         return OK;
@@ -127,6 +131,9 @@ static Code build_kept(HessianModel *m, const CurvatureCosts *costs) {
         m->wear = 0.0;
     }
     m->kept = true;
+    if (!m->whole && model->run->resumed && objective->dim <= MAX_DENSE) {
+        model->growth.most = MOSTLY_ALL;
+    }
     m->extends = isfinite(costs->restricted) || m->whole;
     model->growth.reserve = m->extends ? 0.0 : 1.0;
     m->dense.exact = objective->is_quadratic;

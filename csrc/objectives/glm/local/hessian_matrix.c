@@ -6,6 +6,7 @@
 #include "linalg/matrix/column_statistics.h"
 #include "linalg/matrix/gram.h"
 #include "objectives/glm/curvature.h"
+#include "objectives/glm/local/draws.h"
 #include "objectives/glm/local/parts.h"
 
 /* A row that alone holds a rare feature must not be missed. Dense rows rarely differ enough to
@@ -54,18 +55,9 @@ Code local_sample(Objective *objective, Index rows, Batch *batch) {
                          : several ? vector_sum(n, curvatures)
                                    : local->model.sums.curvature;
     const double rate = rows >= n ? INFINITY : total > 0.0 ? (double)rows / total : 0.0;
-    uint64_t bits = random_bits(&objective->context->random);
-    Index count = 0;
-    for (Index i = 0; i < n; i++) {
-        bits = bits * 6364136223846793005ULL + 1442695040888963407ULL; /* Knuth's MMIX generator */
-        const double chance = rate * curvatures[i] * (leverage ? leverage[i] : 1.0);
-        local->sampled_rows[count] = i;
-        weights[count] = chance;
-        count += (double)(int64_t)(bits >> 11U) * 0x1p-53 < chance;
-    }
-    for (Index i = 0; i < count; i++) {
-        weights[i] = 1.0 / ((double)n * smaller(weights[i], 1.0));
-    }
+    const Matrix *matrix = &local->model.data.matrix;
+    const Index count = draw_rows(&objective->context->random, n, rate, curvatures, leverage,
+                                  !matrix->by_rows, local->sampled_rows, weights);
     *batch = (Batch){count, local->sampled_rows, weights};
     return OK;
 }

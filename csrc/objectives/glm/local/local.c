@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "linalg/matrix/multivector.h"
 #include "linalg/matrix/products.h"
+#include "objectives/glm/local/draws.h"
 #include "objectives/glm/local/parts.h"
 #include "objectives/glm/intercept.h"
 #include "objectives/glm/local/expansion.h"
@@ -251,11 +252,8 @@ static Code subsample(Objective *objective, Index rows, Objective **part) {
     RESERVE(context, chosen, rows);
     RESERVE(context, targets, 2 * rows);
     double *weights = targets + rows;
-    /* One row from each stretch, so that sorted or periodic data is sampled fairly. */
-    const Index stretch = objective->n / rows;
+    draw_spread_rows(&context->random, objective->n, rows, !matrix->by_rows, chosen);
     for (Index i = 0; i < rows; i++) {
-        const Index first = (Index)((double)i * (double)objective->n / (double)rows);
-        chosen[i] = index_min(first + random_index(&context->random, stretch), objective->n - 1);
         targets[i] = whole->targets[chosen[i]];
         weights[i] = whole->weights ? whole->weights[chosen[i]] : 1.0;
     }
