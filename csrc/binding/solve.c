@@ -2,6 +2,7 @@
  * its run ends. */
 #include "binding/bind.h"
 
+#include "base/threads.h"
 #include "binding/archive.h"
 #include "binding/arrays.h"
 #include "binding/spec.h"
@@ -44,7 +45,7 @@ static bool take_thread_share(Host *host, const Caller *caller) {
         return true;
     }
     const Index share = __atomic_load_n(caller->thread_share, __ATOMIC_RELAXED);
-    host->context.threads = (int)index_min(index_max(share, 1), host->most_threads);
+    host->context.threads = (int)index_min(index_max(share, 1), MAX_CHUNKS);
     return share > 0;
 }
 
