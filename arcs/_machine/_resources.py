@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import functools
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -21,6 +23,8 @@ def _words(path: Path) -> list[list[str]]:
 
 def _control_groups(controller: str) -> Iterator[Path]:
     """The folders of this process's cgroup, of version 1 or 2, and of the groups around it."""
+    if sys.platform != "linux":
+        return
     own = {}
     for words in _words(_PROCESS / "cgroup"):
         _, controllers, path = " ".join(words).split(":", 2)
@@ -44,10 +48,20 @@ def _numbers(folder: Path, *names: str) -> list[int]:
     return list(map(int, words)) if all(map(str.isdecimal, words)) else []
 
 
+def _physical_memory() -> int:
+    if sys.platform == "win32":
+        # A MEMORYSTATUSEX, which begins with its own size, and then has the total.
+        status = (ctypes.c_uint64 * 8)(64)
+        if not ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            raise ctypes.WinError()
+        return int(status[1])
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
 @functools.cache
 def memory_limit() -> int:
     """The bytes of memory that this machine has, or this container or job if that is less."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    limits = [_physical_memory()]
     for folder in _control_groups("memory"):
         limits += _numbers(folder, "memory.max", "memory.limit_in_bytes")
     return min(limits)
@@ -84,4 +98,5 @@ def _forget() -> None:
     processor_limit.cache_clear()
 
 
-os.register_at_fork(after_in_child=_forget)  # a child may be put in a group of its own
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_forget)  # a child may be put in a group of its own

@@ -17,6 +17,7 @@ from typing import Any
 
 from .._dask import gather
 from .._machine._resources import usable_processors
+from .._machine._waiting import ends_by
 
 Call = tuple[Any, ...]  # (x,) or (x, i)
 Functions = tuple[Any, Any]  # (fun, jac)
@@ -73,10 +74,15 @@ def _is_daemonic() -> bool:
     return daemonic
 
 
+def _end_of(calls: list[Call], deadline: float) -> float:
+    """When to give these calls up. A single one is finished, as it is in this process."""
+    return deadline if len(calls) > 1 else math.inf
+
+
 def _patience(deadline: float, calls: list[Call]) -> float | None:
-    """The seconds to wait for these calls. A single one is finished, as it is in this process."""
-    seconds = max(deadline - time.monotonic(), 0.0)
-    return seconds if len(calls) > 1 and seconds < threading.TIMEOUT_MAX else None
+    """The seconds to wait for these calls."""
+    seconds = max(_end_of(calls, deadline) - time.monotonic(), 0.0)
+    return seconds if seconds < threading.TIMEOUT_MAX else None
 
 
 def _answer(function: Callable[..., Any], args: tuple[Any, ...], call: Call) -> Any:
@@ -141,8 +147,15 @@ def _initialiser() -> Callable[[bytes], None]:
     parent = os.getpid()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        if sys.platform == "win32":  # where an orphan keeps its parent's number
+            import _winapi
+
+            with contextlib.suppress(OSError):  # it has ended already
+                handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+                _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
         os._exit(1)
 
     def initialise(pickled: bytes) -> None:
@@ -167,8 +180,6 @@ def _initialiser() -> Callable[[bytes], None]:
 def _processes(
     count: int, functions: Functions, args: tuple[Any, ...], deadline: float
 ) -> Iterator[Mapper]:
-    from concurrent.futures import wait
-
     from joblib.externals.loky import ProcessPoolExecutor
 
     idle = True
@@ -182,7 +193,7 @@ def _processes(
         futures = [pool.submit(run, wants_jac, share) for share in _shares(calls, count)]
         shares = []
         for future in futures:
-            if wait([future], _patience(deadline, calls)).not_done:
+            if not ends_by(future, _end_of(calls, deadline)):
                 return None
             shares.append(future.result())
         idle = True

@@ -31,15 +31,6 @@ typedef double Quad __attribute__((vector_size(QUAD * sizeof(double)), aligned(8
 // NOLINTEND(bugprone-macro-parentheses)
 
 /* The widest set that this processor and its operating system support. */
-static inline Isa isa_detect(void) {
-#ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-        const int wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-                         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
-        return wide ? ISA_AVX512 : ISA_AVX2;
-    }
-#endif
-    return ISA_BASELINE;
-}
+Isa isa_detect(void);
 
 #endif

@@ -1,4 +1,4 @@
-/* The only file of the core that differs between operating systems. */
+/* Each service twice: for Windows, and for POSIX. */
 #include "base/system.h"
 
 /* The default is as little as 128 kB on some systems, and a task may call BLAS. */

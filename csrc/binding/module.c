@@ -11,7 +11,12 @@ static const char BLAS_SOURCE[] = "SciPy";
 #endif
 
 /* By this name threadpoolctl tells the module from others that are called _core. */
-Py_EXPORTED_SYMBOL const int arcs_has_threads = 1;
+#ifdef _WIN32
+__declspec(dllexport)
+#else
+__attribute__((visibility("default")))
+#endif
+const int arcs_has_threads = 1;
 
 static PyObject *ask(Query *query, PyObject *args) {
     PyObject *spec = NULL;
@@ -78,5 +83,10 @@ PyMODINIT_FUNC PyInit__core(void) {
     if (module && PyModule_AddStringConstant(module, "BLAS", BLAS_SOURCE) < 0) {
         Py_CLEAR(module);
     }
+#ifdef Py_GIL_DISABLED
+    if (module && PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED) < 0) {
+        Py_CLEAR(module);
+    }
+#endif
     return module;
 }

@@ -1,6 +1,7 @@
 """Threads and memory follow the process's affinity, its cgroups and Slurm."""
 
 import os
+import sys
 
 import pytest
 import threadpoolctl
@@ -77,6 +78,7 @@ def threads(asked=None):
         return _core.configuration(machine_settings(asked))["threads"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has cgroups")
 @pytest.mark.parametrize("case", CASES)
 def test_the_tightest_cgroup_sets_the_limits(case, tmp_path, monkeypatch):
     mounts, root, groups, files = CASES[case]
@@ -92,7 +94,7 @@ def test_the_tightest_cgroup_sets_the_limits(case, tmp_path, monkeypatch):
 
 def test_with_no_cgroups_the_machine_sets_them():
     assert _resources.processor_limit() is None
-    assert _resources.memory_limit() == os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    assert _resources.memory_limit() == pytest.importorskip("psutil").virtual_memory().total
 
 
 def test_slurm_limits_the_default_but_not_what_the_user_asks_for(monkeypatch):

@@ -1,6 +1,10 @@
 """What controls the number of the core's threads, and that none outlives its solve."""
 
 import os
+import subprocess
+import sys
+import sysconfig
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -98,3 +102,47 @@ def test_large_calls_of_blas_give_the_same_bits_whatever_the_limits():
             loss = arcs.LeastSquares(X, y)
             answers.append(arcs.minimize(loss, constraint=arcs.L1Ball(400.0), tol=1e-10).x)
     np.testing.assert_array_equal(*answers)
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="this Python has a GIL")
+def test_importing_arcs_leaves_the_gil_off(monkeypatch):
+    monkeypatch.delenv("PYTHON_GIL", raising=False)
+    program = "import sys, arcs; arcs.ARCSClassifier; sys.exit(sys._is_gil_enabled())"
+    subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", program], check=True)
+
+
+def test_solves_of_every_kind_keep_their_bits_in_threads_that_share_all_their_input():
+    rng = np.random.default_rng(0)
+    target = rng.normal(size=8)
+    Y = np.where(rng.random((20, 15)) < 0.6, rng.normal(size=(20, 15)), np.nan)
+    ball, cube = arcs.L1Ball(1.0), arcs.LinearOracle(lambda slope: 1.0 * (slope < 0))
+
+    def distance(x):
+        return np.sum((x - target) ** 2)
+
+    def problems():
+        return [
+            (make((4000, 60, None)).objective(), None, ball),
+            (make("tall sparse", intercept=True).objective(), None, ball),
+            (arcs.MatrixCompletion(Y), None, arcs.NuclearBall(8.0)),
+            (distance, np.zeros(8), ball),
+            (distance, np.zeros(8), cube),
+        ]
+
+    def solve(problems):
+        found = [
+            arcs.minimize(f, x0, constraint=c, callback=lambda _: None, rng=0)
+            for f, x0, c in problems
+        ]
+        assert all(result.success for result in found)
+        return [(result.fun, result.gap, result.nlo) for result in found]
+
+    shared, start = problems(), threading.Barrier(4)
+
+    def solve_often(_):
+        start.wait(60)
+        return [solve(shared) for _ in range(3)]
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(solve_often, range(4)))
+    assert together == [[solve(problems())] * 3] * 4

@@ -94,17 +94,17 @@ def test_bad_workers_are_described(arguments, error, words):
 
 
 PARENT = """
-import ctypes, os, arcs
+import ctypes, os, sys, time, arcs
 def fun(x):
     if x.any():
         os.write(1, b"%d\\n" % os.getpid())
-        ctypes.PyDLL(None).sleep(600)  # which holds the GIL
+        # Only on Linux does a worker end even while a call holds the GIL.
+        (ctypes.PyDLL(None) if sys.platform == "linux" else time).sleep(600)
     return 1.0
 arcs.minimize(fun, [0.0] * 4, constraint=arcs.Box(-1, 1), workers=2)
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a worker needs the GIL to end")
 def test_no_worker_outlives_a_killed_parent():
     command = [sys.executable, "-c", PARENT]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
@@ -113,7 +113,7 @@ def test_no_worker_outlives_a_killed_parent():
         try:
             parent.communicate(timeout=60)  # the pipe stays open while any worker lives
         except subprocess.TimeoutExpired:
-            os.kill(worker, signal.SIGKILL)
+            os.kill(worker, signal.SIGTERM)
             raise
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import contextlib
 import os
 import pickle
-import select
 import subprocess
 import sys
 import time
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..._checks import Array
+from ..._machine._waiting import ends_by
 from . import _interior
 from ._highs import OutOfTime
 from ._interior import Entries, Subproblem
@@ -130,40 +131,39 @@ class _Child:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # so that Ctrl-C is this process's to handle
+            # So that Ctrl-C is this process's to handle, on POSIX and on Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self._end = weakref.finalize(self, _end, self._process, os.getpid())
 
     def ask(self, problem: Subproblem, deadline: float) -> Any:
         """None if the child has died, as for want of memory."""
+        # Windows cannot poll a pipe, so another thread waits, until the child's end at most.
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                answer = pool.submit(self._exchange, problem)
+                if not ends_by(answer, deadline):
+                    raise OutOfTime
+                return answer.result()
+            except BaseException:
+                self._end()
+                raise
+
+    def _exchange(self, problem: Subproblem) -> Any:
         questions, answers = self._process.stdin, self._process.stdout
         assert questions is not None and answers is not None  # noqa: PT018
         try:
             fields = [tuple(f) if isinstance(f, Entries) else f for f in problem]
-            unsent = memoryview(pickle.dumps(fields, 5))
-            os.set_blocking(questions.fileno(), False)  # it reads nothing until it has started
-            while unsent:
-                _wait(questions, select.POLLOUT, deadline)
-                unsent = unsent[os.write(questions.fileno(), unsent) :]
-            _wait(answers, select.POLLIN, deadline)
+            questions.write(pickle.dumps(fields, 5))
+            questions.flush()
             return pickle.load(answers)
-        except (BrokenPipeError, EOFError, pickle.UnpicklingError):
+        except (OSError, EOFError, pickle.UnpicklingError):
             return None
-        except BaseException:
-            self._end()
-            raise
-
-
-def _wait(pipe: Any, event: int, deadline: float) -> None:
-    poller = select.poll()
-    poller.register(pipe, event)
-    while not poller.poll(1e3 * min(max(deadline - time.monotonic(), 0.0), 1.0)):
-        if time.monotonic() >= deadline:
-            raise OutOfTime
 
 
 def _end(process: subprocess.Popen[bytes], parent: int) -> None:
     if os.getpid() == parent:  # and not a fork of it
         process.kill()
-        with contextlib.suppress(BrokenPipeError), process:
+        with contextlib.suppress(OSError), process:
             pass
