@@ -15,6 +15,8 @@ installed = $(VENV)/.installed-$(or $(EXTRA),$(1))
 
 .PHONY: demo test lint sanitize bench clean
 
+# The tests start many processes, which would each compile every module that they import.
+unexport PYTHONDONTWRITEBYTECODE
 # The tests run in two processes. Those about threads ask for their own.
 test sanitize: export OMP_NUM_THREADS = 1
 test sanitize: export OPENBLAS_NUM_THREADS = 1
@@ -24,7 +26,7 @@ demo: $(call installed,demo)
 
 test: $(call installed,test)
 	$(MAKE) -s -j 2 -C tests/c CORE=$(CORE)
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(call installed,dev)
 	$(BIN)/ruff check .
