@@ -6,8 +6,9 @@
 #   make -C tests/c ONLY=memory          runs the tests whose names hold that word
 OUT ?= $(or $(CORE),../../build/c)
 CFLAGS ?= -O1
+THREADS ?= -pthread
 SOURCE = ../../csrc
-FLAGS = -std=c11 -D_DEFAULT_SOURCE -I$(SOURCE) -fopenmp-simd -pthread
+FLAGS = -std=c11 -D_DEFAULT_SOURCE -D_DARWIN_C_SOURCE -I$(SOURCE) -fopenmp-simd $(THREADS)
 HEADERS := $(wildcard *.h) $(shell find $(SOURCE) -name '*.h')
 OBJECTS := $(patsubst %.c,$(OUT)/%.o,$(wildcard *.c))
 
