@@ -76,7 +76,7 @@ def test_joblibs_workers_have_their_share():
     assert _core.configuration(settings[0])["threads"] == 3
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="threads are counted in /proc")
+@pytest.mark.skipif(sys.platform != "linux", reason="threads are counted in /proc")
 def test_a_solve_starts_its_workers_and_they_end_with_it():
     P = make((20000, 60, None))
     before, during = set(os.listdir("/proc/self/task")), set()
