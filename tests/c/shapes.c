@@ -87,7 +87,7 @@ static double any_box_violation(double low, const double *x, double level) {
     double most = -INFINITY;
     for (int j = 0; j < DIM; j++) {
         const double entry = j % 2 ? -x[j] : x[j];
-        most = fmax(most, fmax(entry - level, low * level - entry));
+        most = larger(most, larger(entry - level, low * level - entry));
     }
     return most;
 }
