@@ -68,7 +68,7 @@ static Code read_findings(Host *host, PyObject *spec, Matrix *a) {
     return OK;
 }
 
-Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix) {
+Code bind_surveyed_matrix(Host *host, PyObject *spec, Matrix *matrix, bool *canonical) {
     const bool sparse = spec_get(spec, "starts") != NULL;
     PyArrayObject *values = NULL;
     TRY(read_array(host, spec, "values", sparse ? 1 : 2, &values));
@@ -79,9 +79,13 @@ Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix) {
                        .stored = PyArray_SIZE(values)};
     TRY(sparse ? read_sparse(host, spec, matrix) : read_dense(values, matrix));
     TRY(spec_require(matrix->rows > 0 && matrix->columns > 0, "the shape of X"));
-    TRY(matrix_check_structure(&host->context, matrix));
+    TRY(matrix_survey(&host->context, matrix, canonical));
     return sparse ? read_findings(host, spec, matrix)
                   : spec_doubles(host, spec, "centres", matrix->columns, &matrix->centres);
+}
+
+Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix) {
+    return bind_surveyed_matrix(host, spec, matrix, NULL);
 }
 
 static Code recheck(Host *host, const void *matrix) {

@@ -109,7 +109,8 @@ Code query_column_statistics(Host *host, PyObject *spec, PyObject *settings, PyO
     Matrix matrix;
     const double *weights = NULL;
     double *squares = NULL;
-    TRY(bind_matrix(host, spec, &matrix));
+    bool canonical = false;
+    TRY(bind_surveyed_matrix(host, spec, &matrix, &canonical));
     TRY(spec_doubles(host, settings, "weights", matrix.rows, &weights));
     TRY(find_shortcuts(host, &matrix, settings, answer));
     TRY(spec_put_doubles(answer, "column_squares", matrix.columns, &squares));
@@ -120,10 +121,11 @@ Code query_column_statistics(Host *host, PyObject *spec, PyObject *settings, PyO
     TRY(spec_flag(settings, "leverage", &sampled));
     TRY(spec_flag(settings, "centring", &centring));
     if (sampled) {
-        TRY(spec_put_doubles(answer, "leverage", matrix.rows, &entries));
+        PyObject *leverage = PyArray_EMPTY(1, &(npy_intp){matrix.rows}, NPY_DOUBLE, 0);
+        TRY(spec_put(answer, "leverage", leverage));
+        entries = PyArray_DATA((PyArrayObject *)leverage);
         TRY(WITHOUT_GIL(host, matrix_leverage(&host->context, &matrix, squares, entries)));
     }
-    const bool canonical = matrix_canonical(host->context.isa, &matrix);
     if (centring && canonical) {
         TRY(spec_put_doubles(answer, "centres", matrix.columns, &entries));
         matrix_find_centres(&matrix, weights, entries);

@@ -8,7 +8,9 @@ enum {
     WORD = 64,
     LEVELS = 256,       /* four to an octave; all lighter rows share the last */
     BAND = QUAD * WORD, /* the columns whose bits in one row fit a vector */
-    PATCH = 8           /* entries of the result that are counted together */
+    PATCH = 8,          /* entries of the result that are counted together */
+    AHEAD = 8,          /* rows that are fetched early */
+    POLL_ROWS = 65536
 };
 static const unsigned LEVEL_SHIFT = 50; /* keeps a double's exponent and two more bits */
 /* Counting the bits of a word costs this share of adding one product. */
@@ -17,24 +19,29 @@ static const double WORD_COST = 0.25;
 typedef uint64_t Band __attribute__((vector_size(BAND / 8), aligned(8), may_alias));
 
 typedef struct {
-    Index end; /* of its words */
+    Index end;  /* of its words */
+    Index next; /* place for a row */
     double weight;
 } Level;
 
 typedef struct {
     Isa isa;
     const Matrix *a;
-    const int32_t *position;
+    Selection rows;
+    const double *weights;
+    double heaviest;
     Index k, words, count; /* of the levels that have rows */
     Level levels[LEVELS];
-    Index *rows;    /* by their place, plus one; zero is no row */
-    Band *singles;  /* for each band: none of its bits, and then the bit of each chosen column */
-    uint64_t *bits; /* for each patch of columns, for each word, those columns side by side */
+    uint8_t numbers[LEVELS]; /* of each among those */
+    Band *singles;           /* each column's bit in the band that is being filled, or none */
+    Band *squares;           /* for each level, the rows of the word that it is filling */
+    uint64_t *bits; /* for each patch of columns, for each word, the columns side by side */
     double *out;
 } Bits;
 
 double bit_gram_cost(const Matrix *a, Index k) {
-    return a->value_type == VALUES_UNIFORM ? WORD_COST * (double)(k * k) / (2 * WORD) : INFINITY;
+    const bool suits = a->value_type == VALUES_UNIFORM && a->rows <= INT32_MAX;
+    return suits ? WORD_COST * (double)(k * k) / (2 * WORD) : INFINITY;
 }
 
 INLINE Index level_of(double weight, double heaviest) {
@@ -50,29 +57,22 @@ INLINE uint64_t *patch_at(const Bits *b, Index column) {
     return b->bits + column / PATCH * b->words * PATCH;
 }
 
-/* Gives each level its words, and each row its place in them. */
-static Code sort_rows(Context *context, Selection rows, const double *weights, Bits *b) {
-    const double heaviest = vector_largest(rows.count, weights);
+/* Gives each level its words and its mean weight. */
+static void lay_out(Bits *b) {
     double totals[LEVELS] = {0};
-    Index next[LEVELS] = {0};
-    for (Index i = 0; i < rows.count; i++) {
-        const Index level = level_of(weights[i], heaviest);
-        next[level]++;
-        totals[level] += weights[i];
+    Index members[LEVELS] = {0};
+    for (Index i = 0; i < b->rows.count; i++) {
+        const Index level = level_of(b->weights[i], b->heaviest);
+        members[level]++;
+        totals[level] += b->weights[i];
     }
     for (Index level = 0; level < LEVELS; level++) {
-        const Index members = next[level];
-        next[level] = b->words * WORD;
-        if (members > 0) {
-            b->words += (members + WORD - 1) / WORD;
-            b->levels[b->count++] = (Level){b->words, totals[level] / (double)members};
+        if (members[level] > 0) {
+            b->words += (members[level] + WORD - 1) / WORD;
+            b->numbers[level] = (uint8_t)b->count;
+            b->levels[b->count++] = (Level){b->words, 0, totals[level] / (double)members[level]};
         }
     }
-    RESERVE(context, b->rows, (b->words + 1) * WORD);
-    for (Index i = 0; i < rows.count; i++) {
-        b->rows[next[level_of(weights[i], heaviest)]++] = selection_at(rows, i) + 1;
-    }
-    return OK;
 }
 
 /* Of four squares of bits at once, by swapping ever smaller quarters. */
@@ -88,54 +88,82 @@ INLINE void transpose(Band *square) {
     }
 }
 
-/* A row's bits gather in a register, where they wait for no store. */
-INLINE void fill_word(IndexType width, const Bits *b, Index band, Index word) {
-    const void *starts = b->a->starts;
-    const void *indices = b->a->indices;
-    const int32_t *position = b->position;
-    const Band *singles = b->singles + band * (b->k + 1) + 1;
-    const Index *rows = b->rows + word * WORD;
-    Band square[WORD];
-    for (Index i = 0; i < WORD; i++) {
-        const Index ahead = index_at(starts, width, index_max(rows[i + PATCH] - 1, 0));
-        __builtin_prefetch((const char *)indices + ahead * (width == INDICES_32 ? 4 : 8));
-        const Index end = index_at(starts, width, rows[i]);
-        Band row = {0};
-#pragma GCC unroll 2
-        for (Index p = index_at(starts, width, index_max(rows[i] - 1, 0)); p < end; p++) {
-            row |= singles[position[index_at(indices, width, p)]];
-        }
-        square[i] = row;
+/* Stores a level's word, with the columns from `first` on, once its last row has come. */
+INLINE void store_word(const Bits *b, Index level, Index first) {
+    Band *square = b->squares + level * WORD;
+    const Index last = b->levels[level].next - 1;
+    for (Index i = last % WORD + 1; i < WORD; i++) {
+        square[i] = (Band){0};
     }
     transpose(square);
-    for (Index j = 0; j < index_min(BAND, b->k - band * BAND); j++) {
-        patch_at(b, band * BAND + j)[word * PATCH + j % PATCH] = square[j % WORD][j / WORD];
+    for (Index j = 0; j < index_min(BAND, b->k - first); j++) {
+        patch_at(b, first + j)[last / WORD * PATCH + j % PATCH] = square[j % WORD][j / WORD];
     }
 }
-SIMD_VARIANTS(void, fill_word, (const Bits *b, Index band, Index word),
-              FOR_INDEX_TYPE(b->a, fill_word, b, band, word));
+SIMD_VARIANTS(void, store_word, (const Bits *b, Index level, Index first),
+              store_word(b, level, first));
 
-static void fill_task(void *data, Index chunk, Index first, Index last) {
-    (void)chunk;
-    const Bits *b = data;
-    for (Index word = first; word < last; word++) {
-        for (Index band = 0; band * BAND < b->k; band++) {
-            fill_word_for[b->isa](b, band, word);
+/* A row's bits gather in a register, where they wait for no store. */
+INLINE void add_rows(IndexType width, Bits *b, Index column, Index first, Index last) {
+    const void *starts = b->a->starts;
+    const void *indices = b->a->indices;
+    const Band *singles = b->singles;
+    const Selection rows = b->rows;
+    for (Index i = first; i < last; i++) {
+        const Index later = selection_at(rows, index_min(i + AHEAD, last - 1));
+        const Index size = width == INDICES_32 ? 4 : 8;
+        __builtin_prefetch((const char *)indices + size * index_at(starts, width, later));
+        __builtin_prefetch((const char *)indices + size * index_at(starts, width, later + 1));
+        const Index end = index_at(starts, width, selection_at(rows, i) + 1);
+        Index p = index_at(starts, width, selection_at(rows, i));
+        Band row = {0};
+        if (end - p < QUAD) {
+            for (; p < end; p++) {
+                row |= singles[index_at(indices, width, p)];
+            }
+        }
+        for (; p < end; p += QUAD) { /* the last four may overlap those before */
+            const Index at = index_min(p, end - QUAD);
+            row |= (singles[index_at(indices, width, at)] |
+                    singles[index_at(indices, width, at + 1)]) |
+                   (singles[index_at(indices, width, at + 2)] |
+                    singles[index_at(indices, width, at + 3)]);
+        }
+        const Index level = b->numbers[level_of(b->weights[i], b->heaviest)];
+        const uint64_t place = (uint64_t)b->levels[level].next++ % WORD;
+        b->squares[level * WORD + (Index)place] = row;
+        if (place == WORD - 1) {
+            store_word_for[b->isa](b, level, column);
         }
     }
 }
+SIMD_VARIANTS(void, add_rows, (Bits * b, Index column, Index first, Index last),
+              FOR_INDEX_TYPE(b->a, add_rows, b, column, first, last));
 
-static Code fill(Context *context, Bits *b) {
-    const Index bands = (b->k + BAND - 1) / BAND;
-    RESERVE(context, b->singles, bands * (b->k + 1));
-    RESERVE(context, b->bits, (b->k + PATCH) * b->words);
-    for (Index j = 0; j < b->k; j++) {
-        b->singles[j / BAND * (b->k + 1) + 1 + j][j % BAND / WORD] = (uint64_t)1
-                                                                     << ((uint64_t)j % WORD);
+/* Fills the band of the chosen columns from `first` on. */
+static Code fill_band(Context *context, const int32_t *position, Index first, Bits *b) {
+    for (Index j = 0; j < b->a->columns; j++) {
+        const uint64_t bit = (uint64_t)(position[j] - first);
+        if (position[j] >= 0) {
+            b->singles[j] = (Band){0};
+        }
+        if (bit < BAND) {
+            b->singles[j][bit / WORD] = (uint64_t)1 << (bit % WORD);
+        }
     }
-    const double length = (double)matrix_entries(b->a) / (double)b->a->rows;
-    const double work = (double)(bands * b->words * WORD) * (length + PATCH);
-    return parallel_for(context, b->words, index_min(chunk_count(work, 0), b->words), fill_task, b);
+    for (Index level = 0; level < b->count; level++) {
+        b->levels[level].next = level > 0 ? b->levels[level - 1].end * WORD : 0;
+    }
+    for (Index i = 0; i < b->rows.count; i += POLL_ROWS) {
+        add_rows_for[b->isa](b, first, i, index_min(i + POLL_ROWS, b->rows.count));
+        TRY(context_poll(context));
+    }
+    for (Index level = 0; level < b->count; level++) {
+        if (b->levels[level].next % WORD != 0) {
+            store_word_for[b->isa](b, level, first);
+        }
+    }
+    return OK;
 }
 
 /* Row j of the upper triangle. */
@@ -143,16 +171,23 @@ INLINE void count_row(const Bits *b, Index j) {
     const uint64_t *own = patch_at(b, j) + j % PATCH;
     for (Index m = j / PATCH * PATCH; m < b->k; m += PATCH) {
         const uint64_t *others = patch_at(b, m);
-        double sums[PATCH] = {0};
+        int32_t counts[LEVELS][PATCH]; /* which are converted faster from memory */
         for (Index level = 0, w = 0; level < b->count; level++) {
-            Index counts[PATCH] = {0};
-            for (; w < b->levels[level].end * PATCH; w += PATCH) {
+            Index found[PATCH] = {0};
+            for (const Index end = b->levels[level].end * PATCH; w < end; w += PATCH) {
                 for (Index l = 0; l < PATCH; l++) {
-                    counts[l] += __builtin_popcountll(own[w] & others[w + l]);
+                    found[l] += __builtin_popcountll(own[w] & others[w + l]);
                 }
             }
             for (Index l = 0; l < PATCH; l++) {
-                sums[l] += b->levels[level].weight * (double)counts[l];
+                ((volatile int32_t *)counts[level])[l] = (int32_t)found[l];
+            }
+        }
+        double sums[PATCH] = {0};
+        for (Index level = 0; level < b->count; level++) {
+#pragma omp simd
+            for (Index l = 0; l < PATCH; l++) {
+                sums[l] += b->levels[level].weight * (double)counts[level][l];
             }
         }
         for (Index l = index_max(j - m, 0); l < PATCH && m + l < b->k; l++) {
@@ -175,10 +210,15 @@ Code bit_gram(Context *context, const Matrix *a, Selection rows, const double *w
     if (rows.count == 0) {
         return OK;
     }
-    Bits b = {.isa = context->isa, .a = a, .position = position, .k = k};
+    Bits b = {context->isa, a, rows, weights, vector_largest(rows.count, weights), .k = k};
     b.out = out;
-    TRY(sort_rows(context, rows, weights, &b));
-    TRY(fill(context, &b));
+    lay_out(&b);
+    RESERVE(context, b.singles, a->columns + b.count * WORD);
+    RESERVE(context, b.bits, (k + PATCH) * b.words);
+    b.squares = b.singles + a->columns;
+    for (Index first = 0; first < k; first += BAND) {
+        TRY(fill_band(context, position, first, &b));
+    }
     const double work = 0.5 * (double)(k * k) * (double)b.words;
     TRY(parallel_for(context, k, chunk_count(work, 0), count_task, &b));
     for (Index j = 0; j < k; j++) {
@@ -187,6 +227,5 @@ Code bit_gram(Context *context, const Matrix *a, Selection rows, const double *w
     vector_scale(k * k, a->uniform * a->uniform, out);
     memory_release(context, b.bits);
     memory_release(context, b.singles);
-    memory_release(context, b.rows);
     return OK;
 }

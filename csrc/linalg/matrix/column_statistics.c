@@ -11,9 +11,11 @@
 
 /* A column is called far if this many rows agree, as normal ones do from about six deviations. */
 enum { CENTRE_ROWS = 31, CENTRE_STRIDE = 12 /* so that the first few read are far apart */ };
+enum { SWEEP = 4096 }; /* entries that stay in the first-level cache */
 /* Zeros may stand for missing values, whose rows a classifier can come to ignore. The others are
  * then centred if they vary, but by less than this share of their size. */
 static const double NARROW_RANGE = 1e-3;
+static const double COMMON_SHARE = 0.2; /* of the rows */
 
 INLINE bool all_below(IndexType width, const void *indices, Index count, Index limit) {
     if (width == INDICES_32) {
@@ -36,11 +38,10 @@ SIMD_VARIANTS(bool, all_below, (IndexType width, const void *indices, Index coun
 
 /* How often an entry is followed by one less than itself plus `rise`. */
 INLINE Index falls(IndexType width, const void *indices, Index count, int rise) {
-    enum { SWEEP = 65536 }; /* so that narrow indices have narrow sums */
     Index found = 0;
     for (Index start = 1; start < count; start += SWEEP) {
         const Index end = index_min(start + SWEEP, count);
-        int32_t part = 0;
+        int32_t part = 0; /* as narrow as the indices */
         for (Index p = start; p < end; p++) {
             const Index here = index_at(indices, width, p);
             const Index before = index_at(indices, width, p - 1);
@@ -51,58 +52,63 @@ INLINE Index falls(IndexType width, const void *indices, Index count, int rise) 
     return found;
 }
 SIMD_VARIANTS(Index, falls, (IndexType width, const void *indices, Index count, int rise),
-              return width == INDICES_32 ? falls(INDICES_32, indices, count, rise)
-                                         : falls(INDICES_64, indices, count, rise));
+              return width == INDICES_64 ? falls(INDICES_64, indices, count, rise)
+                     : rise              ? falls(INDICES_32, indices, count, 1)
+                                         : falls(INDICES_32, indices, count, 0));
 
-Code matrix_check_structure(Context *context, const Matrix *a) {
-    if (!matrix_sparse(a)) {
-        return OK;
+/* The falls where a major vector begins, from `*major` on and before the entry `end`. */
+INLINE Index falls_at_starts(IndexType width, const Matrix *a, Index end, Index *major) {
+    const void *starts = a->starts;
+    const void *indices = a->indices;
+    Index found = 0;
+    Index next = *major;
+    Index before = index_at(starts, width, next - 1);
+    for (Index p = 0; (p = index_at(starts, width, next)) < end; next++, before = p) {
+        const Index fall = index_at(indices, width, p) <= index_at(indices, width, p - (p > 0));
+        found += fall * (p > before);
     }
-    const Index entries = matrix_entries(a);
-    if (matrix_entries_before(a, 0) != 0 || entries > a->stored ||
-        falls_for[context->isa](a->index_type, a->starts, matrix_major_size(a) + 1, 0) > 0) {
+    *major = next;
+    return found;
+}
+
+Code matrix_survey(Context *context, const Matrix *a, bool *canonical) {
+    const Index entries = matrix_sparse(a) ? matrix_entries(a) : 0;
+    const IndexType width = a->index_type;
+    if (matrix_sparse(a) &&
+        (matrix_entries_before(a, 0) != 0 || entries > a->stored ||
+         falls_for[context->isa](width, a->starts, matrix_major_size(a) + 1, 0) > 0)) {
         return FAIL(context, ERROR_INPUT,
                     "the sparse matrix X is corrupt: indptr must rise from 0 to at most its %lld "
                     "stored entries",
                     (long long)a->stored);
     }
-    if (!all_below_for[context->isa](a->index_type, a->indices, entries, matrix_minor_size(a))) {
-        return FAIL(context, ERROR_INPUT,
-                    "the sparse matrix X is corrupt: an index is out of range for shape "
-                    "(%lld, %lld)",
-                    (long long)a->rows, (long long)a->columns);
+    Index unexplained = 0; /* indices may fall only where a new major vector begins */
+    for (Index start = 0, major = 1; start < entries; start += SWEEP) {
+        const Index from = index_max(start - 1, 0);
+        const Index end = index_min(start + SWEEP, entries);
+        const void *part = (const char *)a->indices + from * (width == INDICES_32 ? 4 : 8);
+        if (!all_below_for[context->isa](width, part, end - from, matrix_minor_size(a))) {
+            return FAIL(context, ERROR_INPUT,
+                        "the sparse matrix X is corrupt: an index is out of range for shape "
+                        "(%lld, %lld)",
+                        (long long)a->rows, (long long)a->columns);
+        }
+        if (canonical) {
+            unexplained += falls_for[context->isa](width, part, end - from, 1) -
+                           FOR_INDEX_TYPE(a, falls_at_starts, a, end, &major);
+        }
+    }
+    if (canonical) {
+        *canonical = unexplained == 0;
     }
     return OK;
 }
 
-INLINE Index falls_at_starts(IndexType width, const Matrix *a, Index entries) {
-    const void *starts = a->starts;
-    const void *indices = a->indices;
-    const Index count = matrix_major_size(a);
-    Index found = 0;
-    for (Index major = 1, before = 0; entries > 1 && major < count; major++) {
-        const Index start = index_at(starts, width, major);
-        const Index p = index_min(index_max(start, 1), entries - 1);
-        const Index is_new = (Index)(start > before) * (Index)(start < entries);
-        found += is_new * (index_at(indices, width, p) <= index_at(indices, width, p - 1));
-        before = start;
-    }
-    return found;
-}
-
-/* Indices may fall only where a new major vector begins. */
-bool matrix_canonical(Isa isa, const Matrix *a) {
-    if (!matrix_sparse(a)) {
-        return true;
-    }
-    const Index entries = matrix_entries(a);
-    Index unexplained = falls_for[isa](a->index_type, a->indices, entries, 1);
-    unexplained -= FOR_INDEX_TYPE(a, falls_at_starts, a, entries);
-    return unexplained == 0;
+Code matrix_check_structure(Context *context, const Matrix *a) {
+    return matrix_survey(context, a, NULL);
 }
 
 INLINE bool all_equal(ValueType type, const void *values, Index count) {
-    enum { SWEEP = 1024 }; /* entries between chances to give up */
     const double first = value_at(values, type, 0);
     Index different = 0;
     for (Index start = 0; start < count && different == 0; start += SWEEP) {
@@ -221,13 +227,18 @@ void matrix_find_centres(const Matrix *a, const double *weights, double *out) {
 Code matrix_leverage(Context *context, const Matrix *a, const double *column_squares, double *out) {
     double *inverse = NULL;
     RESERVE(context, inverse, a->columns);
+    /* The mean leverage is the number of columns. Short rows still matter to an intercept. */
+    double least = 0.25 * (double)a->columns;
+    /* A common flag adds about 1 to every row, and tiles need not read it then. */
+    const double common = a->tiles ? COMMON_SHARE * a->uniform * a->uniform : INFINITY;
     for (Index j = 0; j < a->columns; j++) {
-        inverse[j] = column_squares[j] > DBL_MIN ? 1.0 / column_squares[j] : 0.0;
+        const double square = column_squares[j];
+        inverse[j] = square > DBL_MIN && square < common ? 1.0 / square : 0.0;
+        least += square >= common;
     }
     TRY(matrix_multiply(context, a, SQUARES, 1, inverse, out));
-    /* The mean leverage is the number of columns. Short rows still matter to an intercept. */
     for (Index i = 0; i < a->rows; i++) {
-        out[i] += 0.25 * (double)a->columns;
+        out[i] += least;
     }
     memory_release(context, inverse);
     return OK;

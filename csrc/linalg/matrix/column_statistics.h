@@ -8,6 +8,9 @@
  * before this has passed. */
 Code matrix_check_structure(Context *context, const Matrix *a);
 
+/* The same, and in the same sweep whether each major vector's indices strictly ascend. */
+Code matrix_survey(Context *context, const Matrix *a, bool *canonical);
+
 /* Each column's mean square, under `weights` that sum to one or are NULL. NaN or infinity in any
  * row, whatever its weight, shows in the result. */
 Code matrix_column_squares(Context *context, const Matrix *a, const double *weights, double *out);
@@ -15,9 +18,6 @@ Code matrix_column_squares(Context *context, const Matrix *a, const double *weig
 /* A typical entry of each column that is far from zero beside its spread, and zero for the others.
  * It reads a few rows, drawn by `weights`. The matrix must be canonical. */
 void matrix_find_centres(const Matrix *a, const double *weights, double *out);
-
-/* Whether each major vector's indices strictly ascend, so that none is repeated. */
-bool matrix_canonical(Isa isa, const Matrix *a);
 
 /* Switches a sparse matrix to VALUES_UNIFORM if all its stored values are equal. */
 void matrix_detect_uniform(Isa isa, Matrix *a);

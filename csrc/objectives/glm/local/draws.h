@@ -9,7 +9,10 @@
 /* Draws each of n rows with a chance of `rate` times its size times its leverage, which may be
  * NULL, and returns how many came. `weights`, which may be `sizes`, get 1 / (n chance). */
 Index draw_rows(Random *random, Index n, double rate, const double *sizes, const double *leverage,
-                bool together, Index *rows, double *weights);
+                bool together, Index room, Index *rows, double *weights);
+
+/* The room that `rows` and `weights` need, all but surely, if so many rows are expected. */
+Index draw_room(Index n, Index expected);
 
 /* Draws `count` of n rows, evenly spread so that sorted or periodic data is sampled fairly. */
 void draw_spread_rows(Random *random, Index n, Index count, bool together, Index *rows);
