@@ -176,7 +176,10 @@ def minimize(
     stretch = constraint if isinstance(constraint, Stretch) else None
     if constraint is None and bounds is None:
         constraint = EVERYWHERE
-    constraint = stretch.first if stretch else check_constraint(constraint, bounds)
+    elif stretch:
+        constraint = stretch.first
+    elif bounds is not None or not isinstance(constraint, ConvexSet):
+        constraint = check_constraint(constraint, bounds)
     method = check_method(method)
     strengths = penalty if isinstance(penalty, PenaltyStretch) else None
     penalty = check_penalty(strengths.first if strengths else penalty, method)

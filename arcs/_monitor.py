@@ -30,17 +30,22 @@ def _open_bar(label: str) -> Any:
     return importlib.import_module(module).tqdm(desc=label, bar_format=layout)
 
 
-@contextlib.contextmanager
 def monitor(
     callback: Callable[..., Any] | None,
     progress: bool,
     label: str,
     present: Callable[[Spec], Spec],
-) -> Iterator[Callable[[Spec], bool] | None]:
-    """Yield the function that the core calls each epoch, which returns True to stop."""
+) -> contextlib.AbstractContextManager[Callable[[Spec], bool] | None]:
+    """Gives the function that the core calls each epoch, which returns True to stop."""
     if not check_flag(progress, "progress") and callback is None:
-        yield None
-        return
+        return contextlib.nullcontext()
+    return _watch(callback, progress, label, present)
+
+
+@contextlib.contextmanager
+def _watch(
+    callback: Callable[..., Any] | None, progress: bool, label: str, present: Callable[[Spec], Spec]
+) -> Iterator[Callable[[Spec], bool]]:
     wants_result = callback is not None and _wants_result(callback)
     bar = _open_bar(label) if progress else None
 

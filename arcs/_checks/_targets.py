@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from . import Array, check_array, check_number, check_present, real_array
+from .. import _core
+from . import Array, Spec, check_array, check_number, check_present, real_array
 
 LARGEST_POISSON_COUNT = 1e90
 LARGEST_OFFSET = 1e150
@@ -89,7 +89,7 @@ def check_per_column(values: Any, name: str, columns: int) -> Array:
 
 def check_ridge(l2: Any, columns: int) -> float | Array:
     """The strength of a ridge term, or one for each column."""
-    if np.ndim(l2) == 0:
+    if isinstance(l2, float) or np.ndim(l2) == 0:
         return check_number(l2, "l2")
     strengths = check_per_column(l2, "l2", columns)
     if strengths.min() < 0:
@@ -128,23 +128,25 @@ def sort_labels(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return classes, positions
 
 
-def two_classes(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]] | None:
-    """As `sort_labels` but with no sort, if the labels are two finite numbers; otherwise None."""
-    if labels.dtype.kind not in "biuf" or labels.size == 0:
+def two_classes(labels: Any) -> Spec | None:
+    """The core's "signs" of a plain vector of just two numbers, which need no sort; else None."""
+    if type(labels) is not np.ndarray or labels.ndim != 1 or labels.dtype.kind not in "biuf":
         return None
-    least, most = labels.min(), labels.max()
-    if not -math.inf < least < most < math.inf:
+    if labels.itemsize > 8:
         return None
-    is_larger = labels == most
-    if np.count_nonzero(is_larger) + np.count_nonzero(labels == least) < labels.size:
-        return None
-    return np.array([least, most], labels.dtype), is_larger
+    found = _core.signs(
+        {
+            "values": labels.astype(np.float64, order="C", copy=not labels.flags.aligned),
+            "count": len(labels),
+        },
+        {},
+    )
+    # Larger integers may have become one number.
+    return found if found and -(2.0**53) < found["least"] < found["most"] < 2.0**53 else None
 
 
 def check_labels(y: Any, rows: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """The sorted classes, of which there are at least two, and each row's position among them."""
-    if type(y) is np.ndarray and y.shape == (rows,) and (found := two_classes(y)):
-        return found
     check_present(y, "y", "labels")
     labels = _one_per_row(np.asarray(y), rows, "y")
     if labels.dtype.kind == "c":
@@ -152,7 +154,7 @@ def check_labels(y: Any, rows: int) -> tuple[NDArray[Any], NDArray[Any]]:
     if labels.dtype.kind == "f" and not np.isfinite(labels).all():
         raise ValueError("y contains NaN or infinity")
     if found := two_classes(labels):
-        return found
+        return np.array([found["least"], found["most"]]).astype(labels.dtype), found["signs"] > 0
     classes, positions = sort_labels(labels)
     if len(classes) == 1:
         raise ValueError(f"y has only one class ({classes[0]}); at least two are needed")

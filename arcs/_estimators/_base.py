@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +14,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from .._checks import Array
-from .._minimize import minimize
+from .._machine._threads import thread_limit
+from .._minimize import count_threads, minimize
 from .._objectives._linear_model import LinearModel
 from .._result import Result, Status
 from .._sets._base import ConvexSet
@@ -96,6 +98,10 @@ class LinearEstimator(StoredEstimator, abc.ABC):
     def _penalised_by(self) -> str | None:
         """The parameter that asks for a penalty, if one does."""
 
+    @abc.abstractmethod
+    def _fit_checked(self, X: Any, y: Any, sample_weight: Any, offset: Any, params: Any) -> None:
+        """Fit, once the parameters have been checked. `params` are routed metadata."""
+
     @property
     def penalty(self) -> str | None:
         """The norm's name, by which `SelectFromModel` knows to keep the nonzero features."""
@@ -152,6 +158,17 @@ class LinearEstimator(StoredEstimator, abc.ABC):
         """Refuse a norm that ties together rows of ``coef_`` which are fitted one by one."""
         if self.constraint in ("group", "nuclear"):
             raise ValueError(f"constraint={self.constraint!r} ties the {how}")
+
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any = None, params: Any = None
+    ) -> None:
+        self._check_parameters()
+        # The limit holds the checks of X too, which take no `n_threads`.
+        limit = (
+            nullcontext() if self.n_threads is None else thread_limit(count_threads(self.n_threads))
+        )
+        with limit:
+            self._fit_checked(X, y, sample_weight, offset, params)
 
     def _forget(self) -> Any:
         """Drop and return the coefficients, so that a fit that fails cannot mix two models."""
@@ -322,8 +339,7 @@ class SingleFit(LinearEstimator):
                 f"{given} needs a norm, but constraint=None names none; use constraint='l1' or 'l2'"
             )
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> None:
-        self._check_parameters()
+    def _fit_checked(self, X: Any, y: Any, sample_weight: Any, offset: Any, params: Any) -> None:
         earlier = self._forget()
         X, y, sample_weight, offset = read_training(self, X, y, sample_weight, offset)
         sample = Sample(X, *self._encode(y, sample_weight), offset)

@@ -47,11 +47,10 @@ def _class_factors(class_weight: dict[Any, Any], classes: list[Any]) -> Array:
 
 def _read_classes(y: Any) -> tuple[NDArray[Any], NDArray[np.intp]]:
     """The classes, and each label's position among them. Two whole numbers need no other check."""
-    found = two_classes(y) if y.ndim == 1 else None
-    if found is not None and all(
-        label == int(label) and abs(label) < 2**53 for label in found[0].tolist()
-    ):
-        return found[0], found[1].astype(np.intp)
+    found = two_classes(y)
+    if found and found["least"].is_integer() and found["most"].is_integer():
+        classes = np.array([found["least"], found["most"]]).astype(y.dtype)
+        return classes, (found["signs"] > 0).astype(np.intp)
     check_classification_targets(y)
     return np.unique(y, return_inverse=True)
 

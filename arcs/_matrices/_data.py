@@ -54,12 +54,12 @@ def dense_spec(X: NDArray[Any], name: str = "X") -> Spec:
 
 
 def _sparse_spec(X: Any) -> Spec:
-    narrow = X.indices.dtype == X.indptr.dtype == np.int32
-    index_type = np.int32 if narrow else np.int64
+    indices, starts = X.indices, X.indptr
+    index_type = np.int32 if indices.dtype == starts.dtype == np.int32 else np.int64
     return {
         "values": np.ascontiguousarray(_float_values(real_array(X.data, "X"))),
-        "indices": np.require(X.indices, index_type, ["C", "A"]),
-        "starts": np.require(X.indptr, index_type, ["C", "A"]),
+        "indices": indices.astype(index_type, order="C", copy=not indices.flags.aligned),
+        "starts": starts.astype(index_type, order="C", copy=not starts.flags.aligned),
         "rows": X.shape[0],
         "columns": X.shape[1],
         "by_rows": X.format == "csr",
@@ -135,11 +135,9 @@ def as_matrix(X: Any) -> Any:
     """A two-dimensional array or sparse matrix with rows and columns, not yet copied."""
     if isinstance(X, LinearOperator):
         raise TypeError("X must be a matrix here; only LeastSquares takes a LinearOperator")
-    X = tidy_frame(X, "X")
-    if is_sparse_frame(X):
-        X = X.sparse.to_coo()
-    if not sparse.issparse(X):
-        X = real_array(X, "X")
+    if type(X) is np.ndarray or not sparse.issparse(X):
+        X = tidy_frame(X, "X")
+        X = X.sparse.to_coo() if is_sparse_frame(X) else real_array(X, "X")
     check_sides(X.shape, "X")
     return X
 
@@ -187,7 +185,7 @@ class Data:
             X.sum_duplicates()
             self._spec = _sparse_spec(X)
             found = _core.column_statistics(self._spec, {**settings, "centring": centring})
-        if centring and np.isfinite(found["column_squares"]).all():
+        if centring and found["finite"]:
             self.centres = _worthwhile_centres(found)
         if self.centres is not None:
             self._spec = subtract_centres(self._spec, self.centres)
@@ -195,7 +193,7 @@ class Data:
         self._spec.update(uniform=found.get("uniform"), tiles=found.get("tiles"))
         self.column_squares: Array = found["column_squares"]
         self.leverage: Array | None = found.get("leverage")
-        if not np.isfinite(self.column_squares).all():
+        if not found["finite"]:
             if np.isfinite(self._spec["values"]).all():
                 raise ValueError(
                     f"{name} has values so large that their squares overflow; rescale it"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -17,6 +18,7 @@ from .._checks._targets import (
     check_targets,
     check_weights,
     less_offset,
+    two_classes,
 )
 from .._matrices._data import as_matrix, is_far
 from .._matrices._operator import OperatorData
@@ -67,8 +69,15 @@ class _Regression(LinearModel):
 
 class _Classification(LinearModel):
     _labelled = True
+    _takes_signs = True  # for targets
 
     def _encode(self, y: ArrayLike, rows: int) -> Array:
+        found = two_classes(y) if self._weights is None and self._takes_signs else None
+        if found and len(found["signs"]) == rows:
+            larger = found["positive"] / rows
+            self._shares = np.array([1.0 - larger, larger])
+            signs: Array = found["signs"]
+            return signs
         classes, positions = check_labels(y, rows)
         if self._weights is None and len(classes) == 2:
             larger = np.count_nonzero(positions) / rows
@@ -97,7 +106,7 @@ class _Classification(LinearModel):
     def _constant_loss(self) -> float:
         """The cross-entropy of the best constant prediction."""
         if not self._intercept:
-            return float(np.log(len(self._shares)))
+            return math.log(len(self._shares))
         return float(-self._shares @ np.log(self._shares))
 
 
@@ -151,6 +160,7 @@ class Multinomial(_Classification):
     """
 
     _loss = "multinomial"
+    _takes_signs = False
 
     def _encode_classes(self, positions: Any, count: int) -> Array:
         self._outputs = count

@@ -87,6 +87,27 @@ Code query_gram(Host *host, PyObject *spec, PyObject *settings, PyObject *answer
     return WITHOUT_GIL(host, matrix_gram(&host->context, &matrix, rows, weights, all, mean, gram));
 }
 
+Code query_signs(Host *host, PyObject *spec, PyObject *settings, PyObject *answer) {
+    (void)settings;
+    Index count = 0;
+    const double *values = NULL;
+    TRY(spec_index(spec, "count", &count));
+    TRY(spec_doubles(host, spec, "values", count, &values));
+    TRY(spec_require(values, "values"));
+    PyObject *signs = PyArray_EMPTY(1, &(npy_intp){count}, NPY_DOUBLE, 0);
+    TRY(spec_put(answer, "signs", signs));
+    double ends[2];
+    const Index positive =
+        find_signs(host->context.isa, count, values, ends, PyArray_DATA((PyArrayObject *)signs));
+    if (positive == 0) {
+        PyDict_Clear(answer);
+        return OK;
+    }
+    TRY(spec_put(answer, "least", PyFloat_FromDouble(ends[0])));
+    TRY(spec_put(answer, "most", PyFloat_FromDouble(ends[1])));
+    return spec_put(answer, "positive", PyLong_FromLongLong(positive));
+}
+
 /* Finds what later solves can use in place of the values and the indices. */
 static Code find_shortcuts(Host *host, Matrix *matrix, PyObject *settings, PyObject *answer) {
     matrix_detect_uniform(host->context.isa, matrix);
@@ -130,5 +151,6 @@ Code query_column_statistics(Host *host, PyObject *spec, PyObject *settings, PyO
         TRY(spec_put_doubles(answer, "centres", matrix.columns, &entries));
         matrix_find_centres(&matrix, weights, entries);
     }
+    TRY(spec_put(answer, "finite", PyBool_FromLong(vector_finite(matrix.columns, squares))));
     return spec_put(answer, "canonical", PyBool_FromLong(canonical));
 }

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ..._machine._threads import thread_limit
 from ..._minimize import count_threads
 from ..._objectives._linear_model import LinearModel
 from ..._path import ElasticNet, follow_path, follow_penalties
@@ -136,10 +137,11 @@ def run_fold(model: Any, data: Rows, fold: Fold, levels: Array, turns: Turns | N
     if turns is None:
         threads = count_threads(model.n_threads)
         turns = Turns(1, threads, threads)
-    if fold.objective is None:
-        problem = model._problem(data.sample.take(fold.train))
-    else:
-        problem = model._problem_of([fold.objective()], np.ones(1, dtype=bool))
+    with thread_limit(turns.share.count):
+        if fold.objective is None:
+            problem = model._problem(data.sample.take(fold.train))
+        else:
+            problem = model._problem_of([fold.objective()], np.ones(1, dtype=bool))
     record = _Record(model, problem, HeldOut(model, data, fold.test, turns.alone), fold, turns)
     settings = {**model._solver_arguments(), "n_threads": turns.share}
     if model.alphas is not None:

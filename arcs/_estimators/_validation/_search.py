@@ -71,8 +71,7 @@ class Search(LinearEstimator):
                 "radii and alphas cannot both be given: one constrains, the other penalises"
             )
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any, params: dict[str, Any]) -> None:
-        self._check_parameters()
+    def _fit_checked(self, X: Any, y: Any, sample_weight: Any, offset: Any, params: Any) -> None:
         if is_dask(X):
             raise TypeError(
                 f"{type(self).__name__} splits rows in memory, so it takes no Dask X; choose on a "

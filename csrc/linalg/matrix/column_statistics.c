@@ -131,6 +131,33 @@ void matrix_detect_uniform(Isa isa, Matrix *a) {
     }
 }
 
+INLINE Index mark_signs(Index count, const double *values, double least, double most, double *out) {
+    Index positive = 0;
+    Index negative = 0;
+    for (Index i = 0; i < count; i++) {
+        positive += values[i] == most;
+        negative += values[i] == least;
+        out[i] = values[i] == most ? 1.0 : -1.0;
+    }
+    return positive + negative == count ? positive : 0;
+}
+SIMD_VARIANTS(Index, mark_signs,
+              (Index count, const double *values, double least, double most, double *out),
+              return mark_signs(count, values, least, most, out));
+
+Index find_signs(Isa isa, Index count, const double *values, double *ends, double *out) {
+    Index other = 1;
+    while (other < count && values[other] == values[0]) {
+        other++;
+    }
+    if (other >= count || !isfinite(values[0]) || !isfinite(values[other])) {
+        return 0;
+    }
+    ends[0] = smaller(values[0], values[other]);
+    ends[1] = larger(values[0], values[other]);
+    return mark_signs_for[isa](count, values, ends[0], ends[1], out);
+}
+
 Code matrix_column_squares(Context *context, const Matrix *a, const double *weights, double *out) {
     if (a->tiles && !weights) {
         tiles_count(a, out);

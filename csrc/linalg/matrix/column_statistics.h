@@ -22,6 +22,10 @@ void matrix_find_centres(const Matrix *a, const double *weights, double *out);
 /* Switches a sparse matrix to VALUES_UNIFORM if all its stored values are equal. */
 void matrix_detect_uniform(Isa isa, Matrix *a);
 
+/* If a column of labels holds just two finite numbers, puts these in `ends`, the least first, and
+ * -1 or +1 for them in `out`, and returns how often the second comes. Otherwise it returns zero. */
+Index find_signs(Isa isa, Index count, const double *values, double *ends, double *out);
+
 /* Each row's squared length once the columns are scaled, plus a floor. */
 Code matrix_leverage(Context *context, const Matrix *a, const double *column_squares, double *out);
 
