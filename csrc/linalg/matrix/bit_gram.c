@@ -6,7 +6,8 @@
 
 enum {
     WORD = 64,
-    LEVELS = 256,       /* four to an octave; all lighter rows share the last */
+    OCTAVE = 4,         /* levels */
+    LEVELS = 256,       /* all lighter rows share the last */
     BAND = QUAD * WORD, /* the columns whose bits in one row fit a vector */
     PATCH = 8,          /* entries of the result that are counted together */
     AHEAD = 8,          /* rows that are fetched early */
@@ -57,7 +58,8 @@ INLINE uint64_t *patch_at(const Bits *b, Index column) {
     return b->bits + column / PATCH * b->words * PATCH;
 }
 
-/* Gives each level its words and its mean weight. */
+/* Gives each level its words and its mean weight. Each costs the counts about two words more than
+ * its rows fill, so neighbours of few rows are joined, within an octave. */
 static void lay_out(Bits *b) {
     double totals[LEVELS] = {0};
     Index members[LEVELS] = {0};
@@ -66,11 +68,18 @@ static void lay_out(Bits *b) {
         members[level]++;
         totals[level] += b->weights[i];
     }
-    for (Index level = 0; level < LEVELS; level++) {
-        if (members[level] > 0) {
-            b->words += (members[level] + WORD - 1) / WORD;
-            b->numbers[level] = (uint8_t)b->count;
-            b->levels[b->count++] = (Level){b->words, 0, totals[level] / (double)members[level]};
+    for (Index first = 0, end = 0; first < LEVELS; first = end) {
+        Index rows = 0;
+        double total = 0.0;
+        do {
+            b->numbers[end] = (uint8_t)b->count;
+            rows += members[end];
+            total += totals[end++];
+        } while (rows > 0 && end < index_min(first + OCTAVE, LEVELS) &&
+                 rows + members[end] <= 2 * WORD);
+        if (rows > 0) {
+            b->words += (rows + WORD - 1) / WORD;
+            b->levels[b->count++] = (Level){b->words, 0, total / (double)rows};
         }
     }
 }

@@ -1,5 +1,6 @@
 /* The Gram matrix of one-hot rows by counting bits. Rows whose weights agree to within a quarter
- * share their mean weight, which a metric can afford, and then 64 of them take one instruction. */
+ * (or a factor of two, if they are few) share their mean weight, which a metric can afford, and
+ * then 64 of them take one instruction. */
 #ifndef ARCS_LINALG_MATRIX_BIT_GRAM_H
 #define ARCS_LINALG_MATRIX_BIT_GRAM_H
 

@@ -108,13 +108,20 @@ Code matrix_check_structure(Context *context, const Matrix *a) {
     return matrix_survey(context, a, NULL);
 }
 
+/* In four streams, which the processor fetches faster than one. */
 INLINE bool all_equal(ValueType type, const void *values, Index count) {
     const double first = value_at(values, type, 0);
+    const Index quarter = count / 4;
     Index different = 0;
-    for (Index start = 0; start < count && different == 0; start += SWEEP) {
-        const Index end = index_min(start + SWEEP, count);
+    for (Index p = 4 * quarter; p < count; p++) {
+        different += value_at(values, type, p) != first;
+    }
+    for (Index start = 0; start < quarter && different == 0; start += SWEEP / 4) {
+        const Index end = index_min(start + SWEEP / 4, quarter);
         for (Index p = start; p < end; p++) {
-            different += value_at(values, type, p) != first;
+            for (Index stream = 0; stream < 4; stream++) {
+                different += value_at(values, type, stream * quarter + p) != first;
+            }
         }
     }
     return different == 0;

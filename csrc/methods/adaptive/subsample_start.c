@@ -4,8 +4,10 @@
 #include "driver/certificate.h"
 
 enum {
-    REDUCTION = 16, /* so that its whole solve costs about one pass */
+    REDUCTION = 24, /* so that its whole solve costs about one pass */
+    LEAST_REDUCTION = 16,
     LEAST_ROWS = 400,
+    ENOUGH_ROWS = 500, /* below which the lesser reduction holds */
     MAX_EPOCHS = 8
 };
 /* The sample's solve ends when an epoch lowers f by less than this share: Newton's method is then
@@ -22,8 +24,10 @@ static Code stop_when_near(const Run *run, const Snapshot *snapshot) {
 static Code solve_sample(const Run *run, Code (*method)(Run *, const double *), const double *start,
                          double **answer) {
     Context *context = run->context;
+    const Index n = run->objective->n;
+    const Index rows = index_max(n / REDUCTION, index_min(n / LEAST_REDUCTION, ENOUGH_ROWS));
     Objective *part = NULL;
-    TRY(run->objective->subsample(run->objective, run->objective->n / REDUCTION, &part));
+    TRY(run->objective->subsample(run->objective, rows, &part));
     if (!part) {
         return OK;
     }
@@ -46,7 +50,7 @@ static Code solve_sample(const Run *run, Code (*method)(Run *, const double *), 
 static bool is_worthwhile(const Run *run) {
     const Objective *objective = run->objective;
     const Index *limits = run->context->limits;
-    const Index rows = objective->n / REDUCTION;
+    const Index rows = objective->n / LEAST_REDUCTION;
     return run->free_start && !run->settings.without_growth && run->term->set->projection &&
            run->settings.order == 1 && objective->subsample && rows >= LEAST_ROWS &&
            run->settings.max_epochs > 0 && limits[COUNT_ORACLE] == INT64_MAX &&
