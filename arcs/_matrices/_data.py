@@ -26,6 +26,18 @@ FAR_VARIANCE = 1e-4
 FAR_COLUMNS = 16  # that are read again at a time
 
 
+def _keep_the_heap() -> None:
+    """Spare each small solve the page faults of all its memory, which can take a fifth of its time.
+
+    glibc hands back to the system whatever is free beyond twice the largest block that the process
+    has freed. This block, which is never touched, counts as any temporary array would.
+    """
+    np.empty(2**23, dtype=np.uint8)
+
+
+_keep_the_heap()
+
+
 def _float_values(values: NDArray[Any], name: str = "X") -> NDArray[Any]:
     """Native float32 or float64, copied only if it is neither."""
     single = values.dtype.kind == "f" and values.dtype.itemsize <= 4

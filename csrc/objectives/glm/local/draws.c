@@ -11,7 +11,7 @@ INLINE double size_of(const double *sizes, const double *leverage, Index row) {
     return leverage ? sizes[row] * leverage[row] : sizes[row];
 }
 
-INLINE Index draw_lines(uint64_t state, uint64_t step, Index n, double rate, const double *sizes,
+INLINE Index draw_lines(uint64_t state, Index n, double rate, const double *sizes,
                         const double *leverage, Index room, Index *rows) {
     Index count = 0;
     for (Index first = 0; first < n && count + LINE <= room; first += LINE) {
@@ -22,19 +22,17 @@ INLINE Index draw_lines(uint64_t state, uint64_t step, Index n, double rate, con
         for (Index l = 0; l < length; l++) {
             rows[count] = first + l;
             count += (double)(int64_t)(bits >> 11U) < rate * size_of(sizes, leverage, first + l);
-            bits += step;
+            bits += GOLDEN_STEP;
         }
     }
     return count;
 }
 
 Index draw_rows(Random *random, Index n, double rate, const double *sizes, const double *leverage,
-                bool together, Index room, Index *rows, double *weights) {
+                Index room, Index *rows, double *weights) {
     const uint64_t state = random_bits(random);
-    const uint64_t step = together ? 0 : GOLDEN_STEP;
-    const Index count = leverage
-                            ? draw_lines(state, step, n, 0x1p53 * rate, sizes, leverage, room, rows)
-                            : draw_lines(state, step, n, 0x1p53 * rate, sizes, NULL, room, rows);
+    const Index count = leverage ? draw_lines(state, n, 0x1p53 * rate, sizes, leverage, room, rows)
+                                 : draw_lines(state, n, 0x1p53 * rate, sizes, NULL, room, rows);
     for (Index i = 0; i < count; i++) {
         weights[i] = 1.0 / ((double)n * smaller(rate * size_of(sizes, leverage, rows[i]), 1.0));
     }
