@@ -4,8 +4,9 @@
 
 #include "condg/quadratic.h"
 
-/* For one-hot vertices and a metric with a root. */
+/* For one-hot vertices or a penalty on small groups, and a metric with a root or a matrix. */
 InnerSolver coordinate_descent;
+bool coordinate_descent_takes(const Set *set);
 
 /* For a term with a proximal map, in any metric. The second gives up after about as long as it
  * would take to factor the metric's matrix. */

@@ -114,6 +114,7 @@ struct Set {
     const Screening *screening;
     const struct Knapsack *knapsack;       /* the set itself, if it is one */
     const struct Slab *slab;               /* likewise */
+    const struct Groups *groups;           /* a group ball's */
     const struct Constraints *constraints; /* a polytope's rows */
 };
 

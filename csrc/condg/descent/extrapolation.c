@@ -3,40 +3,35 @@
 #include "condg/descent/extrapolation.h"
 
 #include "base/memory.h"
+#include "sets/balls/groups.h"
 #include "sets/knapsack.h"
 
 /* Keeps nearly dependent moves from cancelling in the step. */
 static const double DAMPING = 1e-8;
 
 Code extrapolation_begin(Extrapolation *e, const Quadratic *q, const double *point) {
-    const Index size = sweep_size(q);
-    RESERVE_FRESH(q->set->context, e->before, (3 + MOVES) * size);
+    const Index size = iterate_size(q);
+    const Index dim = q->set->dim;
+    RESERVE_FRESH(q->set->context, e->before, (2 + MOVES) * size + (2 + MOVES) * dim);
     e->trial = e->before + size;
-    e->slope = e->trial + size;
     for (Index i = 0; i < MOVES; i++) {
-        e->moves[i] = e->slope + (i + 1) * size;
+        e->moves[i] = e->trial + (i + 1) * size;
     }
+    e->slope = e->before + (2 + MOVES) * size;
+    e->normal = e->slope + dim;
+    e->bent = e->normal + dim;
     e->count = 0;
     vector_copy(size, point, e->before);
     return OK;
 }
 
-/* a'Mb, where `scaled` holds a's coordinates times the root's shifts. */
-static double inner(const Quadratic *q, const double *scaled, const double *a, const double *b) {
-    const Index dim = q->set->dim;
-    const Index last = sweep_size(q) - 1;
-    return vector_dot(dim, scaled, b) + vector_dot(last - dim, a + dim, b + dim) -
-           a[last] * b[last];
-}
-
 /* Makes the latest move the one from `before` to the point. */
 static void measure_move(Extrapolation *e, const Quadratic *q, const double *point) {
-    vector_subtract(sweep_size(q), point, e->before, e->moves[0]);
-    for (Index j = 0; j < q->set->dim; j++) {
-        e->slope[j] = q->metric->root->shifts[j] * e->moves[0][j];
-    }
+    vector_subtract(iterate_size(q), point, e->before, e->moves[0]);
+    iterate_own(q, e->moves[0], e->slope);
     for (Index i = 0; i < e->count; i++) {
-        e->curvatures[i] = e->curvatures[i * MOVES] = inner(q, e->slope, e->moves[0], e->moves[i]);
+        e->curvatures[i] = e->curvatures[i * MOVES] =
+            iterate_inner(q, e->slope, e->moves[0], e->moves[i]);
     }
 }
 
@@ -51,10 +46,34 @@ static void push_move(Extrapolation *e, const Quadratic *q, const double *point)
     measure_move(e, q, point);
 }
 
-/* The gradient of q at a point is `slope` on the coordinates, and the point itself beyond them. */
-static void find_slope(const Extrapolation *e, const Quadratic *q, const double *point) {
-    for (Index j = 0; j < q->set->dim; j++) {
-        e->slope[j] = q->residual[j] + q->metric->root->shifts[j] * (point[j] - q->x[j]);
+static double group_dot(Subspace members, const double *x, const double *y) {
+    double sum = 0.0;
+    for (Index a = 0; a < members.dim; a++) {
+        sum += x[members.coordinates[a]] * y[members.coordinates[a]];
+    }
+    return sum;
+}
+
+/* A group's norm has the gradient u = y / |y| and the Hessian (I - u u') / |y|. Each move's product
+ * with the root of that goes to `bent`. */
+static void bend_moves(const Extrapolation *e, const Quadratic *q, const double *point) {
+    const Groups *groups = q->set->groups;
+    for (Index g = 0; g < groups->count; g++) {
+        const Subspace members = group_members(groups, g);
+        const double square = group_dot(members, point, point);
+        const double inverse = square > 0.0 ? 1.0 / square : 0.0;
+        const double bend = groups->prices[g] * sqrt(inverse);
+        const double root = sqrt(bend);
+        for (Index a = 0; a < members.dim; a++) {
+            e->normal[members.coordinates[a]] = bend * point[members.coordinates[a]];
+        }
+        for (Index i = 0; i < e->count; i++) {
+            const double along = inverse * group_dot(members, point, e->moves[i]);
+            for (Index a = 0; a < members.dim; a++) {
+                const Index j = members.coordinates[a];
+                e->bent[i * q->set->dim + j] = root * (e->moves[i][j] - along * point[j]);
+            }
+        }
     }
 }
 
@@ -62,21 +81,26 @@ static void find_slope(const Extrapolation *e, const Quadratic *q, const double 
 static Code find_weights(Extrapolation *e, const Quadratic *q, Charge charge, const double *point,
                          double *weights) {
     const Index dim = q->set->dim;
-    double *normal = e->trial;
-    for (Index j = 0; j < dim; j++) {
-        const double sign = point[j] > 0.0 ? 1.0 : point[j] < 0.0 ? -1.0 : 0.0;
-        normal[j] = sign * knapsack_weight(q->set->knapsack, j);
+    if (q->set->groups) {
+        bend_moves(e, q, point);
     }
-    find_slope(e, q, point);
+    for (Index j = 0; q->set->knapsack && j < dim; j++) {
+        const double sign = point[j] > 0.0 ? 1.0 : point[j] < 0.0 ? -1.0 : 0.0;
+        e->normal[j] = sign * knapsack_weight(q->set->knapsack, j);
+    }
+    iterate_gradient(q, point, e->slope);
     double rises[MOVES];
     double matrix[MOVES * MOVES];
     for (Index i = 0; i < e->count; i++) {
-        rises[i] = vector_dot(dim, normal, e->moves[i]);
-        weights[i] = -inner(q, e->slope, point, e->moves[i]) - charge.price * rises[i];
-    }
-    for (Index i = 0; i < e->count; i++) {
-        vector_copy(e->count, e->curvatures + i * MOVES, matrix + i * MOVES);
-        vector_add(e->count, charge.firmness * rises[i], rises, matrix + i * MOVES);
+        rises[i] = vector_dot(dim, e->normal, e->moves[i]);
+        weights[i] = -iterate_inner(q, e->slope, point, e->moves[i]) - charge.price * rises[i];
+        for (Index l = 0; l <= i; l++) {
+            const double bend =
+                q->set->groups ? vector_dot(dim, e->bent + i * dim, e->bent + l * dim) : 0.0;
+            matrix[i * MOVES + l] = matrix[l * MOVES + i] = e->curvatures[i * MOVES + l] +
+                                                            charge.firmness * rises[i] * rises[l] +
+                                                            charge.price * bend;
+        }
         matrix[i * (MOVES + 1)] *= 1.0 + DAMPING;
     }
     TRY(cholesky_factor(q->set->context, &e->factor, matrix, MOVES, NULL, e->count));
@@ -85,46 +109,40 @@ static Code find_weights(Extrapolation *e, const Quadratic *q, Charge charge, co
     return OK;
 }
 
-/* Sets a coordinate of a point, or of a move. */
-static void assign(const Quadratic *q, Index j, double value, double *point) {
-    const HessianRoot *root = q->metric->root;
-    const double change = value - point[j];
-    point[j] = value;
-    major_axpy(q->set->context->isa, root->columns, ENTRIES, (Selection){j, 1, NULL}, &change,
-               point + q->set->dim);
-    point[sweep_size(q) - 1] += root->offsets[j] * change;
-}
-
 /* Brings `trial` back to the face of the point. */
 static void clip(const Extrapolation *e, const Quadratic *q, const double *point) {
-    for (Index j = 0; j < q->set->dim; j++) {
+    const Groups *groups = q->set->groups;
+    for (Index g = 0; groups && g < groups->count; g++) {
+        const Subspace members = group_members(groups, g);
+        const bool crosses = groups->prices[g] > 0.0 && group_dot(members, point, e->trial) <= 0.0;
+        for (Index a = 0; crosses && a < members.dim; a++) {
+            if (e->trial[members.coordinates[a]] != 0.0) {
+                iterate_assign(q, members.coordinates[a], 0.0, e->trial);
+            }
+        }
+    }
+    for (Index j = 0; !groups && j < q->set->dim; j++) {
         const bool crosses =
             e->trial[j] * point[j] <= 0.0 && knapsack_weight(q->set->knapsack, j) > 0.0;
         const double kept =
             clamp(crosses ? 0.0 : e->trial[j], set_lower(q->set, j), set_upper(q->set, j));
         if (kept != e->trial[j]) {
-            assign(q, j, kept, e->trial);
+            iterate_assign(q, j, kept, e->trial);
         }
     }
 }
 
-/* The change in q's smooth part from the point to `trial`, by its slope halfway. */
+/* The change in q's smooth part from the point to `trial`, by the mean of its slopes there. The
+ * latest move is spoilt. */
 static double find_change(const Extrapolation *e, const Quadratic *q, const double *point) {
-    const Index dim = q->set->dim;
-    const Index last = sweep_size(q) - 1;
-    const double *trial = e->trial;
-    const double *shifts = q->metric->root->shifts;
-    double own = 0.0;
-    double rows = 0.0;
-    SUM_OVER(own, dim, j,
-             (e->slope[j] + 0.5 * shifts[j] * (trial[j] - point[j])) * (trial[j] - point[j]));
-    SUM_OVER(rows, last - dim, i,
-             (trial[dim + i] + point[dim + i]) * (trial[dim + i] - point[dim + i]));
-    return own + 0.5 * (rows - (trial[last] + point[last]) * (trial[last] - point[last]));
+    vector_subtract(iterate_size(q), e->trial, point, e->moves[0]);
+    const double first = iterate_inner(q, e->slope, point, e->moves[0]);
+    iterate_gradient(q, e->trial, e->slope);
+    return 0.5 * (first + iterate_inner(q, e->slope, e->trial, e->moves[0]));
 }
 
 Code extrapolate(Extrapolation *e, const Quadratic *q, Charge charge, double *point, double *rise) {
-    const Index size = sweep_size(q);
+    const Index size = iterate_size(q);
     double weights[MOVES];
     push_move(e, q, point);
     TRY(find_weights(e, q, charge, point, weights));
@@ -135,7 +153,7 @@ Code extrapolate(Extrapolation *e, const Quadratic *q, Charge charge, double *po
     bool falls = vector_finite(e->count, weights);
     if (falls) {
         clip(e, q, point);
-        *rise = l1_norm.rise(q->set, point, e->trial);
+        *rise = (q->set->groups ? q->set->norm : &l1_norm)->rise(q->set, point, e->trial);
         falls =
             find_change(e, q, point) + *rise * (charge.price + 0.5 * charge.firmness * *rise) < 0.0;
     }

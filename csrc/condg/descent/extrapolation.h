@@ -1,19 +1,13 @@
 /* Speeds up coordinate descent as conjugate gradients speed up a preconditioner: after each sweep
- * it minimises over the span of the last few moves. Their products with the metric's root are known
- * from the sweeps, so that reads no column. */
+ * it minimises over the span of the last few moves. Their images are known from the
+ * sweeps, so that takes no product. */
 #ifndef ARCS_CONDG_DESCENT_EXTRAPOLATION_H
 #define ARCS_CONDG_DESCENT_EXTRAPOLATION_H
 
-#include "condg/quadratic.h"
+#include "condg/descent/iterate.h"
 #include "linalg/cholesky.h"
 
-/* A point y, or a move, is one vector: y itself, then B (y - x) and <offsets, y - x> for the root.
- */
-static inline Index sweep_size(const Quadratic *q) {
-    return q->set->dim + q->metric->root->columns->rows + 1;
-}
-
-/* What a rise e in the sum of a knapsack costs: price e + firmness e^2 / 2. */
+/* What a rise e in the set's norm costs: price e + firmness e^2 / 2. */
 typedef struct {
     double price, firmness;
 } Charge;
@@ -25,14 +19,14 @@ typedef struct {
     Index count;
     double *moves[MOVES];             /* the latest first */
     double curvatures[MOVES * MOVES]; /* of q, between each two */
-    double *before, *trial, *slope;
+    double *before, *trial, *slope, *normal, *bent;
     Cholesky factor;
 } Extrapolation;
 
 /* Forgets the moves, and takes note of the point from which the next sweep starts. */
 Code extrapolation_begin(Extrapolation *e, const Quadratic *q, const double *point);
 
-/* Improves the point that a sweep has reached, if it can. `*rise` is that of the sum. */
+/* Improves the point that a sweep has reached, if it can. `*rise` is that of the norm. */
 Code extrapolate(Extrapolation *e, const Quadratic *q, Charge charge, double *point, double *rise);
 
 #endif

@@ -1,6 +1,6 @@
-/* Rows are copied and weighted a block at a time. Wide blocks go to BLAS. Narrow ones have a kernel
- * of their own, on our threads: BLAS would wake its threads for little work, and they would then
- * spin on the cores that the next pass needs. */
+/* Rows are weighted a block at a time, in the order in which they are stored, and BLAS squares each
+ * block. The threads take rows of their own while their results are small, and otherwise share each
+ * block. */
 #include "linalg/matrix/dense_gram.h"
 
 #include "base/memory.h"
@@ -9,126 +9,136 @@
 #include "linalg/matrix/single_gram.h"
 #include "linalg/matrix/submatrix.h"
 
-enum {
-    WIDE = 400,
-    WIDE_ROWS = 256, /* enough for BLAS to reach its speed */
-    NARROW_ROWS = 64,
-    /* A patch of the result that fits the registers. */
-    HEIGHT = 6,
-    WIDTH = 8
-};
-/* The kernel does about this many multiply-adds in the time that a pass spends on one entry. */
+enum { BLOCK_ROWS = 256 /* enough for BLAS to reach its speed */, WIDE = 600 };
+/* BLAS does about this many multiply-adds in the time that a pass spends on one entry. */
 static const double KERNEL_SPEED = 8.0;
 
 typedef struct {
-    Isa isa;
+    const Context *context;
     const Matrix *a;
     Selection rows;
     const double *weights, *shift;
     Subspace columns;
-    Index stride;    /* of a block, and of a chunk's result; patches may overhang the columns */
     double *scratch; /* per chunk: a block, the sum and the result */
 } Gram;
 
-INLINE void weigh(const Gram *g, Index first, Index count, double *block, double *sum) {
+INLINE void weigh_rows(ValueType type, const Gram *g, Selection rows, const double *roots,
+                       double *block, double *sum) {
     const Index k = g->columns.dim;
     const double *shift = g->shift;
-    for (Index i = 0; i < count; i++) {
-        const double root = sqrt(g->weights[first + i]);
-        double *row = block + i * g->stride;
+    const bool plain = !g->columns.coordinates && !g->a->centres;
+    for (Index i = 0; i < rows.count; i++) {
+        const double root = roots[i];
+        const Index start = selection_at(rows, i) * g->a->stride;
+        const void *values = g->a->values;
+        double *row = block + i * k;
+        if (!plain) {
+            matrix_extract(g->a, selection_part(rows, i, 1), g->columns, k, 1, row);
+        }
 #pragma omp simd
         for (Index j = 0; j < k; j++) {
-            row[j] = root * (row[j] - shift[j]);
+            row[j] = root * ((plain ? value_at(values, type, start + j) : row[j]) - shift[j]);
             sum[j] += root * row[j];
         }
     }
 }
-SIMD_VARIANTS(void, weigh, (const Gram *g, Index first, Index count, double *block, double *sum),
-              weigh(g, first, count, block, sum));
 
-/* Copies up to `most` rows, from `first` on, and returns their number. */
-static Index load_block(const Gram *g, Index first, Index most, double *block, double *sum) {
-    const Selection part = selection_part(g->rows, first, most);
-    matrix_extract(g->a, part, g->columns, g->stride, 1, block);
-    weigh_for[g->isa](g, first, part.count, block, sum);
-    return part.count;
+INLINE void weigh_columns(ValueType type, const Gram *g, Selection rows, const double *roots,
+                          double *block, double *sum) {
+    const void *values = g->a->values;
+    for (Index j = 0; j < g->columns.dim; j++) {
+        const Index column = subspace_at(g->columns, j);
+        const Index start = column * g->a->stride;
+        const double centre = g->a->centres ? g->a->centres[column] : 0.0;
+        const double shift = g->shift[j];
+        double *out = block + j * rows.count;
+        double total = 0.0;
+#pragma omp simd reduction(+ : total)
+        for (Index i = 0; i < rows.count; i++) {
+            out[i] = roots[i] *
+                     ((value_at(values, type, start + selection_at(rows, i)) - centre) - shift);
+            total += roots[i] * out[i];
+        }
+        sum[j] += total;
+    }
 }
 
-INLINE void add_patch(Index count, Index stride, const double *left, const double *right,
-                      double *out) {
-    double patch[HEIGHT][WIDTH] = {{0}};
+INLINE void weigh(ValueType type, const Gram *g, Index first, Index count, double *block,
+                  double *sum) {
+    const Selection rows = selection_part(g->rows, first, count);
+    double roots[BLOCK_ROWS];
     for (Index i = 0; i < count; i++) {
-#pragma GCC unroll 6
-        for (Index r = 0; r < HEIGHT; r++) {
-            const double factor = left[i * stride + r];
-#pragma omp simd
-            for (Index c = 0; c < WIDTH; c++) {
-                patch[r][c] += factor * right[i * stride + c];
-            }
-        }
+        roots[i] = sqrt(g->weights[first + i]);
     }
-    for (Index r = 0; r < HEIGHT; r++) {
-        vector_add(WIDTH, 1.0, patch[r], out + r * stride);
+    if (g->a->by_rows) {
+        weigh_rows(type, g, rows, roots, block, sum);
+    } else if (rows.list) {
+        weigh_columns(type, g, rows, roots, block, sum);
+    } else {
+        weigh_columns(type, g, (Selection){rows.first, count, NULL}, roots, block, sum);
     }
 }
+SIMD_VARIANTS(void, weigh, (const Gram *g, Index first, Index count, double *block, double *sum),
+              g->a->value_type == VALUES_FLOAT ? weigh(VALUES_FLOAT, g, first, count, block, sum)
+                                               : weigh(VALUES_DOUBLE, g, first, count, block, sum));
 
-INLINE void add_block(Index count, Index k, Index stride, const double *block, double *out) {
-    for (Index j = 0; j < k; j += HEIGHT) {
-        for (Index m = j / WIDTH * WIDTH; m < k; m += WIDTH) {
-            add_patch(count, stride, block + j, block + m, out + j * stride + m);
-        }
-    }
+static Index block_size(const Gram *g) {
+    return index_min(BLOCK_ROWS, g->rows.count) * g->columns.dim;
 }
-SIMD_VARIANTS(void, add_block,
-              (Index count, Index k, Index stride, const double *block, double *out),
-              add_block(count, k, stride, block, out));
 
-static Index scratch_size(const Gram *g) { return (NARROW_ROWS + 1 + g->stride) * g->stride; }
+static Index scratch_size(const Gram *g) {
+    return block_size(g) + (1 + g->columns.dim) * g->columns.dim;
+}
 
-static void narrow_task(void *data, Index chunk, Index first, Index last) {
+static void rows_task(void *data, Index chunk, Index first, Index last) {
     const Gram *g = data;
+    const Index k = g->columns.dim;
+    const bool by_rows = g->a->by_rows;
     double *block = g->scratch + chunk * scratch_size(g);
-    double *sum = block + NARROW_ROWS * g->stride;
-    for (Index i = first; i < last; i += NARROW_ROWS) {
-        const Index count = load_block(g, i, index_min(NARROW_ROWS, last - i), block, sum);
-        add_block_for[g->isa](count, g->columns.dim, g->stride, block, sum + g->stride);
+    double *sum = block + block_size(g);
+    for (Index i = first; i < last; i += BLOCK_ROWS) {
+        const Index count = index_min(BLOCK_ROWS, last - i);
+        weigh_for[g->context->isa](g, i, count, block, sum);
+        blas_syrk_serial(g->context, by_rows ? 'N' : 'T', k, count, 1.0, block, by_rows ? k : count,
+                         1.0, sum + k, k);
     }
 }
 
-static Code add_narrow(Context *context, Gram *g, double *sum, double *out) {
+static Code add_by_chunks(Context *context, Gram *g, Index chunks, double *sum, double *out) {
     const Index k = g->columns.dim;
-    /* An odd number of cache lines, so that a column of a block spreads over the whole cache. */
-    g->stride = WIDTH * (((k + HEIGHT) / (2 * WIDTH)) * 2 + 1);
-    g->stride += g->stride < k + HEIGHT ? 2 * WIDTH : 0;
-    const double work = (double)g->rows.count * (double)k * (2.0 + 0.5 * (double)k / KERNEL_SPEED);
-    const Index chunks = chunk_count(work, 4 * scratch_size(g));
     RESERVE(context, g->scratch, chunks * scratch_size(g));
-    TRY(parallel_for(context, g->rows.count, chunks, narrow_task, g));
+    TRY(parallel_for(context, g->rows.count, chunks, rows_task, g));
     for (Index chunk = 0; chunk < chunks; chunk++) {
-        const double *part = g->scratch + chunk * scratch_size(g) + NARROW_ROWS * g->stride;
+        const double *part = g->scratch + chunk * scratch_size(g) + block_size(g);
         vector_add(k, 1.0, part, sum);
         for (Index j = 0; j < k; j++) {
-            vector_add(k - j, 1.0, part + (j + 1) * g->stride + j, out + j * k + j);
+            vector_add(k - j, 1.0, part + (j + 1) * k + j, out + j * k + j);
         }
     }
     return OK;
 }
 
-static Code add_wide(Context *context, Gram *g, double *sum, double *out) {
+static Code add_by_blocks(Context *context, Gram *g, double *sum, double *out) {
     const Index k = g->columns.dim;
-    g->stride = k;
-    RESERVE(context, g->scratch, index_min(WIDE_ROWS, g->rows.count) * k);
-    for (Index i = 0; i < g->rows.count; i += WIDE_ROWS) {
-        const Index count = load_block(g, i, WIDE_ROWS, g->scratch, sum);
-        TRY(blas_syrk(context, 'N', k, count, 1.0, g->scratch, k, 1.0, out, k));
+    const bool by_rows = g->a->by_rows;
+    RESERVE(context, g->scratch, block_size(g));
+    for (Index i = 0; i < g->rows.count; i += BLOCK_ROWS) {
+        const Index count = index_min(BLOCK_ROWS, g->rows.count - i);
+        weigh_for[context->isa](g, i, count, g->scratch, sum);
+        TRY(blas_syrk(context, by_rows ? 'N' : 'T', k, count, 1.0, g->scratch, by_rows ? k : count,
+                      1.0, out, k));
     }
     return OK;
 }
 
 Code dense_gram(Context *context, const Matrix *a, Selection rows, const double *weights,
                 Subspace columns, const double *shift, double *sum, double *out) {
-    Gram g = {context->isa, a, rows, weights, shift, columns, 0, NULL};
-    TRY((columns.dim >= WIDE ? add_wide : add_narrow)(context, &g, sum, out));
+    Gram g = {context, a, rows, weights, shift, columns, NULL};
+    const double k = (double)columns.dim;
+    const double work = (double)rows.count * k * (2.0 + 0.5 * k / KERNEL_SPEED);
+    const Index chunks = columns.dim < WIDE ? chunk_count(work, 12 * scratch_size(&g)) : 1;
+    TRY(chunks > 1 ? add_by_chunks(context, &g, chunks, sum, out)
+                   : add_by_blocks(context, &g, sum, out));
     memory_release(context, g.scratch);
     return OK;
 }

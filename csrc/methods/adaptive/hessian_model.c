@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "condg/blocks/block_metric.h"
 #include "condg/blocks/by_rows.h"
+#include "condg/inner_solvers.h"
 #include "driver/driver.h"
 #include "methods/adaptive/model.h"
 #include "sets/knapsack.h"
@@ -24,8 +25,11 @@ static const double LEAST_PRODUCT_DAMPING = 1e-28;
 static const double TYPICAL_PRODUCTS = 25.0;
 static const double FORCING = 0.05;
 static const double SLOWEST = 0.1;
+static const double EVER_SLOWEST = 0.7;
 /* Gradients on the working set alone are taken if they cost at most this share of a pass. */
 static const double RESTRICTED_COST = 0.25;
+/* Beside its pass, a snapshot goes over whole vectors about this often. */
+static const double VECTOR_WORK = 15.0;
 /* An epoch that cuts the gap to this share while f falls by no more than that share has an accurate
  * metric at a point that hardly moves, so the metric is worth keeping. */
 static const double GOOD_RATE = 0.15;
@@ -91,14 +95,20 @@ static Code review(Model *model, Snapshot *snapshot) {
     return driver_evaluate(run, snapshot); /* the examination has evaluated f elsewhere */
 }
 
-/* Steps on the working set alone are wasted if it is still to grow, or the metric misleads. */
-static double restricted_cost(const HessianModel *m, const CurvatureCosts *costs) {
-    const WorkingSet *working = m->model.working;
+/* Prices the steps on the working set alone. They are wasted if it is still to grow, or the metric
+ * misleads. The cheaper they are beside a snapshot, the further and slower they may go. */
+static void price_steps(HessianModel *m, const CurvatureCosts *costs) {
+    Model *model = &m->model;
+    const WorkingSet *working = model->working;
     const Set *set = term_shape(working->term);
-    const bool cheap = costs->keeps && costs->restricted <= RESTRICTED_COST * costs->pass &&
-                       working->subspace.coordinates &&
+    const double snapshot = costs->pass + VECTOR_WORK * (double)model->run->objective->dim;
+    const double share = costs->keeps ? costs->restricted / snapshot : INFINITY;
+    const bool cheap = share <= RESTRICTED_COST && working->subspace.coordinates &&
                        (set_is_one_hot(set) || set_is_penalty(set));
-    return cheap && working->complete && !m->shortened ? costs->restricted / costs->pass : INFINITY;
+    const bool useful = cheap && working->complete && !m->shortened;
+    model->step_cost = useful ? share : INFINITY;
+    model->slowest =
+        useful ? smaller(pow(SLOWEST, share / RESTRICTED_COST), EVER_SLOWEST) : SLOWEST;
 }
 
 /* What the kept matrix would cost each level. Only a constant one is of use to a single solve. */
@@ -137,7 +147,7 @@ static Code build_kept(HessianModel *m, const CurvatureCosts *costs) {
     m->extends = isfinite(costs->restricted) || m->whole;
     model->growth.reserve = m->extends ? 0.0 : 1.0;
     m->dense.exact = objective->is_quadratic;
-    model->slowest = STALE_RATE;
+    model->slowest = larger(STALE_RATE, model->slowest);
     TRY(dense_metric_reserve(objective->context, subspace.dim, &m->dense));
     TRY(objective->curvature->matrix(objective, KEPT_ROWS, m->dense.matrix));
     dense_metric_finish(&m->dense, m->damping);
@@ -195,11 +205,10 @@ static Code build(Model *model, const Snapshot *snapshot) {
         ((dim <= MAX_DENSE || m->whole) && !m->needs_products) || isinf(costs.product);
     m->exact = true;
     m->costly = false;
-    model->step_cost = restricted_cost(m, &costs);
+    price_steps(m, &costs);
     model->batch_rows = 0.0;
     model->metric = &m->dense;
     m->dense.exact = false;
-    model->slowest = SLOWEST;
     m->dense.edition = 0;
     const bool by_matrix =
         fits && isfinite(matrix_cost) &&
@@ -226,8 +235,8 @@ static Code build(Model *model, const Snapshot *snapshot) {
     }
     /* A root is a copy of the working columns, which only coordinate steps repay. */
     const Set *set = term_shape(model->working->term);
-    const bool by_root =
-        !m->needs_products && costs.has_root && set_is_one_hot(set->ball ? set->ball : set);
+    const bool by_root = !m->needs_products && costs.has_root &&
+                         coordinate_descent_takes(set->ball ? set->ball : set);
     m->implicit.metric.exact =
         objective->is_quadratic && m->damping <= 1e-6 && model->working->complete;
     model->step_cost = by_root && !m->implicit.metric.exact ? model->step_cost : INFINITY;

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "linalg/select.h"
+#include "sets/balls/groups.h"
 
 /* Coordinates that f does not yet want to release may be next; keep this share of them at hand. */
 static const double RESERVE_SHARE = 0.1;
@@ -59,7 +60,8 @@ Code working_set_choose(WorkingSet *working, Term *term, const Snapshot *snapsho
     set->screening->rank(set, snapshot->x, snapshot->gradient, working->priority);
     const Index held = count_above(dim, priority, DBL_MAX);
     const Index wanted = count_above(dim, priority, 0.0) - held;
-    const Index spare = LEAST_RESERVE + (Index)((RESERVE_SHARE + growth.reserve) * (double)held);
+    const Index spare = LEAST_RESERVE * (set->groups ? set->groups->largest : 1) +
+                        (Index)((RESERVE_SHARE + growth.reserve) * (double)held);
     const Index extra =
         index_min(index_max((Index)(growth.factor * (double)held), growth.least), wanted + spare);
     if (held + extra >= dim) {

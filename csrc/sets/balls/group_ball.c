@@ -3,6 +3,7 @@
 #include "sets/constructors.h"
 
 #include "base/memory.h"
+#include "sets/balls/groups.h"
 
 typedef struct {
     Set set;
@@ -12,6 +13,7 @@ typedef struct {
     double *prices;          /* by group, as are the rest */
     double *norms, *rates;   /* scratch */
     double *bounds;
+    Groups view;
 } GroupBall;
 
 /* norms[g] = |x_g|. Returns phi(x). */
@@ -363,6 +365,11 @@ static Code arrange(GroupBall *ball, Subspace subspace, const Index *labels, Ind
             ball->labels[ball->members[i]] = g;
         }
     }
+    ball->view = (Groups){ball->groups, 0, ball->starts, ball->members, ball->prices};
+    for (Index g = 0; g < ball->groups; g++) {
+        ball->view.largest = index_max(ball->starts[g + 1] - ball->starts[g], ball->view.largest);
+    }
+    ball->set.groups = &ball->view;
     ball->set.dim = subspace.dim;
     memory_release(context, cursors);
     return resize(&ball->set, ball->set.radius);

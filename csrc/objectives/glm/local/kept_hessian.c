@@ -16,6 +16,17 @@ static const double MANY_PASSES = 30.0;
 /* Picking an entry from a row reads a cache line. */
 static const double PICK_COST = 8.0;
 
+static const double LOSS_COST = 4.0; /* of a row */
+/* An entry in fresh memory is faulted in, cleared, mirrored and copied. */
+static const double FRESH_COST = 10.0;
+/* Dense entries that a large cache holds, and what they then cost. */
+static const double CACHED_ENTRIES = 2e6;
+static const double CACHED_COST = 0.3;
+
+static double reading_cost(double entries) {
+    return entries * clamp(CACHED_COST * entries / CACHED_ENTRIES, CACHED_COST, 1.0);
+}
+
 static bool fits(const Context *context, double doubles) {
     return doubles * (double)sizeof(double) <=
            MEMORY_SHARE * ((double)context->byte_limit - (double)context->bytes);
@@ -92,9 +103,14 @@ void kept_hessian_select(LocalModel *local, CurvatureCosts *costs) {
     bool reads = false;
     local->kept.is_taken = false;
     costs->keeps = true;
+    /* A root is a copy of the working columns too. */
+    costs->has_root =
+        costs->has_root || (!matrix_sparse(a) && local->kept.passes_ahead > 2.0 &&
+                            fits(local->model.objective.context, 3.0 * entries_of(a, columns)));
     costs->update = cost_to_update(local, &reads);
     costs->renewal = gram_cost(a, columns);
-    costs->restricted = can_read(local) ? entries_of(a, columns) + (double)a->rows : INFINITY;
+    costs->restricted =
+        can_read(local) ? entries_of(a, columns) + LOSS_COST * (double)a->rows : INFINITY;
 }
 
 Code kept_columns_take(LocalModel *local) {
@@ -137,10 +153,13 @@ Code kept_hessian_matrix(LocalModel *local, const HessianSums *out) {
 static bool whole_pays(const LocalModel *local) {
     const Matrix *a = &local->model.data.matrix;
     const double p = (double)a->columns;
-    const double pass = (matrix_sparse(a) ? SPARSE_COST : 1.0) * (double)matrix_entries(a);
-    const double saved = 2.0 * pass - p * smaller(p, (double)a->rows);
+    const double entries = (double)matrix_entries(a);
+    const double pass = matrix_sparse(a) ? SPARSE_COST * entries + LOSS_COST * (double)a->rows
+                                         : (a->by_rows ? 1.5 : 1.25) * reading_cost(entries);
+    const double saved = pass - reading_cost(0.5 * p * smaller(p, (double)a->rows));
     const double passes = local->kept.passes_ahead + (double)local->expansion.passes;
-    return gram_cost(a, (Subspace){a->columns, NULL}) <= passes * saved + 2.0 * local->kept.spent;
+    const double cost = gram_cost(a, (Subspace){a->columns, NULL}) + FRESH_COST * p * p;
+    return cost <= passes * saved + 2.0 * local->kept.spent;
 }
 
 Code local_anticipate(Objective *objective, double passes, bool *whole) {
@@ -148,6 +167,10 @@ Code local_anticipate(Objective *objective, double passes, bool *whole) {
     Context *context = objective->context;
     const LinearData *data = &local->model.data;
     const Subspace all = {objective->dim, NULL};
+    if (passes != local->kept.passes_ahead) { /* what earlier levels spent says nothing new */
+        local->kept.spent = 0.0;
+        local->expansion.passes = 0;
+    }
     local->kept.passes_ahead = passes;
     if (!local->expansion.gram && local->expansion.anchor && (data->gram || whole_pays(local)) &&
         fits(context, GRAM_COPIES * (double)all.dim * (double)all.dim)) {
