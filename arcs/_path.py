@@ -298,10 +298,10 @@ def _check_net(objective: Any, ball: ConvexSet, l1_ratio: Any) -> ElasticNet | N
     penalty, own = NormPenalty(1.0, ball), objective._l2
     shape = objective._shape or ()
     ball._describe(shape)  # which refuses a ball of another shape
-    held = ~penalty._free(shape).reshape(-1, shape[-1]).all(axis=0)
+    held = np.where(penalty._free(shape).reshape(-1, shape[-1]).all(axis=0), 0.0, 1.0)
     if isinstance(own, float) and held.all():
-        return ElasticNet(share, own, 1.0 * held)
-    return ElasticNet(share, 0.0, 1.0 * held, own)
+        return ElasticNet(share, own, held)
+    return ElasticNet(share, 0.0, held, own)
 
 
 def largest_strength(

@@ -23,7 +23,7 @@ _PULL = 1e-7
 _PROBE_EPOCHS = 40
 # A rise counts if it is above this share of the loss, and one-sided if it is this many times that
 # on the other side.
-_ROUNDING, _LOPSIDED = 1e-13, 30.0
+_ROUNDING, _LOPSIDED = 1e-13, 10.0
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

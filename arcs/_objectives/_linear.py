@@ -140,7 +140,8 @@ class Logistic(_Classification):
     _loss = "logistic"
 
     def _guess_intercept(self) -> Array:
-        return np.diff(np.log(self._shares + TINY))
+        odds: Array = np.diff(np.log(self._shares + TINY))
+        return odds
 
 
 class SquaredHinge(_Classification):
