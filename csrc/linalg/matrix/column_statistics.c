@@ -15,7 +15,7 @@ enum { SWEEP = 4096 }; /* entries that stay in the first-level cache */
 /* Zeros may stand for missing values, whose rows a classifier can come to ignore. The others are
  * then centred if they vary, but by less than this share of their size. */
 static const double NARROW_RANGE = 1e-3;
-static const double COMMON_SHARE = 0.2; /* of the rows */
+static const double COMMON_SHARE = 0.05; /* of the rows */
 
 INLINE bool all_below(IndexType width, const void *indices, Index count, Index limit) {
     if (width == INDICES_32) {
