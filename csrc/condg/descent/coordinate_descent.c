@@ -16,8 +16,12 @@ static const double FIRMNESS = 2.0;
  * largest violation and gain are these shares of the first one's and of the total will do. */
 static const double VIOLATION_SHARE = 0.05;
 static const double GAIN_SHARE = 1e-3;
-/* Past this many sweeps, conjugate gradients would be faster. */
-enum { MAX_SWEEPS = 60, WHOLE_EVERY = 8 };
+/* Every few sweeps one is over all coordinates. If in that time the gain has not fallen to the next
+ * share, conjugate gradients would be faster: a few large eigenvalues slow the sweeps, but not
+ * them.
+ */
+enum { MAX_SWEEPS = 100, WHOLE_EVERY = 8 };
+static const double SLOW_SHARE = 0.05;
 
 typedef struct CoordinateDescent {
     const Quadratic *q;
@@ -25,6 +29,7 @@ typedef struct CoordinateDescent {
     Extrapolation extrapolation;
     double multiplier, excess, firmness;
     double total;             /* of the sum, or the size that a penalty's gap gives it */
+    Index rest, next_rest;    /* calls that it sits out after giving up; they double each time */
     Index *order;             /* the coordinates or groups of a sweep */
     double *blocks, *scratch; /* M on each group, whose first entry is zero until it is needed */
 } CoordinateDescent;
@@ -180,6 +185,7 @@ static Code descend(CoordinateDescent *s, bool *solved) {
     Index count = list_blocks(s, true);
     double first_violation = 0.0;
     double gain = 0.0;
+    double earlier_gain = INFINITY;
     *solved = false;
     for (int t = 0; t < MAX_SWEEPS && !*solved; t++) {
         const bool whole = count == count_blocks(q->set);
@@ -194,6 +200,12 @@ static Code descend(CoordinateDescent *s, bool *solved) {
                              (!q->metric->exact && violation <= VIOLATION_SHARE * first_violation &&
                               progress.gain <= GAIN_SHARE * gain);
         *solved = settled && whole;
+        if (!settled && t % WHOLE_EVERY == 0 && t > 0) {
+            if (progress.gain > SLOW_SHARE * earlier_gain) {
+                break;
+            }
+            earlier_gain = progress.gain;
+        }
         if (!*solved) {
             const Charge charge = {price(s), price(s) != 0.0 ? s->firmness : 0.0};
             double rise = 0.0;
@@ -214,8 +226,15 @@ Code coordinate_descent(Quadratic *q, bool *solved) {
     RESERVE(q->set->context, q->descent, 1);
     CoordinateDescent *s = q->descent;
     s->q = q;
+    if (s->rest > 0) {
+        s->rest--;
+        *solved = false;
+        return OK;
+    }
     TRY(begin(s));
     TRY(descend(s, solved));
+    s->rest = *solved ? 0 : s->next_rest;
+    s->next_rest = *solved ? 0 : 2 * s->next_rest + 1;
     if (*solved && set_is_penalty(q->set)) { /* every move has lowered q */
         vector_copy(q->set->dim, s->y, q->x);
         return OK;
