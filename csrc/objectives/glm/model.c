@@ -8,6 +8,21 @@
 /* The error of a sum over the rows walks at random: this many roundings for each root of a row. */
 static const double SUM_DRIFT = 0.02;
 
+/* What is kept may take this share of the memory that is left. A Gram matrix is held four times
+ * over, with the metric and its factor. */
+static const double MEMORY_SHARE = 0.5;
+static const double GRAM_COPIES = 4.0;
+
+bool linear_has_room(const LinearModel *model, double doubles) {
+    const Context *context = model->objective.context;
+    return doubles * (double)sizeof(double) <=
+           MEMORY_SHARE * ((double)context->byte_limit - (double)context->bytes);
+}
+
+bool linear_has_room_for_gram(const LinearModel *model, Index columns) {
+    return linear_has_room(model, GRAM_COPIES * (double)columns * (double)columns);
+}
+
 double linear_margin_size(const LinearModel *model, const double *sizes, const double *x) {
     const Index columns = model->data.matrix.columns;
     double largest = 0.0;

@@ -11,6 +11,11 @@ Code linear_model_set(Context *context, const LinearData *data, const Backend *b
 /* Objective.evaluate, by the back end. */
 Code linear_evaluate(Objective *objective, const double *x, double *value, double *gradient);
 
+/* Whether the memory limit leaves room to keep so many doubles only to save time, and likewise the
+ * Gram matrix of so many columns. */
+bool linear_has_room(const LinearModel *model, double doubles);
+bool linear_has_room_for_gram(const LinearModel *model, Index columns);
+
 /* Counts one pass over the rows for the evaluation in hand. */
 Code linear_count_pass(const LinearModel *model);
 

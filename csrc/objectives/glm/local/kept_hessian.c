@@ -1,16 +1,10 @@
 /* Chooses by cost between extending the kept entries and finding them all again. */
 #include "objectives/glm/local/kept_hessian.h"
 
-#include "base/memory.h"
 #include "linalg/matrix/gram.h"
-#include "linalg/matrix/submatrix.h"
 #include "objectives/glm/curvature.h"
-#include "objectives/glm/local/expansion.h"
+#include "objectives/glm/model.h"
 
-/* What is kept only to save time may take this share of the memory that is left. A whole Gram
- * matrix is held four times over, with the metric and its factor. */
-static const double MEMORY_SHARE = 0.5;
-static const double GRAM_COPIES = 4.0;
 /* A copy of more than a quarter of the columns needs this many passes to repay it. */
 static const double MANY_PASSES = 30.0;
 /* Picking an entry from a row reads a cache line. */
@@ -27,11 +21,6 @@ static double reading_cost(double entries) {
     return entries * clamp(CACHED_COST * entries / CACHED_ENTRIES, CACHED_COST, 1.0);
 }
 
-static bool fits(const Context *context, double doubles) {
-    return doubles * (double)sizeof(double) <=
-           MEMORY_SHARE * ((double)context->byte_limit - (double)context->bytes);
-}
-
 /* Whether the working columns can be read one by one. */
 static bool can_read(const LocalModel *local) {
     const Matrix *a = &local->model.data.matrix;
@@ -40,7 +29,7 @@ static bool can_read(const LocalModel *local) {
         return !a->by_rows;
     }
     const bool has_room = k <= local->kept.reader.matrix.columns ||
-                          fits(local->model.objective.context, 1.5 * (double)(k * a->rows));
+                          linear_has_room(&local->model, 1.5 * (double)(k * a->rows));
     return has_room && (4 * k <= a->columns || local->kept.passes_ahead >= MANY_PASSES);
 }
 
@@ -106,8 +95,10 @@ void kept_hessian_select(LocalModel *local, CurvatureCosts *costs) {
     /* A root is a copy of the working columns too. */
     costs->has_root =
         costs->has_root || (!matrix_sparse(a) && local->kept.passes_ahead > 2.0 &&
-                            fits(local->model.objective.context, 3.0 * entries_of(a, columns)));
-    costs->update = cost_to_update(local, &reads);
+                            linear_has_room(&local->model, 3.0 * entries_of(a, columns)));
+    const bool fits = columns.dim <= local->kept.gram.stride ||
+                      linear_has_room_for_gram(&local->model, columns.dim);
+    costs->update = fits ? cost_to_update(local, &reads) : INFINITY;
     costs->renewal = gram_cost(a, columns);
     costs->restricted =
         can_read(local) ? entries_of(a, columns) + LOSS_COST * (double)a->rows : INFINITY;
@@ -173,7 +164,7 @@ Code local_anticipate(Objective *objective, double passes, bool *whole) {
     }
     local->kept.passes_ahead = passes;
     if (!local->expansion.gram && local->expansion.anchor && (data->gram || whole_pays(local)) &&
-        fits(context, GRAM_COPIES * (double)all.dim * (double)all.dim)) {
+        linear_has_room_for_gram(&local->model, all.dim)) {
         TRY(local_renew(objective));
         if (data->gram) {
             TRY(gram_cache_adopt(context, data->gram, data->column_means, &local->kept.gram));

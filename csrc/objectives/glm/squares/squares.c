@@ -249,7 +249,7 @@ static Code block(Objective *objective, Subspace columns, double *out) {
     Squares *s = (Squares *)objective;
     const Index d = s->rows->columns;
     const bool cheap = gram_cost(s, d) <= KEPT_GRAM_PASSES * pass_cost(s) && d <= MAX_KEPT_GRAM;
-    if (!s->gram && (cheap || columns.dim == d)) {
+    if (!s->gram && (cheap || columns.dim == d) && linear_has_room_for_gram(&s->model, d)) {
         double *gram = NULL;
         RESERVE(objective->context, gram, d * d);
         TRY(make_gram(s, (Subspace){d, NULL}, gram));
