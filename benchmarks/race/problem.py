@@ -49,10 +49,10 @@ class Data:
         return self._copies[layout]
 
     def miniature(self) -> Any:
-        """The same on a few rows and columns, for a solver to import and compile on."""
-        small = copy.copy(self)
-        rows = np.argsort(self.y, kind="stable")[:: max(len(self.y) // 200, 1)]
-        Data.__init__(small, self.loss, self.X[rows][:, :30], self.y[rows])
+        """A small and easy problem of the same kind, for a solver to import and compile on."""
+        small, rng = copy.copy(self), np.random.default_rng(0)
+        y = rng.choice(np.unique(self.y), 200)
+        Data.__init__(small, self.loss, rng.standard_normal((len(y), 10)), y)
         return small
 
 

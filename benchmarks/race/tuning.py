@@ -33,13 +33,8 @@ def runner(problem: Data, entrant: Entrant, setting: Setting, threads: int = 1) 
 
 
 def warm_up(problem: Data, entrant: Entrant, layout: str) -> None:
-    """Let a solver import and compile. Only a missing one is an error here."""
-    try:
-        runner(problem.miniature(), entrant, {"layout": layout, "effort": 2})()
-    except (ImportError, FileNotFoundError):
-        raise
-    except Exception:  # so few rows may lack a class
-        return
+    """Let a solver import and compile."""
+    runner(problem.miniature(), entrant, {"layout": layout, "effort": 2})()
 
 
 def _expire(*_: Any) -> None:

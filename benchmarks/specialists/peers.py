@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, sparse
 
+from ..harness import Timed
 from ..race import glmnet
 from ..race.entrants import Entrant, fit_adelie, tolerance
 from .problem import CrossValidation, Model, Problem
@@ -17,6 +18,7 @@ MANY = 100_000  # iterations, so that only the tolerance stops a solver
 # liblinear penalises the intercept, but little if its column of ones is scaled up by this.
 INTERCEPT_SCALINGS = (10.0, 1000.0)
 WIDEST_HESSIAN = 8000
+APPROACH = np.geomspace(1000, 1, 7)
 
 
 def _dense(X: Any) -> bool:
@@ -168,6 +170,13 @@ def _glmnet(settings: dict[str, str], p: Problem, X: Any, effort: int, threads: 
     return glmnet.fit(X, p.y, p.loss, p.strengths, tol, folds, alpha=p.l1_ratio, **settings)
 
 
+def _glmnet_by_path(p: Problem, X: Any, effort: int, threads: int) -> Any:
+    """One fit by way of larger strengths, since a cold start can be slow or can diverge."""
+    seconds, read = _glmnet({}, p.at(p.strengths * APPROACH), X, effort, threads)
+    last = slice(len(APPROACH) - 1, None, len(APPROACH))
+    return Timed(seconds, lambda: tuple(part[last] for part in read()))
+
+
 def _groups(p: Problem, X: Any) -> dict[str, Any]:
     starts = np.arange(0, X.shape[1], p.group)
     return {"groups": starts, "penalty": np.ones(len(starts)), "alpha": p.l1_ratio}
@@ -279,6 +288,8 @@ def entrants(model: Model, cv: bool) -> list[Entrant]:
     if not grouped and model.loss in ("squared", "logistic"):
         other = {"type.gaussian": "covariance", "type.logistic": "modified.Newton"}
         add("glmnet", _glmnet, other, start=12, remote=True, suits=_narrow)
+    if ridge:
+        add("glmnet", _glmnet_by_path, start=12, remote=True)
     add("adelie", _adelie, start=12)
     if squared and not ridge:
         if not grouped:

@@ -17,6 +17,10 @@ SLACK = 0.03
 AGREEMENT = 2e-3
 
 
+class UncertifiedError(RuntimeError):
+    """The reference is not provably accurate enough to judge by."""
+
+
 class Model(NamedTuple):
     """The mean loss, plus ``strength * (l1_ratio * norm + (1 - l1_ratio) / 2 * sum(x**2))``.
 
@@ -54,7 +58,9 @@ class Problem(Data):
 
     def miniature(self) -> Problem:
         small = super().miniature()
-        return small.at(small.largest_strength() * np.array([0.9, 0.8])) if self.l1_ratio else small
+        if self.l1_ratio == 0:
+            return small.at(np.ones(1))
+        return small.at(small.largest_strength() * np.array([0.9, 0.8]))
 
     def _norms(self, x: Any) -> Any:
         return np.linalg.norm(x.reshape(len(x), -1, self.group), axis=2)
@@ -128,7 +134,7 @@ class Problem(Data):
         bounds = self.lower_bounds(x, intercepts)
         gap = np.abs(self.values(x, intercepts) / bounds - 1).max()
         if not gap <= SLACK * ACCURACY:
-            raise RuntimeError(f"the reference is not certified: its relative gap is {gap}")
+            raise UncertifiedError(f"the reference has a relative duality gap of {gap:.1e}")
         last = x if self.loss == "multinomial" else x[-1]
         support, radius = int(np.count_nonzero(last)), float(np.linalg.norm(last))
         return {"bounds": bounds.tolist(), "support": support, "radius": radius}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import math
@@ -16,8 +17,10 @@ from ..race.problem import ACCURACY
 from ..race.tuning import Setting
 from . import peers
 from .cases import Case
+from .problem import UncertifiedError
 
-REFERENCE_EFFORT = 20
+# arcs may prove its gap by a better dual point than the judge's, which then needs more digits.
+REFERENCE_EFFORTS = (20, 24, 28)
 LONGEST = 30.0  # seconds of one run
 
 
@@ -60,7 +63,10 @@ class Record:
         X = problem.matrix(problem.layouts(by_rows=False)[0])
         if self.case.cv:
             return problem.certify(peers.by_folds(solve, problem, X, None, 1))
-        return problem.certify(solve(problem, X, REFERENCE_EFFORT, 1))
+        for effort in REFERENCE_EFFORTS[:-1]:
+            with contextlib.suppress(UncertifiedError):
+                return problem.certify(solve(problem, X, effort, 1))
+        return problem.certify(solve(problem, X, REFERENCE_EFFORTS[-1], 1))
 
     def _carry_over(
         self, found: dict[str, Setting], paths: list[Entrant], entrants: list[Entrant]
