@@ -53,6 +53,12 @@ def test_threads_change_no_bit(case):
     assert all(np.array_equal(a.x, b.x) for a, b in zip(one, three, strict=True))
 
 
+def test_unequal_weights_on_binary_rows_are_not_rounded():
+    """Counting bits rounds them, which only a metric can afford."""
+    path = draw(0, "squared", (600, 40), "binary")._replace(weights=np.linspace(1, 3, 600))
+    check(path, follow(path))
+
+
 def test_tall_least_squares_makes_one_gram_matrix():
     results = follow(draw(0, "squared", TALL, "C"), 50)
     assert sum(result.nhev for result in results) == TALL[0]

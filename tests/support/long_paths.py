@@ -14,6 +14,7 @@ LAYOUTS = {
     "float32": lambda X: np.asfortranarray(X, np.float32),
     "csr": sparse.csr_array,
     "csc": sparse.csc_array,
+    "binary": sparse.csr_array,
 }
 
 
@@ -69,6 +70,8 @@ def draw(seed, loss, shape, layout, group=1):
     X = (X + rng.choice([0, 2])) * rng.uniform(0.2, 2, shape[1])
     if layout in ("csr", "csc"):
         X *= rng.random(shape) < rng.uniform(0.01, 0.2, shape[1])
+    if layout == "binary":
+        X = 1.0 * (np.quantile(X, 0.7) < X)
     X[:, 1], X[:, 2], X[:, 3] = X[:, 0], 0.0, 1.0
     X = X.astype(np.float32).astype(float)
     signal = X @ (rng.standard_normal(shape[1]) * (rng.permutation(shape[1]) < min(shape) // 5))
@@ -78,7 +81,7 @@ def draw(seed, loss, shape, layout, group=1):
         "logistic": 1.0 * (2 * signal + rng.logistic(size=shape[0]) > 0),
         "poisson": 1.0 * rng.poisson(np.exp(0.5 + 0.5 * signal.clip(-3, 3))),
     }[loss]
-    weights = rng.integers(0, 4, shape[0]) if rng.random() < 0.5 else np.ones(shape[0])
+    weights = rng.uniform(-0.2, 3, shape[0]).clip(0) if rng.random() < 0.5 else np.ones(shape[0])
     labels = np.arange(shape[1]) if group == 1 else rng.integers(shape[1] // group, size=shape[1])
     groups = np.unique(labels, return_inverse=True)[1]
     return Path(loss, X, y, 1.0 * weights, rng.random() < 0.7, groups, layout)

@@ -82,6 +82,9 @@ static void lay_out(Bits *b) {
             b->levels[b->count++] = (Level){b->words, 0, total / (double)rows};
         }
     }
+    if (vector_equal(b->rows.count - 1, b->weights, b->weights + 1)) {
+        b->levels[0].weight = b->weights[0]; /* a long sum of equal terms drifts */
+    }
 }
 
 /* Of four squares of bits at once, by swapping ever smaller quarters. */

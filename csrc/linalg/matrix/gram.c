@@ -88,7 +88,7 @@ static Code add_products(Context *context, const Matrix *a, Selection rows, cons
 
 /* Fills the upper triangle of `out`, and `sum`. */
 static Code sparse_gram(Context *context, const Matrix *a, Selection rows, const double *weights,
-                        Subspace columns, double *sum, double *out) {
+                        Subspace columns, bool rough, double *sum, double *out) {
     const Index k = columns.dim;
     int32_t *position = NULL;
     RESERVE(context, position, a->columns);
@@ -96,21 +96,23 @@ static Code sparse_gram(Context *context, const Matrix *a, Selection rows, const
     for (Index j = 0; j < k; j++) {
         position[subspace_at(columns, j)] = (int32_t)j;
     }
-    const bool by_bits = bit_gram_cost(a, k) < row_products(a, k);
+    const bool by_bits =
+        bit_gram_cost(a, k) < row_products(a, k) &&
+        (rough || (rows.count > 0 && vector_equal(rows.count - 1, weights, weights + 1)));
     TRY((by_bits ? bit_gram : add_products)(context, a, rows, weights, k, position, sum, out));
     memory_release(context, position);
     return OK;
 }
 
-Code matrix_gram(Context *context, const Matrix *a, Selection rows, const double *weights,
-                 Subspace columns, double *mean, double *out) {
+static Code gram(Context *context, const Matrix *a, Selection rows, const double *weights,
+                 Subspace columns, bool rough, double *mean, double *out) {
     const Index k = columns.dim;
     double *sum = NULL;
     RESERVE(context, sum, 2 * k);
     double *shift = sum + k;
     vector_fill(k * k, 0.0, out);
     if (matrix_sparse(a)) {
-        TRY(sparse_gram(context, a, rows, weights, columns, sum, out));
+        TRY(sparse_gram(context, a, rows, weights, columns, rough, sum, out));
     } else {
         if (mean && rows.count > 0) {
             /* Measuring from the heaviest row keeps columns with a large mean from cancelling. */
@@ -136,4 +138,14 @@ Code matrix_gram(Context *context, const Matrix *a, Selection rows, const double
     }
     memory_release(context, sum);
     return OK;
+}
+
+Code matrix_gram(Context *context, const Matrix *a, Selection rows, const double *weights,
+                 Subspace columns, double *mean, double *out) {
+    return gram(context, a, rows, weights, columns, false, mean, out);
+}
+
+Code matrix_rough_gram(Context *context, const Matrix *a, Selection rows, const double *weights,
+                       Subspace columns, double *mean, double *out) {
+    return gram(context, a, rows, weights, columns, true, mean, out);
 }

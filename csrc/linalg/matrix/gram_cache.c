@@ -262,8 +262,9 @@ static Code reserve_exactly(Context *context, Index size, GramCache *cache) {
 
 static Code find_all(Context *context, Subspace columns, GramCache *cache) {
     TRY(reserve_exactly(context, columns.dim, cache));
-    return matrix_gram(context, cache->a, (Selection){.count = cache->a->rows}, cache->weights,
-                       columns, cache->centred ? cache->means : NULL, cache->entries);
+    return (cache->rough ? matrix_rough_gram : matrix_gram)(
+        context, cache->a, (Selection){.count = cache->a->rows}, cache->weights, columns,
+        cache->centred ? cache->means : NULL, cache->entries);
 }
 
 Code gram_cache_adopt(Context *context, const double *entries, const double *means,

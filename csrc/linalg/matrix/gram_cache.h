@@ -8,6 +8,7 @@
 typedef struct {
     const Matrix *a;
     double *weights, total;
+    bool rough;   /* its owner may set this, for matrix_rough_gram */
     bool centred; /* it is of the columns less their weighted means */
 
     Slots slots;

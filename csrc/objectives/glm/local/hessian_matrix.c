@@ -100,8 +100,8 @@ Code local_matrix(LinearModel *model, Index rows, const HessianSums *out) {
     if (several) {
         return multinomial_matrix(local, selection, weights, out);
     }
-    TRY(matrix_gram(context, &model->data.matrix, selection, weights, model->subspace, out->centre,
-                    out->coordinates));
+    TRY(matrix_rough_gram(context, &model->data.matrix, selection, weights, model->subspace,
+                          out->centre, out->coordinates));
     if (out->centre) { /* it is the mean row, which leaves no cross derivatives */
         out->intercepts[0] = vector_sum(batch.count, weights);
     }

@@ -116,6 +116,7 @@ Code kept_columns_take(LocalModel *local) {
 Code local_renew(Objective *objective) {
     LocalModel *local = (LocalModel *)objective;
     const LinearData *data = &local->model.data;
+    local->kept.gram.rough = !data->loss->quadratic;
     return gram_cache_renew(objective->context, &data->matrix, local->curvatures,
                             data->has_intercept, &local->kept.gram);
 }
