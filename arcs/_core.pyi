@@ -28,6 +28,12 @@ def multiply(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, A
 def gram(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """The "mean" and the centred "gram" of "count" dense "rows", under their "weights"."""
 
+def signs(labels: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
+    """If "count" float64 "values" are two finite numbers, these as "least" and "most".
+
+    Also "signs", which are +1 for the latter and -1 for the former, and how many are "positive".
+    """
+
 def column_statistics(matrix: dict[str, Any], settings: dict[str, Any], /) -> dict[str, Any]:
     """Check a matrix's structure; give its "column_squares" and whether it is "canonical".
 

@@ -52,7 +52,7 @@ class L1Ball(ConvexSet):
         center = check_center(center)
         shapes = [array.shape for array in (weights, center) if array is not None]
         try:
-            self._shape = np.broadcast_shapes(*shapes) or None
+            self._shape = (shapes and np.broadcast_shapes(*shapes)) or None
         except ValueError:
             raise ValueError(f"weights has shape {shapes[0]}, but center has {shapes[1]}") from None
         super().__init__(

@@ -25,6 +25,7 @@ Code bind_loss(Host *host, PyObject *spec, LinearData *data);
  * "by_rows", and perhaps the "uniform" and "tiles" of the column statistics. The structure is
  * checked. */
 Code bind_matrix(Host *host, PyObject *spec, Matrix *matrix);
+Code bind_surveyed_matrix(Host *host, PyObject *spec, Matrix *matrix, bool *canonical);
 
 /* Has the matrix's structure checked again after each of the user's callbacks. */
 void host_watch_matrix(Host *host, const Matrix *matrix);
@@ -32,6 +33,7 @@ void host_watch_matrix(Host *host, const Matrix *matrix);
 /* The functions of the module, which arcs/_core.pyi describes. A query fills a dict. */
 PyObject *entry_solve(PyObject *module, PyObject *args);
 typedef Code Query(Host *host, PyObject *spec, PyObject *settings, PyObject *answer);
-Query query_evaluate, query_lmo, query_multiply, query_gram, query_column_statistics, query_block;
+Query query_evaluate, query_lmo, query_multiply, query_gram, query_signs, query_column_statistics,
+    query_block;
 
 #endif

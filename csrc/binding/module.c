@@ -36,6 +36,7 @@ static PyObject *ask(Query *query, PyObject *args) {
 ENTRY(evaluate)
 ENTRY(lmo)
 ENTRY(multiply)
+ENTRY(signs)
 ENTRY(gram)
 ENTRY(column_statistics)
 ENTRY(block)
@@ -58,6 +59,7 @@ static PyMethodDef functions[] = {
     {"lmo", entry_lmo, METH_VARARGS, NULL},
     {"multiply", entry_multiply, METH_VARARGS, NULL},
     {"gram", entry_gram, METH_VARARGS, NULL},
+    {"signs", entry_signs, METH_VARARGS, NULL},
     {"column_statistics", entry_column_statistics, METH_VARARGS, NULL},
     {"answer_block", entry_block, METH_VARARGS, NULL},
     {"configuration", entry_configuration, METH_O, NULL},

@@ -13,7 +13,7 @@ typedef struct {
 
 /* Each list ends with an entry whose name is NULL. */
 extern const Test blas_tests[], life_cycle_tests[], level_tests[], method_tests[],
-    objective_tests[], completion_tests[], resource_tests[], thread_tests[];
+    objective_tests[], completion_tests[], resource_tests[], sample_tests[], thread_tests[];
 
 /* Says, as for printf, which case the next checks are about. A failure prints it. */
 void describe(const char *format, ...);

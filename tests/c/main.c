@@ -33,8 +33,9 @@ bool check_at_most(double value, double limit, const char *text, const char *fil
 }
 
 int main(int count, char **arguments) {
-    const Test *const lists[] = {blas_tests,      life_cycle_tests, level_tests,    method_tests,
-                                 objective_tests, completion_tests, resource_tests, thread_tests};
+    const Test *const lists[] = {blas_tests,     life_cycle_tests, level_tests,
+                                 method_tests,   objective_tests,  completion_tests,
+                                 resource_tests, sample_tests,     thread_tests};
     int tests = 0;
     for (int i = 0; i < COUNT(lists); i++) {
         for (const Test *test = lists[i]; test->name; test++) {

@@ -6,7 +6,11 @@
 #include "base/threads.h"
 
 /* Rows that are turned into columns at a time, so that both sides stay in cache. */
-enum { BLOCK_ROWS = 64 };
+enum { BLOCK_ROWS = 64, AHEAD = 3 };
+
+INLINE const void *dense_line(const Matrix *a, ValueType type, Index major) {
+    return (const char *)a->values + major * a->stride * (type == VALUES_FLOAT ? 4 : 8);
+}
 
 INLINE void extract(ValueType type, const Matrix *a, Selection rows, Subspace columns,
                     Index row_step, Index column_step, double *out) {
@@ -22,8 +26,18 @@ INLINE void extract(ValueType type, const Matrix *a, Selection rows, Subspace co
     }
     for (Index j = 0; j < columns.dim; j++) {
         const Index column = subspace_at(columns, j);
+        const double centre = a->centres ? a->centres[column] : 0.0;
+        const void *values = dense_line(a, type, column);
+        /* The processor cannot foresee listed rows, so those of a later column are fetched. */
+        const char *later =
+            dense_line(a, type, subspace_at(columns, index_min(j + AHEAD, columns.dim - 1)));
+        double *line = out + j * column_step;
+        for (Index i = 0; rows.list && i < rows.count; i += 4) {
+            __builtin_prefetch(later + rows.list[i] * (type == VALUES_FLOAT ? 4 : 8));
+        }
+#pragma GCC unroll 4
         for (Index i = 0; i < rows.count; i++) {
-            out[i * row_step + j * column_step] = dense_at(a, type, selection_at(rows, i), column);
+            line[i * row_step] = value_at(values, type, selection_at(rows, i)) - centre;
         }
     }
 }

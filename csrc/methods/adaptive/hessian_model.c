@@ -192,8 +192,8 @@ static Code build(Model *model, const Snapshot *snapshot) {
     const double n = (double)objective->n;
     CurvatureCosts costs = {0};
     TRY(objective->curvature->select(objective, model->working->subspace, m->relaxation, &costs));
-    /* Rows up to the price of half a pass are well spent, since they save whole passes. */
-    double rows = m->effort * larger(ROWS_PER_COORDINATE * k, 0.5 * costs.pass / costs.matrix_row);
+    /* Rows up to the price of a quarter of a pass are well spent, since they save whole passes. */
+    double rows = m->effort * larger(ROWS_PER_COORDINATE * k, 0.25 * costs.pass / costs.matrix_row);
     rows = rows > 0.5 * n ? n : rows;
     /* An exact matrix saves about a pass or two more than a sampled one. */
     const bool keeps = upkeep(m, &costs) <= rows * costs.matrix_row + 2.0 * costs.pass &&

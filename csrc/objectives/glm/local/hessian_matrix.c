@@ -44,10 +44,11 @@ Code local_sample(Objective *objective, Index rows, Batch *batch) {
     LocalModel *local = (LocalModel *)objective;
     const Index n = objective->n;
     TRY(find_leverage(&local->model));
-    RESERVE(objective->context, local->sampled_rows, n + 1);
-    RESERVE(objective->context, local->sampled_weights, n + 1);
-    double *weights = local->sampled_weights;
     const bool several = local->model.data.outputs > 1;
+    const Index room = draw_room(n, several ? n : rows);
+    RESERVE_FRESH(objective->context, local->sampled_rows, room);
+    RESERVE_FRESH(objective->context, local->sampled_weights, room);
+    double *weights = local->sampled_weights;
     TRY(several ? sum_shares(local, weights) : OK);
     const double *curvatures = several ? weights : local->curvatures;
     const double *leverage = local->model.data.leverage;
@@ -55,9 +56,8 @@ Code local_sample(Objective *objective, Index rows, Batch *batch) {
                          : several ? vector_sum(n, curvatures)
                                    : local->model.sums.curvature;
     const double rate = rows >= n ? INFINITY : total > 0.0 ? (double)rows / total : 0.0;
-    const Matrix *matrix = &local->model.data.matrix;
-    const Index count = draw_rows(&objective->context->random, n, rate, curvatures, leverage,
-                                  !matrix->by_rows, local->sampled_rows, weights);
+    const Index count = draw_rows(&objective->context->random, n, rate, curvatures, leverage, room,
+                                  local->sampled_rows, weights);
     *batch = (Batch){count, local->sampled_rows, weights};
     return OK;
 }
