@@ -1,7 +1,8 @@
 """Runs folds side by side in threads, which the core allows by releasing the GIL.
 
 Five folds on two processors would leave one idle for a fifth of the work. So the last folds, which
-do not fill a round, take turns with those of the round before, and all end at about the same time.
+do not fill a round, take turns with those of the round before. The one that is furthest behind goes
+next, so all end at about the same time.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from ..._minimize import ThreadShare
 # Seconds: the least turn, and the least that a fold and each of its levels must take before the
 # others join it. Threads whose levels are quicker than that mostly wait for the GIL.
 _TURN, _LEAST_FOLD, _LEAST_LEVEL = 2e-3, 1e-3, 1e-4
+_TURN_SHARE = 0.02  # of the time so far, since a new turn finds the caches cold
 
 
 class Turns:
@@ -33,8 +35,8 @@ class Turns:
         self._places, self._threads, self._most = places, threads, most
         self._lock, self._over = threading.Lock(), threading.Event()
         self._ahead: deque[Callable[[], object]] = deque()
-        self._waiting: deque[threading.Event] = deque()
-        self._running = self._levels = 0
+        self._waiting: dict[threading.Event, int] = {}  # with the levels that each has done
+        self._running, self._began = 0, time.perf_counter()
         self._turn = threading.local()
         self._config = get_config()  # which is the calling thread's own
         self._error: BaseException | None = None
@@ -62,17 +64,22 @@ class Turns:
             raise CancelledError
         if self._places == 1:
             return
-        seconds = time.perf_counter() - self._turn.began
+        now = time.perf_counter()
+        seconds, levels = now - self._turn.began, self._turn.levels + 1
+        self._turn.levels = levels
         with self._lock:
             if self._running < self._places:
-                self._levels += 1
-                if seconds > _LEAST_FOLD + _LEAST_LEVEL * self._levels:
+                if seconds > _LEAST_FOLD + _LEAST_LEVEL * levels:
                     self._fill()
                 return
-            is_last_round = len(self._ahead) < self._places
-            if seconds < _TURN or not is_last_round or not self._hand_over():
+            if self._ahead:
+                is_due = len(self._ahead) < self._places
+            else:
+                is_due = min(self._waiting.values(), default=levels) < levels
+            if not is_due or seconds < max(_TURN, _TURN_SHARE * (now - self._began)):
                 return
-            self._waiting.append(woken := threading.Event())
+            self._hand_over()
+            self._waiting[woken := threading.Event()] = levels
         woken.wait()
         self._turn.began = time.perf_counter()
 
@@ -82,11 +89,13 @@ class Turns:
             self._hand_over()
 
     def _hand_over(self) -> bool:
-        """Start a task, or else wake the one that has waited longest, if there is any."""
+        """Start a task, or else wake the one that is furthest behind, if there is any."""
         if self._ahead:
             threading.Thread(target=self._serve, args=(self._ahead.popleft(),)).start()
         elif self._waiting:
-            self._waiting.popleft().set()
+            last = min(self._waiting, key=self._waiting.__getitem__)
+            del self._waiting[last]
+            last.set()
         else:
             return False
         return True
@@ -107,7 +116,7 @@ class Turns:
 
     def _work(self, task: Callable[[], object]) -> None:
         while True:
-            self._turn.began, self._levels = time.perf_counter(), 0
+            self._turn.began, self._turn.levels = time.perf_counter(), 0
             try:
                 task()
             except CancelledError:
