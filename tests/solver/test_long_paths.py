@@ -71,6 +71,15 @@ def test_the_last_answers_foretell_the_next():
     assert sum(result.nit for result in results) <= 140
 
 
+def test_a_level_that_takes_no_step_has_its_own_ridge_term():
+    path = draw(0, "squared", TALL, "C")._replace(intercept=False)
+    results = arcs.penalty_path(path.objective(), [0.1, 0.0999999], l1_ratio=0.5)
+    x, strength = results[1].x, results[1].strength
+    loss = np.average((path.X @ x - path.y) ** 2, weights=path.weights) / 2
+    assert results[1].nit == 0
+    assert results[1].fun == pytest.approx(loss + strength * (abs(x).sum() + x @ x / 2) / 2, 1e-12)
+
+
 def test_a_loose_tolerance_repeats_no_answer():
     results = follow(draw(0, "squared", TALL, "C"), 60, tol=0.1)
     assert (np.diff([abs(result.x).sum() for result in results[1:]]) > 0).all()

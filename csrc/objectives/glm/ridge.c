@@ -42,7 +42,7 @@ static double ridge_term(const RidgeModel *r, const double *x) {
     const double *strengths = r->ridge.strengths;
     if (!strengths) {
         const double l2 = r->scale * r->ridge.least;
-        return l2 > 0.0 ? 0.5 * l2 * vector_dot(r->objective.dim, x, x) : 0.0;
+        return l2 != 0.0 ? 0.5 * l2 * vector_dot(r->objective.dim, x, x) : 0.0;
     }
     double sum = 0.0;
     for (Index first = 0; first < r->objective.dim; first += r->columns) {
