@@ -193,6 +193,54 @@ def images() -> None:
     )
 
 
+def filmtrust() -> Any:
+    """The ratings less 3, by rows."""
+    with lzma.open(harness.data_folder() / "ratings" / "filmtrust.xz") as file:
+        users, items, stars = np.loadtxt(file, unpack=True)
+    whole = np.full((int(users.max()), int(items.max())), np.nan)
+    whole[users.astype(int) - 1, items.astype(int) - 1] = stars - 3
+    return whole
+
+
+def stored(Y: Any) -> Any:
+    cells = np.nonzero(~np.isnan(Y))
+    return sparse.csr_array((Y[cells], cells), shape=Y.shape)
+
+
+def synthetic_ratings(
+    shape: tuple[int, int], draws: int, skew: float = 1.0, correlation: float = 0.0
+) -> Any:
+    """Whole stars less 3, from ten tastes of falling weight and noise of deviation 0.7.
+
+    The counts of rows and of columns are log-normal, with `skew` and 1.5 times that as deviations.
+    """
+    rng = np.random.default_rng(0)
+    lines = []
+    for size, deviation in zip(shape, (skew, 1.5 * skew), strict=True):
+        weights = rng.lognormal(sigma=deviation, size=size)
+        lines.append(rng.choice(size, draws, p=weights / weights.sum()))
+    rows, columns = np.divmod(np.unique(lines[0] * shape[1] + lines[1]), shape[1])
+    U, V = (
+        np.sqrt(1 - correlation) * rng.normal(size=(size, 10))
+        + np.sqrt(correlation) * rng.normal(size=(size, 1))
+        for size in shape
+    )
+    scores = (U[rows] * V[columns]) @ (1 / np.arange(2, 12))
+    stars = np.round(scores / scores.std() + 0.7 * rng.normal(size=len(rows))).clip(-2, 2)
+    return sparse.csr_array((stars, (rows, columns)), shape=shape)
+
+
+def rating_cases() -> Iterator[tuple[str, Any, float]]:
+    films = stored(filmtrust())
+    for radius in (100.0, 300.0, 600.0):
+        yield "FilmTrust", films, radius
+    yield "tall", synthetic_ratings((8000, 300), 150_000), 900.0
+    yield "wide", synthetic_ratings((400, 6000), 120_000), 800.0
+    yield "correlated", synthetic_ratings((2000, 1500), 150_000, correlation=0.8), 1200.0
+    yield "very sparse", synthetic_ratings((10_000, 8000), 50_000), 1000.0
+    yield "even counts", synthetic_ratings((3000, 2000), 300_000, skew=0.0), 1800.0
+
+
 def ratings() -> None:
     """FilmTrust, with a tenth of its ratings hidden."""
     with lzma.open(harness.data_folder() / "ratings" / "filmtrust.xz") as file:

@@ -13,7 +13,7 @@ Code factors_reserve(Context *context, Factors *factors, Index rank) {
     return OK;
 }
 
-static void factors_release(Context *context, Factors *factors) {
+void factors_release(Context *context, Factors *factors) {
     memory_release(context, factors->left);
     memory_release(context, factors->values);
     memory_release(context, factors->right);
@@ -63,6 +63,25 @@ void block_scale_columns(Index rows, Index width, const double *factors, const d
             out[i * width + j] = factors[j] * a[i * width + j];
         }
     }
+}
+
+void block_dot_columns(Index rows, Index width, const double *a, const double *b, double *out) {
+    vector_fill(width, 0.0, out);
+    for (Index i = 0; i < rows; i++) {
+        for (Index j = 0; j < width; j++) {
+            out[j] += a[i * width + j] * b[i * width + j];
+        }
+    }
+}
+
+/* Gives the columns a length of one, or zero, and writes the lengths that they had. */
+static void normalise(Index rows, Index width, double *a, double *norms, double *scratch) {
+    block_dot_columns(rows, width, a, a, norms);
+    for (Index j = 0; j < width; j++) {
+        norms[j] = sqrt(norms[j]);
+        scratch[j] = norms[j] > 0.0 ? 1.0 / norms[j] : 0.0;
+    }
+    block_scale_columns(rows, width, scratch, a, a);
 }
 
 Code block_gram(Context *context, Index rows, Index columns, const double *a, double *out) {
@@ -138,19 +157,66 @@ Code block_svd_by_gram(Context *context, const double *a, Factors *f) {
     TRY(blas_product(context, tall ? 'N' : 'T', 'N', length, rank, rank, 1.0, a, rotation, 0.0,
                      vectors));
     /* Lengths are more accurate than the roots of small eigenvalues. */
-    double *inverses = gram;
-    vector_fill(rank, 0.0, f->values);
-    for (Index i = 0; i < length; i++) {
-        for (Index j = 0; j < rank; j++) {
-            f->values[j] += vectors[i * rank + j] * vectors[i * rank + j];
-        }
+    normalise(length, rank, vectors, f->values, gram);
+    for (Index j = 1; j < rank; j++) {
+        f->values[j] = smaller(f->values[j - 1], f->values[j]);
     }
-    for (Index j = 0; j < rank; j++) {
-        const double norm = sqrt(f->values[j]);
-        inverses[j] = norm > 0.0 ? 1.0 / norm : 0.0;
-        f->values[j] = j > 0 ? smaller(f->values[j - 1], norm) : norm;
-    }
-    block_scale_columns(length, rank, inverses, vectors, vectors);
     memory_release(context, gram);
+    return OK;
+}
+
+/* The Cholesky factor of A' A, by columns. A shift of the size of rounding makes it exist. */
+static Code gram_root(Context *context, Index rows, Index rank, Index width, const double *a,
+                      double *root) {
+    bool definite = false;
+    for (double shift = DBL_EPSILON; !definite; shift *= 16.0) {
+        TRY(shift < 1.0 ? OK : context_stop(context, NON_FINITE));
+        TRY(blas_syrk(context, 'N', rank, rows, 1.0, a, width, 0.0, root, rank));
+        for (Index j = 0; j < rank; j++) {
+            root[j * rank + j] += shift * root[j * rank + j] + DBL_MIN;
+        }
+        TRY(lapack_cholesky(context, rank, root, rank, &definite));
+    }
+    return OK;
+}
+
+/* With A' A = L L', B' B = M M' and L' M = P S Q', the vectors are A M Q / S and B L P / S. Their
+ * product is A B' whatever the errors in L and M, as in balanced truncation. */
+Code factors_of_product(Context *context, Index rank, Index width, const double *a, const double *b,
+                        Factors *f) {
+    const Index area = rank * rank;
+    TRY(factors_reserve(context, f, rank));
+    if (rank == 0) {
+        return OK;
+    }
+    double *l = NULL;
+    RESERVE(context, l, 5 * area + 2 * rank);
+    double *m = l + area;
+    double *core = m + area;
+    double *p = core + area;
+    double *qt = p + area;
+    double *norms = qt + area;
+    TRY(gram_root(context, f->rows, rank, width, a, l));
+    TRY(gram_root(context, f->columns, rank, width, b, m));
+    TRY(blas_gemm(context, 'T', 'N', rank, rank, rank, 1.0, l, rank, m, rank, 0.0, core, rank));
+    TRY(lapack_svd(context, rank, rank, core, p, f->values, qt));
+    while (f->rank > 0 && f->values[f->rank - 1] <= 4.0 * DBL_EPSILON * f->values[0]) {
+        f->rank--;
+    }
+    for (int right = 0; right < 2; right++) {
+        const Index rows = right ? f->columns : f->rows;
+        double *vectors = right ? f->right : f->left;
+        TRY(blas_gemm(context, right ? 'T' : 'N', 'T', rank, rank, rank, 1.0, right ? p : qt, rank,
+                      right ? l : m, rank, 0.0, core, rank));
+        TRY(blas_gemm(context, 'N', 'N', f->rank, rows, rank, 1.0 / f->values[0], core, rank,
+                      right ? b : a, width, 0.0, vectors, f->rank));
+        normalise(rows, f->rank, vectors, right ? qt : norms, norms + rank);
+    }
+    const double top = f->values[0];
+    for (Index j = 0; j < f->rank; j++) {
+        const double value = norms[j] * qt[j] * top * (top / f->values[j]);
+        f->values[j] = j > 0 ? smaller(f->values[j - 1], value) : value;
+    }
+    memory_release(context, l);
     return OK;
 }

@@ -12,12 +12,18 @@ typedef struct {
 } Factors;
 
 Code factors_reserve(Context *context, Factors *factors, Index rank);
+void factors_release(Context *context, Factors *factors);
 
 /* Keeps the first `rank` columns. */
 void factors_truncate(Factors *factors, Index rank);
 
 /* Writes out the matrix. */
 Code factors_expand(Context *context, const Factors *factors, double *out);
+
+/* The decomposition of A B', from the first `rank` of their `width` columns. Values that are only
+ * rounding are dropped. The vectors of a value s are orthogonal to about epsilon largest / s. */
+Code factors_of_product(Context *context, Index rank, Index width, const double *a, const double *b,
+                        Factors *factors);
 
 /* out = A', where A is rows x columns. */
 void block_transpose(Index rows, Index columns, const double *a, double *out);
@@ -28,6 +34,9 @@ void block_copy_columns(Index rows, Index width, const double *a, Index out_widt
 /* Multiplies each column by its factor. `out` may be `a`. */
 void block_scale_columns(Index rows, Index width, const double *factors, const double *a,
                          double *out);
+
+/* The inner product of each column of `a` with the same column of `b`. */
+void block_dot_columns(Index rows, Index width, const double *a, const double *b, double *out);
 
 /* Replaces the columns, of which there are at most `rows`, by an orthonormal basis of a space that
  * holds them. */

@@ -15,17 +15,20 @@ static const double RANDOM_SHARE = 0.03;
 /* Outside a given block, the residual must fall to this share of the distance to its top value. */
 static const double OUTSIDE_SHARE = 0.02;
 
-typedef struct {
+typedef struct Search {
     const Symmetric *a;
+    const struct Search *outer; /* if not NULL, this search keeps outside that one's basis */
+    Index dim;                  /* of the space that is searched */
     Index size, kept, capacity;
     double *basis, *images; /* a vector in each row */
     double *projected;      /* basis' A basis: the lower triangle by rows of `capacity` */
     double *rotation, *values, *next;
 } Search;
 
-static Code search_begin(const Symmetric *a, Index known, Search *s) {
-    const Index capacity = index_min(known + known / 4 + KEPT + ROOM, a->dim);
-    *s = (Search){.a = a, .kept = known + KEPT, .capacity = capacity};
+static Code search_begin(const Symmetric *a, const Search *outer, Index known, Search *s) {
+    const Index dim = a->dim - (outer ? outer->size : 0);
+    const Index capacity = index_min(known + known / 4 + KEPT + ROOM, dim);
+    *s = (Search){a, outer, dim, .kept = known + KEPT, .capacity = capacity};
     RESERVE(a->context, s->basis, (2 * capacity + 1) * (a->dim + capacity));
     s->images = s->basis + capacity * a->dim;
     s->next = s->images + capacity * a->dim;
@@ -48,7 +51,7 @@ static Code remove_span(const Search *s, Index count, double *x) {
     return blas_product(context, 'T', 'N', s->a->dim, 1, count, -1.0, s->basis, s->values, 1.0, x);
 }
 
-/* Appends the new part of `next`, or else a random vector, and sets `next` to its image. */
+/* Appends the new part of `next`, or else a random vector, and makes `next` of its image. */
 static Code extend(Search *s) {
     enum { MAX_PASSES = 8 };
     Context *context = s->a->context;
@@ -59,6 +62,7 @@ static Code extend(Search *s) {
     normalise(dim, vector);
     double left = 0.0; /* a pass that cancels little leaves the vector orthogonal to rounding */
     for (int pass = 0; pass < MAX_PASSES && left < 0.5; pass++) {
+        TRY(s->outer ? remove_span(s->outer, s->outer->size, vector) : OK);
         TRY(remove_span(s, s->size, vector));
         left = normalise(dim, vector);
         if (!(left > 16.0 * DBL_EPSILON)) {
@@ -69,7 +73,11 @@ static Code extend(Search *s) {
     TRY(s->a->apply(s->a->data, 1, vector, image));
     vector_copy(dim, image, s->next);
     double *row = s->projected + s->size++ * s->capacity;
-    return blas_product(context, 'N', 'N', s->size, 1, dim, 1.0, s->basis, image, 0.0, row);
+    TRY(blas_product(context, 'N', 'N', s->size, 1, dim, 1.0, s->basis, image, 0.0, row));
+    for (Index j = index_max(s->size - 2, 0); j < s->size; j++) { /* so that one pass will do */
+        vector_add(dim, -row[j], s->basis + j * dim, s->next);
+    }
+    return OK;
 }
 
 /* The best vector of the basis's span. Its residual becomes `next`. */
@@ -88,6 +96,7 @@ static Code extract(Search *s, Eigenpair *pair) {
     TRY(blas_product(context, 'T', 'N', dim, 1, size, 1.0, s->basis, top, 0.0, pair->vector));
     TRY(blas_product(context, 'T', 'N', dim, 1, size, 1.0, s->images, top, 0.0, s->next));
     vector_add(dim, -pair->value, pair->vector, s->next);
+    TRY(s->outer ? remove_span(s->outer, s->outer->size, s->next) : OK);
     pair->residual = sqrt(vector_dot(dim, s->next, s->next));
     normalise(dim, pair->vector);
     return isfinite(pair->residual) ? OK : context_stop(context, NON_FINITE);
@@ -123,13 +132,13 @@ static Code search_finish(Search *s, Accuracy accuracy, Eigenpair *pair) {
         }
         TRY(extract(s, pair));
         const double norm = larger(fabs(s->values[0]), fabs(pair->value));
-        pair->converged = s->size == s->a->dim || pair->residual <= accuracy.relative * norm ||
+        pair->converged = s->size == s->dim || pair->residual <= accuracy.relative * norm ||
                           pair->residual <= accuracy.share * fabs(pair->value - accuracy.mark);
         if (pair->converged || products >= accuracy.max_products) {
             memory_release(s->a->context, s->basis);
             return OK;
         }
-        if (s->size + round > s->capacity && s->capacity < s->a->dim) {
+        if (s->size + round > s->capacity && s->capacity < s->dim) {
             TRY(restart(s));
         }
     }
@@ -137,20 +146,11 @@ static Code search_finish(Search *s, Accuracy accuracy, Eigenpair *pair) {
 
 Code lanczos_top(const Symmetric *a, Accuracy accuracy, Eigenpair *pair) {
     Search s;
-    TRY(search_begin(a, 0, &s));
+    TRY(search_begin(a, NULL, 0, &s));
     random_direction(&a->context->random, a->dim, s.next);
     normalise(a->dim, s.next);
     vector_add(a->dim, 1.0 / RANDOM_SHARE, pair->vector, s.next);
     return search_finish(&s, accuracy, pair);
-}
-
-/* The matrix on what lies outside a search's basis. */
-static Code apply_outside(void *data, Index width, const double *in, double *out) {
-    const Search *s = data;
-    vector_copy(s->a->dim, in, s->next);
-    TRY(remove_span(s, s->size, s->next));
-    TRY(s->a->apply(s->a->data, width, s->next, out));
-    return remove_span(s, s->size, out);
 }
 
 static Code seed(Search *s, Index width, const double *block) {
@@ -171,23 +171,21 @@ Code lanczos_top_near(const Symmetric *a, Accuracy accuracy, Index width, const 
         return lanczos_top(a, accuracy, pair);
     }
     Search s;
-    TRY(search_begin(a, width, &s));
+    TRY(search_begin(a, NULL, width, &s));
     TRY(seed(&s, width, block));
-    bool searched = true;
-    if (width < a->dim) {
-        TRY(extract(&s, pair));
-        const Symmetric outside = {a->context, a->dim, apply_outside, &s};
-        const Accuracy enough = {accuracy.relative, OUTSIDE_SHARE, pair->value,
-                                 accuracy.max_products};
-        vector_fill(a->dim, 0.0, pair->vector);
-        TRY(lanczos_top(&outside, enough, pair));
-        searched = pair->converged;
-        vector_copy(a->dim, pair->vector, s.next);
+    if (width == a->dim) {
+        return search_finish(&s, accuracy, pair);
     }
-    const double reach = pair->value + pair->residual;
+    TRY(extract(&s, pair));
+    Search outside;
+    TRY(search_begin(a, &s, 0, &outside));
+    random_direction(&a->context->random, a->dim, outside.next);
+    Eigenpair beyond = {.vector = s.next};
+    const Accuracy enough = {accuracy.relative, OUTSIDE_SHARE, pair->value, accuracy.max_products};
+    TRY(search_finish(&outside, enough, &beyond));
     TRY(search_finish(&s, accuracy, pair));
-    if (!searched) {
-        pair->residual = larger(reach - pair->value, pair->residual);
+    if (!beyond.converged) {
+        pair->residual = larger(beyond.value + beyond.residual - pair->value, pair->residual);
         pair->converged = false;
     }
     return OK;

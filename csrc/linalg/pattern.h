@@ -1,30 +1,52 @@
 /* Where the entries of a sparse matrix lie, and its products with blocks that are stored by rows.
- * The values are passed apart, since one pattern serves many matrices. */
+ * It is listed both by rows and by columns, so that every line of a product has one writer. */
 #ifndef ARCS_LINALG_PATTERN_H
 #define ARCS_LINALG_PATTERN_H
 
-#include "linalg/block.h"
+#include "base/context.h"
 
 /* Products are fastest when the width is a multiple of this. */
 enum { PATTERN_LANES = 8 };
 
 typedef struct {
-    Context *context;
-    Index rows, columns;
-    Index *starts; /* as SciPy's indptr and indices */
+    Index count;
+    Index *starts; /* as SciPy's indptr, indices and data */
     int32_t *indices;
-    double *scratch;
+    const double *values;
+} Lines;
+
+typedef struct {
+    Context *context;
+    Lines rows, columns;
+    Index *positions; /* in the list by rows, of each entry in the list by columns */
+    double factor;    /* of the values */
 } Pattern;
 
 /* From ascending cells, row * columns + column. The context owns the arrays. */
 Code pattern_create(Context *context, Index rows, Index columns, Index count, const Index *cells,
                     Pattern *pattern);
 
-/* out = A in or A' in. */
-Code pattern_multiply(Pattern *pattern, const double *values, bool transposed, Index width,
-                      const double *in, double *out);
+/* Makes the matrix `factor` times the values, which are in the order of the cells. It borrows them,
+ * and room for a copy. Values that are all equal may be their own copy. */
+Code pattern_load(Pattern *pattern, double factor, const double *values, double *copy);
 
-/* The entries of a low-rank matrix that lie on the pattern. */
-Code pattern_sample(Pattern *pattern, const Factors *factors, double *values);
+/* out = A in or A' in. */
+Code pattern_multiply(const Pattern *pattern, bool transposed, Index width, const double *in,
+                      double *out);
+
+/* The entries of U V' that lie on the pattern, less `targets`. `point` is U above V, and its width
+ * is a multiple of QUAD. */
+Code pattern_sample(const Pattern *pattern, Index width, const double *point, const double *targets,
+                    double *out);
+
+/* A block in single precision, as multiples of a unit that keeps them in its range. */
+typedef struct {
+    float *entries;
+    double unit;
+} Rounded;
+
+/* Their terms in t and in t^2, at point + t direction. */
+Code pattern_sample_line(const Pattern *pattern, Index width, Rounded point, Rounded direction,
+                         double *linear, double *quadratic);
 
 #endif

@@ -2,6 +2,10 @@
 #include "objectives/completion/completion.h"
 
 #include "base/memory.h"
+#include "base/threads.h"
+
+/* Sums are taken in parts of this length, so that their rounding does not grow with the count. */
+enum { PART = 256 };
 
 typedef struct {
     Objective objective;
@@ -13,9 +17,7 @@ static double ridge(const Completion *c, const double *x) {
     return c->data.l2 > 0.0 ? 0.5 * c->data.l2 * vector_dot(c->objective.dim, x, x) : 0.0;
 }
 
-/* The batch's value. Partial sums keep the rounding from growing with the count. */
 static double batch_value(const Completion *c, const Batch *batch, const double *x) {
-    enum { PART = 256 };
     const Index count = batch_size(&c->objective, batch);
     double sum = 0.0;
     for (Index first = 0; first < count; first += PART) {
@@ -151,4 +153,32 @@ Code completion_create(Context *context, const CompletionData *data, Objective *
 
 const CompletionData *completion_data(const Objective *objective) {
     return objective->evaluate == evaluate ? &((const Completion *)objective)->data : NULL;
+}
+
+typedef struct {
+    const double *residuals, *targets;
+    double misfit[MAX_CHUNKS], along_targets[MAX_CHUNKS], largest[MAX_CHUNKS];
+} Sums;
+
+static void sum_task(void *data, Index chunk, Index first, Index last) {
+    Sums *s = data;
+    for (; first < last; first += PART) {
+        const Index length = index_min(PART, last - first);
+        s->misfit[chunk] += vector_dot(length, s->residuals + first, s->residuals + first);
+        s->along_targets[chunk] += vector_dot(length, s->residuals + first, s->targets + first);
+        s->largest[chunk] = larger(vector_largest(length, s->residuals + first), s->largest[chunk]);
+    }
+}
+
+Code completion_evaluate(Context *context, const CompletionData *data, const Factors *x,
+                         const double *residuals, Evaluation *out) {
+    Sums s = {.residuals = residuals, .targets = data->targets};
+    TRY(parallel_for(context, data->count, chunk_count((double)data->count, 0), sum_task, &s));
+    const double ridge = completion_ridge(data);
+    const double square =
+        vector_sum(MAX_CHUNKS, s.misfit) + ridge * vector_dot(x->rank, x->values, x->values);
+    const double scale = larger(vector_largest(MAX_CHUNKS, s.largest), DBL_MIN) +
+                         ridge * vector_largest(x->rank, x->values);
+    *out = (Evaluation){0.5 * square, square + vector_sum(MAX_CHUNKS, s.along_targets), scale};
+    return OK;
 }

@@ -2,6 +2,7 @@
 #ifndef ARCS_OBJECTIVES_COMPLETION_COMPLETION_H
 #define ARCS_OBJECTIVES_COMPLETION_COMPLETION_H
 
+#include "linalg/block.h"
 #include "objectives/objective.h"
 
 /* The arrays are borrowed. */
@@ -22,5 +23,22 @@ Code completion_create(Context *context, const CompletionData *data, Objective *
 
 /* NULL if the objective is of another kind. */
 const CompletionData *completion_data(const Objective *objective);
+
+/* The low-rank method works with F = f n / 2, which is
+ *
+ *     |X - Y|^2 / 2 over the observed cells + ridge |X|^2 / 2. */
+static inline double completion_ridge(const CompletionData *data) {
+    return 0.5 * data->l2 * (double)data->count;
+}
+
+typedef struct {
+    double value;
+    double alignment; /* <gradient, X> */
+    double scale;     /* the gradient over this has no entry whose square overflows */
+} Evaluation;
+
+/* F at x, from the residuals X - Y on the observed cells. */
+Code completion_evaluate(Context *context, const CompletionData *data, const Factors *x,
+                         const double *residuals, Evaluation *out);
 
 #endif
