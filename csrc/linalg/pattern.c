@@ -124,7 +124,8 @@ INLINE void multiply_tile(const Product *p, Index first, Index last, Index j, in
             if (narrow) {
                 sums[q] += sums[q + TILE_QUADS / 2];
             }
-            *(Quad *)(p->out + i * width + j + (q + 1 < quads ? q * QUAD : end)) = p->factor * sums[q];
+            *(Quad *)(p->out + i * width + j + (q + 1 < quads ? q * QUAD : end)) =
+                p->factor * sums[q];
         }
     }
 }

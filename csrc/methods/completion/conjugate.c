@@ -9,6 +9,10 @@ enum { SUMS = 5, MAX_DOUBLINGS = 200, SECTIONS = 20 };
 /* The coupling of U and V adds a curvature from zero to twice the multiplier. The diagonal gets
  * this share of `top` for it, which is the multiplier at the optimum, and safer before. */
 static const double DAMPING = 0.7;
+/* A step is at most this share of W's length, beyond which the line's terms may cancel. */
+static const double REACH = 0.5;
+/* A greater momentum shows that the last gradient says nothing of this one. */
+static const double MAX_MOMENTUM = 10.0;
 
 Code conjugate_begin(Conjugate *d, Factored *iterate, double radius, double multiplier,
                      double top) {
@@ -125,6 +129,9 @@ typedef struct {
 
 /* The best multiple of X(step) in the ball. No term is as large as F, so none cancels. */
 static Trial try_step(const Search *s, double t) {
+    if (t * t * s->norm[2] > REACH * REACH * s->norm[0]) {
+        return (Trial){.step = t, .change = INFINITY};
+    }
     const double *slopes = s->line.slopes;
     const double (*h)[3] = s->line.curvatures;
     const double slope = t * (slopes[1] + t * slopes[2]);
@@ -135,8 +142,9 @@ static Trial try_step(const Search *s, double t) {
     const double rise = t * (s->norm[1] + t * s->norm[2]);
     const double room = (s->radius - s->norm[0] - rise) / (s->norm[0] + rise);
     const double growth = smaller(larger(-outward / curvature, -0.5), room);
-    return (Trial){t, growth, slope + 0.5 * square + growth * (outward + 0.5 * growth * curvature),
-                   growth == room};
+    const double change = slope + 0.5 * square + growth * (outward + 0.5 * growth * curvature);
+    /* A long step that the growth undoes would leave only its rounding, so that is charged. */
+    return (Trial){t, growth, change + FLT_EPSILON * square, growth == room};
 }
 
 /* Brackets the minimum by doubling or halving, and closes in by golden sections. */
@@ -175,7 +183,8 @@ Code conjugate_step(Conjugate *d) {
     const double change = d->multiplier > 0.0 ? larger(-s[1] / s[2], -d->multiplier) : 0.0;
     const double decrement = larger(s[0] + change * (2.0 * s[1] + change * s[2]), 0.0);
     const double turned = decrement - s[3] - change * s[4];
-    const double momentum = d->decrement > 0.0 ? larger(turned / d->decrement, 0.0) : 0.0;
+    const double momentum =
+        turned > 0.0 && turned < MAX_MOMENTUM * d->decrement ? turned / d->decrement : 0.0;
     d->multiplier += change;
     d->decrement = decrement;
     if (decrement == 0.0) {

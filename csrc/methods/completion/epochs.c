@@ -82,10 +82,12 @@ Code epochs_snapshot(Epochs *epochs, const Factors *x, const Evaluation *f, cons
                          sqrt(vector_dot(x->rank, x->values, x->values));
     snapshot->value_error =
         16.0 * DBL_EPSILON * to_mean * (f->value + moved * sqrt(2.0 * f->value));
+    /* The alignment is a difference of sums as large as F, however small the ball. */
+    const double cancelled = radius > 0.0 ? smaller(f->value / radius, DBL_MAX) : 0.0;
     const Norms norms = {.alignment = to_mean * f->alignment,
                          .primal = vector_sum(x->rank, x->values),
                          .dual = epochs->top,
-                         .dual_size = to_mean * moved};
+                         .dual_size = to_mean * (moved + cancelled)};
     TRY(certify_by_norms(run, &norms, snapshot));
     epochs->snapshot_time = context_elapsed(context) - started;
     TRY(driver_record(run, snapshot));
