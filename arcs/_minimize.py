@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -23,6 +24,32 @@ from ._sets._base import ConvexSet, warn_if_outside
 from ._sets._intersection import check_constraint
 from ._sets._penalty import NormPenalty, check_penalty
 
+EVERYWHERE = check_constraint(None)
+
+
+class ThreadShare:
+    """In place of `n_threads`: a count that another thread may change, and zero to end the solve.
+
+    The core reads it once an epoch, without the GIL.
+    """
+
+    def __init__(self, count: int):
+        self.cell = np.array([count], dtype=np.int64)
+
+    @property
+    def count(self) -> int:
+        """The threads that a solve may use now."""
+        return int(self.cell[0])
+
+    def allow(self, count: int) -> None:
+        """Change the count."""
+        self.cell[0] = count
+
+
+def count_threads(n_threads: int | None) -> int:
+    """The threads that a solve would use."""
+    return int(_core.configuration(machine_settings(n_threads))["threads"])
+
 
 class Stretch(NamedTuple):
     """In place of a constraint: the first of up to `length` sets that one solver takes in turn."""
@@ -30,15 +57,17 @@ class Stretch(NamedTuple):
     first: ConvexSet
     length: int
     proceed: Callable[[Result, Spec], float | None]  # a result and the first spec: the next level
+    calls_user: bool  # whether `proceed` may run code that could change X
 
 
 class PenaltyStretch(NamedTuple):
     """In place of a penalty: the first of up to `length` strengths that one solver takes."""
 
-    first: NormPenalty
+    first: NormPenalty | None  # None if only the ridge term changes
     length: int
-    # Given a result and the dual norm of its gradient, the next penalty, which is not zero.
-    proceed: Callable[[Result, float], NormPenalty | None]
+    # Given a result and the dual norm of its gradient: the next level, which is not zero, and the
+    # factor on the first ridge term. NaN leaves either as it is.
+    proceed: Callable[[Result, float], tuple[float, float] | None]
 
 
 def minimize(
@@ -119,8 +148,8 @@ def minimize(
     workers : int or map-like callable, optional
         Evaluates a black box in parallel. The result does not depend on it.
     n_threads : int, optional
-        Threads of the C kernels; the default follows threadpoolctl. At a fixed number of BLAS
-        threads, the result does not depend on it.
+        Threads of the C kernels; the default follows threadpoolctl. The result does not
+        depend on it.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits on one machine.
     options : dict, optional
@@ -145,6 +174,8 @@ def minimize(
     began = time.monotonic()
     objective = check_objective(fun, jac)
     stretch = constraint if isinstance(constraint, Stretch) else None
+    if constraint is None and bounds is None:
+        constraint = EVERYWHERE
     constraint = stretch.first if stretch else check_constraint(constraint, bounds)
     method = check_method(method)
     strengths = penalty if isinstance(penalty, PenaltyStretch) else None
@@ -153,8 +184,9 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a callable, not {callback!r}")
     counts = {"max_iter": max_iter, "max_nfev": max_nfev, "max_njev": max_njev, "max_nlo": max_nlo}
+    levels = stretch.length if stretch else strengths.length if strengths else 1
     settings = {
-        **machine_settings(n_threads),
+        **_thread_settings(n_threads),
         **{name: check_count(count, name) for name, count in counts.items() if count is not None},
         "max_time": None if max_time is None else check_number(max_time, "max_time", finite=False),
         "method": method,
@@ -163,7 +195,9 @@ def minimize(
         "atol": check_number(atol, "atol"),
         "options": check_options(method, options),
         "seed": check_seed(rng),
-        "path": any(path.length > 1 for path in (stretch, strengths) if path),
+        "levels": levels,
+        "path": levels > 1,
+        "recheck": bool(stretch and stretch.calls_user),
     }
     earlier = x0 if isinstance(x0, OptimizeResult) else None
     x0, learned = (x0, None) if earlier is None else find_restart(earlier)
@@ -198,18 +232,18 @@ def minimize(
     def present(fields: Spec) -> Spec:
         return objective._present(fields, job)
 
-    def receive(fields: Spec) -> float | None:
-        nonlocal penalty
-        latest[:] = [make_result(present(fields), method, exact=order == 1)]
-        latest[0].update(labels)
+    def receive(fields: Spec) -> float | tuple[float, float] | None:
+        result = make_result(objective._present(fields, job), method, order == 1)
+        latest[:] = [result]
+        result.update(labels)
         if penalty:
-            latest[0]["strength"] = penalty.strength
-        if latest[0].status == Status.INTERRUPTED:
+            result["strength"] = penalty.strength
+        if result["status"] == Status.INTERRUPTED:
             return None
         if strengths:
-            penalty = strengths.proceed(latest[0], fields["dual_norm"])
-            return penalty._level if penalty and "penalty" in set_spec else None
-        return stretch.proceed(latest[0], set_spec) if stretch else None
+            ahead = strengths.proceed(result, fields["dual_norm"])
+            return ahead if ahead is None or "penalty" in set_spec else (math.nan, ahead[1])
+        return stretch.proceed(result, set_spec) if stretch else None
 
     try:
         with objective._bind(job) as spec, monitor(callback, progress, method, present) as report:
@@ -222,6 +256,12 @@ def minimize(
             vars(error)["arcs_result"] = latest[0]
         raise
     return latest[0]
+
+
+def _thread_settings(n_threads: Any) -> Spec:
+    if isinstance(n_threads, ThreadShare):
+        return {**machine_settings(1), "thread_share": n_threads.cell}
+    return machine_settings(n_threads)
 
 
 def check_objective(fun: Any, jac: Any) -> Objective:

@@ -77,8 +77,7 @@ class Problem:
         self.alpha = alpha
         self._set_ridge(self.l2 + alpha * (1.0 - self.l1_ratio))
         strength = alpha * self.l1_ratio
-        # A ball that the user made may restrict the signs at any strength.
-        if (strength == 0 and not callable(self.norm.constraint)) or not self.norm.held.any():
+        if not self.norm.penalises(strength):
             return {"constraint": self.norm.domain}
         return {"penalty": NormPenalty(strength, self.norm.unit_ball())}
 
@@ -107,6 +106,15 @@ class Problem:
 def stack(results: Sequence[Result]) -> Array:
     """The solutions, as the rows of one matrix."""
     return np.vstack([result.x for result in results])
+
+
+def stack_levels(results: Sequence[Result], levels: int) -> tuple[Array, Array]:
+    """The solutions and the intercepts of each of some levels, whose results follow each other."""
+    solutions = np.array([result["x"] for result in results])
+    solutions = solutions.reshape(levels, -1, solutions.shape[-1])
+    if "intercept" not in results[0]:
+        return solutions, np.zeros(solutions.shape[:2])
+    return solutions, np.array([result["intercept"] for result in results]).reshape(levels, -1)
 
 
 @dataclass

@@ -33,6 +33,10 @@ Code bind_linear_model(Host *host, PyObject *spec, Objective **out) {
     TRY(spec_require(data.outputs <= INT64_MAX / data.matrix.rows, "outputs"));
     TRY(spec_doubles(host, spec, "offsets", data.outputs * data.matrix.rows, &data.offsets));
     TRY(spec_require(data.targets != NULL, "a part of the linear model"));
+    const Index p = data.matrix.columns;
+    TRY(spec_doubles(host, spec, "gram", p <= INT32_MAX ? p * p : 0, &data.gram));
+    TRY(spec_doubles(host, spec, "column_means", p, &data.column_means));
+    TRY(spec_require(!data.gram || !data.has_intercept || data.column_means, "column_means"));
     TRY(linear_model_create(&host->context, &data, out));
     host_watch_matrix(host, &((LinearModel *)*out)->data.matrix);
     return OK;
@@ -88,6 +92,7 @@ Code bind_objective(Host *host, PyObject *spec, Objective **out) {
             TRY(OBJECTIVES[i].bind(host, spec, out));
             TRY(OBJECTIVES[i].is_linear ? bind_ridge(host, spec, out) : OK);
             TRY(spec_double(spec, "l2", &(*out)->convexity));
+            TRY(spec_double(spec, "null_value", &(*out)->null_value));
             return spec_double(spec, "least_scale", &(*out)->least_scale);
         }
     }

@@ -12,12 +12,9 @@ double linear_margin_size(const LinearModel *model, const double *sizes, const d
     const Index columns = model->data.matrix.columns;
     double largest = 0.0;
     for (Index c = 0; c < model->data.outputs; c++) {
-        double size = fabs(model->objective.intercept[c]);
-#pragma omp simd reduction(+ : size)
-        for (Index j = 0; j < columns; j++) {
-            size += sizes[j] * fabs(x[c * columns + j]);
-        }
-        largest = larger(size, largest);
+        double size = 0.0;
+        SUM_OVER(size, columns, j, sizes[j] * fabs(x[c * columns + j]));
+        largest = larger(size + fabs(model->objective.intercept[c]), largest);
     }
     /* The rounding of an exponential is as that of a margin of one. */
     return largest + model->data.offset_size + (model->data.loss->exponential ? 1.0 : 0.0);
@@ -34,7 +31,7 @@ Code linear_count_pass(const LinearModel *model) {
     return OK;
 }
 
-static Code evaluate(Objective *objective, const double *x, double *value, double *gradient) {
+Code linear_evaluate(Objective *objective, const double *x, double *value, double *gradient) {
     LinearModel *model = (LinearModel *)objective;
     model->counts_value = value != NULL;
     model->counts_gradient = gradient != NULL;
@@ -103,9 +100,10 @@ Code linear_model_set(Context *context, const LinearData *data, const Backend *b
                                    .fused = true,
                                    .is_loss = true,
                                    .is_square = data->loss->is_square,
+                                   .is_quadratic = data->loss->quadratic,
                                    .intercepts = data->has_intercept ? data->outputs : 0,
                                    .intercept = model->objective.intercept,
-                                   .evaluate = evaluate,
+                                   .evaluate = linear_evaluate,
                                    .batch_gradient = batch_gradient,
                                    .perturbed_values = perturbed_values,
                                    .rounding = &rounding,

@@ -4,16 +4,23 @@
 #include "base/memory.h"
 #include "linalg/matrix/multivector.h"
 #include "linalg/matrix/products.h"
+#include "objectives/glm/local/draws.h"
 #include "objectives/glm/local/parts.h"
+#include "objectives/glm/intercept.h"
+#include "objectives/glm/local/expansion.h"
 #include "objectives/glm/local/hessian_matrix.h"
+#include "objectives/glm/local/kept_hessian.h"
 #include "objectives/glm/local/hessian_products.h"
 #include "objectives/glm/local/pass.h"
 #include "objectives/glm/model.h"
 
 /* A classifier's margins of this size may come from a few rows that no longer count. */
 static const double HUGE_MARGIN = 1e4;
-
-static Code set_data(Context *context, const LinearData *data, LocalModel *local);
+/* The steps in the intercept that are extrapolated: for an answer, for a gradient that only steers,
+ * and as a factor on the means of an exponential loss. */
+static const double SHORT_STEP = 1e-7;
+static const double ROUGH_STEP = 1e-4;
+static const double SHORT_FACTOR = 1e-3;
 
 /* Whether one read of each row gives both its margin and its part of the gradient. */
 static bool is_fused(const LinearData *data) {
@@ -38,22 +45,87 @@ static void shift_by_mean_margin(const LocalModel *local, double sign) {
     }
 }
 
-static Code begin(LinearModel *model, const double *x, double *gradient) {
-    LocalModel *local = (LocalModel *)model;
+/* Takes the sums where the margins are a product with some lines of `columns`, or with all of X. */
+static Code move_to(LocalModel *local, const ColumnCache *columns, const double *x) {
+    LinearModel *model = &local->model;
+    Context *context = model->objective.context;
     const LinearData *data = &model->data;
-    if (is_fused(data)) {
-        return local_pass(local, NULL, x, NULL, true, &model->sums, gradient);
-    }
     if (!vector_finite(model->objective.intercepts, model->objective.intercept)) {
         vector_fill(data->outputs, 0.0, model->objective.intercept);
     }
     /* To first order, the best intercept undoes the change in the mean margin. */
     shift_by_mean_margin(local, 1.0);
-    TRY(matrix_multiply(model->objective.context, &data->matrix, ENTRIES, data->outputs, x,
-                        local->margins));
+    TRY(columns
+            ? matrix_combine(context, &columns->matrix, ENTRIES, columns->selection, 1, x,
+                             local->margins)
+            : matrix_multiply(context, &data->matrix, ENTRIES, data->outputs, x, local->margins));
     add_offsets(data, (Selection){.count = data->matrix.rows}, data->matrix.rows, local->margins);
     shift_by_mean_margin(local, -1.0);
     return local_measure(model);
+}
+
+/* Selects the columns that x uses, and leaves its entries in `scratch`. It selects none if that
+ * would not save reading the others. */
+static Code select_support(LocalModel *local, const double *x, ColumnCache *support) {
+    const Matrix *a = &local->model.data.matrix;
+    const ColumnCache *reader = &local->kept.reader;
+    const Subspace copied = {reader->slots.count, reader->slots.columns};
+    if (local->model.data.outputs > 1 || (a->by_rows && copied.dim == 0)) {
+        return OK;
+    }
+    RESERVE(local->model.objective.context, local->scratch, a->columns);
+    RESERVE(local->model.objective.context, local->support, a->columns);
+    Index count = 0;
+    for (Index j = 0; (j = vector_next_nonzero(a->columns, x, j)) < a->columns; j++) {
+        const Index position = a->by_rows ? subspace_find(copied, j) : 0;
+        if (position < 0) {
+            return OK;
+        }
+        local->support[count] = a->by_rows ? reader->slots.slots[position] : j;
+        local->scratch[count++] = x[j];
+    }
+    support->matrix = a->by_rows ? reader->matrix : *a;
+    support->selection = (Selection){0, count, local->support};
+    return OK;
+}
+
+static Code begin(LinearModel *model, const double *x, double *gradient) {
+    LocalModel *local = (LocalModel *)model;
+    if (is_fused(&model->data)) {
+        return local_pass(local, NULL, x, NULL, true, &model->sums, gradient);
+    }
+    ColumnCache support = {0};
+    TRY(select_support(local, x, &support));
+    return support.selection.list ? move_to(local, &support, local->scratch)
+                                  : move_to(local, NULL, x);
+}
+
+/* After a short step d in the intercept, the slopes s + d h sum to zero. So the gap that they give
+ * bounds the error up to their Fenchel-Young gap, which is of order d^4, and the value is off by
+ * order d^3. For an exponential loss they are the true slopes after a step of log(1 + d). */
+static bool extrapolate(LinearModel *model, const double *step) {
+    LocalModel *local = (LocalModel *)model;
+    const Loss *loss = model->data.loss;
+    const Index n = model->objective.n;
+    const double d = *step;
+    const double most = loss->exponential ? SHORT_FACTOR
+                        : local->is_rough ? ROUGH_STEP
+                                          : SHORT_STEP;
+    if (model->data.outputs > 1 || loss->has_corners || loss->quadratic || !(fabs(d) <= most) ||
+        !(-model->sums.slope * d <= 0.5 * model->sums.value)) {
+        return false;
+    }
+    vector_add(n, d, local->curvatures, local->slopes);
+    if (loss->exponential) {
+        model->sums.value += model->sums.curvature * (d - (1.0 + d) * log1p(d));
+        model->sums.curvature *= 1.0 + d;
+        vector_scale(n, 1.0 + d, local->curvatures);
+    } else {
+        model->sums.value += 0.5 * model->sums.slope * d;
+    }
+    model->objective.intercept[0] += loss->exponential ? log1p(d) : d;
+    model->sums.slope = 0.0;
+    return true;
 }
 
 /* Sizes the columns by the rows' slopes, since a row with none passes on no rounding error. */
@@ -100,7 +172,6 @@ static Code select_subspace(LinearModel *model, double relaxation, CurvatureCost
     LocalModel *local = (LocalModel *)model;
     const Matrix *matrix = &model->data.matrix;
     const Index m = model->data.outputs;
-    local->is_restricted = false;
     local_relax(local, relaxation);
     double read = 0.0;
     TRY(working_columns_find(local, &read));
@@ -112,37 +183,33 @@ static Code select_subspace(LinearModel *model, double relaxation, CurvatureCost
     costs->product = unit * (read + (double)(m * matrix->rows));
     costs->matrix_row = local_row_cost(local);
     costs->has_root = local_has_root(model);
+    if (m == 1) {
+        kept_hessian_select(local, costs);
+    }
     return OK;
 }
 
-/* The model on the working columns alone, whose passes cost little when the data is wide. */
-typedef struct Restricted {
-    LocalModel local;
-    Submatrix submatrix;
-    double *column_squares, *x;
-} Restricted;
-
 static Code restricted_gradient(Objective *objective, const double *x, double *out) {
-    LocalModel *whole = (LocalModel *)objective;
-    Context *context = objective->context;
-    const Subspace subspace = whole->model.subspace;
-    RESERVE(context, whole->restricted, 1);
-    Restricted *r = whole->restricted;
-    Objective *part = &r->local.model.objective;
-    if (!whole->is_restricted) {
-        LinearData data = whole->model.data;
-        RESERVE(context, r->column_squares, subspace.dim);
-        RESERVE(context, r->x, subspace.dim);
-        vector_gather(subspace, data.column_squares, r->column_squares);
-        TRY(submatrix_columns(context, &data.matrix, subspace, NULL, &r->submatrix));
-        data.matrix = r->submatrix.matrix;
-        data.column_squares = r->column_squares;
-        TRY(set_data(context, &data, &r->local));
-        part->intercept[0] = objective->intercept[0];
-        whole->is_restricted = true;
-    }
-    vector_gather(subspace, x, r->x);
-    return part->evaluate(part, r->x, NULL, out);
+    LocalModel *local = (LocalModel *)objective;
+    LinearModel *model = &local->model;
+    const ColumnCache *reader = &local->kept.reader;
+    model->counts_value = false;
+    model->counts_gradient = true;
+    TRY(linear_count_pass(model));
+    TRY(kept_columns_take(local));
+    vector_gather(model->subspace, x, out);
+    TRY(move_to(local, reader, out));
+    local->is_rough = true;
+    const Code code = model->data.has_intercept ? intercepts_fit(model) : OK;
+    local->is_rough = false;
+    TRY(code);
+    return matrix_dot(objective->context, &reader->matrix, ENTRIES, reader->selection, 1,
+                      local->slopes, out);
+}
+
+static Code build_matrix(LinearModel *model, Index rows, const HessianSums *out) {
+    return rows == KEPT_ROWS ? kept_hessian_matrix((LocalModel *)model, out)
+                             : local_matrix(model, rows, out);
 }
 
 /* An intercept has no best value unless every class appears. */
@@ -185,11 +252,8 @@ static Code subsample(Objective *objective, Index rows, Objective **part) {
     RESERVE(context, chosen, rows);
     RESERVE(context, targets, 2 * rows);
     double *weights = targets + rows;
-    /* One row from each stretch, so that sorted or periodic data is sampled fairly. */
-    const Index stretch = objective->n / rows;
+    draw_spread_rows(&context->random, objective->n, rows, !matrix->by_rows, chosen);
     for (Index i = 0; i < rows; i++) {
-        const Index first = (Index)((double)i * (double)objective->n / (double)rows);
-        chosen[i] = index_min(first + random_index(&context->random, stretch), objective->n - 1);
         targets[i] = whole->targets[chosen[i]];
         weights[i] = whole->weights ? whole->weights[chosen[i]] : 1.0;
     }
@@ -203,7 +267,7 @@ static Code subsample(Objective *objective, Index rows, Objective **part) {
     LinearData data = *whole;
     data.matrix = submatrix.matrix;
     data.targets = targets;
-    data.leverage = NULL;
+    data.leverage = data.gram = NULL;
     data.weights = whole->weights ? weights : NULL;
     TRY(whole->offsets ? sample_offsets(context, whole, chosen, &data) : OK);
     bool usable = !data.loss->exponential || vector_dot(rows, weights, targets) > 0.0;
@@ -221,22 +285,25 @@ static const Backend backend = {.begin = begin,
                                 .measure = local_measure,
                                 .finish = finish,
                                 .intercept_hessian = local_intercept_hessian,
+                                .extrapolate = extrapolate,
                                 .batch_gradient = batch_gradient,
                                 .perturbed_values = local_perturbed_values,
                                 .constants = local_constants,
                                 .select = select_subspace,
-                                .matrix = local_matrix,
+                                .matrix = build_matrix,
                                 .diagonal = local_diagonal,
                                 .begin_product = local_begin_product,
                                 .finish_product = local_finish_product};
-static const Design design = {local_sample, local_root, restricted_gradient};
+static const Design design = {local_sample, local_root, restricted_gradient, local_renew,
+                              local_anticipate};
 
 static Code set_data(Context *context, const LinearData *data, LocalModel *local) {
     const Index n = data->matrix.rows;
     TRY(linear_model_set(context, data, &backend, &local->model));
     local->model.objective.constants =
         isfinite(data->loss->curvature_bound) ? find_constants : NULL;
-    local->model.objective.subsample = subsample;
+    local->model.objective.evaluate = expansion_suits(data) ? expansion_evaluate : linear_evaluate;
+    local->model.objective.subsample = data->gram ? NULL : subsample;
     local->model.objective.rescaling_cost =
         classifies(data) && !data->loss->has_corners ? local_rescaling_cost : NULL;
     local->model.objective.design = data->outputs == 1 ? &design : NULL;
