@@ -20,7 +20,7 @@ from .._sets._spectral import NuclearBall
 from ._base import Job, Objective
 from ._linear import NULL_SHARE
 
-_DENSE_SHARE = 0.15  # from this share of observed cells on, dense products beat sparse ones
+_DENSE_SHARE = 0.4  # from this share of observed cells on, dense steps beat those on the factors
 
 
 class MatrixCompletion(Objective):
@@ -37,9 +37,9 @@ class MatrixCompletion(Objective):
     Notes
     -----
     With a sparse `Y`, the answer ``res.x`` is a `LowRank`, and the default method on a
-    `NuclearBall` never forms the matrix. Other methods and sets work on a dense one. ``x0`` may be
-    an array or a `LowRank`. On a `NuclearBall`, a row or column with no observation is zero at
-    the optimum.
+    `NuclearBall` forms the matrix only if 40% of it is observed. Other methods and sets work on a
+    dense one. ``x0`` may be an array or a `LowRank`. On a `NuclearBall`, a row or column with no
+    observation is zero at the optimum.
 
     Examples
     --------
@@ -84,7 +84,7 @@ class MatrixCompletion(Objective):
     @contextmanager
     def _bind(self, job: Job) -> Iterator[Spec]:
         count = len(self._observed.cells)
-        dense = not self._observed.sparse and count >= _DENSE_SHARE * math.prod(self._shape)
+        dense = count >= _DENSE_SHARE * math.prod(self._shape)
         spec = {
             "kind": "completion",
             "shape": self._shape,

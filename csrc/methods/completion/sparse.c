@@ -14,6 +14,8 @@ static const double AIM = 0.3;
 /* The most that the gradient falls in a round, and the relative gap in an epoch. */
 static const double ROUND_FALL = 0.01;
 static const double EPOCH_FALL = 1e-7;
+/* The share of the misfit that a step must promise, for the rank to wait. */
+static const double INTERPOLATING = 0.03;
 /* The estimate of the gap is a little low. */
 static const double MARGIN = 0.9;
 
@@ -25,19 +27,30 @@ typedef struct {
     Atoms atoms;
 } Sparse;
 
-/* Steps until the gradient has fallen by this factor. */
-static Code descend(Sparse *method, double fall, Index *steps) {
+/* Inside the ball every atom would come in, though the rank may be enough to fit all the cells. */
+static bool is_interpolating(const Conjugate *descent) {
+    const Factored *iterate = descent->iterate;
+    return descent->multiplier == 0.0 &&
+           descent->decrement > INTERPOLATING * vector_dot(iterate->data->count, iterate->residuals,
+                                                           iterate->residuals);
+}
+
+/* The steps of a round, when the gap has yet to fall by this factor. */
+static Code descend(Sparse *method, double needed, Index *steps) {
     const Run *run = method->epochs.run;
     const double radius = run->term->set->radius;
     const Atoms *atoms = &method->atoms;
+    const double fall = atoms->changed ? AIM : clamp(AIM * needed, ROUND_FALL, AIM);
     Conjugate descent;
     TRY(conjugate_begin(&descent, &method->iterate, radius, atoms->multiplier, atoms->top));
-    double goal = 0.0;
+    double highest = 0.0;
     for (*steps = 1; epochs_afford_step(&method->epochs); *steps += 1) {
         TRY(context_spend(run->context, COUNT_GRADIENTS, run->objective->n));
         TRY(conjugate_step(&descent));
-        goal = larger(goal, fall * fall * descent.decrement);
-        if (descent.decrement <= goal || *steps >= ROUND_STEPS) {
+        const double norm = sqrt(descent.decrement);
+        highest = larger(highest, norm);
+        if (*steps == ROUND_STEPS || norm <= AIM * smaller(needed, 1.0) * highest ||
+            (norm <= fall * highest && !is_interpolating(&descent))) {
             break;
         }
     }
@@ -70,8 +83,7 @@ static Code run_epoch(Sparse *method) {
         }
         TRY(atoms_reweigh(atoms, &method->iterate, radius));
         epochs->step_time = context_elapsed(run->context) - started;
-        TRY(descend(method, atoms->changed ? AIM : clamp(AIM * goal / gap, ROUND_FALL, AIM),
-                    &steps));
+        TRY(descend(method, goal / gap, &steps));
         if (!epochs_afford_step(epochs)) {
             return OK;
         }
