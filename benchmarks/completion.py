@@ -1,6 +1,6 @@
-"""Matrix completion against projected and rank-one methods, at scale, and as an imputer.
+"""Matrix completion against projected, rank-one and factored methods, at scale, and as an imputer.
 
-Run ``python -m benchmarks.completion [images] [ratings] [scale] [imputer]``; the default is all.
+Run ``python -m benchmarks.completion [images] [ratings] [scale] [imputer]``, or with none for all.
 """
 
 from __future__ import annotations
@@ -20,11 +20,11 @@ from scipy import linalg, sparse
 
 import arcs
 
-from . import harness
+from . import factored_lbfgs, harness
 
 TOL = 1e-4
+ACCURACY = 1e-6  # of the objective on ratings, relatively
 # The peers get this many seconds; SoftImpute also no more than FISTA took.
-RATINGS_FISTA_SECONDS = 30.0
 SOFT_IMPUTE_SECONDS = 5.0
 FRANK_WOLFE_SECONDS = 2.0
 
@@ -131,37 +131,28 @@ def complete(Y: Any, radius: float, tol: float) -> arcs.Result:
     return arcs.minimize(arcs.MatrixCompletion(Y), constraint=arcs.NuclearBall(radius), tol=tol)
 
 
-def compare(
-    name: str,
-    problem: Problem,
-    given: Any,
-    score: Callable[[float], float],
-    patience: float = np.inf,
-) -> float:
+def compare(name: str, problem: Problem) -> float:
     """Print one row, and return FISTA's time over ours."""
     seconds, res = harness.median_time(
-        lambda: complete(given, problem.radius, TOL), repeats=3, budget=0.8
+        lambda: complete(problem.Y, problem.radius, TOL), repeats=3, budget=0.8
     )
     X = np.asarray(res.x)
     values = linalg.svdvals(X)
     if problem.relative_gap(X, problem.radius) > TOL or values.sum() > problem.radius * (1 + 1e-9):
         raise SystemExit(f"the answer for {name} does not pass the independent check")
-    peer, peer_X = race(problem, fista(problem), patience)
+    peer, peer_X = race(problem, fista(problem), np.inf)
     penalty = -np.vdot(problem.residual(X), X) / problem.radius
     limit = min(peer, SOFT_IMPUTE_SECONDS)
     soft, soft_X = race(problem, soft_impute(problem, penalty), limit)
     rank_one_X = frank_wolfe(problem)
     excess = np.sum(problem.residual(rank_one_X) ** 2) / np.sum(problem.residual(X) ** 2) - 1
-    scores = (f"{score(problem.hidden_error(x)):.4g}" for x in (X, peer_X, soft_X, rank_one_X))
+    scores = (
+        f"{-20 * np.log10(problem.hidden_error(x)):.4g}" for x in (X, peer_X, soft_X, rank_one_X)
+    )
     harness.print_row(
         [
             *(name, f"{problem.radius:g}", np.count_nonzero(values > 1e-9 * values[0])),
-            seconds,
-            *(
-                (peer, peer / seconds)
-                if peer < np.inf
-                else (f"> {patience:g}", f"> {int(patience / seconds)}")
-            ),
+            *(seconds, peer, peer / seconds),
             soft if soft < np.inf else f"> {limit:.2g}",
             *(f"{excess:.0%}", " / ".join(scores)),
         ]
@@ -169,23 +160,19 @@ def compare(
     return peer / seconds
 
 
-def print_comparison_header(score: str) -> None:
-    columns = ["data", "radius", "rank", "arcs (s)", "FISTA (s)", "ratio", "SoftImpute (s)"]
-    above = f"copt above the optimum after {FRANK_WOLFE_SECONDS:g} s"
-    harness.print_header([*columns, above, f"{score}: arcs / FISTA / SoftImpute / copt"])
-
-
 def images() -> None:
     from PIL import Image
 
-    print_comparison_header("PSNR")
+    columns = ["data", "radius", "rank", "arcs (s)", "FISTA (s)", "ratio", "SoftImpute (s)"]
+    above = f"copt above the optimum after {FRANK_WOLFE_SECONDS:g} s"
+    harness.print_header([*columns, above, "PSNR: arcs / FISTA / SoftImpute / copt"])
     ratios: dict[str, list[float]] = {}
     for name, radius, _ in sorted(harness.optima("completion")):
         if name != "filmtrust":
             image = np.asarray(Image.open(harness.data_folder() / "images" / f"{name}.png")) / 255
             seen = np.random.default_rng(0).random(image.shape) >= 0.3
             problem = Problem(np.where(seen, image, np.nan), np.where(seen, np.nan, image), radius)
-            ratio = compare(name, problem, problem.Y, lambda error: -20 * np.log10(error))
+            ratio = compare(name, problem)
             ratios.setdefault(name, []).append(ratio)
     small, large = map(statistics.geometric_mean, zip(*ratios.values(), strict=True))
     print(
@@ -194,7 +181,7 @@ def images() -> None:
 
 
 def filmtrust() -> Any:
-    """The ratings less 3, by rows."""
+    """The ratings less 3, with a row for each user and NaN for the rest."""
     with lzma.open(harness.data_folder() / "ratings" / "filmtrust.xz") as file:
         users, items, stars = np.loadtxt(file, unpack=True)
     whole = np.full((int(users.max()), int(items.max())), np.nan)
@@ -236,28 +223,60 @@ def rating_cases() -> Iterator[tuple[str, Any, float]]:
         yield "FilmTrust", films, radius
     yield "tall", synthetic_ratings((8000, 300), 150_000), 900.0
     yield "wide", synthetic_ratings((400, 6000), 120_000), 800.0
-    yield "correlated", synthetic_ratings((2000, 1500), 150_000, correlation=0.8), 1200.0
+    yield "correlated", synthetic_ratings((2000, 1500), 150_000, correlation=0.8), 900.0
     yield "very sparse", synthetic_ratings((10_000, 8000), 50_000), 1000.0
     yield "even counts", synthetic_ratings((3000, 2000), 300_000, skew=0.0), 1800.0
 
 
+def misfit(Y: Any, x: arcs.LowRank) -> Any:
+    rows, columns = Y.tocoo().coords
+    return np.einsum("ij,ij->i", (x.U * x.s)[rows], x.Vt.T[columns]) - Y.data
+
+
+def certified_optimum(Y: Any, radius: float) -> tuple[float, float, int]:
+    """A lower bound on half the squared error, by ARPACK; the matching penalty; and the rank."""
+    x = complete(Y, radius, 1e-2 * ACCURACY).x
+    gradient = Y.copy()
+    gradient.data = residuals = misfit(Y, x)
+    top = sparse.linalg.svds(gradient, k=x.rank + 4, tol=1e-6, return_singular_vectors=False).max()
+    value, gap = residuals @ residuals / 2, residuals @ (residuals + Y.data) + radius * top
+    if gap > 0.1 * ACCURACY * value:
+        raise SystemExit("the reference does not pass the independent check")
+    return value - gap, top, x.rank
+
+
+def seconds_if_accurate(Y: Any, radius: float, tol: float, goal: float) -> float:
+    """The median processor time of three solves, or infinity if they miss the goal."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        x = complete(Y, radius, tol).x
+        times.append(time.process_time() - start)
+        norm = np.linalg.norm(x.U, axis=0) * np.linalg.norm(x.Vt, axis=1) @ x.s
+        if np.sum(misfit(Y, x) ** 2) / 2 > goal or norm > radius * (1 + 1e-9):
+            return np.inf
+    return statistics.median(times)
+
+
+def race_ratings(name: str, Y: Any, radius: float) -> tuple[float, float]:
+    """Print one row, and return the peer's time over ours, at the loosest and the default tol."""
+    optimum, penalty, rank = certified_optimum(Y, radius)
+    goal = (1 + ACCURACY) * optimum
+    peer = factored_lbfgs.best_seconds(goal + penalty * radius, Y, penalty, radius, rank)
+    default = seconds_if_accurate(Y, radius, ACCURACY, goal)
+    times = (seconds_if_accurate(Y, radius, 10 ** (-half / 2), goal) for half in range(4, 13))
+    loosest = next(seconds for seconds in times if seconds < np.inf)
+    size = [f"{name}, {Y.shape[0]:,} x {Y.shape[1]:,}", f"{Y.nnz:,}", f"{radius:g}", rank]
+    harness.print_row([*size, loosest, peer, peer / loosest, peer / default])
+    return peer / loosest, peer / default
+
+
 def ratings() -> None:
-    """FilmTrust, with a tenth of its ratings hidden."""
-    with lzma.open(harness.data_folder() / "ratings" / "filmtrust.xz") as file:
-        users, items, stars = np.loadtxt(file, unpack=True)
-    whole = np.full((int(users.max()), int(items.max())), np.nan)
-    whole[users.astype(int) - 1, items.astype(int) - 1] = stars - 3
-    seen = np.random.default_rng(0).random(whole.shape) >= 0.1
-    problem = Problem(np.where(seen, whole, np.nan), np.where(seen, np.nan, whole), 300.0)
-    cells = problem.mask.nonzero()
-    given = sparse.coo_array((problem.Y[cells], cells), shape=whole.shape)
-    print_comparison_header("RMSE")
-    compare("filmtrust", problem, given, float, RATINGS_FISTA_SECONDS)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*no observed entry")
-        seconds, imputer = harness.median_time(lambda: arcs.LowRankImputer().fit(given))
-    error = problem.hidden_error(imputer.predict_entries(*np.indices(whole.shape)))
-    print(f"\nLowRankImputer(): RMSE {error:.4g} in {seconds:.2g} s")
+    columns = ["data", "observed", "radius", "rank", "arcs (s)", "L-BFGS (s)", "ratio"]
+    harness.print_header([*columns, "default tol"])
+    ratios = [race_ratings(*case) for case in rating_cases()]
+    means = map(statistics.geometric_mean, zip(*ratios, strict=True))
+    harness.print_row(["geometric mean", *[""] * 5, *means])
 
 
 def planted(rows: int, columns: int, count: int) -> tuple[Any, arcs.LowRank, float]:
@@ -287,6 +306,19 @@ def scale() -> None:
         harness.print_row([*size, res.nlo, res.x.rank, res.gap / res.fun, gap / res.fun, error])
 
 
+def imputer_on_ratings() -> None:
+    """FilmTrust, with a tenth of its ratings hidden."""
+    whole = filmtrust()
+    seen = np.random.default_rng(0).random(whole.shape) >= 0.1
+    given = stored(np.where(seen, whole, np.nan))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*no observed entry")
+        seconds, fitted = harness.median_time(lambda: arcs.LowRankImputer().fit(given))
+    hidden = np.nonzero(~seen & ~np.isnan(whole))
+    error = np.sqrt(np.mean((fitted.predict_entries(*hidden) - whole[hidden]) ** 2))
+    print(f"\nLowRankImputer() on FilmTrust: RMSE {error:.4g} in {seconds:.2g} s")
+
+
 def imputer() -> None:
     """A fifth of each table is hidden. The error is in standard deviations of the columns."""
     from sklearn import datasets
@@ -312,6 +344,7 @@ def imputer() -> None:
             seconds, filled = harness.median_time(fill, repeats=3)
             cells.append(f"{np.sqrt(np.mean((filled - X)[hidden] ** 2)):.3f} ({seconds:.2g})")
         harness.print_row([f"{name}, {X.shape[0]} x {X.shape[1]}", *cells])
+    imputer_on_ratings()
 
 
 if __name__ == "__main__":

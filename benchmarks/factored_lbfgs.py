@@ -12,41 +12,31 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg.blas import daxpy
 
 MEMORY = 5
+PATIENCE = 10.0  # seconds for each setting
 BLOCK = 2**15  # numbers gathered at a time, so that they stay in the cache
 
 
 class Factored:
-    """The objective, for a CSR array or an array with NaN."""
+    """The objective, for a CSR array."""
 
     def __init__(self, Y: Any, penalty: float):
-        self.penalty, self.split = penalty, Y.shape[0]
-        if sparse.issparse(Y):
-            self.Y, self.mask = Y, None
-            self.rows, self.columns = (line.astype(np.intp) for line in Y.tocoo().coords)
-        else:
-            self.Y, self.mask = np.nan_to_num(Y), 1.0 * ~np.isnan(Y)
-            self.rows, self.columns = np.nonzero(self.mask)
+        self.Y, self.penalty, self.split = Y, penalty, Y.shape[0]
+        self.rows, self.columns = (line.astype(np.intp) for line in Y.tocoo().coords)
         self.residual = self.Y.copy()
         lines = np.concatenate([self.rows, self.split + self.columns])
         self.counts = np.bincount(lines, minlength=sum(Y.shape))
 
     def __call__(self, W: Any) -> tuple[float, Any]:
         U, V = W[: self.split], W[self.split :]
-        if self.mask is None:
-            misfit, size = self.residual.data, BLOCK // W.shape[1]
-            for first in range(0, len(misfit), size):
-                part = slice(first, first + size)
-                left, right = U.take(self.rows[part], 0), V.take(self.columns[part], 0)
-                np.einsum("ij,ij->i", left, right, out=misfit[part])
-            misfit -= self.Y.data
-        else:
-            misfit = np.matmul(U, V.T, out=self.residual)
-            misfit *= self.mask
-            misfit -= self.Y
+        misfit, size = self.residual.data, BLOCK // W.shape[1]
+        for first in range(0, len(misfit), size):
+            part = slice(first, first + size)
+            left, right = U.take(self.rows[part], 0), V.take(self.columns[part], 0)
+            np.einsum("ij,ij->i", left, right, out=misfit[part])
+        misfit -= self.Y.data
         gradient = self.penalty * W
         gradient[: self.split] += self.residual @ V
         gradient[self.split :] += self.residual.T @ U
@@ -99,7 +89,7 @@ def seconds_to(
     spent = 0.0
     for value, W in iterates(f, rank, radius, scaled):
         spent += time.process_time() - start
-        if value < 1.01 * goal and value - f.excess_penalty(W) <= goal:
+        if value < 1.001 * goal and value - f.excess_penalty(W) <= goal:
             return spent
         if spent > limit:
             break
@@ -107,11 +97,11 @@ def seconds_to(
     return np.inf
 
 
-def best_seconds(
-    goal: float, Y: Any, penalty: float, radius: float, rank: int, scaled: bool
-) -> float:
-    """The least such time over ranks near the answer's."""
-    best = 20.0
-    for tried in sorted({rank - 1, rank, rank + 2, rank + 2 + rank // 4} - {0}, reverse=True):
-        best = min(best, seconds_to(goal, Y, penalty, radius, tried, scaled, best))
+def best_seconds(goal: float, Y: Any, penalty: float, radius: float, rank: int) -> float:
+    """The least such time over ranks near the answer's, with and without scaling."""
+    best = np.inf
+    for tried in (rank + 2, rank, rank + 3 + rank // 4):
+        for scaled in (True, False):
+            limit = min(best, PATIENCE)
+            best = min(best, seconds_to(goal, Y, penalty, radius, tried, scaled, limit))
     return best

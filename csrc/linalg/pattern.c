@@ -41,7 +41,7 @@ Code pattern_create(Context *context, Index rows, Index columns, Index count, co
         for (Index at = p->rows.starts[i]; at < p->rows.starts[i + 1]; at++) {
             const Index place = next[p->rows.indices[at]]++;
             p->columns.indices[place] = (int32_t)i;
-            p->positions[place] = at;
+            p->positions[rows >= columns ? at : place] = rows >= columns ? place : at;
         }
     }
     return context_poll(context);
@@ -55,8 +55,13 @@ typedef struct {
 static void load_task(void *data, Index chunk, Index first, Index last) {
     (void)chunk;
     const Load *load = data;
+    const Pattern p = *load->pattern;
     for (Index at = first; at < last; at++) {
-        load->copy[at] = load->pattern->rows.values[load->pattern->positions[at]];
+        if (p.rows.count >= p.columns.count) {
+            load->copy[p.positions[at]] = p.rows.values[at];
+        } else {
+            load->copy[at] = p.rows.values[p.positions[at]];
+        }
     }
 }
 

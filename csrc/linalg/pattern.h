@@ -18,8 +18,10 @@ typedef struct {
 typedef struct {
     Context *context;
     Lines rows, columns;
-    Index *positions; /* in the list by rows, of each entry in the list by columns */
-    double factor;    /* of the values */
+    /* For each entry of the list with more lines, its place in the other. A copy in that order
+     * touches one cache line for each line of the shorter side. */
+    Index *positions;
+    double factor; /* of the values */
 } Pattern;
 
 /* From ascending cells, row * columns + column. The context owns the arrays. */
