@@ -233,12 +233,27 @@ def misfit(Y: Any, x: arcs.LowRank) -> Any:
     return np.einsum("ij,ij->i", (x.U * x.s)[rows], x.Vt.T[columns]) - Y.data
 
 
+def top_singular_value(G: Any, V: Any) -> float:
+    """An upper bound from the blocks of G' G on V's span and outside it, since ARPACK is slow to
+    separate the values that tie on the span."""
+
+    def outside(v: Any) -> Any:
+        image = G.T @ (G @ (v - V @ (V.T @ v)))
+        return image - V @ (V.T @ image)
+
+    image = G.T @ (G @ V)
+    inner, coupling = (np.linalg.norm(part, 2) for part in (V.T @ image, image - V @ (V.T @ image)))
+    operator = sparse.linalg.LinearOperator((len(V), len(V)), outside, dtype=float)
+    outer = (1 + 1e-6) * sparse.linalg.eigsh(operator, k=1, tol=1e-6, ncv=40)[0][0]
+    return float(np.sqrt(np.linalg.norm([[inner, coupling], [coupling, outer]], 2)))
+
+
 def certified_optimum(Y: Any, radius: float) -> tuple[float, float, int]:
     """A lower bound on half the squared error, by ARPACK; the matching penalty; and the rank."""
     x = complete(Y, radius, 1e-2 * ACCURACY).x
     gradient = Y.copy()
     gradient.data = residuals = misfit(Y, x)
-    top = sparse.linalg.svds(gradient, k=x.rank + 4, tol=1e-6, return_singular_vectors=False).max()
+    top = top_singular_value(gradient, np.linalg.qr(x.Vt.T)[0])
     value, gap = residuals @ residuals / 2, residuals @ (residuals + Y.data) + radius * top
     if gap > 0.1 * ACCURACY * value:
         raise SystemExit("the reference does not pass the independent check")

@@ -14,8 +14,7 @@ typedef struct {
     Solver *solver;
 } Completion;
 
-/* Two thirds of a noisy matrix of rank two. The variants are tall or wide, and written out or not.
- */
+/* Two thirds of a noisy matrix of rank two: tall or wide, and written out or not. */
 static void completion_new(Completion *c, int variant) {
     *c = (Completion){.context = test_context(), .settings = settings_default()};
     c->settings.method = METHOD_COMPLETION;

@@ -1,6 +1,7 @@
 """The default method for completion on the nuclear ball, judged by a full SVD."""
 
 import lzma
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,13 +17,17 @@ from support.completion_problems import (
 from support.shared_data import FOLDER, needs_data, optima
 
 import arcs
+from arcs._objectives import _completion
 
 both_forms = pytest.mark.parametrize("form", [np.asarray, stored], ids=["dense", "sparse"])
 
 
 def solve(Y, radius, x0=None, l2=0.0, **arguments):
+    """Sparse input takes the steps on the factors here, however many of its cells are observed."""
     objective = arcs.MatrixCompletion(Y, l2)
-    return arcs.minimize(objective, x0, constraint=arcs.NuclearBall(radius), **arguments)
+    share = np.inf if sparse.issparse(Y) else _completion._DENSE_SHARE
+    with mock.patch.object(_completion, "_DENSE_SHARE", share):
+        return arcs.minimize(objective, x0, constraint=arcs.NuclearBall(radius), **arguments)
 
 
 def real_matrix(name):
@@ -70,6 +75,56 @@ def test_few_observed_entries(form, shape):
     res = solve(form(Y), radius)
     assert_solved(res, Y, radius, 1e-6)
     assert np.linalg.norm(res.x - truth) < 0.3 * np.linalg.norm(truth)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.7])
+def test_the_format_does_not_choose_the_method(share):
+    Y, _ = planted(40, 30, share=share)
+    dense, sparse_form = (
+        arcs.minimize(arcs.MatrixCompletion(given), constraint=arcs.NuclearBall(50.0))
+        for given in (Y, stored(Y))
+    )
+    assert np.array_equal(dense.x, sparse_form.x.toarray())
+
+
+@pytest.mark.parametrize("shape", [(500, 120), (120, 500)])
+def test_uneven_counts_take_few_gradients(shape):
+    rng = np.random.default_rng(0)
+    shares = 0.02 * rng.lognormal(size=(shape[0], 1)) * rng.lognormal(sigma=1.5, size=shape[1])
+    Y, truth = planted(*shape, share=shares, noise=1.0, seed=1)
+    radius = 0.4 * nuclear_norm(truth)
+    res = solve(stored(Y), radius)
+    assert_solved(res, Y, radius, 1e-6)
+    assert res.njev < 250 * stored(Y).nnz
+
+
+def test_a_ball_that_fits_every_cell_does_not_fill_the_rank():
+    Y, truth = planted(300, 200, share=0.05)
+    radius = 3 * nuclear_norm(truth)
+    res = solve(stored(Y), radius)
+    assert_solved(res, Y, radius, 1e-6)
+    assert res.x.rank < 60
+
+
+@pytest.mark.parametrize("l2", [0.0, 0.01])
+@pytest.mark.parametrize("share_of_norm", [0.1, 0.7, 100.0])
+@pytest.mark.parametrize("side", [1, 2, 5, 12])
+def test_cells_that_share_no_line_are_shrunk_one_by_one(side, share_of_norm, l2):
+    """Each atom is exact as it comes in, so the gradient in the factors is only rounding."""
+    values = np.random.default_rng(side).uniform(1, 4, size=side)
+    radius = share_of_norm * values.sum()
+    res = solve(sparse.diags_array(values).tocoo(), radius, l2=l2, tol=1e-8)
+    best = np.diag(onto_ball(np.diag(values / (1 + l2 * side / 2)), radius))
+    assert res.success
+    np.testing.assert_allclose(np.diag(res.x.toarray()), best, atol=1e-3)
+
+
+@both_forms
+@pytest.mark.parametrize("seed", range(8))
+def test_the_error_of_the_gap_covers_the_rounding_in_a_tiny_ball(form, seed):
+    Y, truth = planted(20, 15, seed=seed)
+    radius = 1e-6 * nuclear_norm(truth)
+    assert_solved(solve(form(Y), radius), Y, radius, 1e-6)
 
 
 @both_forms
@@ -216,9 +271,11 @@ def test_an_exception_carries_the_best_point(form):
     assert res.fun == pytest.approx(value_and_gap(Y, np.asarray(res.x), 110.0)[0])
 
 
-def test_threads_do_not_change_the_bits():
-    Y, truth = planted(800, 350, share=0.5)
-    one, three = (solve(stored(Y), nuclear_norm(truth) / 2, n_threads=n).x for n in (1, 3))
+@pytest.mark.parametrize("shape", [(30_000, 40), (40, 30_000)])
+def test_threads_do_not_change_the_bits(shape):
+    Y, truth = planted(*shape, rank=6, share=0.2)
+    radius = nuclear_norm(truth) / 4
+    one, three = (solve(stored(Y), radius, tol=1e-2, n_threads=n).x for n in (1, 3))
     assert np.array_equal(one.U, three.U)
 
 

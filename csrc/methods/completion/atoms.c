@@ -1,5 +1,4 @@
-/* The block oracle is subspace iteration with a Chebyshev filter, warm-started from its last call.
- */
+/* The block oracle is subspace iteration with a Chebyshev filter and a warm start. */
 #include "methods/completion/atoms.h"
 
 #include "base/memory.h"
@@ -14,9 +13,10 @@ static const double GROWTH = 0.5;
 /* At too low a rank the multiplier is too low as well, and would let in the noise. So a new atom
  * must pull with this share of the strongest one's force. */
 static const double BAND = 0.5;
-/* The whole step is taken if the best is this share of it or more, since only then can atoms leave.
- */
+/* Only a whole step lets atoms leave, so it is taken if the best is this share of it or more. */
 static const double WHOLE_STEP = 0.6;
+/* An atom that lies off the observed cells has none. */
+static const double LEAST_CURVATURE = 1e-8;
 
 static double *side(const Factors *f, bool longer) {
     return (f->rows >= f->columns) == longer ? f->left : f->right;
@@ -169,7 +169,7 @@ static Code measure_curvatures(const Factors *all, Factored *iterate, double *ou
     }
     block_dot_columns(map_longer(map), all->rank, side(all, true), image, out);
     for (Index k = 0; k < all->rank; k++) {
-        out[k] = larger(out[k], 1e-8) + iterate->ridge;
+        out[k] = larger(out[k], LEAST_CURVATURE) + iterate->ridge;
     }
     memory_release(map->context, image);
     return OK;
@@ -214,6 +214,7 @@ Code atoms_reweigh(Atoms *a, Factored *iterate, double radius) {
     project(a, count, curvatures, radius, target.values);
     TRY(factored_set(iterate, &target));
 
+    /* The model leaves out how the atoms overlap on the cells, so the step may be too long. */
     const double seen = vector_distance(iterate->data->count, iterate->residuals, iterate->linear);
     const double whole = vector_distance(count, target.values, a->all.values);
     const double curvature = seen * seen + iterate->ridge * whole * whole;

@@ -98,8 +98,7 @@ static Code take_snapshot(Sparse *method) {
     const Factors *x = &method->x;
     TRY(factored_set(iterate, x)); /* the residuals have drifted by rounding */
     TRY(factored_evaluate(iterate, x, &method->f));
-    /* The bound needs a basis that is orthonormal to rounding, which that of a tiny value is not.
-     */
+    /* The bound needs a basis that is orthonormal to rounding, as the atoms may not be. */
     const Factors *near = method->epochs.run->rows > 0 ? &method->atoms.all : x;
     const Index length = map_shorter(&iterate->map);
     double *basis = NULL;
