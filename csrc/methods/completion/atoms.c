@@ -4,8 +4,8 @@
 #include "base/memory.h"
 #include "linalg/blas.h"
 
-/* The block's least width, and the degree of its filter. */
-enum { LEAST_SPARE = 8, DEGREE = 6 };
+/* The block's least width, and the least degree of its filter. */
+enum { LEAST_SPARE = 8, LEAST_DEGREE = 4 };
 /* The filter damps the singular values below this share of the multiplier. */
 static const double EDGE = 0.95;
 /* A block that came in whole is followed by one of this share of the rank. */
@@ -15,8 +15,13 @@ static const double GROWTH = 0.5;
 static const double BAND = 0.5;
 /* Only a whole step lets atoms leave, so it is taken if the best is this share of it or more. */
 static const double WHOLE_STEP = 0.6;
-/* An atom that lies off the observed cells has none. */
+/* For an atom that lies off the observed cells. */
 static const double LEAST_CURVATURE = 1e-8;
+
+typedef struct {
+    double edge;
+    Index degree;
+} Filter;
 
 static double *side(const Factors *f, bool longer) {
     return (f->rows >= f->columns) == longer ? f->left : f->right;
@@ -33,25 +38,27 @@ static Code deflate(const LinearMap *map, const Factors *x, Index width, double 
 }
 
 /* Multiplies the block by a Chebyshev polynomial of the fourth kind in G' G, which is small below
- * `edge`, and unlike the first kind favours the values near it. */
-static Code filter(const LinearMap *map, const Factors *x, double edge, Index width, double *block,
+ * the edge, and unlike the first kind favours the values near it. */
+static Code filter(const LinearMap *map, const Factors *x, Filter f, Index width, double *block,
                    double *image) {
     const Index size = map_shorter(map) * width;
     double *older = NULL;
     RESERVE(map->context, older, 2 * size + x->rank * width);
     double *product = older + size;
     double *core = product + size;
-    const double quarter = 0.25 * edge * edge;
+    const double quarter = 0.25 * f.edge * f.edge;
     TRY(deflate(map, x, width, block, core));
-    for (Index degree = 0; degree < DEGREE; degree++) {
+    for (Index degree = 0; degree < f.degree; degree++) {
         TRY(map_lengthen(map, width, block, image));
         TRY(map_shorten(map, width, image, product));
         TRY(deflate(map, x, width, product, core));
         const double shift = degree == 0 ? quarter : 2.0 * quarter;
+        /* The recurrence is rescaled, so that no degree overflows. */
+        const double unit = 1.0 / (vector_largest(size, product) + quarter + DBL_EPSILON);
         for (Index j = 0; j < size; j++) {
             const double next = product[j] - shift * block[j] - quarter * quarter * older[j];
-            older[j] = block[j];
-            block[j] = next;
+            older[j] = unit * block[j];
+            block[j] = unit * next;
         }
     }
     memory_release(map->context, older);
@@ -82,12 +89,12 @@ static Code refill(Atoms *a, const LinearMap *map, Index rank) {
 }
 
 /* Makes the block's Ritz pairs the atoms after the point's own. `image` has room for them all. */
-static Code find_outside(Atoms *a, const LinearMap *map, const Factors *x, double edge,
+static Code find_outside(Atoms *a, const LinearMap *map, const Factors *x, Filter f,
                          double *image) {
     Context *context = map->context;
     const Index width = a->spare;
     Factors pairs = {.rows = map_longer(map), .columns = width};
-    TRY(filter(map, x, edge, width, a->block, image));
+    TRY(filter(map, x, f, width, a->block, image));
     TRY(map_lengthen(map, width, a->block, image));
     TRY(block_svd_by_gram(context, image, &pairs));
     vector_copy(map_shorter(map) * width, a->block, image);
@@ -122,7 +129,7 @@ static Code measure_own(Atoms *a, const LinearMap *map, const Factors *x, double
     return OK;
 }
 
-Code atoms_find(Atoms *a, const Factored *iterate, const Factors *x, double scale) {
+Code atoms_find(Atoms *a, const Factored *iterate, const Factors *x, double scale, Index steps) {
     const LinearMap *map = &iterate->map;
     Context *context = map->context;
     TRY(context_spend(context, COUNT_ORACLE, 1));
@@ -140,7 +147,8 @@ Code atoms_find(Atoms *a, const Factored *iterate, const Factors *x, double scal
     TRY(a->own > 0 ? measure_own(a, map, x, image) : OK);
     const double level =
         a->own > 0 ? vector_dot(a->own, a->pulls, x->values) / vector_sum(a->own, x->values) : 0.0;
-    TRY(a->spare > 0 ? find_outside(a, map, x, EDGE * larger(level, 0.0), image) : OK);
+    const Filter f = {EDGE * larger(level, 0.0), LEAST_DEGREE + steps / 2};
+    TRY(a->spare > 0 ? find_outside(a, map, x, f, image) : OK);
     memory_release(context, image);
     vector_scale(count, scale, a->pulls);
     a->top = larger(scale * a->top, a->spare > 0 ? a->pulls[a->own] : 0.0);

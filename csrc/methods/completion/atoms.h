@@ -19,8 +19,10 @@ typedef struct {
     bool changed;         /* that step let an atom in or out */
 } Atoms;
 
-/* One counted call of the block oracle at x, where factored_evaluate has just given `scale`. */
-Code atoms_find(Atoms *atoms, const Factored *iterate, const Factors *x, double scale);
+/* One counted call of the block oracle at x, where factored_evaluate has just given `scale`.
+ * The `steps` since the last call set its effort: many show close singular values, and pay for it.
+ */
+Code atoms_find(Atoms *atoms, const Factored *iterate, const Factors *x, double scale, Index steps);
 
 /* Puts a vector of the shorter side in the block, in place of its least important one. */
 void atoms_suggest(Atoms *atoms, const double *vector);

@@ -72,7 +72,7 @@ static Code run_epoch(Sparse *method) {
     atoms_suggest(atoms, epochs->vector);
     for (Index total = 0, steps = 0;; total += steps) {
         const double started = context_elapsed(run->context);
-        TRY(atoms_find(atoms, &method->iterate, &method->x, f->scale));
+        TRY(atoms_find(atoms, &method->iterate, &method->x, f->scale, steps));
         const double value = to_mean * f->value;
         const double gap = total > 0 ? to_mean * (f->alignment + radius * atoms->top) : last->gap;
         const double goal =
