@@ -310,8 +310,9 @@ def scale() -> None:
     harness.print_header([*columns, "gap / f", "the same by ARPACK", "RMSE"])
     for shape, count in [((10_000, 2_000), 10**6), ((100_000, 20_000), 10**7)]:
         Y, truth, norm = planted(*shape, count)
-        solve = functools.partial(complete, Y, 0.9 * norm, 1e-3)
-        memory, (seconds, res) = harness.peak_memory(functools.partial(harness.median_time, solve))
+        start = time.process_time()
+        memory, res = harness.peak_memory(functools.partial(complete, Y, 0.9 * norm, 1e-3))
+        seconds = time.process_time() - start
         gradient = arcs.MatrixCompletion(Y).gradient(res.x)
         top = sparse.linalg.svds(gradient, k=res.x.rank, tol=1e-4, return_singular_vectors=False)
         gap = np.vdot(res.x.U * res.x.s, gradient @ res.x.Vt.T) + 0.9 * norm * top.max()

@@ -8,6 +8,8 @@
 enum { LEAST_SPARE = 8, LEAST_DEGREE = 4 };
 /* The filter damps the singular values below this share of the multiplier. */
 static const double EDGE = 0.95;
+/* A block that was last below this share of it is only kept up to date. */
+static const double DISTANT = 0.7;
 /* A block that came in whole is followed by one of this share of the rank. */
 static const double GROWTH = 0.5;
 /* At too low a rank the multiplier is too low as well, and would let in the noise. So a new atom
@@ -133,6 +135,7 @@ Code atoms_find(Atoms *a, const Factored *iterate, const Factors *x, double scal
     const LinearMap *map = &iterate->map;
     Context *context = map->context;
     TRY(context_spend(context, COUNT_ORACLE, 1));
+    const bool distant = a->spare > 0 && a->pulls[a->own] < DISTANT * a->multiplier;
     TRY(refill(a, map, x->rank));
     const Index count = x->rank + a->spare;
     a->own = x->rank;
@@ -147,7 +150,7 @@ Code atoms_find(Atoms *a, const Factored *iterate, const Factors *x, double scal
     TRY(a->own > 0 ? measure_own(a, map, x, image) : OK);
     const double level =
         a->own > 0 ? vector_dot(a->own, a->pulls, x->values) / vector_sum(a->own, x->values) : 0.0;
-    const Filter f = {EDGE * larger(level, 0.0), LEAST_DEGREE + steps / 2};
+    const Filter f = {EDGE * larger(level, 0.0), distant ? 1 : LEAST_DEGREE + steps / 2};
     TRY(a->spare > 0 ? find_outside(a, map, x, f, image) : OK);
     memory_release(context, image);
     vector_scale(count, scale, a->pulls);
