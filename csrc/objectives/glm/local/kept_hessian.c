@@ -1,24 +1,24 @@
 /* Chooses by cost between extending the kept entries and finding them all again. */
 #include "objectives/glm/local/kept_hessian.h"
 
-#include "base/memory.h"
 #include "linalg/matrix/gram.h"
-#include "linalg/matrix/submatrix.h"
 #include "objectives/glm/curvature.h"
-#include "objectives/glm/local/expansion.h"
+#include "objectives/glm/model.h"
 
-/* What is kept only to save time may take this share of the memory that is left. A whole Gram
- * matrix is held four times over, with the metric and its factor. */
-static const double MEMORY_SHARE = 0.5;
-static const double GRAM_COPIES = 4.0;
 /* A copy of more than a quarter of the columns needs this many passes to repay it. */
 static const double MANY_PASSES = 30.0;
 /* Picking an entry from a row reads a cache line. */
 static const double PICK_COST = 8.0;
 
-static bool fits(const Context *context, double doubles) {
-    return doubles * (double)sizeof(double) <=
-           MEMORY_SHARE * ((double)context->byte_limit - (double)context->bytes);
+static const double LOSS_COST = 4.0; /* of a row */
+/* An entry in fresh memory is faulted in, cleared, mirrored and copied. */
+static const double FRESH_COST = 10.0;
+/* Dense entries that a large cache holds, and what they then cost. */
+static const double CACHED_ENTRIES = 2e6;
+static const double CACHED_COST = 0.3;
+
+static double reading_cost(double entries) {
+    return entries * clamp(CACHED_COST * entries / CACHED_ENTRIES, CACHED_COST, 1.0);
 }
 
 /* Whether the working columns can be read one by one. */
@@ -29,7 +29,7 @@ static bool can_read(const LocalModel *local) {
         return !a->by_rows;
     }
     const bool has_room = k <= local->kept.reader.matrix.columns ||
-                          fits(local->model.objective.context, 1.5 * (double)(k * a->rows));
+                          linear_has_room(&local->model, 1.5 * (double)(k * a->rows));
     return has_room && (4 * k <= a->columns || local->kept.passes_ahead >= MANY_PASSES);
 }
 
@@ -92,9 +92,16 @@ void kept_hessian_select(LocalModel *local, CurvatureCosts *costs) {
     bool reads = false;
     local->kept.is_taken = false;
     costs->keeps = true;
-    costs->update = cost_to_update(local, &reads);
+    /* A root is a copy of the working columns too. */
+    costs->has_root =
+        costs->has_root || (!matrix_sparse(a) && local->kept.passes_ahead > 2.0 &&
+                            linear_has_room(&local->model, 3.0 * entries_of(a, columns)));
+    const bool fits = columns.dim <= local->kept.gram.stride ||
+                      linear_has_room_for_gram(&local->model, columns.dim);
+    costs->update = fits ? cost_to_update(local, &reads) : INFINITY;
     costs->renewal = gram_cost(a, columns);
-    costs->restricted = can_read(local) ? entries_of(a, columns) + (double)a->rows : INFINITY;
+    costs->restricted =
+        can_read(local) ? entries_of(a, columns) + LOSS_COST * (double)a->rows : INFINITY;
 }
 
 Code kept_columns_take(LocalModel *local) {
@@ -109,6 +116,7 @@ Code kept_columns_take(LocalModel *local) {
 Code local_renew(Objective *objective) {
     LocalModel *local = (LocalModel *)objective;
     const LinearData *data = &local->model.data;
+    local->kept.gram.rough = !data->loss->quadratic;
     return gram_cache_renew(objective->context, &data->matrix, local->curvatures,
                             data->has_intercept, &local->kept.gram);
 }
@@ -137,10 +145,13 @@ Code kept_hessian_matrix(LocalModel *local, const HessianSums *out) {
 static bool whole_pays(const LocalModel *local) {
     const Matrix *a = &local->model.data.matrix;
     const double p = (double)a->columns;
-    const double pass = (matrix_sparse(a) ? SPARSE_COST : 1.0) * (double)matrix_entries(a);
-    const double saved = 2.0 * pass - p * smaller(p, (double)a->rows);
+    const double entries = (double)matrix_entries(a);
+    const double pass = matrix_sparse(a) ? SPARSE_COST * entries + LOSS_COST * (double)a->rows
+                                         : (a->by_rows ? 1.5 : 1.25) * reading_cost(entries);
+    const double saved = pass - reading_cost(0.5 * p * smaller(p, (double)a->rows));
     const double passes = local->kept.passes_ahead + (double)local->expansion.passes;
-    return gram_cost(a, (Subspace){a->columns, NULL}) <= passes * saved + 2.0 * local->kept.spent;
+    const double cost = gram_cost(a, (Subspace){a->columns, NULL}) + FRESH_COST * p * p;
+    return cost <= passes * saved + 2.0 * local->kept.spent;
 }
 
 Code local_anticipate(Objective *objective, double passes, bool *whole) {
@@ -148,9 +159,13 @@ Code local_anticipate(Objective *objective, double passes, bool *whole) {
     Context *context = objective->context;
     const LinearData *data = &local->model.data;
     const Subspace all = {objective->dim, NULL};
+    if (passes != local->kept.passes_ahead) { /* what earlier levels spent says nothing new */
+        local->kept.spent = 0.0;
+        local->expansion.passes = 0;
+    }
     local->kept.passes_ahead = passes;
     if (!local->expansion.gram && local->expansion.anchor && (data->gram || whole_pays(local)) &&
-        fits(context, GRAM_COPIES * (double)all.dim * (double)all.dim)) {
+        linear_has_room_for_gram(&local->model, all.dim)) {
         TRY(local_renew(objective));
         if (data->gram) {
             TRY(gram_cache_adopt(context, data->gram, data->column_means, &local->kept.gram));
