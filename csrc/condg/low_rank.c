@@ -4,17 +4,15 @@
 
 #include "base/memory.h"
 #include "linalg/blas.h"
-#include "linalg/pattern.h"
 #include "sets/spectral.h"
 
 /* Spare columns speed up the power step, and show when the rank should rise. */
 enum { LEAST_SPARE = 4 };
+enum { LANES = 8 }; /* products are fastest when the width is a multiple of this */
 static const double SPARE_SHARE = 0.1;
 static const double GROWTH = 1.5;
 /* Beyond this share of the shorter side, taking all of it is as cheap. */
 static const double FULL_SHARE = 0.75;
-/* Where new singular values may be noise, only those within this share of the largest come in. */
-static const double BAND = 0.7;
 
 static Index shorter_side(const Factors *f) { return index_min(f->rows, f->columns); }
 static Index longer_side(const Factors *f) { return index_max(f->rows, f->columns); }
@@ -24,7 +22,7 @@ static double *longer_factor(const Factors *f) {
 
 static Index width_for(const Factors *frame, Index rank) {
     const Index least = rank + LEAST_SPARE + (Index)(SPARE_SHARE * (double)rank);
-    const Index width = (least + PATTERN_LANES - 1) / PATTERN_LANES * PATTERN_LANES;
+    const Index width = (least + LANES - 1) / LANES * LANES;
     return (double)width > FULL_SHARE * (double)shorter_side(frame) ? shorter_side(frame) : width;
 }
 
@@ -63,7 +61,7 @@ Code low_rank_begin(Context *context, const Factors *start, LowRankCondG *condg)
     *condg = (LowRankCondG){context, .rank = start->rank,
                             .frame = {.rows = start->rows, .columns = start->columns}};
     return widen(condg, start->rank, longer_factor(start),
-                 width_for(start, index_max(start->rank, PATTERN_LANES)));
+                 width_for(start, index_max(start->rank, LANES)));
 }
 
 /* An orthonormal basis on the shorter side, by a power step from the longer. */
@@ -112,18 +110,15 @@ static Code decompose(LowRankCondG *condg, const LinearMap *target, bool accurat
                         condg->image, 0.0, part.right);
 }
 
-/* How many of the positive values stay. Those that are only rounding never do. */
-static Index count_admitted(Index count, const double *values, Index rank, double least) {
-    const double rounding = 4.0 * DBL_EPSILON * values[0];
-    const double bar = least > 0.0 && count > rank ? larger(least, BAND * values[rank]) : 0.0;
-    while (count > 1 && values[count - 1] <= larger(count > rank ? bar : 0.0, rounding)) {
+/* How many of the positive values are more than rounding. */
+static Index count_clear(Index count, const double *values) {
+    while (count > 1 && values[count - 1] <= 4.0 * DBL_EPSILON * values[0]) {
         count--;
     }
     return count;
 }
 
-Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Index rank, double least,
-                    Factors *answer) {
+Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Factors *answer) {
     const Factors *frame = &condg->frame;
     TRY(context_spend(condg->context, COUNT_ORACLE, 1));
     TRY(refresh(condg, target));
@@ -137,7 +132,7 @@ Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Index rank, do
         condg->wide_range = DBL_EPSILON * range * range > condg->accuracy;
         accurate = accurate || !condg->wide_range;
     }
-    const Index kept = count_admitted(condg->rank, answer->values, rank, least);
+    const Index kept = count_clear(condg->rank, answer->values);
     vector_copy(kept, frame->values, answer->values);
     condg->rank = spectrum_shrink(kept, answer->values, condg->radius, true);
     TRY(factors_reserve(condg->context, answer, condg->rank));
@@ -157,7 +152,7 @@ Code low_rank_resize(LowRankCondG *condg, bool may_grow) {
     if (width > frame->rank && (may_grow || !crowded)) {
         return widen(condg, frame->rank, longer_factor(frame), width);
     }
-    if (width + PATTERN_LANES < frame->rank) { /* with slack, so that the width does not flicker */
+    if (width + LANES < frame->rank) { /* with slack, so that the width does not flicker */
         factors_truncate(frame, width);
     }
     return OK;

@@ -23,11 +23,8 @@ typedef struct {
 /* Starts from the spans of `start`. The caller then sets the radius. */
 Code low_rank_begin(Context *context, const Factors *start, LowRankCondG *condg);
 
-/* One counted call of the block oracle. The answer is the first columns of the frame, shrunk. If
- * `least` is positive, its rank rises above `rank` only by the leading singular values that exceed
- * that. */
-Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Index rank, double least,
-                    Factors *answer);
+/* One counted call of the block oracle. The answer is the first columns of the frame, shrunk. */
+Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Factors *answer);
 
 /* Whether the last answer left no room in the subspace, so that the true one may need more. */
 bool low_rank_crowded(const LowRankCondG *condg);

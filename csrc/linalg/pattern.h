@@ -5,9 +5,6 @@
 
 #include "base/context.h"
 
-/* Products are fastest when the width is a multiple of this. */
-enum { PATTERN_LANES = 8 };
-
 typedef struct {
     Index count;
     Index *starts; /* as SciPy's indptr, indices and data */

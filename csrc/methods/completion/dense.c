@@ -51,7 +51,7 @@ static Code try_step(Dense *method, bool *taken) {
     Move move;
     TRY(context_spend(iterates->map.context, COUNT_GRADIENTS, iterates->data->count));
     TRY(iterates_aim(iterates, momentum, method->step));
-    TRY(low_rank_solve(&method->condg, &iterates->map, 0, 0.0, &iterates->trial.factors));
+    TRY(low_rank_solve(&method->condg, &iterates->map, &iterates->trial.factors));
     TRY(iterates_try(iterates, momentum, &move));
     *taken = method->step * move.curvature <= STEP_LIMIT;
     if (*taken) {
