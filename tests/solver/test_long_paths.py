@@ -121,3 +121,12 @@ def test_free_and_large_groups():
             assert result.success
             assert (slopes <= result.strength * (weights + 1e-4)).all()
             assert abs(balance[norms[groups] > 0]).max() <= 1e-3 * result.strength
+
+
+@pytest.mark.parametrize("seed", [129, 184, 259, 279, 329])
+def test_steps_on_the_working_set_do_not_circle_a_corner(seed):
+    rng = np.random.default_rng(seed)
+    X = np.cumsum(rng.standard_normal((30, 200)), axis=1)
+    y = X @ rng.standard_normal(200)
+    hinge = arcs.SquaredHinge(X, y > np.median(y), intercept=True)
+    assert all(result.success for result in arcs.penalty_path(hinge, 10))

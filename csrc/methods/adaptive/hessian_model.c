@@ -5,6 +5,7 @@
 #include "condg/blocks/by_rows.h"
 #include "condg/inner_solvers.h"
 #include "driver/driver.h"
+#include "driver/judge.h"
 #include "methods/adaptive/model.h"
 #include "sets/knapsack.h"
 
@@ -60,6 +61,7 @@ typedef struct {
     bool needs_products; /* the columns are too nearly parallel for a Gram matrix to resolve */
     bool costly;         /* the metric is a matrix, whose cost is a fair part of a pass */
     bool shortened;      /* the last epoch was */
+    bool circled;        /* its steps on the working set got nowhere */
     double *scratch;
 
     /* The objective's kept matrix. */
@@ -105,7 +107,7 @@ static void price_steps(HessianModel *m, const CurvatureCosts *costs) {
     const double share = costs->keeps ? costs->restricted / snapshot : INFINITY;
     const bool cheap = share <= RESTRICTED_COST && working->subspace.coordinates &&
                        (set_is_one_hot(set) || set_is_penalty(set));
-    const bool useful = cheap && working->complete && !m->shortened;
+    const bool useful = cheap && working->complete && !m->shortened && !m->circled;
     model->step_cost = useful ? share : INFINITY;
     model->slowest =
         useful ? smaller(pow(SLOWEST, share / RESTRICTED_COST), EVER_SLOWEST) : SLOWEST;
@@ -346,7 +348,13 @@ static Code learn(Model *model, const Report *report) {
     m->needs_matrix = m->needs_matrix || report->crawled;
     m->shortened = report->share < 1.0;
     const bool inherited = model->run->resumed && model->run->epoch == 0;
-    const bool slow = !inherited && report->next->gap > STALE_RATE * report->previous->gap;
+    const double rate = inherited ? 0.0 : report->next->gap / report->previous->gap;
+    /* No safeguard sees the steps within an epoch, and at a loss's corners they can go in a circle.
+     */
+    m->circled = report->observed && rate > EVER_SLOWEST;
+    const double goal = judge_threshold(model->run, snapshot_total(report->next));
+    const double epochs_left = log(goal / report->next->gap) / log(rate);
+    const bool slow = rate > STALE_RATE || (epochs_left - 2.0) * m->epoch_work > m->renewal;
     m->wear = m->shortened || slow ? INFINITY : m->wear + m->epoch_work;
     if (m->shortened) {
         model->reusable = false;
