@@ -70,6 +70,21 @@ static Code bound_by_convexity(Run *run, Snapshot *snapshot) {
     return OK;
 }
 
+/* The same where nothing holds x, and f is a loss. */
+static Code certify_by_convexity(const Run *run, Snapshot *snapshot) {
+    const Objective *objective = run->objective;
+    const Index dim = snapshot->size;
+    double *errors = snapshot->vertex;
+    objective->rounding->gradient(objective, snapshot->x, errors);
+    const double square = vector_dot(dim, snapshot->gradient, snapshot->gradient);
+    snapshot->gap = smaller(0.5 * square / objective->convexity, snapshot->value);
+    snapshot->gap_error = 0.5 * vector_dot(dim, errors, errors) / objective->convexity;
+    snapshot->local = snapshot->dual = snapshot->noisy = false;
+    vector_copy(dim, snapshot->x, snapshot->vertex);
+    const bool finite = isfinite(square) || vector_finite(dim, snapshot->gradient);
+    return finite ? OK : context_stop(run->context, NON_FINITE);
+}
+
 /* A penalty's gap is of first order in how far the norm of x is off, which a constraint would fix.
  * The rescaled dual point gives a bound of second order in that. It falls as steadily as a ball's
  * gap does, so the rates that steer the solve mean the same, and CondG is told how to estimate it.
@@ -124,6 +139,9 @@ Code certify(Run *run, Snapshot *snapshot) {
     const Set *set = run->term->set;
     const bool penalised = run->term->penalty != NULL;
     snapshot->penalty = term_value(run->term, snapshot->x);
+    if (run->by_bound && set->lmo_near) {
+        return certify_by_convexity(run, snapshot);
+    }
     const double scale = certificate_scale(run, snapshot_total(snapshot));
     TRY(term_size_window(run->term, snapshot->x, snapshot->gradient, scale));
     TRY(bound_by_duality(run, snapshot));
@@ -157,7 +175,7 @@ Code certify(Run *run, Snapshot *snapshot) {
     if (penalised && run->term->on_loss && run->source->exact && !snapshot->local) {
         bound_by_rescaling(run, snapshot);
     }
-    if ((snapshot->local || penalised) && set->projection && run->source->exact &&
+    if ((snapshot->local || penalised || run->by_bound) && set->projection && run->source->exact &&
         run->objective->convexity > 0.0) {
         return bound_by_convexity(run, snapshot);
     }

@@ -123,7 +123,7 @@ static bool gap_is_rounding(const Run *run, const Snapshot *snapshot) {
 }
 
 static bool should_examine(const Run *run, const Snapshot *snapshot) {
-    if (run->epoch < run->next_examination) {
+    if (run->epoch < run->next_examination || run->by_bound) {
         return false;
     }
     if (has_faded(run, snapshot)) {

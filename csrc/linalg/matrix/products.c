@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "base/threads.h"
+#include "linalg/matrix/few_vectors.h"
 #include "linalg/matrix/multivector.h"
 #include "linalg/matrix/tiles.h"
 #include "linalg/vector.h"
@@ -43,6 +44,12 @@ static void product_task(void *data, Index chunk, Index first, Index last) {
     const Index length = matrix_minor_size(p->a);
     double *out = p->dot || chunk == 0 ? p->out : p->scratch + (chunk - 1) * length * p->vectors;
     vector_fill(p->dot ? 0 : length * p->vectors, 0.0, out);
+    if (p->power == ENTRIES && few_vectors_suit(p->a, p->vectors)) {
+        few_vectors_product(p->isa, p->a, selection_part(p->selection, first, last - first),
+                            p->vectors, p->dot, p->selection.count, p->x + (p->dot ? 0 : first),
+                            out + (p->dot ? first : 0));
+        return;
+    }
     const Index block = p->vectors > 1 && !matrix_sparse(p->a) ? BLOCK : last - first;
     for (Index i = first; i < last; i += block) {
         const Selection part = selection_part(p->selection, i, index_min(block, last - i));
@@ -59,14 +66,16 @@ static void product_task(void *data, Index chunk, Index first, Index last) {
 
 static Code product(Context *context, const Matrix *a, Power power, Selection selection,
                     Index vectors, bool dot, const double *x, double *out) {
-    if (power == ENTRIES && vectors >= (matrix_sparse(a) ? 2 : MANY_VECTORS)) {
+    if (power == ENTRIES && vectors >= (matrix_sparse(a) ? 2 : MANY_VECTORS) &&
+        !few_vectors_suit(a, vectors)) {
         return multivector_product(context, a, selection, vectors, dot, x, out);
     }
     Product p = {context->isa, a, power, selection, vectors, dot, x, out, NULL};
     const Index sums = dot ? 0 : matrix_minor_size(a) * vectors; /* that each chunk keeps */
     /* Combinations of columns are mostly sparse; combinations of rows are not. */
     const double work = work_of(a, selection, dot || a->by_rows ? NULL : x) * (double)vectors;
-    const Index chunks = chunk_count(work, sums);
+    /* Several vectors share each entry, so it costs them less. */
+    const Index chunks = chunk_count(work, vectors > 1 ? 4 * sums : sums);
     if (!dot && chunks > 1) {
         RESERVE(context, p.scratch, (chunks - 1) * sums);
     }
@@ -90,6 +99,10 @@ Code matrix_combine(Context *context, const Matrix *a, Power power, Selection se
 
 Code matrix_multiply(Context *context, const Matrix *a, Power power, Index vectors, const double *x,
                      double *out) {
+    if (vector_next_nonzero(vectors * a->columns, x, 0) == vectors * a->columns) { /* a start */
+        vector_fill(vectors * a->rows, 0.0, out);
+        return OK;
+    }
     if (a->tiles && vectors == 1) {
         return tiles_multiply(context, a, power, false, x, out);
     }

@@ -1,7 +1,9 @@
 /* The Euclidean ball, whose boundary is phi(x) = |x|^2 / 2. */
-#include "sets/constructors.h"
+#include "sets/balls/l2_ball.h"
 
 #include "base/memory.h"
+#include "sets/constructors.h"
+#include "sets/knapsack.h"
 
 static Code lmo(Set *set, const double *direction, double *vertex) {
     set_normalise(set, direction, vertex);
@@ -68,4 +70,12 @@ Code l2_ball_create(Context *context, Index dim, double radius, Set **out) {
     set->boundary_hessian = &diagonal_boundary_hessian;
     *out = set;
     return resize_ball(set, radius);
+}
+
+double set_euclidean_radius(const Set *set) {
+    bool whole = set_is_box(set);
+    for (Index j = 0; whole && j < (set->lower || set->upper ? set->dim : 1); j++) {
+        whole = isinf(set_lower(set, j)) && isinf(set_upper(set, j));
+    }
+    return whole ? INFINITY : set->lmo == lmo ? set->radius : NAN;
 }

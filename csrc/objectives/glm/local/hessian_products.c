@@ -150,9 +150,7 @@ static Code to_coordinates(const LinearModel *model, const WorkingColumns *w, Po
     return OK;
 }
 
-/* For each row, with H its Hessian in the margins and u its values: u = H (u + shift). With no
- * shift, it leaves u as it is and adds H u to `sums`. */
-INLINE void weigh_rows(const LocalModel *local, const double *shift, double *sums) {
+INLINE void weigh_rows(const LocalModel *local, const double *shift, double *sums, double *u) {
     const Index n = local->model.objective.n;
     const Index m = local->model.data.outputs;
     for (Index first = 0; first < n; first += LOSS_BLOCK) {
@@ -161,7 +159,7 @@ INLINE void weigh_rows(const LocalModel *local, const double *shift, double *sum
         double mean[LOSS_BLOCK] = {0}; /* over several outputs, by their probabilities */
         for (Index c = 0; m > 1 && c < m; c++) {
             const double *curvatures = local->curvatures + c * n + first;
-            const double *values = local->working.row_values + c * n + first;
+            const double *values = u + c * n + first;
             const double own = shift ? shift[c] : 0.0;
             for (Index i = 0; i < count; i++) {
                 mean[i] += curvatures[i] * (values[i] + own);
@@ -172,7 +170,7 @@ INLINE void weigh_rows(const LocalModel *local, const double *shift, double *sum
         }
         for (Index c = 0; c < m; c++) {
             const double *curvatures = local->curvatures + c * n + first;
-            double *values = local->working.row_values + c * n + first;
+            double *values = u + c * n + first;
             if (shift) {
                 const double own = shift[c];
                 for (Index i = 0; i < count; i++) {
@@ -184,15 +182,20 @@ INLINE void weigh_rows(const LocalModel *local, const double *shift, double *sum
         }
     }
 }
-SIMD_VARIANTS(void, weigh_rows, (const LocalModel *local, const double *shift, double *sums),
-              weigh_rows(local, shift, sums));
+SIMD_VARIANTS(void, weigh_rows,
+              (const LocalModel *local, const double *shift, double *sums, double *u),
+              weigh_rows(local, shift, sums, u));
+
+void local_weigh_rows(const LocalModel *local, const double *shift, double *sums, double *u) {
+    weigh_rows_for[local->model.objective.context->isa](local, shift, sums, u);
+}
 
 Code local_begin_product(LinearModel *model, const double *p, double *slopes) {
     const LocalModel *local = (LocalModel *)model;
     TRY(to_rows(model, &local->working, p));
     vector_fill(model->data.outputs, 0.0, slopes);
     if (model->data.has_intercept) {
-        weigh_rows_for[model->objective.context->isa](local, NULL, slopes);
+        local_weigh_rows(local, NULL, slopes, local->working.row_values);
     }
     return OK;
 }
@@ -200,7 +203,7 @@ Code local_begin_product(LinearModel *model, const double *p, double *slopes) {
 Code local_finish_product(LinearModel *model, const double *p, const double *shift, double *out) {
     (void)p;
     const LocalModel *local = (LocalModel *)model;
-    weigh_rows_for[model->objective.context->isa](local, shift, NULL);
+    local_weigh_rows(local, shift, NULL, local->working.row_values);
     return to_coordinates(model, &local->working, ENTRIES, out);
 }
 

@@ -16,6 +16,10 @@ Code local_diagonal(LinearModel *model, double *out, double *cross);
 Code local_begin_product(LinearModel *model, const double *p, double *slopes);
 Code local_finish_product(LinearModel *model, const double *p, const double *shift, double *out);
 
+/* For each row, with H its Hessian in the margins and u its values: u = H (u + shift). With no
+ * shift, it leaves u as it is and adds H u to `sums`. */
+void local_weigh_rows(const LocalModel *local, const double *shift, double *sums, double *u);
+
 /* The m x k Hessian between intercepts and coordinates, for the price of m half products. */
 Code local_cross(LocalModel *local, double *out);
 
