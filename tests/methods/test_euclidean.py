@@ -169,3 +169,13 @@ def test_a_solve_that_the_bound_cannot_end_is_examined(options):
     assert res.success
     optimum = ridge_optimum(X, y, np.ones(len(y)), options["l2"], True)[0]
     assert res.fun == pytest.approx(optimum, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_saturated_start_leaves_no_wild_intercepts(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(20, 150)) * 10.0 ** rng.uniform(-6, 6, 150)
+    objective = arcs.Multinomial(X, np.arange(20) % 3, l2=3e-9, intercept=True)
+    res = arcs.minimize(objective, 0.01 * rng.normal(size=(3, 150)), tol=1e-10, max_iter=40)
+    assert res.fun == pytest.approx(objective.value(res.x), rel=1e-6)
+    assert not res.success or res.fun <= res.history["fun"].min() * (1 + 1e-6)

@@ -104,14 +104,14 @@ static bool look_ahead(const Iteration *s, bool trusts, Outlook *outlook) {
     const double order = s->multiplier + objective->convexity > 0.0 ? 1.0 : 2.0;
     const double whole = smaller(order * log(s->gap / aim), -log(LEAST_FORCING));
     const double fall = s->gain > 0.0 ? s->gain / m->value : m->fall * m->model_error;
-    const double error = objective->is_quadratic ? 0.0 : euclidean_model_error(m, fall);
+    const double error = m->is_thorough ? 0.0 : euclidean_model_error(m, fall);
     const double forcing = clamp(error, LEAST_FORCING, MOST_FORCING);
     const double contraction = euclidean_metric_contraction(m);
     const double left =
         s->gain > 0.0 ? s->last_gain * contraction / (1.0 - contraction) / s->gain : 1.0;
     const double own = log(left / forcing);
     outlook->now = whole < own + (error < MOST_FORCING ? NEAR_END : 0.0) ? whole : own;
-    outlook->later = objective->is_quadratic ? 0.0 : whole - outlook->now;
+    outlook->later = m->is_thorough ? 0.0 : whole - outlook->now;
     outlook->multiplier = s->multiplier;
     return s->gain > 0.0 && !((trusts ? outlook->now : whole) > 0.0);
 }

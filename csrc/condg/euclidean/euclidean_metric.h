@@ -23,6 +23,7 @@ typedef struct {
     double value, tol, atol;
     double fall;        /* the share of f that the last subproblem gained, */
     double model_error; /* and euclidean_model_error for it */
+    bool is_thorough;   /* it is not cut short for that error */
     double relaxation;
 
     double logarithms, weight, count; /* a fading mean of the contractions of single iterations */

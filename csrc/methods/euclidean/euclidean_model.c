@@ -13,7 +13,8 @@ static const double EXACT_AIM = 0.9;
 /* From this error of the quadratic model on, a step may be far from its best length. */
 static const double LONG_STEP = 0.005;
 enum {
-    MAX_EPOCHS = 30,
+    HASTY_EPOCHS = 15, /* after which subproblems are solved in full */
+    MAX_EPOCHS = 100,
     MAX_SHORTENED = 3,
     SAMPLE_ROWS = 200, /* for each coordinate, from which a start on a sample is of use */
     NARROW = 128 /* coordinates, up to which a sampled matrix then costs less than one product */
@@ -44,9 +45,10 @@ static Code build(Model *model, const Snapshot *snapshot) {
     if (run->epoch == 0) {
         metric->fall = 1.0;
         metric->model_error = euclidean_model_error(metric, 1.0);
+        metric->is_thorough = run->objective->is_quadratic;
     }
-    /* A quadratic that needs a second epoch has shown the rounding of the matrix. */
-    metric->may_substitute = run->epoch == 0 || !run->objective->is_quadratic;
+    /* A thorough epoch that needs another has shown the rounding of the matrix. */
+    metric->may_substitute = run->epoch == 0 || !metric->is_thorough;
     return euclidean_metric_move(metric);
 }
 
@@ -83,13 +85,16 @@ static Code learn(Model *model, const Report *report) {
     const Snapshot *next = report->next;
     const bool fell = next->value < report->previous->value - next->value_error;
     const bool tighter = next->gap < 0.5 * run->least_gap && next->gap > next->gap_error;
-    m->shortened += report->share < 1.0;
-    m->metric.relaxation = report->share < 1.0 ? 1.0 : larger(0.1 * m->metric.relaxation, 1e-8);
-    const bool troubled = report->crawled || report->share == 0.0 || !(fell || tighter) ||
-                          m->shortened >= MAX_SHORTENED || run->epoch >= MAX_EPOCHS;
+    m->shortened += report->share < 1.0 && fell;
+    m->metric.relaxation = report->share < 1.0 ? 1.0 : 0.1 * m->metric.relaxation;
+    /* A subproblem that was cut short may have missed a valley, so one more is solved in full. */
+    const bool idle = report->crawled || report->share == 0.0 || !(fell || tighter);
+    const bool troubled = (idle && m->metric.is_thorough) || m->shortened >= MAX_SHORTENED ||
+                          run->epoch >= MAX_EPOCHS;
+    m->metric.is_thorough = m->metric.is_thorough || idle || run->epoch >= HASTY_EPOCHS;
     model->spent = troubled && next->gap > certificate_threshold(run, next->value);
     model->by_bound = run->by_bound = !model->spent;
-    run->in_valley = model->spent && m->shortened < MAX_SHORTENED;
+    run->in_valley = model->spent && m->shortened < MAX_SHORTENED; /* until shown otherwise */
     run->locality.fresh = model->spent; /* so that the next model measures the point its own way */
     return OK;
 }

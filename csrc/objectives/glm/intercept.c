@@ -6,6 +6,7 @@ enum { MAX_STEPS = 2500 };
 
 /* The least ratio of two sums that their difference still tells to a few digits. */
 static const double LEAST_RATIO = 1e-12;
+static const double HUGE_INTERCEPT = 1e6;
 
 Code intercepts_factor(const LinearModel *model, double *hessian, Cholesky *factor) {
     const Index m = model->data.outputs;
@@ -188,10 +189,29 @@ static Code fit_many(LinearModel *model) {
     return context_stop(model->objective.context, STALLED);
 }
 
+/* An earlier point far away can leave intercepts whose last place hides every slope. */
+static Code forget_if_worse(LinearModel *model) {
+    const Index m = model->data.outputs;
+    double *intercept = model->objective.intercept;
+    const double value = model->sums.value;
+    if (!(vector_largest(m, intercept) > HUGE_INTERCEPT)) {
+        return OK;
+    }
+    vector_copy(m, intercept, model->start);
+    vector_fill(m, 0.0, intercept);
+    TRY(model->backend->measure(model));
+    if (model->sums.value <= value) {
+        return OK;
+    }
+    vector_copy(m, model->start, intercept);
+    return model->backend->measure(model);
+}
+
 Code intercepts_fit(LinearModel *model) {
     if (model->data.outputs == 1) {
         return model->data.loss->exponential ? fit_exponential(model) : fit_one(model);
     }
+    TRY(forget_if_worse(model));
     TRY(fit_many(model));
     subtract_mean(model->data.outputs, model->objective.intercept);
     return OK;

@@ -13,11 +13,11 @@
 /* The search ends when the slope has fallen to this share, and lengthens by at most the next. */
 static const double FLAT_ENOUGH = 0.05;
 static const double MOST_GROWTH = 4.0;
-enum { MAX_TRIALS = 8 };
+enum { MAX_TRIALS = 30 };
 
 bool whole_hessian_exists(Objective *objective) {
     const LinearModel *model = ridge_open(objective).model;
-    return model && model->backend->measure == local_measure;
+    return model && model->backend->measure == local_measure && !model->data.loss->has_corners;
 }
 
 Code whole_hessian_create(Objective *objective, WholeHessian *h) {
@@ -82,6 +82,10 @@ Code whole_hessian_refresh(const WholeHessian *h) {
         return OK;
     }
     TRY(local_intercept_hessian(model, model->hessian));
+    /* Where one class has all the probability, what they respond to is rounding. */
+    for (Index c = 0, m = model->data.outputs; m > 1 && c < m; c++) {
+        model->hessian[c * (m + 1)] += 16.0 * DBL_EPSILON;
+    }
     return intercepts_factor(model, model->hessian, &model->factor);
 }
 
@@ -184,53 +188,92 @@ Code whole_hessian_sample(const WholeHessian *h, Index rows, Batch *batch) {
     return context_spend(h->objective->context, COUNT_CURVATURE, batch->count);
 }
 
-/* The loss's slope along the move in the margins and the intercepts. */
-static double loss_slope(const WholeHessian *h) {
-    const LinearModel *model = h->model;
+/* A line through the margins and the intercepts, whose direction is `row_values` and `step`. */
+typedef struct {
+    const WholeHessian *h;
+    double *margins, *intercept, *room; /* at its start, and scratch */
+    double ridge_slope, ridge_curvature;
+} Line;
+
+static double line_slope(const Line *line, double length) {
+    const LinearModel *model = line->h->model;
     const Index m = model->data.outputs;
+    const double *slopes = ((const LocalModel *)model)->slopes;
     const double *sums = m > 1 ? model->output_slopes : &model->sums.slope;
-    return vector_dot(m * h->objective->n, ((const LocalModel *)model)->slopes, h->row_values) +
-           vector_dot(model->objective.intercepts, sums, model->step);
+    return vector_dot(m * model->objective.n, slopes, line->h->row_values) +
+           vector_dot(model->objective.intercepts, sums, model->step) + line->ridge_slope +
+           length * line->ridge_curvature;
 }
 
-/* The secant method on the slope, inside a bracket once there is one. */
+static double line_curvature(const Line *line) {
+    const LinearModel *model = line->h->model;
+    const Index n = model->objective.n;
+    const Index m = model->data.outputs;
+    vector_copy(m * n, line->h->row_values, line->room);
+    local_weigh_rows((const LocalModel *)model, model->step, NULL, line->room);
+    double curvature = vector_dot(m * n, line->room, line->h->row_values);
+    for (Index c = 0; c < model->objective.intercepts; c++) {
+        curvature += model->step[c] * vector_sum(n, line->room + c * n);
+    }
+    return curvature + line->ridge_curvature;
+}
+
+static Code line_go(const Line *line, double length) {
+    LinearModel *model = line->h->model;
+    double *margins = ((LocalModel *)model)->margins;
+    for (Index i = 0; i < model->data.outputs * model->objective.n; i++) {
+        margins[i] = line->margins[i] + (length > 0.0 ? length * line->h->row_values[i] : 0.0);
+    }
+    for (Index c = 0; c < model->objective.intercepts; c++) {
+        model->objective.intercept[c] =
+            line->intercept[c] + (length > 0.0 ? length * model->step[c] : 0.0);
+    }
+    return local_measure(model);
+}
+
+static Code line_begin(WholeHessian *h, const double *x, const double *move, Line *line) {
+    const Index m = h->model->data.outputs;
+    const Index size = m * h->objective->n;
+    const Index d = h->a->columns;
+    RESERVE(h->objective->context, h->line, 2 * size + m);
+    double slope = 0.0;
+    double curvature = 0.0;
+    for (Index first = 0; first < m * d; first += d) {
+#pragma omp simd reduction(+ : slope, curvature)
+        for (Index j = 0; j < d; j++) {
+            slope += h->strengths[j] * move[first + j] * x[first + j];
+            curvature += h->strengths[j] * move[first + j] * move[first + j];
+        }
+    }
+    *line = (Line){h, h->line, h->line + size, h->line + size + m, slope, curvature};
+    vector_copy(size, ((LocalModel *)h->model)->margins, line->margins);
+    vector_copy(m, h->model->objective.intercept, line->intercept);
+    return move_margins(h, scaled(h, move));
+}
+
+/* Newton's method, inside a bracket once there is one. */
 Code whole_hessian_search(WholeHessian *h, const double *x, const double *move, double most,
                           double *length) {
-    LinearModel *model = h->model;
-    const Index m = model->data.outputs;
-    const Index d = h->a->columns;
-    double ridge_slope = 0.0;
-    double ridge_curvature = 0.0;
-    for (Index first = 0; first < m * d; first += d) {
-#pragma omp simd reduction(+ : ridge_slope, ridge_curvature)
-        for (Index j = 0; j < d; j++) {
-            ridge_slope += h->strengths[j] * move[first + j] * x[first + j];
-            ridge_curvature += h->strengths[j] * move[first + j] * move[first + j];
-        }
-    }
-    TRY(move_margins(h, scaled(h, move)));
-    const double first_slope = loss_slope(h) + ridge_slope;
-    double at = 0.0;
-    double slope = first_slope;
+    Line line;
+    TRY(line_begin(h, x, move, &line));
+    const double first_slope = line_slope(&line, 0.0);
     double ends[2] = {0.0, INFINITY};
     *length = 1.0;
-    for (int trial = 0; trial < MAX_TRIALS && first_slope < 0.0 && *length != at; trial++) {
-        const double step = *length - at;
-        const double earlier = slope;
-        at = *length;
-        vector_add(m * h->objective->n, step, h->row_values, ((LocalModel *)model)->margins);
-        vector_add(model->objective.intercepts, step, model->step, model->objective.intercept);
-        TRY(local_measure(model));
-        slope = loss_slope(h) + ridge_slope + at * ridge_curvature;
+    for (int trial = 0; trial < MAX_TRIALS && first_slope < 0.0; trial++) {
+        const double at = *length;
+        TRY(line_go(&line, at));
+        const double slope = line_slope(&line, at);
+        const double newton = at - slope / line_curvature(&line);
         ends[!(slope < 0.0)] = at;
-        const double secant = at - slope * step / (slope - earlier);
-        const bool inside = secant > ends[0] && secant < ends[1];
-        *length = smaller(inside ? secant : 0.5 * (ends[0] + ends[1]), MOST_GROWTH * at);
-        *length = smaller(*length, most);
-        if (fabs(slope) <= -FLAT_ENOUGH * first_slope) {
-            *length = inside ? *length : at;
-            break;
+        const bool inside = newton > ends[0] && newton < ends[1];
+        if (fabs(slope) <= -FLAT_ENOUGH * first_slope || ends[0] == most) {
+            *length = inside && fabs(newton - at) < FLAT_ENOUGH * at ? smaller(newton, most) : at;
+            return OK;
         }
+        *length = smaller(inside ? newton : 0.5 * (ends[0] + ends[1]), MOST_GROWTH * at);
+        *length = smaller(*length, most);
     }
-    return OK;
+    /* Where all rows are saturated the intercepts' response may be far out, and would mislead the
+     * next evaluation. */
+    return line_go(&line, 0.0);
 }

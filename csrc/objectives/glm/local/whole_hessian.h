@@ -20,9 +20,10 @@ typedef struct {
     double *means;   /* zeros if there is no intercept, and perhaps if A has tiles */
     double *squares; /* the diagonal of A'W A, or an estimate */
 
-    double *shared_weights, *point, *row_values;
+    double *shared_weights, *point, *row_values, *line;
 } WholeHessian;
 
+/* A loss with corners has none: undamped steps would pass them one at a time. */
 bool whole_hessian_exists(Objective *objective);
 
 /* Fills a zeroed struct. The context owns the memory. */
