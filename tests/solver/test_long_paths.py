@@ -53,6 +53,12 @@ def test_threads_change_no_bit(case):
     assert all(np.array_equal(a.x, b.x) for a, b in zip(one, three, strict=True))
 
 
+def test_unequal_weights_on_binary_rows_are_not_rounded():
+    """Counting bits rounds them, which only a metric can afford."""
+    path = draw(0, "squared", (600, 40), "binary")._replace(weights=np.linspace(1, 3, 600))
+    check(path, follow(path))
+
+
 def test_tall_least_squares_makes_one_gram_matrix():
     results = follow(draw(0, "squared", TALL, "C"), 50)
     assert sum(result.nhev for result in results) == TALL[0]
@@ -63,6 +69,15 @@ def test_the_last_answers_foretell_the_next():
     """From the last answer alone, a level takes two epochs or more."""
     results = follow(draw(1, "logistic", (4000, 30), "F"), 100, tol=1e-5)
     assert sum(result.nit for result in results) <= 140
+
+
+def test_a_level_that_takes_no_step_has_its_own_ridge_term():
+    path = draw(0, "squared", TALL, "C")._replace(intercept=False)
+    results = arcs.penalty_path(path.objective(), [0.1, 0.0999999], l1_ratio=0.5)
+    x, strength = results[1].x, results[1].strength
+    loss = np.average((path.X @ x - path.y) ** 2, weights=path.weights) / 2
+    assert results[1].nit == 0
+    assert results[1].fun == pytest.approx(loss + strength * (abs(x).sum() + x @ x / 2) / 2, 1e-12)
 
 
 def test_a_loose_tolerance_repeats_no_answer():
