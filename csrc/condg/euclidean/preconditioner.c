@@ -65,7 +65,7 @@ static Code build_columns(Preconditioner *p) {
     const Selection rows = {0, batch.count, batch.rows};
     if (matrix_sparse(h->a)) {
         double *mean = h->model->data.has_intercept ? p->scales : NULL;
-        TRY(matrix_gram(context_of(p), h->a, rows, batch.weights, all, mean, p->gram));
+        TRY(matrix_rough_gram(context_of(p), h->a, rows, batch.weights, all, mean, p->gram));
     } else {
         vector_fill(d * d, 0.0, p->gram);
         vector_fill(d, 0.0, p->scales);
