@@ -21,7 +21,7 @@ from ._objectives._callables import Function
 from ._objectives._hessians import Hessian
 from ._result import Result, Status, find_restart, make_result
 from ._sets._base import ConvexSet, warn_if_outside
-from ._sets._intersection import check_constraint
+from ._sets._intersection import check_constraint, is_euclidean
 from ._sets._penalty import NormPenalty, check_penalty
 
 EVERYWHERE = check_constraint(None)
@@ -216,6 +216,7 @@ def minimize(
         args if isinstance(args, tuple) else (args,),
         check_flag(vectorized, "vectorized"),
         workers,
+        penalty is None and is_euclidean(constraint),
     )
     if not objective._is_black_box and (job.args or job.vectorized or workers not in (None, 1)):
         raise ValueError("args, vectorized and workers apply only to callables and FiniteSum")

@@ -29,6 +29,7 @@ class Job:
     args: tuple[Any, ...] = field(default=())
     vectorized: bool = False
     workers: Any = None
+    euclidean: bool = False  # whether nothing holds x, or only an L2 ball
 
     def __post_init__(self) -> None:
         if len(self.shape) > MOST_AXES:

@@ -225,6 +225,8 @@ class LinearModel(Objective):
             return None
         if job.settings["method"] != "arcs" or job.settings["order"] == 0:
             return True  # batches and probes read rows
+        if job.euclidean:
+            return True  # there is no working set, and a product reads each row once
         return self._is_tall(*self._data.shape)
 
     def _is_tall(self, rows: int, columns: int) -> bool:

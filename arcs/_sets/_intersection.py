@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from .._checks import Array, Shape, Spec, real_array
 from .._checks._sparse import as_csr
+from ._balls import L2Ball
 from ._base import ConvexSet, Linear, beyond_rounding, check_fit, stack_rows
 from ._box import Box
 from ._lifting import can_lift, lift, oracle_spec
@@ -184,3 +185,8 @@ def _one_sided(A: Any, low: Array, high: Array) -> tuple[Any, ...]:
         negated *= -1.0
     b_ub = np.concatenate([high[above], -1.0 * low[below]]) if rows.size else None
     return A_ub, b_ub, *((A[equal], high[equal]) if equal.size else (None, None))
+
+
+def is_euclidean(region: ConvexSet) -> bool:
+    """Whether the set is an L2 ball or the whole space."""
+    return isinstance(region, L2Ball) or _is_everything(region)

@@ -5,6 +5,8 @@
 #include "base/memory.h"
 #include "condg/active_set.h"
 #include "condg/compact/box_newton.h"
+#include "condg/euclidean/conjugate_gradients.h"
+#include "condg/euclidean/euclidean_metric.h"
 #include "condg/inner_solvers.h"
 #include "condg/slab/active_rows.h"
 #include "sets/constraints.h"
@@ -33,6 +35,7 @@ typedef enum {
 } TermOffer;
 typedef enum {
     PRODUCTS,
+    EUCLIDEAN,
     ROOT,
     COMPACT,
     KNOWN,
@@ -51,6 +54,7 @@ static const struct Row {
     InnerSolver *fall_back; /* goes on from where the solver gave up */
     bool for_good;          /* and then takes its place in later calls */
 } TABLE[] = {
+    {PROJECTION,    EUCLIDEAN,      conjugate_gradients,      NULL,                     false},
     {MANY_CONSTRAINTS, KNOWN,       interior_point,           in_face_or_decomposition, false},
     {CONSTRAINTS,   PRODUCTS,       in_face,                  mended_decomposition,     false},
     {SEPARABLE,     ROOT,           coordinate_descent,       projected_newton,         false},
@@ -89,6 +93,7 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                 [MANY_CONSTRAINTS] =
                                     set->constraints && set->constraints->minimise};
     const bool metric_offers[] = {[PRODUCTS] = true,
+                                  [EUCLIDEAN] = euclidean_metric_of(q->metric) != NULL,
                                   [ROOT] = q->metric->root != NULL,
                                   [COMPACT] = q->metric->compact != NULL,
                                   [KNOWN] = metric_is_known(q->metric),

@@ -43,6 +43,7 @@ typedef struct Run {
     char note[MESSAGE_SIZE]; /* added to the result's message */
     bool blocked;            /* the method has lately met numbers that were not finite */
     bool in_valley; /* its last step was far too short, in a direction that it cannot resolve */
+    bool by_bound;  /* only a true bound may end the solve, so it needs no window or examination */
     bool concave;   /* f has been seen to curve downwards, so no gap is a bound */
     Divergence divergence;
     Index next_examination, examination_wait; /* the judge's, in epochs */

@@ -411,7 +411,8 @@ Code hessian_model_create(Run *run, const WorkingSet *working, Model **out) {
                        .slowest = SLOWEST,
                        .patience = PATIENCE,
                        .attempts = PATIENCE};
-    m->damping = FIRST_DAMPING;
+    m->damping = run->in_valley ? LEAST_DAMPING : FIRST_DAMPING; /* as an earlier model left it */
+    run->in_valley = false;
     m->relaxation = m->effort = 1.0;
     *out = &m->model;
     return take_all_if_split(m);

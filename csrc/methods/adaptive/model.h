@@ -38,6 +38,7 @@ struct Model {
     /* Writes what it has learned, or reads it before its first epoch. What does not fit leaves the
      * archive incomplete and the model as new. May be NULL. */
     Code (*exchange)(Model *model, Archive *archive);
+    Code (*search)(Model *model, double *iterate); /* along CondG's step; may be NULL */
 
     Metric *metric;
     const double *curvature; /* along each coordinate of the whole space; NULL for the metric's */
@@ -50,11 +51,17 @@ struct Model {
         step_cost;  /* of a gradient on the working set, in snapshots; infinite if it is no gain */
     Index patience; /* epochs without progress, */
     Index attempts; /* and failures, after which the model has nothing more to try */
-    bool spent;     /* it asks to give way to a learned metric */
+    bool spent;     /* it asks to give way to the next kind */
+    bool by_bound;  /* as in Run */
+    bool skips_sample; /* a start from a sample of the rows would not repay itself */
 };
 
 /* The objective's Hessian, from a sample of its rows or by products. */
 Code hessian_model_create(Run *run, const WorkingSet *working, Model **out);
+
+/* The same for a linear model with a ridge term or on a Euclidean ball, until it is spent. */
+bool euclidean_model_suits(const Run *run);
+Code euclidean_model_create(Run *run, const WorkingSet *working, Model **out);
 
 /* The Hessian of a quadratic that is not known to be indefinite. */
 Code quadratic_model_create(Run *run, const WorkingSet *working, Model **out);

@@ -56,6 +56,8 @@ static Code begin(Schedule *schedule, Snapshot *first) {
     }
     if (run->store && run->settings.archive) {
         TRY(carry_on_begin(a->model, &a->steps, first, &schedule->next));
+    } else if (a->model->skips_sample && !run->resumed) {
+        TRY(driver_evaluate(run, first));
     } else {
         /* A path starts where the answer is simplest. */
         TRY(run->resumed                     ? certify(run, first)
@@ -82,10 +84,13 @@ static Code choose_model(Adaptive *a) {
     const bool by_hessian = objective->hessian
                                 ? !a->distrusts_hessian
                                 : objective->curvature && run->settings.order == 1 && !run->concave;
-    if (a->model && a->by_hessian == by_hessian) {
+    if (a->model && a->by_hessian == by_hessian && !a->model->spent) {
         return OK;
     }
     a->by_hessian = by_hessian;
+    if (!a->model && euclidean_model_suits(run)) {
+        return euclidean_model_create(run, &a->working, &a->model);
+    }
     if (!by_hessian && compact_model_suits(run)) {
         return compact_model_create(run, &a->working, &a->model);
     }
@@ -145,7 +150,7 @@ static Code plan(Schedule *schedule, Index s, Snapshot *snapshot, Epoch *epoch) 
         TRY(choose_working_set(a, s, snapshot));
         TRY(model->build(model, snapshot));
     }
-    TRY(fit_window(a, s, snapshot));
+    TRY(run->by_bound ? OK : fit_window(a, s, snapshot));
     double tolerance = (moved ? ROUGH_FORCING : model->forcing) * judge_room(run, snapshot);
     if (model->metric->exact && a->working.complete) {
         tolerance = smaller(steps_aim(run, snapshot), tolerance);
@@ -180,7 +185,9 @@ static Code solve(Schedule *schedule, const Subproblem *given, double *iterate) 
 }
 
 static Code search(Schedule *schedule, double *iterate) {
-    return steps_search(&((Adaptive *)schedule)->steps, iterate);
+    Adaptive *a = (Adaptive *)schedule;
+    return a->model->search ? a->model->search(a->model, iterate)
+                            : steps_search(&a->steps, iterate);
 }
 
 static Code settle(Schedule *schedule, const Snapshot *previous, Snapshot *next) {
@@ -225,6 +232,7 @@ static Code run_schedule(Run *run, const double *start) {
         TRY(choose_model(a));
     }
     a->failures = a->blocked_at = 0;
+    run->by_bound = a->model->by_bound;
     run->store = a->sums && run->objective->batch_evaluate ? store_sums : NULL;
     TRY(a->sums ? sums_run(a->sums, &start) : OK);
     return arcs_run(&a->schedule, start);

@@ -2,6 +2,7 @@
 #include "objectives/glm/ridge.h"
 
 #include "base/memory.h"
+#include "objectives/glm/curvature.h"
 
 typedef struct {
     Objective objective;
@@ -312,4 +313,11 @@ Code ridge_create(LinearModel *model, Ridge ridge, Objective **out) {
     outer->design = inner->design ? &design : NULL;
     outer->shared_block = inner->shared_block ? &shared_block : NULL;
     return OK;
+}
+
+OpenRidge ridge_open(Objective *objective) {
+    const RidgeModel *r = objective->evaluate == evaluate ? (RidgeModel *)objective : NULL;
+    Objective *inner = r ? r->inner : objective;
+    LinearModel *model = inner->curvature == &linear_curvature ? (LinearModel *)inner : NULL;
+    return r ? (OpenRidge){model, r->ridge, r->scale} : (OpenRidge){.model = model};
 }

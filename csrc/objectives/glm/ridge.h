@@ -19,4 +19,13 @@ typedef struct {
 /* Gives the model itself if f is g. */
 Code ridge_create(LinearModel *model, Ridge ridge, Objective **out);
 
+/* What an objective was made of. */
+typedef struct {
+    LinearModel *model; /* NULL unless it is a linear model whose back end sums a Hessian */
+    Ridge ridge;
+    double scale; /* on the strengths */
+} OpenRidge;
+
+OpenRidge ridge_open(Objective *objective);
+
 #endif
