@@ -1,12 +1,12 @@
 /* A metric from the objective's own Hessian, damped as in Levenberg and Marquardt's method: a
- * matrix from a sample of the rows, or products, whichever costs less. See docs/method.md. */
+ * matrix from a sample of the rows, a kept one, or products, whichever costs less. See
+ * docs/method.md. */
 #include "base/memory.h"
 #include "condg/blocks/block_metric.h"
 #include "condg/blocks/by_rows.h"
 #include "condg/inner_solvers.h"
 #include "driver/driver.h"
-#include "driver/judge.h"
-#include "methods/adaptive/model.h"
+#include "methods/adaptive/kept_matrix.h"
 #include "sets/knapsack.h"
 
 enum {
@@ -14,17 +14,19 @@ enum {
     WIDE_SHARE = 100,         /* and one in this many, whose columns cost little beside a pass, */
     MOST_FIRST = 256,         /* up to this number */
     ROWS_PER_COORDINATE = 30, /* gives a Hessian that is good to about a fifth */
-    MAX_DENSE = 2500,         /* coordinates of a metric held as a matrix: 50 MB */
     SMALL_DENSE = 128,        /* up to which a matrix is better than a shared block's products */
     PATIENCE = 8
 };
 static const double FIRST_DAMPING = 1e-3;
+static const double SLIGHT_DAMPING = 1e-6; /* which hardly changes a step */
 /* The least damping outweighs the rounding of a Gram matrix. Products have twice its digits. */
 static const double LEAST_DAMPING = 1e-12;
 static const double LEAST_PRODUCT_DAMPING = 1e-28;
 /* The products that a subproblem takes when only they are on offer. */
 static const double TYPICAL_PRODUCTS = 25.0;
 static const double FORCING = 0.05;
+/* The share of the gap that a step may leave, if it costs a fair part of a snapshot or next to
+ * none. */
 static const double SLOWEST = 0.1;
 static const double EVER_SLOWEST = 0.7;
 /* Gradients on the working set alone are taken if they cost at most this share of a pass. */
@@ -35,17 +37,6 @@ static const double VECTOR_WORK = 15.0;
  * metric at a point that hardly moves, so the metric is worth keeping. */
 static const double GOOD_RATE = 0.15;
 static const double SETTLED_FALL = 0.003;
-/* A kept matrix is renewed when its steps have cost this many times as much as that would, or if an
- * epoch leaves the next share of the gap. */
-static const double MOST_WEAR = 8.0;
-static const double STALE_RATE = 0.3;
-/* The levels that a kept matrix is expected to serve, and the passes that each would take. */
-static const double TYPICAL_LIFE = 8.0;
-static const double LEVEL_PASSES = 1.5;
-/* A working set takes all coordinates once it has this share of them, and so stops changing: if the
- * matrix is kept, and if all of it is known. */
-static const double MOSTLY_ALL = 0.7;
-static const double WHOLE_SHARE = 0.3;
 /* A slope counts if it is this many roundings of its terms. */
 static const double VALLEY_ROUNDINGS = 100.0;
 
@@ -54,6 +45,7 @@ typedef struct {
     Metric dense;
     HessianMetric implicit;
     BlockMetric shared;
+    KeptMatrix kept;
     double damping, relaxation;
     double effort;       /* a factor on the rows sampled for the metric */
     bool exact;          /* the metric saw every row */
@@ -63,33 +55,18 @@ typedef struct {
     bool shortened;      /* the last epoch was */
     bool circled;        /* its steps on the working set got nowhere */
     double *scratch;
-
-    /* The objective's kept matrix. */
-    bool kept;    /* is the metric */
-    bool whole;   /* holds every coordinate */
-    bool extends; /* cheaply, to a new working set */
-    Index edition;
-    double wear, renewal, step_work, epoch_work; /* costs: the first is that of its steps so far */
 } HessianModel;
 
 static Code review(Model *model, Snapshot *snapshot) {
     HessianModel *m = (HessianModel *)model;
     Run *run = model->run;
-    Objective *objective = run->objective;
-    if (run->epoch == 0 && model->metric && !m->kept) {
-        /* Products would follow f to its latest point. */
-        model->reusable = model->metric->matrix && run->settings.levels == 1;
-        model->reusable = model->reusable || (model->metric->matrix && !objective->design);
+    if (run->epoch == 0 && model->metric && !m->kept.in_use) {
+        /* Products would follow f to its latest point, and a kept matrix may be the better. */
+        const bool may_keep = run->objective->design && run->settings.levels > 1;
+        model->reusable = model->metric->matrix && !may_keep;
     }
-    if (run->epoch == 0 && run->revised) {
-        model->reusable = false;
-    }
-    if (objective->design && !m->whole) {
-        const double passes = LEVEL_PASSES * (1.0 + (double)run->levels_ahead);
-        TRY(objective->design->anticipate(objective, passes, &m->whole));
-        model->reusable = model->reusable && !m->whole;
-        model->growth.most = m->whole ? WHOLE_SHARE : model->growth.most;
-    }
+    model->reusable = model->reusable && !(run->epoch == 0 && run->revised);
+    TRY(kept_matrix_review(&m->kept, model));
     if (!run->locality.fresh) {
         return OK;
     }
@@ -111,51 +88,6 @@ static void price_steps(HessianModel *m, const CurvatureCosts *costs) {
     model->step_cost = useful ? share : INFINITY;
     model->slowest =
         useful ? smaller(pow(SLOWEST, share / RESTRICTED_COST), EVER_SLOWEST) : SLOWEST;
-}
-
-/* What the kept matrix would cost each level. Only a constant one is of use to a single solve. */
-static double upkeep(const HessianModel *m, const CurvatureCosts *costs) {
-    const Run *run = m->model.run;
-    const double life = smaller(1.0 + (double)run->levels_ahead, TYPICAL_LIFE);
-    if (!costs->keeps || (!run->objective->is_quadratic && !run->resumed && life < TYPICAL_LIFE)) {
-        return INFINITY;
-    }
-    return costs->update / life +
-           (run->objective->is_quadratic ? 0.0 : costs->renewal / TYPICAL_LIFE);
-}
-
-/* A constant Hessian is exact, so it starts with no more damping than its rounding needs. */
-static Code build_kept(HessianModel *m, const CurvatureCosts *costs) {
-    Model *model = &m->model;
-    Objective *objective = model->run->objective;
-    const Subspace subspace = model->working->subspace;
-    const double k = (double)subspace.dim;
-    m->renewal = costs->renewal + k * k * k / 48.0;
-    m->epoch_work = costs->pass + 3.0 * k * k;
-    m->step_work = costs->restricted + 3.0 * k * k;
-    if (objective->is_quadratic) {
-        m->damping = m->edition > 0 ? m->damping : LEAST_DAMPING;
-        m->edition = 1;
-        model->step_cost = INFINITY;
-    } else if (!m->kept || m->wear >= MOST_WEAR * m->renewal) {
-        TRY(objective->design->renew(objective));
-        m->edition++;
-        m->wear = 0.0;
-    }
-    m->kept = true;
-    if (!m->whole && model->run->resumed && objective->dim <= MAX_DENSE) {
-        model->growth.most = MOSTLY_ALL;
-    }
-    m->extends = isfinite(costs->restricted) || m->whole;
-    model->growth.reserve = m->extends ? 0.0 : 1.0;
-    m->dense.exact = objective->is_quadratic;
-    model->slowest = larger(STALE_RATE, model->slowest);
-    TRY(dense_metric_reserve(objective->context, subspace.dim, &m->dense));
-    TRY(objective->curvature->matrix(objective, KEPT_ROWS, m->dense.matrix));
-    dense_metric_finish(&m->dense, m->damping);
-    m->dense.edition = model->run->resumed && !model->run->revised ? m->edition : 0;
-    m->dense.labels = subspace;
-    return OK;
 }
 
 /* Whether the shared block on so many columns costs less than the products that it saves. */
@@ -184,7 +116,48 @@ static Code build_shared(HessianModel *m) {
     return OK;
 }
 
-/* Chooses the cheaper form of the metric, builds it, and sizes the batches to match. */
+/* `rows` is how many to sample, or all of them. */
+static Code build_sampled(HessianModel *m, const CurvatureCosts *costs, double rows) {
+    Model *model = &m->model;
+    Objective *objective = model->run->objective;
+    const double n = (double)objective->n;
+    TRY(dense_metric_reserve(objective->context, model->working->subspace.dim, &m->dense));
+    TRY(objective->curvature->matrix(objective, (Index)rows, m->dense.matrix));
+    dense_metric_finish(&m->dense, m->damping);
+    m->exact = rows == n;
+    m->costly = rows * costs->matrix_row > 0.2 * costs->pass;
+    /* A batch helps only if it sees clearly more rows than the metric did. */
+    model->batch_rows = objective->design && 0.1 * n >= 2.0 * rows ? 0.1 * n : 0.0;
+    return OK;
+}
+
+/* `matrix_cost` is that of the matrix instead, if that `fits`. */
+static Code build_implicit(HessianModel *m, const CurvatureCosts *costs, bool fits,
+                           double matrix_cost) {
+    Model *model = &m->model;
+    Objective *objective = model->run->objective;
+    const Index dim = model->working->subspace.dim;
+    Metric *metric = &m->implicit.metric;
+    /* A root is a copy of the working columns, which only coordinate steps repay. */
+    const Set *set = term_shape(model->working->term);
+    const bool by_root = !m->needs_products && costs->has_root &&
+                         coordinate_descent_takes(set->ball ? set->ball : set);
+    metric->exact =
+        objective->is_quadratic && m->damping <= SLIGHT_DAMPING && model->working->complete;
+    model->step_cost = by_root && !metric->exact ? model->step_cost : INFINITY;
+    TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
+    if (fits && m->needs_matrix) {
+        return dense_metric_copy(metric, &m->dense);
+    }
+    /* Products may go on until the matrix would have been the cheaper. */
+    const double price =
+        larger(smaller(matrix_cost / costs->product, (double)dim), TYPICAL_PRODUCTS);
+    model->metric = metric;
+    metric->max_products = fits ? (Index)(2.0 * price) : 0;
+    return OK;
+}
+
+/* Chooses the cheapest form of the metric, builds it, and sizes the batches to match. */
 static Code build(Model *model, const Snapshot *snapshot) {
     (void)snapshot;
     HessianModel *m = (HessianModel *)model;
@@ -197,60 +170,37 @@ static Code build(Model *model, const Snapshot *snapshot) {
     /* Rows up to the price of a quarter of a pass are well spent, since they save whole passes. */
     double rows = m->effort * larger(ROWS_PER_COORDINATE * k, 0.25 * costs.pass / costs.matrix_row);
     rows = rows > 0.5 * n ? n : rows;
-    /* An exact matrix saves about a pass or two more than a sampled one. */
-    const bool keeps = upkeep(m, &costs) <= rows * costs.matrix_row + 2.0 * costs.pass &&
-                       isfinite(upkeep(m, &costs));
-    const double matrix_cost =
-        (keeps ? upkeep(m, &costs) : rows * costs.matrix_row) +
+    /* An exact matrix saves about two passes more than a sampled one. */
+    const double upkeep = kept_matrix_upkeep(model->run, &costs);
+    const bool keeps = isfinite(upkeep) && upkeep <= rows * costs.matrix_row + 2.0 * costs.pass;
+    /* The active set needs only about a quarter of the products that other solvers do. */
+    const double solving =
         TYPICAL_PRODUCTS * k * k / (term_shape(model->working->term)->knapsack ? 4.0 : 1.0);
+    const double matrix_cost = (keeps ? upkeep : rows * costs.matrix_row) + solving;
     const bool fits =
-        ((dim <= MAX_DENSE || m->whole) && !m->needs_products) || isinf(costs.product);
+        ((dim <= MAX_DENSE || m->kept.whole) && !m->needs_products) || isinf(costs.product);
+    const bool by_matrix =
+        fits && isfinite(matrix_cost) &&
+        (m->needs_matrix || m->kept.whole || matrix_cost <= TYPICAL_PRODUCTS * costs.product);
     m->exact = true;
-    m->costly = false;
+    m->costly = m->dense.exact = false;
+    m->dense.edition = 0;
     price_steps(m, &costs);
     model->batch_rows = 0.0;
     model->metric = &m->dense;
-    m->dense.exact = false;
-    m->dense.edition = 0;
-    const bool by_matrix =
-        fits && isfinite(matrix_cost) &&
-        (m->needs_matrix || m->whole || matrix_cost <= TYPICAL_PRODUCTS * costs.product);
     if (by_matrix && keeps) {
-        return build_kept(m, &costs);
+        m->damping = objective->is_quadratic && m->kept.edition == 0 ? LEAST_DAMPING : m->damping;
+        return kept_matrix_build(&m->kept, model, &costs, m->damping, &m->dense);
     }
-    m->kept = false;
+    m->kept.in_use = false;
     if (objective->shared_block) {
         TRY(block_metric_select(objective, model->working->subspace, &m->shared));
         if (block_pays(m, m->shared.columns.dim, costs.product)) {
             return build_shared(m);
         }
     }
-    if (by_matrix) {
-        TRY(dense_metric_reserve(objective->context, dim, &m->dense));
-        TRY(objective->curvature->matrix(objective, (Index)rows, m->dense.matrix));
-        dense_metric_finish(&m->dense, m->damping);
-        m->exact = rows == n;
-        m->costly = rows * costs.matrix_row > 0.2 * costs.pass;
-        /* A batch helps only if it sees clearly more rows than the metric did. */
-        model->batch_rows = objective->design && 0.1 * n >= 2.0 * rows ? 0.1 * n : 0.0;
-        return OK;
-    }
-    /* A root is a copy of the working columns, which only coordinate steps repay. */
-    const Set *set = term_shape(model->working->term);
-    const bool by_root = !m->needs_products && costs.has_root &&
-                         coordinate_descent_takes(set->ball ? set->ball : set);
-    m->implicit.metric.exact =
-        objective->is_quadratic && m->damping <= 1e-6 && model->working->complete;
-    model->step_cost = by_root && !m->implicit.metric.exact ? model->step_cost : INFINITY;
-    TRY(hessian_metric_prepare(objective, dim, m->damping, by_root, &m->implicit));
-    if (fits && m->needs_matrix) {
-        return dense_metric_copy(&m->implicit.metric, &m->dense);
-    }
-    /* Products may go on until the matrix would have been the cheaper. */
-    const double price = larger(smaller(matrix_cost / costs.product, k), TYPICAL_PRODUCTS);
-    model->metric = &m->implicit.metric;
-    model->metric->max_products = fits ? (Index)(2.0 * price) : 0;
-    return OK;
+    return by_matrix ? build_sampled(m, &costs, rows)
+                     : build_implicit(m, &costs, fits, matrix_cost);
 }
 
 /* Corrects the matrix by a secant that shows at least half the curvature that the
@@ -271,7 +221,7 @@ static Code correct(HessianModel *m, const double *step, const double *change) {
 /* A sampled metric can miss a direction, which a batch then shows. */
 static Code observe(Model *model, const Secant *secant) {
     HessianModel *m = (HessianModel *)model;
-    m->wear += m->step_work;
+    m->kept.wear += m->kept.step_work;
     return secant->sampled ? correct(m, secant->step, secant->change) : OK;
 }
 
@@ -352,10 +302,7 @@ static Code learn(Model *model, const Report *report) {
     /* No safeguard sees the steps within an epoch, and at a loss's corners they can go in a circle.
      */
     m->circled = report->observed && rate > EVER_SLOWEST;
-    const double goal = judge_threshold(model->run, snapshot_total(report->next));
-    const double epochs_left = log(goal / report->next->gap) / log(rate);
-    const bool slow = rate > STALE_RATE || (epochs_left - 2.0) * m->epoch_work > m->renewal;
-    m->wear = m->shortened || slow ? INFINITY : m->wear + m->epoch_work;
+    const bool lasts = m->kept.in_use && kept_matrix_learn(&m->kept, model, report, rate);
     if (m->shortened) {
         model->reusable = false;
         m->damping = clamp(10.0 * m->damping, m->exact ? 0.0 : 1e-4, 1e3);
@@ -366,14 +313,12 @@ static Code learn(Model *model, const Report *report) {
     const double damping = m->damping;
     lower_damping(m);
     m->relaxation = larger(0.25 * m->relaxation, 1e-8);
-    /* With the working set settled, slow progress is the sample's fault. */
-    if (m->kept) { /* a new working set costs little, and is less apt to lack a coordinate */
-        const bool lasts = m->dense.exact || m->wear < MOST_WEAR * m->renewal;
-        model->reusable = (!model->working->subspace.coordinates || !m->extends) && lasts &&
-                          m->dense.edition > 0 && m->damping == damping && !m->needs_products;
+    if (m->kept.in_use) {
+        model->reusable = lasts && m->damping == damping && !m->needs_products;
         return OK;
     }
-    if (!m->exact && !inherited && report->next->gap > 0.25 * report->previous->gap) {
+    /* With the working set settled, slow progress is the sample's fault. */
+    if (!m->exact && rate > 0.25) {
         m->effort *= 2.0;
     }
     return consider_reuse(m, report->previous, report->next);

@@ -9,6 +9,8 @@
 #include "gradients/differences.h"
 #include "methods/adaptive/working_set.h"
 
+enum { MAX_DENSE = 2500 }; /* coordinates of a metric held as a matrix: 50 MB */
+
 /* A step on the working set, and the change of the gradient over it. */
 typedef struct {
     const double *step, *change;

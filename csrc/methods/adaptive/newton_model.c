@@ -4,7 +4,7 @@
 #include "linalg/blas.h"
 #include "methods/adaptive/model.h"
 
-enum { MAX_DENSE = 2500, PATIENCE = 8, ATTEMPTS = 3, MAX_STRIKES = 3, MAX_SHIFTS = 24 };
+enum { PATIENCE = 8, ATTEMPTS = 3, MAX_STRIKES = 3, MAX_SHIFTS = 24 };
 static const double FORCING = 1e-3;
 /* The damping outweighs the rounding of a factorisation. It changes by the second factor, and an
  * indefinite matrix is first tried with the third. */

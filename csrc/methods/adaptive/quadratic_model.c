@@ -4,11 +4,7 @@
 #include "methods/adaptive/model.h"
 #include "sets/constraints.h"
 
-enum {
-    LEAST_WORKING = 64,
-    MAX_DENSE = 2500, /* coordinates of a metric held as a matrix: 50 MB */
-    PATIENCE = 8
-};
+enum { LEAST_WORKING = 64, PATIENCE = 8 };
 /* The damping outweighs the rounding of a factorisation, until it holds a step back. A coordinate
  * with no curvature has no rounding either, so its damping has no floor to speak of. */
 static const double FIRST_DAMPING = 1e-12;
