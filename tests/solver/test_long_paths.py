@@ -71,6 +71,15 @@ def test_the_last_answers_foretell_the_next():
     assert sum(result.nit for result in results) <= 140
 
 
+def test_a_level_that_takes_no_step_has_its_own_ridge_term():
+    path = draw(0, "squared", TALL, "C")._replace(intercept=False)
+    results = arcs.penalty_path(path.objective(), [0.1, 0.0999999], l1_ratio=0.5)
+    x, strength = results[1].x, results[1].strength
+    loss = np.average((path.X @ x - path.y) ** 2, weights=path.weights) / 2
+    assert results[1].nit == 0
+    assert results[1].fun == pytest.approx(loss + strength * (abs(x).sum() + x @ x / 2) / 2, 1e-12)
+
+
 def test_a_loose_tolerance_repeats_no_answer():
     results = follow(draw(0, "squared", TALL, "C"), 60, tol=0.1)
     assert (np.diff([abs(result.x).sum() for result in results[1:]]) > 0).all()
@@ -112,3 +121,12 @@ def test_free_and_large_groups():
             assert result.success
             assert (slopes <= result.strength * (weights + 1e-4)).all()
             assert abs(balance[norms[groups] > 0]).max() <= 1e-3 * result.strength
+
+
+@pytest.mark.parametrize("seed", [129, 184, 259, 279, 329])
+def test_steps_on_the_working_set_do_not_circle_a_corner(seed):
+    rng = np.random.default_rng(seed)
+    X = np.cumsum(rng.standard_normal((30, 200)), axis=1)
+    y = X @ rng.standard_normal(200)
+    hinge = arcs.SquaredHinge(X, y > np.median(y), intercept=True)
+    assert all(result.success for result in arcs.penalty_path(hinge, 10))
