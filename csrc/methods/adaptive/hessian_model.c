@@ -24,6 +24,7 @@ static const double LEAST_DAMPING = 1e-12;
 static const double LEAST_PRODUCT_DAMPING = 1e-28;
 /* The products that a subproblem takes when only they are on offer. */
 static const double TYPICAL_PRODUCTS = 25.0;
+static const double TYPICAL_SWEEPS = 10.0;
 static const double FORCING = 0.05;
 /* The share of the gap that a step may leave, if it costs a fair part of a snapshot or next to
  * none. */
@@ -85,9 +86,11 @@ static void price_steps(HessianModel *m, const CurvatureCosts *costs) {
     const bool cheap = share <= RESTRICTED_COST && working->subspace.coordinates &&
                        (set_is_one_hot(set) || set_is_penalty(set));
     const bool useful = cheap && working->complete && !m->shortened && !m->circled;
-    model->step_cost = useful ? share : INFINITY;
-    model->slowest =
-        useful ? smaller(pow(SLOWEST, share / RESTRICTED_COST), EVER_SLOWEST) : SLOWEST;
+    /* Either way a subproblem is solved, by a factor or by sweeps. */
+    const double k = (double)working->subspace.dim;
+    const double solving = smaller(3.0 * k * k, TYPICAL_SWEEPS * costs->restricted);
+    model->step_cost = useful ? (costs->restricted + solving) / (snapshot + solving) : INFINITY;
+    model->slowest = clamp(pow(SLOWEST, model->step_cost / RESTRICTED_COST), SLOWEST, EVER_SLOWEST);
 }
 
 /* Whether the shared block on so many columns costs less than the products that it saves. */
