@@ -75,7 +75,7 @@ INLINE void load_line(const Matrix *a, const Axis *major, Index i, const Axis *m
 /* Packs the run in hand, for the side's positions from `from`, where a panel starts, to `to`. */
 INLINE void pack(const Gram *g, Index from, Index to) {
     const double *scales = g->depth.scales + g->first;
-    float line[RUN];
+    float line[RUN] = {0}; /* what a short one leaves behind meets no entry of the result */
     for (Index j = from; g->side_is_major && j < to; j++) {
         load_line(g->a, &g->side, j, &g->depth, g->first, g->count, line);
         float *place = g->packed + j / WIDTH * PANEL + j % WIDTH;
@@ -96,9 +96,6 @@ INLINE void pack(const Gram *g, Index from, Index to) {
 #pragma omp simd
             for (Index c = 0; c < count; c++) {
                 g->sum[j + c] += scales[t] * (double)line[c];
-            }
-            for (Index c = count; c % WIDTH != 0; c++) {
-                line[c] = 0.0F;
             }
             float *place = g->packed + j / WIDTH * PANEL + t * WIDTH;
             for (Index c = 0; c < count; c += WIDTH) {

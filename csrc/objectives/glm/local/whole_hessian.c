@@ -199,10 +199,10 @@ static double line_slope(const Line *line, double length) {
     const LinearModel *model = line->h->model;
     const Index m = model->data.outputs;
     const double *slopes = ((const LocalModel *)model)->slopes;
-    const double *sums = m > 1 ? model->output_slopes : &model->sums.slope;
-    return vector_dot(m * model->objective.n, slopes, line->h->row_values) +
-           vector_dot(model->objective.intercepts, sums, model->step) + line->ridge_slope +
-           length * line->ridge_curvature;
+    const double by_intercepts = m > 1 ? vector_dot(m, model->output_slopes, model->step)
+                                       : model->sums.slope * model->step[0];
+    return vector_dot(m * model->objective.n, slopes, line->h->row_values) + by_intercepts +
+           line->ridge_slope + length * line->ridge_curvature;
 }
 
 static double line_curvature(const Line *line) {
