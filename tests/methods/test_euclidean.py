@@ -179,3 +179,13 @@ def test_a_saturated_start_leaves_no_wild_intercepts(seed):
     res = arcs.minimize(objective, 0.01 * rng.normal(size=(3, 150)), tol=1e-10, max_iter=40)
     assert res.fun == pytest.approx(objective.value(res.x), rel=1e-6)
     assert not res.success or res.fun <= res.history["fun"].min() * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_classes_do_not_drift_together_inside_a_wide_ball(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.normal(size=(150, 3)), rng.integers(4, size=150)
+    objective = arcs.Multinomial(1e7 * X, y, intercept=True)
+    res = arcs.minimize(objective, constraint=arcs.L2Ball(1e5))
+    assert res.success
+    assert res.fun == pytest.approx(softmax_optimum(X, y, 0.0)[0], rel=1e-9)

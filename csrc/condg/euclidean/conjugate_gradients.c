@@ -133,13 +133,34 @@ INLINE double couple(Iteration *s, const double *reduced) {
 }
 SIMD_VARIANTS(double, couple, (Iteration * s, const double *reduced), return couple(s, reduced));
 
+/* With no ridge and no multiplier, a shift of all classes changes nothing. Its part of a vector is
+ * then rounding, which steps would follow to the end of the ball. */
+static void remove_common_shift(const Iteration *s, double *v) {
+    const WholeHessian *h = &s->metric->hessian;
+    const Index d = h->a->columns;
+    if (s->dim == d || s->multiplier > 0.0 || h->objective->convexity > 0.0) {
+        return;
+    }
+    for (Index j = 0; j < d; j++) {
+        double sum = 0.0;
+        for (Index at = j; at < s->dim; at += d) {
+            sum += v[at];
+        }
+        for (Index at = j; at < s->dim && h->strengths[j] == 0.0; at += d) {
+            v[at] -= sum * (double)d / (double)s->dim;
+        }
+    }
+}
+
 /* On the boundary, the inverse is that of the preconditioner's restriction to the tangent plane. */
 static Code precondition(Iteration *s) {
     Preconditioner *p = &s->metric->preconditioner;
     const double *reduced = s->multiplier > 0.0 ? s->reduced : s->residual;
     const bool is_identity = p->is_levelled && p->hessian->is_plain;
     s->preconditioned = is_identity ? reduced : s->room;
+    remove_common_shift(s, s->residual);
     TRY(is_identity ? OK : preconditioner_solve(p, s->multiplier, reduced, s->room));
+    remove_common_shift(s, s->room);
     if (s->multiplier > 0.0 && !is_identity) {
         if (s->moved > SAME_NORMAL * s->plane.radius) {
             TRY(preconditioner_solve(p, s->multiplier, s->x, s->conormal));
