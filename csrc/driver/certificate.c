@@ -175,7 +175,7 @@ Code certify(Run *run, Snapshot *snapshot) {
     if (penalised && run->term->on_loss && run->source->exact && !snapshot->local) {
         bound_by_rescaling(run, snapshot);
     }
-    if ((snapshot->local || penalised || run->by_bound) && set->projection && run->source->exact &&
+    if ((snapshot->local || penalised) && set->projection && run->source->exact &&
         run->objective->convexity > 0.0) {
         return bound_by_convexity(run, snapshot);
     }

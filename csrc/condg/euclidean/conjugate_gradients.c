@@ -71,7 +71,7 @@ INLINE void advance(Iteration *s, Step step) {
 }
 SIMD_VARIANTS(void, advance, (Iteration * s, Step step), advance(s, step));
 
-/* The gap is the least of the Frank-Wolfe gap and the bound from the ridge's convexity. */
+/* The gap is Frank and Wolfe's in a ball, and otherwise the bound from the ridge's convexity. */
 INLINE void find_gap(Iteration *s) {
     const double convexity = s->metric->hessian.objective->convexity;
     const Plane *p = &s->plane;
@@ -80,8 +80,7 @@ INLINE void find_gap(Iteration *s) {
     s->size = held == (s->multiplier > 0.0) ? s->size : 0.0;
     s->multiplier = multiplier;
     if (!held) {
-        s->gap = smaller(isinf(p->radius) ? INFINITY : p->rx + p->radius * sqrt(s->rr),
-                         convexity > 0.0 ? 0.5 * s->rr / convexity : INFINITY);
+        s->gap = isinf(p->radius) ? 0.5 * s->rr / convexity : p->rx + p->radius * sqrt(s->rr);
         return;
     }
     double square = 0.0;
@@ -90,7 +89,7 @@ INLINE void find_gap(Iteration *s) {
         s->reduced[j] = s->residual[j] + multiplier * s->x[j];
         square += s->reduced[j] * s->reduced[j];
     }
-    s->gap = 0.5 * square / (convexity + multiplier);
+    s->gap = 0.5 * square / multiplier;
 }
 SIMD_VARIANTS(void, find_gap, (Iteration * s), find_gap(s));
 
@@ -98,10 +97,9 @@ SIMD_VARIANTS(void, find_gap, (Iteration * s), find_gap(s));
  * leaves, if it `trusts` that. */
 static bool look_ahead(const Iteration *s, bool trusts, Outlook *outlook) {
     const EuclideanMetric *m = s->metric;
-    const Objective *objective = m->hessian.objective;
     const double aim = larger(m->tol * (m->value - s->gain), m->atol);
     /* Inside a ball the gap is of first order in the residual. */
-    const double order = s->multiplier + objective->convexity > 0.0 ? 1.0 : 2.0;
+    const double order = s->multiplier > 0.0 || isinf(m->radius) ? 1.0 : 2.0;
     const double whole = smaller(order * log(s->gap / aim), -log(LEAST_FORCING));
     const double fall = s->gain > 0.0 ? s->gain / m->value : m->fall * m->model_error;
     const double error = m->is_thorough ? 0.0 : euclidean_model_error(m, fall);
