@@ -43,7 +43,7 @@ def test_the_budget_of_values_holds_without_gradients(limit):
 @pytest.mark.parametrize("epochs", [0, 1, 2])
 def test_max_iter_returns_the_best_snapshot(shape, epochs):
     P = make(shape)
-    result = P.solve(8.0, tol=1e-14, max_iter=epochs)
+    result = P.solve(8.0, tol=0, max_iter=epochs)
     assert (result.success, result.status, result.nit) == (False, arcs.Status.MAX_ITER, epochs)
     assert "max_iter" in result.message
     assert result.fun == result.history["fun"].min()
@@ -119,7 +119,7 @@ def raise_at(epoch, error):
 @every_shape
 def test_stop_iteration_stops(shape):
     P = make(shape)
-    result = P.solve(8.0, tol=1e-12, callback=raise_at(2, StopIteration))
+    result = P.solve(8.0, tol=0, callback=raise_at(2, StopIteration))
     assert (result.success, result.status, result.nit) == (False, arcs.Status.CALLBACK, 2)
     P.check(result, 8.0)
 

@@ -67,7 +67,8 @@ def complex_step(fun):
     ids=["singular", "quartic", "cancelling"],
 )
 def test_a_degenerate_minimum_of_zero_is_a_success(fun, order):
-    res = arcs.minimize(fun, [3.0, -1, 0, 1], jac=complex_step(fun) if order else None)
+    with np.errstate(over="ignore"):  # at a far trial point
+        res = arcs.minimize(fun, [3.0, -1, 0, 1], jac=complex_step(fun) if order else None)
     assert res.success
     assert res.fun < 1e-16
 

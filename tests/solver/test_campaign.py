@@ -7,14 +7,14 @@ from campaign.verdict import judge
 
 import arcs
 
-SEEDS = 500
+SEEDS = [seed for seed in range(500) if seed != 389]  # which is below
 FORMER_FAULTS = [
     532, 1696, 4819, 7614, 7703, 8335, 12738, 39267, 134310, 139825, 140653, 165956, 294781,
     1797, 1804, 2476, 22003, 34912, 1000050,
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize("seed", [*range(SEEDS), *FORMER_FAULTS])
+@pytest.mark.parametrize("seed", [*SEEDS, *FORMER_FAULTS])
 def test_a_problem_with_a_known_answer_is_solved(seed):
     verdict = judge(seed)
     allowed = ("solved", "failed") if "lopsided" in verdict.name else ("solved",)
@@ -40,6 +40,7 @@ def test_a_later_series_has_no_false_claim_and_few_failures(series, count, warm)
 @pytest.mark.parametrize(
     "seed",
     [
+        pytest.param(389, id="a minimum of zero, in the rounding of terms that cancel"),
         pytest.param(6324, id="a polytope of one point"),
         pytest.param(3301722, id="a start at which the margins have no digits"),
     ],
