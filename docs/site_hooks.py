@@ -58,6 +58,12 @@ def expand(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = PARAGRAPH_OF_NAMES.sub(entries, source[0])
 
 
+def name_classes(app: Sphinx, *details: Any) -> tuple[str | None, str | None]:
+    """Show a default that is a class by its name, and not by its private module."""
+    signature, returned = details[-2:]
+    return signature and re.sub(r"<class '[\w.]*\.(\w+)'>", r"\1", signature), returned
+
+
 def link_names(app: Sphinx, tree: nodes.document) -> None:
     """Link each public name that is set as code to its entry in the reference."""
     for literal in list(tree.findall(nodes.literal)):
@@ -81,5 +87,6 @@ def write_mathml(writer: HTML5Translator, formula: Any) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", expand)
+    app.connect("autodoc-process-signature", name_classes)
     app.connect("doctree-read", link_names)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
