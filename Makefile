@@ -13,7 +13,7 @@ PATHS = -Xclang -analyzer-config -Xclang max-nodes=40000
 # Setting EXTRA=dev lets several targets share one installation.
 installed = $(VENV)/.installed-$(or $(EXTRA),$(1))
 
-.PHONY: demo test lint sanitize bench clean
+.PHONY: demo test docs guides lint sanitize bench clean
 
 # The tests run in two processes. Those about threads ask for their own.
 test sanitize: export OMP_NUM_THREADS = 1
@@ -25,6 +25,13 @@ demo: $(call installed,demo)
 test: $(call installed,test)
 	$(MAKE) -s -j 2 -C tests/c CORE=$(CORE)
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+docs: $(call installed,docs)
+	rm -rf build/site build/doctrees
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --doctree-dir build/doctrees docs build/site
+
+guides: $(call installed,test)
+	$(BIN)/python docs/render.py
 
 lint: $(call installed,dev)
 	$(BIN)/ruff check .

@@ -25,7 +25,7 @@ T = TypeVar("T")
 def data_folder() -> Path:
     """The folder of real data that ARCS_DATA names."""
     if not os.environ.get("ARCS_DATA"):
-        raise SystemExit("this benchmark needs real data: set ARCS_DATA (see docs/performance.md)")
+        raise SystemExit("this benchmark needs real data: set ARCS_DATA (see docs/measurements.md)")
     return Path(os.environ["ARCS_DATA"])
 
 

@@ -1,7 +1,7 @@
 """Transport plans against POT, and graph matching against SciPy's `quadratic_assignment`.
 
 Run it as ``python -m benchmarks.constrained.transport [regularised] [gromov] [matching]``. See
-docs/transport.md for the method.
+docs/measurements.md for the method.
 """
 
 from __future__ import annotations

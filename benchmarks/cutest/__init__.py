@@ -1,1 +1,1 @@
-"""Calls of f on the small problems of CUTEst, beside SciPy and NLopt. See docs/cutest.md."""
+"""Calls of f on the small problems of CUTEst, beside SciPy and NLopt. See docs/measurements.md."""

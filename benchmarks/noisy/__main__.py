@@ -1,4 +1,4 @@
-"""The tables of docs/noise.md: ``python -m benchmarks.noisy noise`` or ``directions``."""
+"""Noise and small budgets: ``python -m benchmarks.noisy noise`` or ``directions``."""
 
 from __future__ import annotations
 

@@ -1,5 +1,5 @@
 /* A metric learned from the changes of the gradient, for objectives that offer no Hessian. Its
- * diagonal is measured now and then. See docs/black-boxes.md. */
+ * diagonal is measured now and then. See docs/method.md. */
 #include "base/memory.h"
 #include "condg/bfgs.h"
 #include "driver/certificate.h"

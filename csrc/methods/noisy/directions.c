@@ -1,6 +1,6 @@
 /* Each step corrects the sketch, and goes to CondG's answer in a Euclidean metric whose curvature
  * the last step measured. What the set holds back of a step stays in the sketch, so the slopes that
- * press x against the boundary are learned once and add up. See docs/noise.md. */
+ * press x against the boundary are learned once and add up. See docs/method.md. */
 #include "methods/noisy/directions.h"
 
 #include "base/memory.h"

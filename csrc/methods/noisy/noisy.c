@@ -1,6 +1,6 @@
 /* Each epoch samples the region, fits the model to all that is known, takes CondG's step on it, and
  * reshapes the region. Noise is averaged by the regression, and outweighed by a region that is as
- * wide as the model's misfit allows. See docs/noise.md. */
+ * wide as the model's misfit allows. See docs/method.md. */
 #include "methods/noisy/noisy.h"
 
 #include "base/memory.h"

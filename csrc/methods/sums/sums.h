@@ -1,5 +1,5 @@
 /* The default on a finite sum that offers no Hessian. Growing batches find the first snapshot, and
- * each later one is the end of a descent on blends. See docs/finite-sums.md. */
+ * each later one is the end of a descent on blends. See docs/method.md. */
 #ifndef ARCS_METHODS_SUMS_SUMS_H
 #define ARCS_METHODS_SUMS_SUMS_H
 
