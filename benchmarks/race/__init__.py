@@ -1,1 +1,1 @@
-"""The race against other solvers on L1-constrained linear models; see docs/performance.md."""
+"""The race against other solvers on L1-constrained linear models; see docs/measurements.md."""

@@ -1,1 +1,1 @@
-"""The race against specialists in ridge, paths and cross-validation; see docs/performance.md."""
+"""The race against specialists in ridge, paths and cross-validation; see docs/measurements.md."""
