@@ -84,7 +84,7 @@ static bool find_minimiser(Index m, const double *hessian, double price, const d
 }
 
 double group_step(Index m, const double *hessian, double price, const double *slope, double *y) {
-    double pull[MAX_GROUP];
+    double pull[MAX_GROUP] = {0};
     double next[MAX_GROUP] = {0};
     multiply(m, hessian, y, pull);
     for (Index a = 0; a < m; a++) {

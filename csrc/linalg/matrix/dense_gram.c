@@ -66,7 +66,7 @@ INLINE void weigh_columns(ValueType type, const Gram *g, Selection rows, const d
 INLINE void weigh(ValueType type, const Gram *g, Index first, Index count, double *block,
                   double *sum) {
     const Selection rows = selection_part(g->rows, first, count);
-    double roots[BLOCK_ROWS];
+    double roots[BLOCK_ROWS] = {0};
     for (Index i = 0; i < count; i++) {
         roots[i] = sqrt(g->weights[first + i]);
     }
