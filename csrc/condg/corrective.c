@@ -5,6 +5,8 @@
 #include "base/memory.h"
 #include "condg/active_set.h"
 #include "condg/compact/box_newton.h"
+#include "condg/euclidean/conjugate_gradients.h"
+#include "condg/euclidean/euclidean_metric.h"
 #include "condg/inner_solvers.h"
 #include "condg/slab/active_rows.h"
 #include "sets/constraints.h"
@@ -23,7 +25,9 @@ typedef enum {
     FACES,
     KNAPSACK,
     BOX,
-    ONE_HOT,
+    SEPARABLE,
+    L1_PENALTY,
+    GROUP_PENALTY,
     SLAB,
     ORDERED,
     CONSTRAINTS,
@@ -31,6 +35,7 @@ typedef enum {
 } TermOffer;
 typedef enum {
     PRODUCTS,
+    EUCLIDEAN,
     ROOT,
     COMPACT,
     KNOWN,
@@ -49,21 +54,24 @@ static const struct Row {
     InnerSolver *fall_back; /* goes on from where the solver gave up */
     bool for_good;          /* and then takes its place in later calls */
 } TABLE[] = {
-    {MANY_CONSTRAINTS, KNOWN,    interior_point,           in_face_or_decomposition, false},
-    {CONSTRAINTS, PRODUCTS,      in_face,                  mended_decomposition,     false},
-    {ONE_HOT,     ROOT,          coordinate_descent,       projected_newton,         false},
-    {BOX,         COMPACT,       box_newton,               NULL,                     false},
-    {KNAPSACK,    SMALL_MATRIX,  active_set,               NULL,                     false},
-    {KNAPSACK,    LASTING_MATRIX, active_set,              NULL,                     false},
-    {KNAPSACK,    MATRIX,        brief_projected_newton,   active_set,               false},
-    {SLAB,        SMALL_MATRIX,  active_rows,              projected_newton,         false},
-    {SLAB,        MATRIX,        brief_projected_newton,   active_rows,              false},
-    {ORDERED,     MATRIX,        ordered_active_set,       projected_newton,         false},
-    {FACES,       PRODUCTS,      projected_newton,         NULL,                     false},
-    {PENALTY,     PRODUCTS,      projected_newton,         NULL,                     false},
-    {PROJECTION,  MEDIUM_MATRIX, projected_newton,         simplicial_decomposition, true},
-    {PROJECTION,  PRODUCTS,      projected_newton,         NULL,                     false},
-    {ORACLE,      PRODUCTS,      simplicial_decomposition, NULL,                     false},
+    {PROJECTION,    EUCLIDEAN,      conjugate_gradients,      NULL,                     false},
+    {MANY_CONSTRAINTS, KNOWN,       interior_point,           in_face_or_decomposition, false},
+    {CONSTRAINTS,   PRODUCTS,       in_face,                  mended_decomposition,     false},
+    {SEPARABLE,     ROOT,           coordinate_descent,       projected_newton,         false},
+    {GROUP_PENALTY, MATRIX,         coordinate_descent,       projected_newton,         false},
+    {BOX,           COMPACT,        box_newton,               NULL,                     false},
+    {KNAPSACK,      SMALL_MATRIX,   active_set,               NULL,                     false},
+    {KNAPSACK,      LASTING_MATRIX, active_set,               NULL,                     false},
+    {L1_PENALTY,    MATRIX,         coordinate_descent,       active_set,               false},
+    {KNAPSACK,      MATRIX,         brief_projected_newton,   active_set,               false},
+    {SLAB,          SMALL_MATRIX,   active_rows,              projected_newton,         false},
+    {SLAB,          MATRIX,         brief_projected_newton,   active_rows,              false},
+    {ORDERED,       MATRIX,         ordered_active_set,       projected_newton,         false},
+    {FACES,         PRODUCTS,       projected_newton,         NULL,                     false},
+    {PENALTY,       PRODUCTS,       projected_newton,         NULL,                     false},
+    {PROJECTION,    MEDIUM_MATRIX,  projected_newton,         simplicial_decomposition, true},
+    {PROJECTION,    PRODUCTS,       projected_newton,         NULL,                     false},
+    {ORACLE,        PRODUCTS,       simplicial_decomposition, NULL,                     false},
 };
 // clang-format on
 
@@ -76,13 +84,16 @@ static bool applies(const struct Row *row, const Quadratic *q) {
                                 [FACES] = set->faces != NULL,
                                 [KNAPSACK] = set->knapsack != NULL,
                                 [BOX] = set_is_box(set),
-                                [ONE_HOT] = set_is_one_hot(set),
+                                [SEPARABLE] = coordinate_descent_takes(set),
+                                [L1_PENALTY] = set_is_penalty(set) && set->knapsack,
+                                [GROUP_PENALTY] = set->groups && coordinate_descent_takes(set),
                                 [SLAB] = set->slab != NULL,
                                 [ORDERED] = set_is_ordered_ball(set),
                                 [CONSTRAINTS] = set->constraints != NULL,
                                 [MANY_CONSTRAINTS] =
                                     set->constraints && set->constraints->minimise};
     const bool metric_offers[] = {[PRODUCTS] = true,
+                                  [EUCLIDEAN] = euclidean_metric_of(q->metric) != NULL,
                                   [ROOT] = q->metric->root != NULL,
                                   [COMPACT] = q->metric->compact != NULL,
                                   [KNOWN] = metric_is_known(q->metric),

@@ -2,6 +2,7 @@
 #include "objectives/glm/ridge.h"
 
 #include "base/memory.h"
+#include "objectives/glm/curvature.h"
 
 typedef struct {
     Objective objective;
@@ -42,7 +43,7 @@ static double ridge_term(const RidgeModel *r, const double *x) {
     const double *strengths = r->ridge.strengths;
     if (!strengths) {
         const double l2 = r->scale * r->ridge.least;
-        return l2 > 0.0 ? 0.5 * l2 * vector_dot(r->objective.dim, x, x) : 0.0;
+        return l2 != 0.0 ? 0.5 * l2 * vector_dot(r->objective.dim, x, x) : 0.0;
     }
     double sum = 0.0;
     for (Index first = 0; first < r->objective.dim; first += r->columns) {
@@ -312,4 +313,11 @@ Code ridge_create(LinearModel *model, Ridge ridge, Objective **out) {
     outer->design = inner->design ? &design : NULL;
     outer->shared_block = inner->shared_block ? &shared_block : NULL;
     return OK;
+}
+
+OpenRidge ridge_open(Objective *objective) {
+    const RidgeModel *r = objective->evaluate == evaluate ? (RidgeModel *)objective : NULL;
+    Objective *inner = r ? r->inner : objective;
+    LinearModel *model = inner->curvature == &linear_curvature ? (LinearModel *)inner : NULL;
+    return r ? (OpenRidge){model, r->ridge, r->scale} : (OpenRidge){.model = model};
 }
