@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ..._machine._waiting import ends_by
 
 # HiGHS's tolerances are absolute. Its caller scales the numbers to suit them.
 PRIMAL_TOLERANCE = 1e-9
@@ -117,7 +118,9 @@ class Model:
         thread, and is asked to stop if this one is interrupted while it waits."""
         with ThreadPoolExecutor(1) as pool:
             try:
-                pool.submit(self._run_on_this_thread).result()
+                running = pool.submit(self._run_on_this_thread)
+                ends_by(running)
+                running.result()
             except BaseException:
                 self._stop.set()
                 raise
