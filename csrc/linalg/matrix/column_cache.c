@@ -7,7 +7,7 @@
 /* Rows that are turned into columns at a time, so that both sides stay in cache. */
 enum { BLOCK_ROWS = 32 };
 /* An entry that is picked from a row costs a cache line. */
-static const double PICK_WORK = 8.0;
+static const double PICK_WORK = 24.0;
 
 typedef struct {
     const Matrix *a;

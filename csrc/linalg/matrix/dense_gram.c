@@ -136,7 +136,7 @@ Code dense_gram(Context *context, const Matrix *a, Selection rows, const double 
     Gram g = {context, a, rows, weights, shift, columns, NULL};
     const double k = (double)columns.dim;
     const double work = (double)rows.count * k * (2.0 + 0.5 * k / KERNEL_SPEED);
-    const Index chunks = columns.dim < WIDE ? chunk_count(work, 12 * scratch_size(&g)) : 1;
+    const Index chunks = columns.dim < WIDE ? chunk_count(work, 4 * scratch_size(&g)) : 1;
     TRY(chunks > 1 ? add_by_chunks(context, &g, chunks, sum, out)
                    : add_by_blocks(context, &g, sum, out));
     memory_release(context, g.scratch);

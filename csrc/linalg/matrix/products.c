@@ -12,6 +12,9 @@
  * on, BLAS is faster than that. */
 enum { BLOCK = 64, MANY_VECTORS = 8 };
 
+/* A stretch of this many entries is read about as fast as a whole vector. */
+enum { LEAST_STRETCH = 2048 };
+
 typedef struct {
     Isa isa;
     const Matrix *a;
@@ -64,6 +67,19 @@ static void product_task(void *data, Index chunk, Index first, Index last) {
     }
 }
 
+/* One stretch of a combination of long dense vectors, which needs no sums of its own. */
+static void stretch_task(void *data, Index chunk, Index first, Index last) {
+    (void)chunk;
+    const Product *p = data;
+    Matrix part = *p->a;
+    const size_t size = part.value_type == VALUES_FLOAT ? sizeof(float) : sizeof(double);
+    part.values = (const char *)part.values + (size_t)first * size;
+    part.centres = part.centres && part.by_rows ? part.centres + first : part.centres;
+    *(part.by_rows ? &part.columns : &part.rows) = last - first;
+    vector_fill(last - first, 0.0, p->out + first);
+    major_axpy(p->isa, &part, p->power, p->selection, p->x, p->out + first);
+}
+
 static Code product(Context *context, const Matrix *a, Power power, Selection selection,
                     Index vectors, bool dot, const double *x, double *out) {
     if (power == ENTRIES && vectors >= (matrix_sparse(a) ? 2 : MANY_VECTORS) &&
@@ -76,6 +92,13 @@ static Code product(Context *context, const Matrix *a, Power power, Selection se
     const double work = work_of(a, selection, dot || a->by_rows ? NULL : x) * (double)vectors;
     /* Several vectors share each entry, so it costs them less. */
     const Index chunks = chunk_count(work, vectors > 1 ? 4 * sums : sums);
+    if (chunks > 1 && vectors == 1 && !matrix_sparse(a) && sums >= (Index)2 * LEAST_STRETCH) {
+        Index stretches = chunk_count(work, 0);
+        while (sums < stretches * LEAST_STRETCH) {
+            stretches /= 2;
+        }
+        return parallel_for(context, sums, stretches, stretch_task, &p);
+    }
     if (!dot && chunks > 1) {
         RESERVE(context, p.scratch, (chunks - 1) * sums);
     }

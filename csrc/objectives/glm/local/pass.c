@@ -11,7 +11,7 @@ static const double BLOCK_ENTRIES = 2400.0;
 /* With rows shorter than this the loss sets the pace, and not the memory. */
 static const double LEAST_STREAMED = 16.0;
 /* The multiply-adds that one row of a loss is worth. */
-static const double LOSS_WORK = 4.0;
+static const double LOSS_WORK = 12.0;
 
 typedef struct {
     LocalModel *local;
