@@ -119,7 +119,7 @@ class Result(OptimizeResult):
 
         Where there are none the entries are numbered. A matrix gets an index of two levels.
         """
-        pandas = require("pandas", "notebooks")
+        pandas = require("pandas", "pandas")
         x, known = np.atleast_1d(np.asarray(self.x)), self.get("labels", [])
         if x.ndim == 1 or [len(labels) for labels in known] == [x.size]:
             return pandas.Series(x.ravel(), index=known[0] if known else None)

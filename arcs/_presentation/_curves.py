@@ -93,6 +93,8 @@ def draw_histories(
         )
     if ends and max(ends) > LOG_SPREAD * min(ends):
         ax.set_xscale("log", nonpositive="mask")
+    elif ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6, integer=x != "time")  # counts can be long numbers
     if positive and (y == "gap" or optimum is not None):
         ax.set_yscale("log")
     name = "Frank-Wolfe gap" if y == "gap" else "objective" if optimum is None else "f(x) - f*"
