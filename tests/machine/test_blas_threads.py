@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -91,12 +92,18 @@ def test_a_limit_of_one_stays(blas):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_child_forked_during_a_call_has_its_threads(blas):
+    """Nor does it inherit the lock under which a change of the limit starts BLAS's threads."""
     with decompositions():
-        wait_for_hold(blas)
-        child = os.fork()
-        if child == 0:
-            os._exit(blas.num_threads)
-    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 2
+        for _ in range(20):
+            wait_for_hold(blas)
+            child = os.fork()
+            if child == 0:
+                os._exit(blas.num_threads)
+            watchdog = threading.Timer(20, os.kill, (child, signal.SIGKILL))
+            watchdog.start()
+            status = os.waitpid(child, 0)[1]
+            watchdog.cancel()
+            assert os.waitstatus_to_exitcode(status) == 2
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,9 @@
 #include "binding/host.h"
 
 #include <stdatomic.h>
+#ifndef _WIN32
+#include <pthread.h>
+#endif
 
 #include "base/system.h"
 
@@ -68,6 +71,26 @@ static void release_shared(int Py_UNUSED(held)) {
     }
 }
 
+#ifndef _WIN32
+/* OpenBLAS ends its threads before a fork, and a change of its limit starts them again under a lock
+ * that the child would inherit. So no change may begin from before that until the fork is over. */
+static int holders_at_fork;
+
+static void before_fork(void) {
+    int seen = holders;
+    while (seen == CHANGING || !atomic_compare_exchange_weak(&holders, &seen, CHANGING)) {
+        thread_yield();
+        seen = holders;
+    }
+    holders_at_fork = seen;
+}
+
+static void after_fork(void) { holders = holders_at_fork; }
+
+/* Handlers that were registered later, as these are, run first. */
+static void guard_forks(void) { (void)pthread_atfork(before_fork, after_fork, after_fork); }
+#endif
+
 /* A fork copies the hold, but not the threads that would end it. */
 PyObject *entry_end_blas_hold(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing)) {
     give_back();
@@ -86,6 +109,10 @@ Code blas_threads_control(Blas *table, PyObject *args) {
     set_limit = (void (*)(int))(uintptr_t)set;
     swap_limit = (int (*)(int))(uintptr_t)set;
     // NOLINTEND(performance-no-int-to-ptr)
+#ifndef _WIN32
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    (void)pthread_once(&once, guard_forks);
+#endif
     table->hold = shared ? hold_shared : get ? hold_own : hold_by_swap;
     table->release = shared ? release_shared : get ? release_own : release_by_swap;
     return OK;
