@@ -46,14 +46,6 @@ static void push_move(Extrapolation *e, const Quadratic *q, const double *point)
     measure_move(e, q, point);
 }
 
-static double group_dot(Subspace members, const double *x, const double *y) {
-    double sum = 0.0;
-    for (Index a = 0; a < members.dim; a++) {
-        sum += x[members.coordinates[a]] * y[members.coordinates[a]];
-    }
-    return sum;
-}
-
 /* A group's norm has the gradient u = y / |y| and the Hessian (I - u u') / |y|. Each move's product
  * with the root of that goes to `bent`. */
 static void bend_moves(const Extrapolation *e, const Quadratic *q, const double *point) {

@@ -56,13 +56,13 @@ static Code begin(Schedule *schedule, Snapshot *first) {
     }
     if (run->store && run->settings.archive) {
         TRY(carry_on_begin(a->model, &a->steps, first, &schedule->next));
-    } else if (a->model->skips_sample && !run->resumed) {
-        TRY(driver_evaluate(run, first));
+    } else if (run->resumed) {
+        TRY(certify(run, first));
     } else {
         /* A path starts where the answer is simplest. */
-        TRY(run->resumed                     ? certify(run, first)
-            : run->levels_ahead >= LONG_PATH ? driver_evaluate(run, first)
-                                             : subsample_start(run, arcs_adaptive, first));
+        const bool skips_sample = a->model->skips_sample || run->levels_ahead >= LONG_PATH;
+        TRY(skips_sample ? driver_evaluate(run, first)
+                         : subsample_start(run, arcs_adaptive, first));
     }
     return vertex_steps_begin(&a->vertex_steps, run, first);
 }

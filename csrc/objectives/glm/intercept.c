@@ -31,6 +31,16 @@ void intercepts_respond(const LinearModel *model, const Cholesky *factor, double
     cholesky_backward(model->objective.context, factor, slopes);
 }
 
+void intercepts_advance(LinearModel *model, const double *step, double slope) {
+    if (model->data.loss->exponential) {
+        model->sums.value += model->sums.curvature * (*step - (1.0 + *step) * log1p(*step));
+        model->objective.intercept[0] += log1p(*step);
+    } else {
+        model->sums.value += 0.5 * slope;
+        vector_add(model->data.outputs, 1.0, step, model->objective.intercept);
+    }
+}
+
 /* The rounding error of the derivative in the intercept. The curvature does not hold over the last
  * place of a huge intercept, so what it adds is capped where a bracket can end the search. */
 static double slope_error(const LinearModel *model) {

@@ -14,4 +14,8 @@ Code intercepts_factor(const LinearModel *model, double *hessian, Cholesky *fact
 /* Turns the intercepts' slopes into Newton's step, in place. */
 void intercepts_respond(const LinearModel *model, const Cholesky *factor, double *slopes);
 
+/* For Backend.extrapolate: takes Newton's step in the intercepts and in the value, where `slope` is
+ * the derivative along it. The back end then adds the step times the curvatures to its slopes. */
+void intercepts_advance(LinearModel *model, const double *step, double slope);
+
 #endif

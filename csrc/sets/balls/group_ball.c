@@ -31,14 +31,6 @@ static double measure(const GroupBall *ball, const double *x) {
     return vector_dot(ball->groups, ball->prices, ball->norms);
 }
 
-static double group_dot(const GroupBall *ball, Index g, const double *x, const double *y) {
-    double sum = 0.0;
-    for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
-        sum += x[ball->members[i]] * y[ball->members[i]];
-    }
-    return sum;
-}
-
 static bool is_free(const GroupBall *ball, Index j) { return ball->prices[ball->labels[j]] == 0.0; }
 
 /* The whole radius goes to the group that gains most from it. Free ones are left at zero. */
@@ -230,10 +222,10 @@ static void apply_hessian(const Set *set, const Face *face, const double *x, dou
     (void)face;
     const GroupBall *ball = (const GroupBall *)set;
     for (Index g = 0; g < ball->groups; g++) {
-        const double square = group_dot(ball, g, x, x);
+        const double square = group_dot(group_members(&ball->view, g), x, x);
         if (square > 0.0) {
             const double scale = factor * ball->prices[g] / sqrt(square);
-            const double along = group_dot(ball, g, x, p) / square;
+            const double along = group_dot(group_members(&ball->view, g), x, p) / square;
             for (Index i = ball->starts[g]; i < ball->starts[g + 1]; i++) {
                 const Index j = ball->members[i];
                 out[j] += scale * (p[j] - along * x[j]);
@@ -249,7 +241,7 @@ static void solve_hessian(const Set *set, const Face *face, const double *x, dou
     (void)face;
     const GroupBall *ball = (const GroupBall *)set;
     for (Index g = 0; g < ball->groups; g++) {
-        const double square = group_dot(ball, g, x, x);
+        const double square = group_dot(group_members(&ball->view, g), x, x);
         if (square > 0.0 || ball->prices[g] == 0.0) {
             const double scale = square > 0.0 ? factor * ball->prices[g] / sqrt(square) : 0.0;
             double along = 0.0;
@@ -274,9 +266,11 @@ static Code retract(Set *set, const double *weights, const double *x, double *tr
     const GroupBall *ball = (GroupBall *)set;
     const bool tight = set_is_tight(set, measure(ball, x));
     for (Index g = 0; tight && g < ball->groups; g++) {
-        const double along = group_dot(ball, g, x, trial);
-        const double cosine =
-            along > 0.0 ? along / ball->norms[g] / sqrt(group_dot(ball, g, trial, trial)) : 0.0;
+        const double along = group_dot(group_members(&ball->view, g), x, trial);
+        const double cosine = along > 0.0
+                                  ? along / ball->norms[g] /
+                                        sqrt(group_dot(group_members(&ball->view, g), trial, trial))
+                                  : 0.0;
         for (Index i = ball->starts[g]; ball->prices[g] > 0.0 && i < ball->starts[g + 1]; i++) {
             trial[ball->members[i]] *= smaller(cosine, 1.0);
         }
@@ -291,7 +285,8 @@ static void rank(const Set *set, const double *x, const double *gradient, double
     const bool tight = set_is_tight(set, measure(ball, x)) && set->radius > 0.0;
     double alignment = vector_dot(set->dim, gradient, x);
     for (Index g = 0; g < ball->groups; g++) {
-        alignment -= ball->prices[g] == 0.0 ? group_dot(ball, g, gradient, x) : 0.0;
+        alignment -=
+            ball->prices[g] == 0.0 ? group_dot(group_members(&ball->view, g), gradient, x) : 0.0;
     }
     const double estimate = tight ? larger(-alignment / set->radius, 0.0) : 0.0;
     const double multiplier = set_is_penalty(set) ? set->price : estimate;

@@ -15,4 +15,12 @@ static inline Subspace group_members(const Groups *groups, Index g) {
                       groups->members + groups->starts[g]};
 }
 
+static inline double group_dot(Subspace members, const double *x, const double *y) {
+    double sum = 0.0;
+    for (Index a = 0; a < members.dim; a++) {
+        sum += x[members.coordinates[a]] * y[members.coordinates[a]];
+    }
+    return sum;
+}
+
 #endif

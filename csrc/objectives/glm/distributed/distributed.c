@@ -192,13 +192,7 @@ static bool extrapolate(LinearModel *model, const double *step) {
     if (!is_short || !(-slope <= model->sums.value) || (model->counts_gradient && !answer->cross)) {
         return false;
     }
-    if (exponential) {
-        model->sums.value += model->sums.curvature * (*step - (1.0 + *step) * log1p(*step));
-        model->objective.intercept[0] += log1p(*step);
-    } else {
-        model->sums.value += 0.5 * slope;
-        vector_add(m, 1.0, step, model->objective.intercept);
-    }
+    intercepts_advance(model, step, slope);
     for (Index c = 0; model->counts_gradient && c < m; c++) {
         vector_add(dim, step[c], answer->cross + c * dim, answer->vector);
     }

@@ -116,14 +116,11 @@ static bool extrapolate(LinearModel *model, const double *step) {
         return false;
     }
     vector_add(n, d, local->curvatures, local->slopes);
+    intercepts_advance(model, step, model->sums.slope * d);
     if (loss->exponential) {
-        model->sums.value += model->sums.curvature * (d - (1.0 + d) * log1p(d));
         model->sums.curvature *= 1.0 + d;
         vector_scale(n, 1.0 + d, local->curvatures);
-    } else {
-        model->sums.value += 0.5 * model->sums.slope * d;
     }
-    model->objective.intercept[0] += loss->exponential ? log1p(d) : d;
     model->sums.slope = 0.0;
     return true;
 }
