@@ -217,11 +217,12 @@ def minimize(
         check_flag(vectorized, "vectorized"),
         workers,
         penalty is None and is_euclidean(constraint),
+        penalty.ball if penalty and penalty._level else None,
     )
     if not objective._is_black_box and (job.args or job.vectorized or workers not in (None, 1)):
         raise ValueError("args, vectorized and workers apply only to callables and FiniteSum")
     hessian = _check_hessian(hess, hessp, objective, job)
-    set_spec = constraint._describe(job.shape)
+    set_spec = (objective._stand_in(job) or constraint)._describe(job.shape)
     if penalty and (penalty_spec := penalty._spec(shape)):
         set_spec["penalty"] = penalty_spec
     if method != "arcs" and constraint._hides_ray(job.shape):

@@ -30,6 +30,7 @@ class Job:
     vectorized: bool = False
     workers: Any = None
     euclidean: bool = False  # whether nothing holds x, or only an L2 ball
+    priced: ConvexSet | None = None  # the ball of a penalty whose strength is not zero
 
     def __post_init__(self) -> None:
         if len(self.shape) > MOST_AXES:
@@ -58,6 +59,10 @@ class Objective(abc.ABC):
     def _read_start(self, x0: Any) -> Array | None:
         """The user's start as an array, or None if `_bind` passes it on in another form."""
         return check_array(x0, "x0")
+
+    def _stand_in(self, job: Job) -> ConvexSet | None:
+        """A set for the core to take in place of the job's own, if there is a lighter one."""
+        return None
 
     def _present(self, fields: Spec, job: Job) -> Spec:
         """Give the core's flat x, and its intercept, the form that the user expects."""

@@ -37,9 +37,9 @@ class MatrixCompletion(Objective):
     Notes
     -----
     With a sparse `Y`, the answer ``res.x`` is a `LowRank`, and the default method on a
-    `NuclearBall` forms the matrix only if 40% of it is observed. Other methods and sets work on a
-    dense one. ``x0`` may be an array or a `LowRank`. On a `NuclearBall`, a row or column with no
-    observation is zero at the optimum.
+    `NuclearBall`, or with its `NormPenalty`, forms the matrix only if 40% of it is observed. Other
+    methods and sets work on a dense one. ``x0`` may be an array or a `LowRank`. With the nuclear
+    norm, a row or column with no observation is zero at the optimum.
 
     Examples
     --------
@@ -81,6 +81,9 @@ class MatrixCompletion(Objective):
         if x.shape != self._shape:
             raise ValueError(f"{name} has shape {x.shape}, but the objective needs {self._shape}")
 
+    def _stand_in(self, job: Job) -> NuclearBall | None:
+        return _ball_for_factors(job)  # a penalty's open box would be as large as the matrix
+
     @contextmanager
     def _bind(self, job: Job) -> Iterator[Spec]:
         count = len(self._observed.cells)
@@ -95,9 +98,9 @@ class MatrixCompletion(Objective):
             "least_scale": NULL_SHARE * self._null_loss,
             "dense": dense,
         }
-        if isinstance(job.constraint, NuclearBall) and _is_default(job.settings):
+        if ball := _ball_for_factors(job):
             job.settings["method"] = IN_FACTORS
-            spec.update(_factored_start(job, job.constraint.radius))
+            spec.update(_factored_start(job, math.inf if job.priced else ball.radius))
         elif job.constraint is not None:
             self._prepare_dense(job)
         yield spec
@@ -146,8 +149,11 @@ class MatrixCompletion(Objective):
         return f"<MatrixCompletion: {rows} rows, {columns} columns, {count} observed>"
 
 
-def _is_default(settings: Spec) -> bool:
-    return bool(settings["method"] == "arcs" and settings["order"] == 1)
+def _ball_for_factors(job: Job) -> NuclearBall | None:
+    """That of the penalty or the constraint, if the solve can keep x in factors."""
+    ball = job.priced or job.constraint
+    is_default = job.settings.get("method") == "arcs" and job.settings["order"] == 1
+    return ball if is_default and isinstance(ball, NuclearBall) else None
 
 
 def _factored_start(job: Job, radius: float) -> Spec:

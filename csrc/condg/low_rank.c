@@ -4,7 +4,6 @@
 
 #include "base/memory.h"
 #include "linalg/blas.h"
-#include "sets/spectral.h"
 
 /* Spare columns speed up the power step, and show when the rank should rise. */
 enum { LEAST_SPARE = 4 };
@@ -118,6 +117,14 @@ static Index count_clear(Index count, const double *values) {
     return count;
 }
 
+/* The answer's singular values and rank, from the frame's first `count`. */
+static void shrink(LowRankCondG *condg, Index count, double *values) {
+    for (Index k = 0; k < count; k++) {
+        values[k] = larger(condg->frame.values[k] - condg->term.price, 0.0);
+    }
+    condg->rank = spectrum_shrink(count, values, condg->term.radius, true);
+}
+
 Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Factors *answer) {
     const Factors *frame = &condg->frame;
     TRY(context_spend(condg->context, COUNT_ORACLE, 1));
@@ -126,15 +133,12 @@ Code low_rank_solve(LowRankCondG *condg, const LinearMap *target, Factors *answe
     for (bool accurate = false; !accurate;) {
         accurate = condg->wide_range;
         TRY(decompose(condg, target, accurate));
-        vector_copy(frame->rank, frame->values, answer->values);
-        condg->rank = spectrum_shrink(frame->rank, answer->values, condg->radius, true);
+        shrink(condg, frame->rank, answer->values);
         const double range = condg->rank ? frame->values[0] / frame->values[condg->rank - 1] : 0.0;
         condg->wide_range = DBL_EPSILON * range * range > condg->accuracy;
         accurate = accurate || !condg->wide_range;
     }
-    const Index kept = count_clear(condg->rank, answer->values);
-    vector_copy(kept, frame->values, answer->values);
-    condg->rank = spectrum_shrink(kept, answer->values, condg->radius, true);
+    shrink(condg, count_clear(condg->rank, answer->values), answer->values);
     TRY(factors_reserve(condg->context, answer, condg->rank));
     block_copy_columns(frame->rows, frame->rank, frame->left, answer->rank, answer->left);
     block_copy_columns(frame->columns, frame->rank, frame->right, answer->rank, answer->right);

@@ -1,17 +1,19 @@
 /* CondG on the nuclear ball, for answers whose rank is too high for one vertex at a time: minimise
- * |X - target| over the ball. The block oracle keeps a subspace a little wider than the answer's
- * rank, refreshes it by one warm-started power step, and solves exactly over all the vertices in
- * it. The last answer's span lies in that subspace, so no call does worse than staying put. */
+ * |X - target|^2 / 2 over the ball, or with a penalty on its norm. The block oracle keeps a
+ * subspace a little wider than the answer's rank, refreshes it by one warm-started power step, and
+ * solves exactly over all the vertices in it. The last answer's span lies in that subspace, so no
+ * call does worse than staying put. */
 #ifndef ARCS_CONDG_LOW_RANK_H
 #define ARCS_CONDG_LOW_RANK_H
 
 #include "linalg/block.h"
 #include "linalg/linear_map.h"
+#include "sets/spectral.h"
 
 /* The context owns the memory. */
 typedef struct {
     Context *context;
-    double radius;
+    NuclearTerm term;
     double accuracy; /* the relative error that the singular values may have */
     /* The subspace, as the leading singular triplets of the last target. Its rank is the width. */
     Factors frame;
@@ -20,7 +22,7 @@ typedef struct {
     double *basis, *image;
 } LowRankCondG;
 
-/* Starts from the spans of `start`. The caller then sets the radius. */
+/* Starts from the spans of `start`. The caller then sets the term. */
 Code low_rank_begin(Context *context, const Factors *start, LowRankCondG *condg);
 
 /* One counted call of the block oracle. The answer is the first columns of the frame, shrunk. */

@@ -184,23 +184,39 @@ Code certify(Run *run, Snapshot *snapshot) {
     return suspect ? check_opposite(run, snapshot) : OK;
 }
 
-static void gap_on_ball(const Norms *norms, double radius, double *gap, double *error) {
-    *gap = norms->alignment + radius * norms->dual;
-    *error = 16.0 * DBL_EPSILON * radius * (norms->dual + norms->dual_size);
+static double error_on_ball(const Norms *norms, double radius) {
+    return 16.0 * DBL_EPSILON * radius * (norms->dual + norms->dual_size);
+}
+
+/* Under a penalty, the dual point is the best multiple t of the gradient that is feasible. */
+double certificate_by_norms(const Run *run, const Norms *norms) {
+    const Set *penalty = run->term->penalty;
+    if (!penalty) {
+        return norms->alignment + run->term->set->radius * norms->dual;
+    }
+    const double most = smaller(penalty->price / norms->dual, 2.0);
+    const double best = norms->fall > 0.0 ? 1.0 - 0.5 * norms->alignment / norms->fall : 1.0;
+    const double t = clamp(best, 0.0, most);
+    return penalty->price * norms->primal + t * norms->alignment +
+           (1.0 - t) * (1.0 - t) * norms->fall;
 }
 
 Code certify_by_norms(Run *run, const Norms *norms, Snapshot *snapshot) {
-    const double radius = run->term->set->radius;
-    gap_on_ball(norms, radius, &snapshot->gap, &snapshot->gap_error);
-    if (!isfinite(snapshot->value + snapshot->gap)) {
+    Term *term = run->term;
+    const double radius = term->penalty ? 2.0 * norms->primal : term->set->radius;
+    term->parts = (PenaltyGap){norms->primal, norms->alignment, norms->dual, 0.0};
+    snapshot->gap = certificate_by_norms(run, norms);
+    snapshot->gap_error = error_on_ball(norms, radius) + 4.0 * DBL_EPSILON * snapshot->penalty;
+    if (!isfinite(snapshot_total(snapshot) + snapshot->gap)) {
         return context_stop(run->context, NON_FINITE);
     }
     snapshot->gap = larger(snapshot->gap, 0.0);
     /* The locality is a ball of the point's own size, for when the radius is far larger. */
     Locality *near = &run->locality;
     const double reach = smaller(2.0 * norms->primal, radius);
-    gap_on_ball(norms, reach, &near->gap, &near->gap_error);
-    near->gap = reach > 0.0 ? near->gap : INFINITY;
+    const double on_ball = reach > 0.0 ? norms->alignment + reach * norms->dual : INFINITY;
+    near->gap = term->penalty ? snapshot->gap : on_ball;
+    near->gap_error = term->penalty ? snapshot->gap_error : error_on_ball(norms, reach);
     near->value_error = snapshot->value_error;
     return OK;
 }

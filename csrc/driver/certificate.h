@@ -14,14 +14,19 @@ double certificate_threshold(const Run *run, double value);
  * finite, and fails if it shows that the oracle does not minimise. */
 Code certify(Run *run, Snapshot *snapshot);
 
-/* What the gap on a norm's ball needs, from a method that holds x and g in a form of its own. */
+/* What the gap of a norm's ball or penalty needs, from a method that holds x and g in a form of its
+ * own. */
 typedef struct {
     double alignment;    /* <g, x> */
     double primal, dual; /* the norm of x, and the dual norm of g */
     double dual_size;    /* g is rounded at this size, beside its own */
+    double fall; /* for a penalty: scaling g by t costs the dual at most (1 - t)^2 times this */
 } Norms;
 
-/* Sets the same gap and its error from those, and the run's locality too. */
+/* The gap from those. */
+double certificate_by_norms(const Run *run, const Norms *norms);
+
+/* Sets that gap and its error, and the run's locality too. */
 Code certify_by_norms(Run *run, const Norms *norms, Snapshot *snapshot);
 
 #endif

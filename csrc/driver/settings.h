@@ -22,7 +22,7 @@ typedef enum {
     METHOD_VARAG,
     METHOD_ZO_FW,
     METHOD_ZO_CGS,
-    METHOD_COMPLETION, /* the default, in factors: for a completion on the nuclear ball */
+    METHOD_COMPLETION, /* the default, in factors: for a completion with the nuclear norm */
     METHODS
 } Method;
 typedef enum { STEP_DEFAULT, STEP_OPEN_LOOP, STEP_SHORT, STEP_LINE_SEARCH } StepRule;

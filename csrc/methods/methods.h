@@ -10,7 +10,7 @@ typedef Code MethodFunction(Run *run, const double *start);
 /* Algorithm 1: on the default schedule, which tunes itself, and on that of Theorem 1 or 2. */
 MethodFunction arcs_adaptive, arcs_theory;
 
-/* The default for a completion on the nuclear ball. It uses no dense vector and no Source, so it
+/* The default for a completion with the nuclear norm. It uses no dense vector and no Source, so it
  * takes its start from the objective's data, and not from `start`. A snapshot's x holds singular
  * values, then left and right vectors, as in Factors. */
 MethodFunction arcs_completion;

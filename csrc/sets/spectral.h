@@ -4,6 +4,11 @@
 
 #include "sets/set.h"
 
+/* The nuclear norm as a bound, with no price, or as a penalty, with an infinite radius. */
+typedef struct {
+    double radius, price;
+} NuclearTerm;
+
 /* The singular values sum to at most `radius`. Nothing of the matrix's size is allocated until the
  * oracle is called. */
 Code nuclear_ball_create(Context *context, Index rows, Index columns, double radius, Set **out);

@@ -86,11 +86,12 @@ Code solver_create(Objective *objective, Set *set, const Settings *settings, Sol
 
 Code solver_penalise(Solver *solver, Set *ball, double strength) {
     const Run *run = &solver->run;
-    if (run->settings.method != METHOD_ARCS || run->best.x) {
+    const Method method = run->settings.method;
+    if ((method != METHOD_ARCS && method != METHOD_COMPLETION) || run->best.x) {
         return FAIL(run->context, ERROR_INPUT,
                     "only the default method takes a penalty, and only before its first run");
     }
-    TRY(penalty_prepare(ball, solver->term.set));
+    TRY(method == METHOD_ARCS ? penalty_prepare(ball, solver->term.set) : OK);
     solver->term.penalty = ball;
     solver->term.on_loss = run->objective->is_loss;
     return solver_set_level(solver, strength);

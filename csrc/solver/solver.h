@@ -11,7 +11,8 @@ typedef struct Solver Solver;
 Code solver_create(Objective *objective, Set *set, const Settings *settings, Solver **out);
 
 /* Adds `strength` times the norm of a ball's shape, whatever its radius, before the first run. The
- * solver's set must be a box, and unless the ball is an L1 ball, one with no finite bound. */
+ * solver's set must be a box, and unless the ball is an L1 ball, one with no finite bound.
+ * METHOD_COMPLETION ignores that set. */
 Code solver_penalise(Solver *solver, Set *ball, double strength);
 
 /* Changes the strength of the penalty, or else the radius of the set, which must have one. */

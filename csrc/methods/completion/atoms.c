@@ -186,17 +186,18 @@ static Code measure_curvatures(const Factors *all, Factored *iterate, double *ou
     return OK;
 }
 
-/* The weights that minimise the diagonal model in the ball, by Michelot's method. It works with
+/* The weights that minimise the diagonal model with the term, by Michelot's method. It works with
  * depths below the highest level at which a weight is zero, which do not cancel in a tiny ball. */
-static void project(Atoms *a, Index count, const double *curvatures, double radius, double *out) {
+static void project(Atoms *a, Index count, const double *curvatures, NuclearTerm term,
+                    double *out) {
     double top = 0.0;
     for (Index k = 0; k < count; k++) {
         out[k] = a->pulls[k] + curvatures[k] * a->all.values[k];
         top = larger(top, out[k]);
     }
-    double depth = top;
+    double depth = top - term.price;
     for (double last = INFINITY; depth < last;) {
-        double sum = radius;
+        double sum = term.radius;
         double rate = 0.0;
         for (Index k = 0; k < count; k++) {
             sum += top - out[k] <= depth ? (top - out[k]) / curvatures[k] : 0.0;
@@ -205,13 +206,13 @@ static void project(Atoms *a, Index count, const double *curvatures, double radi
         last = depth;
         depth = smaller(sum / rate, depth);
     }
-    a->multiplier = top - depth;
+    a->multiplier = isinf(term.radius) ? term.price : top - depth;
     for (Index k = 0; k < count; k++) {
         out[k] = larger(depth - (top - out[k]), 0.0) / curvatures[k];
     }
 }
 
-Code atoms_reweigh(Atoms *a, Factored *iterate, double radius) {
+Code atoms_reweigh(Atoms *a, Factored *iterate, NuclearTerm term) {
     Context *context = iterate->map.context;
     Factors target = a->all;
     Index count = a->all.rank;
@@ -222,14 +223,15 @@ Code atoms_reweigh(Atoms *a, Factored *iterate, double radius) {
     RESERVE(context, curvatures, 2 * a->all.rank);
     target.values = curvatures + a->all.rank;
     TRY(measure_curvatures(&a->all, iterate, curvatures));
-    project(a, count, curvatures, radius, target.values);
+    project(a, count, curvatures, term, target.values);
     TRY(factored_set(iterate, &target));
 
     /* The model leaves out how the atoms overlap on the cells, so the step may be too long. */
     const double seen = vector_distance(iterate->data->count, iterate->residuals, iterate->linear);
     const double whole = vector_distance(count, target.values, a->all.values);
     const double curvature = seen * seen + iterate->ridge * whole * whole;
-    double fall = a->multiplier * larger(radius - vector_sum(count, a->all.values), 0.0);
+    const double room = isinf(term.radius) ? 0.0 : term.radius - vector_sum(count, a->all.values);
+    double fall = a->multiplier * larger(room, 0.0);
     for (Index k = 0; k < count; k++) {
         fall += (a->pulls[k] - a->multiplier) * (target.values[k] - a->all.values[k]);
         a->entered += k >= a->own && target.values[k] > 0.0;

@@ -5,6 +5,7 @@
 #define ARCS_METHODS_COMPLETION_ATOMS_H
 
 #include "objectives/completion/factored.h"
+#include "sets/spectral.h"
 
 /* Start from a zeroed struct. The context owns the arrays. */
 typedef struct {
@@ -15,7 +16,7 @@ typedef struct {
 
     Index spare, entered; /* the block's width, and how many of it last came in */
     double *block;        /* on the shorter side; it starts the next search */
-    double multiplier;    /* of the constraint, after the last step */
+    double multiplier;    /* the price, or the constraint's after the last step */
     bool changed;         /* that step let an atom in or out */
 } Atoms;
 
@@ -27,7 +28,7 @@ Code atoms_find(Atoms *atoms, const Factored *iterate, const Factors *x, double 
 /* Puts a vector of the shorter side in the block, in place of its least important one. */
 void atoms_suggest(Atoms *atoms, const double *vector);
 
-/* Moves the iterate by the step on the weights. It does not raise F. */
-Code atoms_reweigh(Atoms *atoms, Factored *iterate, double radius);
+/* Moves the iterate by the step on the weights. It does not raise F with its penalty. */
+Code atoms_reweigh(Atoms *atoms, Factored *iterate, NuclearTerm term);
 
 #endif

@@ -1,5 +1,6 @@
-/* Completion on the nuclear ball. Where many cells are observed F is well conditioned in X, and
- * dense products are cheap. Where few are, only steps on the factors can follow the uneven counts.
+/* Completion with the nuclear norm as a bound or a penalty. Where many cells are observed F is well
+ * conditioned in X, and dense products are cheap. Where few are, only steps on the factors can
+ * follow the uneven counts.
  */
 #include "methods/methods.h"
 
@@ -10,8 +11,9 @@
 Code arcs_completion(Run *run, const double *start) {
     (void)start;
     const CompletionData *data = completion_data(run->objective);
-    if (!data || !set_is_nuclear_ball(run->term->set)) {
-        return FAIL(run->context, ERROR_INPUT, "this method is for completion on the nuclear ball");
+    if (!data || !set_is_nuclear_ball(term_shape(run->term))) {
+        return FAIL(run->context, ERROR_INPUT,
+                    "this method is for completion with the nuclear norm");
     }
     return data->dense ? complete_densely(run, data) : complete_sparsely(run, data);
 }

@@ -14,13 +14,13 @@ static const double REACH = 0.5;
 /* A greater momentum shows that the last gradient says nothing of this one. */
 static const double MAX_MOMENTUM = 10.0;
 
-Code conjugate_begin(Conjugate *d, Factored *iterate, double radius, double multiplier,
+Code conjugate_begin(Conjugate *d, Factored *iterate, NuclearTerm term, double multiplier,
                      double top) {
     Context *context = iterate->map.context;
     const Index size = factored_size(iterate);
     const double square = vector_dot(size, iterate->point, iterate->point);
     const double curvature = (1.0 + iterate->ridge) * square + top; /* bounds the diagonal */
-    *d = (Conjugate){iterate, radius, multiplier, .preconditioner.unit = 1.0 / curvature,
+    *d = (Conjugate){iterate, term, multiplier, .preconditioner.unit = 1.0 / curvature,
                      .point.unit = sqrt(square)};
     RESERVE(context, d->gradient, size);
     TRY(factored_diagonal(iterate, d->gradient));
@@ -118,12 +118,13 @@ static Code run_pass(const Conjugate *d, bool turns, double momentum, double *su
 /* The line, and |W + t D|^2 / 2 as a polynomial. */
 typedef struct {
     Line line;
-    double norm[3], radius;
+    double norm[3];
+    NuclearTerm term;
 } Search;
 
 typedef struct {
     double step, growth;
-    double change; /* in F */
+    double change; /* in F and the penalty */
     bool bound;
 } Trial;
 
@@ -140,9 +141,11 @@ static Trial try_step(const Search *s, double t) {
     const double outward = slopes[0] + slope + cross + square; /* <gradient, X> at X(t) */
     const double curvature = h[0][0] + 2.0 * cross + square;
     const double rise = t * (s->norm[1] + t * s->norm[2]);
-    const double room = (s->radius - s->norm[0] - rise) / (s->norm[0] + rise);
-    const double growth = smaller(larger(-outward / curvature, -0.5), room);
-    const double change = slope + 0.5 * square + growth * (outward + 0.5 * growth * curvature);
+    const double room = (s->term.radius - s->norm[0] - rise) / (s->norm[0] + rise);
+    const double push = outward + s->term.price * (s->norm[0] + rise);
+    const double growth = smaller(larger(-push / curvature, -0.5), room);
+    const double change =
+        slope + s->term.price * rise + 0.5 * square + growth * (push + 0.5 * growth * curvature);
     /* A long step that the growth undoes would leave only its rounding, so that is charged. */
     return (Trial){t, growth, change + FLT_EPSILON * square, growth == room};
 }
@@ -180,7 +183,8 @@ Code conjugate_step(Conjugate *d) {
     TRY(factored_gradient(d->iterate, d->gradient));
     TRY(run_pass(d, false, 0.0, s));
     /* On the sphere, the multiplier is the one that makes P g tangent. */
-    const double change = d->multiplier > 0.0 ? larger(-s[1] / s[2], -d->multiplier) : 0.0;
+    const double change =
+        d->multiplier > d->term.price ? larger(-s[1] / s[2], -d->multiplier) : 0.0;
     const double decrement = larger(s[0] + change * (2.0 * s[1] + change * s[2]), 0.0);
     const double turned = decrement - s[3] - change * s[4];
     const double momentum =
@@ -194,14 +198,14 @@ Code conjugate_step(Conjugate *d) {
     d->direction.unit = d->steepest.unit = sqrt(decrement) * sqrt(d->preconditioner.unit);
     TRY(run_pass(d, true, momentum * last_unit / d->direction.unit, s));
 
-    Search search = {.norm = {0.5 * s[0], s[1], 0.5 * s[2]}, .radius = d->radius};
+    Search search = {.norm = {0.5 * s[0], s[1], 0.5 * s[2]}, .term = d->term};
     TRY(factored_aim(d->iterate, d->point, d->direction, &search.line));
     search.line.slopes[1] = s[3] - d->multiplier * s[1]; /* the same, with less rounding */
     const Trial best = search_line(&search);
     if (!isfinite(best.change)) {
         return context_stop(d->iterate->map.context, NON_FINITE);
     }
-    d->multiplier = best.bound ? larger(d->multiplier, DBL_MIN) : 0.0;
+    d->multiplier = best.bound ? larger(d->multiplier, DBL_MIN) : d->term.price;
     d->decrement = best.step > 0.0 ? decrement : 0.0;
     return factored_move(d->iterate, d->direction, best.step, best.growth);
 }

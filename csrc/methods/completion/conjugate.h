@@ -4,12 +4,13 @@
 #define ARCS_METHODS_COMPLETION_CONJUGATE_H
 
 #include "objectives/completion/factored.h"
+#include "sets/spectral.h"
 
 /* The arrays are laid out as W. */
 typedef struct {
     Factored *iterate;
-    double radius;
-    double multiplier; /* of the constraint; zero inside the ball */
+    NuclearTerm term;
+    double multiplier; /* the price, or the constraint's, which is zero inside the ball */
     double decrement;  /* <g, P g> before the last step, where g is the Lagrangian's gradient */
     double *gradient;
     /* What only steers needs no more than single precision, which halves the traffic. */
@@ -17,7 +18,7 @@ typedef struct {
 } Conjugate;
 
 /* Starts at the iterate's point. `top` is about the top singular value of F's gradient in X. */
-Code conjugate_begin(Conjugate *descent, Factored *iterate, double radius, double multiplier,
+Code conjugate_begin(Conjugate *descent, Factored *iterate, NuclearTerm term, double multiplier,
                      double top);
 
 /* One gradient, and an exact line search. */

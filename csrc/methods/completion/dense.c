@@ -27,6 +27,8 @@ static const double MAX_SPREAD = 10.0;
 static const double RESTART_WEIGHT = 2.0;
 /* Singular vectors are orthogonal to at least this accuracy. */
 static const double ORTHOGONALITY = 1e-8;
+/* How much shorter the steps get at a price that is only on the way. */
+static const double PASSING_FALL = 0.06;
 
 typedef struct {
     Epochs epochs;
@@ -51,6 +53,8 @@ static Code try_step(Dense *method, bool *taken) {
     Move move;
     TRY(context_spend(iterates->map.context, COUNT_GRADIENTS, iterates->data->count));
     TRY(iterates_aim(iterates, momentum, method->step));
+    method->condg.term = method->epochs.term;
+    method->condg.term.price *= method->step;
     TRY(low_rank_solve(&method->condg, &iterates->map, &iterates->trial.factors));
     TRY(iterates_try(iterates, momentum, &move));
     *taken = method->step * move.curvature <= STEP_LIMIT;
@@ -69,11 +73,14 @@ static Code try_step(Dense *method, bool *taken) {
 static Code run_epoch(Dense *method) {
     Epochs *epochs = &method->epochs;
     const LinearMap *map = &method->iterates.map;
-    const double threshold = judge_threshold(epochs->run, epochs->snapshot.value);
-    const double fall = clamp(AIM * threshold / epochs->snapshot.gap, EPOCH_FALL, AIM);
+    const double threshold = judge_threshold(epochs->run, snapshot_total(&epochs->snapshot));
+    method->speed = epochs_lower_price(epochs) ? 0.0 : method->speed;
+    const double fall = epochs_passing(epochs)
+                            ? PASSING_FALL
+                            : clamp(AIM * threshold / epochs->snapshot.gap, EPOCH_FALL, AIM);
     double goal = fall * method->speed;
-    method->condg.accuracy =
-        smaller(0.01 * threshold / (method->condg.radius * epochs->top), ORTHOGONALITY);
+    const double reach = epochs_reach(epochs, &method->iterates.current.factors);
+    method->condg.accuracy = smaller(0.01 * threshold / (reach * epochs->top), ORTHOGONALITY);
     RESERVE(map->context, method->vector, map_longer(map));
     TRY(map_lengthen(map, 1, epochs->vector, method->vector));
     bool taken = true;
@@ -104,7 +111,6 @@ Code complete_densely(Run *run, const CompletionData *data) {
         TRY(low_rank_begin(run->context, x, &method->condg));
         TRY(iterates_create(run->context, data, *x, iterates));
     }
-    method->condg.radius = run->term->set->radius;
     method->spread_step =
         1.0 / ((double)data->count / (double)run->objective->dim + iterates->ridge);
     method->step = larger(STEP_SHARE * method->spread_step, 1.0 / (1.0 + iterates->ridge));

@@ -18,6 +18,8 @@ static const double EPOCH_FALL = 1e-7;
 static const double INTERPOLATING = 0.03;
 /* The estimate of the gap is a little low. */
 static const double MARGIN = 0.9;
+/* A price that is only on the way is left once the gradient pulls this little above it. */
+static const double PASSED = 1.2;
 
 typedef struct {
     Epochs epochs;
@@ -38,11 +40,11 @@ static bool is_interpolating(const Conjugate *descent) {
 /* The steps of a round, when the gap has yet to fall by this factor. */
 static Code descend(Sparse *method, double needed, Index *steps) {
     const Run *run = method->epochs.run;
-    const double radius = run->term->set->radius;
+    const NuclearTerm term = method->epochs.term;
     const Atoms *atoms = &method->atoms;
     const double fall = atoms->changed ? AIM : clamp(AIM * needed, ROUND_FALL, AIM);
     Conjugate descent;
-    TRY(conjugate_begin(&descent, &method->iterate, radius, atoms->multiplier, atoms->top));
+    TRY(conjugate_begin(&descent, &method->iterate, term, atoms->multiplier, atoms->top));
     double highest = 0.0;
     for (*steps = 1; epochs_afford_step(&method->epochs); *steps += 1) {
         TRY(context_spend(run->context, COUNT_GRADIENTS, run->objective->n));
@@ -57,33 +59,36 @@ static Code descend(Sparse *method, double needed, Index *steps) {
     conjugate_end(&descent);
     Factors *x = &method->x;
     TRY(factored_decompose(&method->iterate, x));
-    vector_scale(x->rank, smaller(radius / vector_sum(x->rank, x->values), 1.0), x->values);
+    vector_scale(x->rank, smaller(term.radius / vector_sum(x->rank, x->values), 1.0), x->values);
     return OK;
 }
 
 static Code run_epoch(Sparse *method) {
     Epochs *epochs = &method->epochs;
     const Run *run = epochs->run;
-    const double radius = run->term->set->radius;
     const double to_mean = 2.0 / (double)run->objective->n;
     const Evaluation *f = &method->f;
     const Snapshot *last = &epochs->snapshot;
     Atoms *atoms = &method->atoms;
+    epochs_lower_price(epochs);
     atoms_suggest(atoms, epochs->vector);
     for (Index total = 0, steps = 0;; total += steps) {
         const double started = context_elapsed(run->context);
         TRY(atoms_find(atoms, &method->iterate, &method->x, f->scale, steps));
-        const double value = to_mean * f->value;
-        const double gap = total > 0 ? to_mean * (f->alignment + radius * atoms->top) : last->gap;
-        const double goal =
-            larger(MARGIN * judge_threshold(run, value),
-                   larger(0.5 * last->gap_error, EPOCH_FALL * last->gap / last->value * value));
-        if (total > 0 && (gap <= goal || total >= EPOCH_STEPS)) {
+        const Norms norms = epochs_norms(epochs, &method->x, f, atoms->top);
+        const double value = to_mean * (f->value + epochs->term.price * norms.primal);
+        const double gap = total > 0 ? certificate_by_norms(run, &norms) : last->gap;
+        const double goal = larger(
+            MARGIN * judge_threshold(run, value),
+            larger(0.5 * last->gap_error, EPOCH_FALL * last->gap / snapshot_total(last) * value));
+        const bool passing = epochs_passing(epochs);
+        const bool arrived = passing ? atoms->top <= PASSED * epochs->term.price : gap <= goal;
+        if (total > 0 && (arrived || total >= EPOCH_STEPS)) {
             return OK;
         }
-        TRY(atoms_reweigh(atoms, &method->iterate, radius));
+        TRY(atoms_reweigh(atoms, &method->iterate, epochs->term));
         epochs->step_time = context_elapsed(run->context) - started;
-        TRY(descend(method, goal / gap, &steps));
+        TRY(descend(method, passing ? 1.0 : goal / gap, &steps));
         if (!epochs_afford_step(epochs)) {
             return OK;
         }
