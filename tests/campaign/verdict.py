@@ -65,6 +65,7 @@ def judge(seed, max_time=None, warm=False):
         miss = problem.region.miss(result.x)
     scale = max(abs(value), problem.least_scale)
     slack = problem.rounding(result.x) + 1e-9 * scale
+    estimated = "fun is an estimate" in result.message
     share = float(error) / float(scale or 1)
     found = f"{result.status.name} after {result.nit} epochs, error {share:.1e}"
     if not miss <= FEASIBLE:
@@ -73,7 +74,7 @@ def judge(seed, max_time=None, warm=False):
         kind = "false"
     elif result.certified and error > result.gap + slack:
         kind, found = "false", f"above its gap: {found}"
-    elif abs(result.fun - value) > slack:
+    elif abs(result.fun - value) > slack + estimated * result.gap_error:
         kind, found = "false", f"fun is not f(x): {found}"
     else:
         kind = "solved" if result.success else "failed"

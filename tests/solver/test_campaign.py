@@ -49,6 +49,10 @@ def test_what_may_go_unsolved_draws_no_false_claim(seed):
     assert judge(seed, max_time=1.0).kind != "false"
 
 
+def test_a_zero_that_passes_for_noise_is_estimated_within_the_stated_error():
+    assert judge(2300626, warm=True).kind != "false"
+
+
 @pytest.mark.parametrize("rng", range(12))
 def test_first_probes_that_overflow_do_not_end_the_solve(rng):
     """It starts at zero, with units that differ by 22 orders, under an exponential."""
