@@ -240,7 +240,8 @@ def test_ten_thousand_solves_leave_no_memory_and_no_references(heap):
                 run()
         return heap(), sys.getallocatedblocks(), [sys.getrefcount(each) for each in watched]
 
-    before, later = after(50), after(1000)
+    before, between, later = after(50), after(500), after(500)
     assert later[2] == before[2]
     assert later[1] - before[1] < 500  # each ending is met 1000 times
-    assert later[0] - before[0] < 50_000
+    # A leak shows in both halves, but Python's table of names may grow once, by a megabyte.
+    assert min(between[0] - before[0], later[0] - between[0]) < 25_000
