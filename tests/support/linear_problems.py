@@ -1,6 +1,8 @@
 """Linear models in plain NumPy, on data shaped to take each path of the default method."""
 
+import copy
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -137,8 +139,9 @@ class Problem:
         assert self.check(result, radius) <= 1.001 * tol * self.scale(result.fun) + 1e-28
 
 
-def make(shape="small", loss="Logistic", *, weighted=False, shifted=False, seed=0, **settings):
-    """Noisy targets from a sparse model, for a name in SHAPES or a triple like theirs."""
+@functools.lru_cache(maxsize=32)
+def _draw(shape, seed):
+    """X, three columns of scores, and the generator after them."""
     rng = np.random.default_rng(seed)
     rows, columns, density = SHAPES.get(shape, shape)
     X = np.round(8 * rng.normal(0.3, 1.0, (rows, columns))) / 8  # which a float16 holds exactly
@@ -147,7 +150,13 @@ def make(shape="small", loss="Logistic", *, weighted=False, shifted=False, seed=
         X = sparse.csr_array(X * (rng.random(X.shape) < density))
     scores = X @ (rng.normal(size=(columns, 3)) * (np.arange(columns) < 40)[:, None])
     scores = (scores - scores.mean(axis=0)) / (scores.std() or 1.0)
-    scores += 0.5 * rng.normal(size=scores.shape)
+    return X, scores + 0.5 * rng.normal(size=scores.shape), rng
+
+
+def make(shape="small", loss="Logistic", *, weighted=False, shifted=False, seed=0, **settings):
+    """Noisy targets from a sparse model, for a name in SHAPES or a triple like theirs."""
+    X, scores, rng = copy.deepcopy((_draw if shape in SHAPES else _draw.__wrapped__)(shape, seed))
+    rows = X.shape[0]
     if loss == "Multinomial":
         y = scores.argmax(axis=1)
     elif loss == "Poisson":
