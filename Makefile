@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
+PIP = $(BIN)/python -m pip install --quiet --no-compile
 C_FILES = $(shell find csrc -name '*.[ch]')
 C_TESTS = $(wildcard tests/c/*.[ch])
 # The build leaves the core here too, so that tests/c need not compile it again.
@@ -52,9 +53,20 @@ bench: $(call installed,bench)
 clean:
 	rm -rf build dist *.egg-info arcs/*.so $(VENV)
 
-$(VENV)/pyvenv.cfg:
+$(VENV)/.tools: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'setuptools>=70.1' 'numpy>=2.0'
+	touch $@
 
-$(VENV)/.installed-%: $(C_FILES) setup.py pyproject.toml | $(VENV)/pyvenv.cfg
-	ARCS_KEEP_CORE=$(CORE) $(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+# The core compiles while pip fetches the packages.
+$(VENV)/.installed-%: $(C_FILES) setup.py $(VENV)/.tools
+	$(MAKE) --no-print-directory -j 2 $(VENV)/.core $(VENV)/.packages-$*
+	touch $@
+
+$(VENV)/.core: $(C_FILES) setup.py $(VENV)/.tools
+	ARCS_KEEP_CORE=$(CORE) $(BIN)/python setup.py --quiet build_ext --inplace --force
+	touch $@
+
+$(VENV)/.packages-%: $(VENV)/.tools
+	ARCS_NO_CORE=1 $(PIP) --no-build-isolation --editable '.[$*]'
 	touch $@

@@ -3,6 +3,7 @@
 Environment: ARCS_BLAS=openblas links the system's OpenBLAS, ARCS_STRICT=1 turns warnings into
 errors, and ARCS_SANITIZE=1 adds AddressSanitizer and UBSan.
 ARCS_KEEP_CORE names a folder in which to leave the core as a library, for tests/c to link.
+ARCS_NO_CORE=1 leaves the core out, for the Makefile, which builds it at the same time.
 
 The core uses GCC's extensions to C, which Microsoft's compiler lacks. So on Windows it is built by
 the Clang in the package ziglang, which pip fetches for the build.
@@ -147,4 +148,7 @@ core = Extension(
     extra_compile_args=[*FLAGS, "-isystem", numpy.get_include()],
     libraries=["m"],
 )
-setup(ext_modules=[core], cmdclass={"build_ext": Build})
+setup(
+    ext_modules=[] if os.environ.get("ARCS_NO_CORE") == "1" else [core],
+    cmdclass={"build_ext": Build},
+)
