@@ -55,6 +55,11 @@ static bool extrapolates(LinearModel *model, const double *step) {
     return model->backend->extrapolate && model->backend->extrapolate(model, step);
 }
 
+/* A small Newton step that the one before did not make needless is rounding in the margins. */
+static bool is_rounding(double previous, double length) {
+    return previous < 1e-6 && length > 0.5 * previous;
+}
+
 typedef struct {
     double ends[2], slopes[2]; /* below and above the minimum */
     int last_end;
@@ -123,8 +128,7 @@ static Code fit_exponential(LinearModel *model) {
     double previous = INFINITY;
     for (int step = 0; step < MAX_STEPS; step++) {
         const double newton = -sums->slope / sums->curvature;
-        /* A small step that the one before did not make needless is rounding in the margins. */
-        const bool rounded = previous < 1e-6 && fabs(newton) > 0.5 * previous;
+        const bool rounded = is_rounding(previous, fabs(newton));
         const double least = smaller(4.0 * DBL_EPSILON * (1.0 + fabs(*intercept)), 1e-6);
         if (!(fabs(newton) > least) || rounded || extrapolates(model, &newton)) {
             return OK;
@@ -178,6 +182,7 @@ static void subtract_mean(Index m, double *values) {
 static Code fit_many(LinearModel *model) {
     const Index m = model->data.outputs;
     double previous = INFINITY;
+    double previous_length = INFINITY;
     for (int step = 0; step < MAX_STEPS; step++) {
         const double size = vector_largest(m, model->output_slopes);
         const double error = slope_error(model);
@@ -191,9 +196,11 @@ static Code fit_many(LinearModel *model) {
         vector_copy(m, model->output_slopes, model->step);
         intercepts_respond(model, &model->factor, model->step);
         subtract_mean(m, model->step);
-        if (extrapolates(model, model->step)) {
+        const double length = vector_largest(m, model->step);
+        if (is_rounding(previous_length, length) || extrapolates(model, model->step)) {
             return OK;
         }
+        previous_length = length;
         TRY(search(model));
     }
     return context_stop(model->objective.context, STALLED);
