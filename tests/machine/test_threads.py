@@ -79,6 +79,7 @@ def test_joblibs_workers_have_their_share():
 @pytest.mark.skipif(sys.platform != "linux", reason="threads are counted in /proc")
 def test_a_solve_starts_its_workers_and_they_end_with_it():
     P = make((20000, 60, None))
+    P.solve(n_threads=1)  # after a fork, OpenBLAS starts its own threads again when it is next used
     before, during = set(os.listdir("/proc/self/task")), set()
 
     def new_threads():
