@@ -21,12 +21,15 @@ MATRIX = np.random.default_rng(0).normal(size=(200, 200))
 
 @pytest.fixture
 def blas():
-    """SciPy's, with two threads."""
+    """The one that the core calls, with two threads."""
     found = threadpoolctl.ThreadpoolController().select(threading_layer="pthreads")
-    own = [each for each in found.lib_controllers if "scipy.libs" in each.filepath]
+    if arcs._core.BLAS == "SciPy":
+        own = [each for each in found.lib_controllers if "scipy.libs" in each.filepath]
+    else:
+        own = [each for each in found.lib_controllers if ".libs" not in each.filepath]
     with threadpoolctl.threadpool_limits(2, "blas"):
         if not own or own[0].num_threads != 2:
-            pytest.skip("the threads of this BLAS cannot be set, or it is not SciPy's own")
+            pytest.skip("the threads of this BLAS cannot be set, or it was not found")
         yield own[0]
 
 
