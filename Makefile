@@ -64,7 +64,8 @@ $(VENV)/.installed-%: $(C_FILES) setup.py $(VENV)/.tools
 	touch $@
 
 $(VENV)/.core: $(C_FILES) setup.py $(VENV)/.tools
-	ARCS_KEEP_CORE=$(CORE) $(BIN)/python setup.py --quiet build_ext --inplace --force
+	ARCS_KEEP_CORE=$(CORE) $(BIN)/python setup.py --quiet build_ext --inplace --force \
+		--build-lib $(CORE)/lib --build-temp $(CORE)/temp
 	touch $@
 
 $(VENV)/.packages-%: $(VENV)/.tools
