@@ -84,12 +84,27 @@ def test_a_notebook_is_its_guide(guide):
         assert render.pictures(cell) == picture
 
 
+@pytest.fixture(scope="module")
+def ran(tmp_path_factory):
+    """Each guide's cells and then its claims, by name. To start a kernel costs more than to run
+    a guide, so they share one, whose names are cleared in between."""
+    new_cell, cells = nbformat.v4.new_code_cell, {}
+    notebook = render.as_notebook(render.GUIDES[0])
+    notebook.cells = []
+    for guide in render.GUIDES:
+        claims = new_cell("import numpy as np" + CLAIMS[guide.stem])
+        cells[guide.stem] = [*code_cells(render.as_notebook(guide)), claims]
+        notebook.cells += [new_cell("%reset -f"), *cells[guide.stem]]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("IPYTHONDIR", str(tmp_path_factory.mktemp("ipython")))
+        render.run(notebook)
+    return cells
+
+
 @each_guide
-def test_a_guide_runs_and_its_claims_hold(guide, monkeypatch, tmp_path):
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    notebook = render.as_notebook(guide)
-    notebook.cells.append(nbformat.v4.new_code_cell("import numpy as np" + CLAIMS[guide.stem]))
-    cells = render.run(notebook)[:-1]
+def test_a_guide_runs_and_its_claims_hold(guide, ran):
+    *cells, claims = ran[guide.stem]
+    assert claims.execution_count
 
     blocks = render.CELL.finditer(guide.read_text(encoding="utf-8"))
     for block, cell in zip(blocks, cells, strict=True):
