@@ -89,8 +89,7 @@ def ran(tmp_path_factory):
     """Each guide's cells and then its claims, by name. To start a kernel costs more than to run
     a guide, so they share one, whose names are cleared in between."""
     new_cell, cells = nbformat.v4.new_code_cell, {}
-    notebook = render.as_notebook(render.GUIDES[0])
-    notebook.cells = []
+    notebook = nbformat.v4.new_notebook(metadata={"kernelspec": render.KERNEL})
     for guide in render.GUIDES:
         claims = new_cell("import numpy as np" + CLAIMS[guide.stem])
         cells[guide.stem] = [*code_cells(render.as_notebook(guide)), claims]

@@ -139,7 +139,6 @@ class Problem:
         assert self.check(result, radius) <= 1.001 * tol * self.scale(result.fun) + 1e-28
 
 
-@functools.lru_cache(maxsize=32)
 def _draw(shape, seed):
     """X, three columns of scores, and the generator after them."""
     rng = np.random.default_rng(seed)
@@ -153,9 +152,14 @@ def _draw(shape, seed):
     return X, scores + 0.5 * rng.normal(size=scores.shape), rng
 
 
+_draw_once = functools.lru_cache(maxsize=32)(_draw)
+
+
 def make(shape="small", loss="Logistic", *, weighted=False, shifted=False, seed=0, **settings):
     """Noisy targets from a sparse model, for a name in SHAPES or a triple like theirs."""
-    X, scores, rng = copy.deepcopy((_draw if shape in SHAPES else _draw.__wrapped__)(shape, seed))
+    X, scores, rng = (
+        copy.deepcopy(_draw_once(shape, seed)) if shape in SHAPES else _draw(shape, seed)
+    )
     rows = X.shape[0]
     if loss == "Multinomial":
         y = scores.argmax(axis=1)
